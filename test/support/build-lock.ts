@@ -1,0 +1,44 @@
+import { linkSync, mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { dirname } from 'node:path';
+
+const WAIT_LIMIT_MS = 600_000;
+
+/** Runs `build` while no other process holds the lock file. A dead holder's lock is taken over. */
+export function withBuildLock<T>(lock: string, build: () => T): T {
+  mkdirSync(dirname(lock), { recursive: true });
+  const deadline = Date.now() + WAIT_LIMIT_MS;
+  while (!tryLock(lock)) {
+    if (Date.now() > deadline) throw new Error(`Another process has held ${lock} for ten minutes`);
+    if (holderIsDead(lock)) rmSync(lock, { force: true });
+    else Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 100);
+  }
+  try {
+    return build();
+  } finally {
+    rmSync(lock, { force: true });
+  }
+}
+
+/** Linking makes the lock appear together with its holder's id. */
+function tryLock(lock: string): boolean {
+  const claim = `${lock}.${process.pid}`;
+  writeFileSync(claim, String(process.pid));
+  try {
+    linkSync(claim, lock);
+    return true;
+  } catch (error) {
+    if ((error as NodeJS.ErrnoException).code === 'EEXIST') return false;
+    throw error;
+  } finally {
+    rmSync(claim);
+  }
+}
+
+function holderIsDead(lock: string): boolean {
+  try {
+    process.kill(Number(readFileSync(lock, 'utf8')), 0);
+    return false;
+  } catch (error) {
+    return (error as NodeJS.ErrnoException).code === 'ESRCH';
+  }
+}
