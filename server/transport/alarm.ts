@@ -1,0 +1,46 @@
+import { MAX_TIMER_MS } from './clock.js';
+
+/**
+ * One timer for a deadline that keeps moving. It may ring early; the owner checks, and sets it again.
+ *
+ * Node runs timers before it reads sockets, so after a freeze every deadline looks missed while the answers
+ * sit unread. The alarm therefore rings after the next read phase, with the time from before that phase.
+ */
+export class Alarm {
+  readonly #ring: (now: number) => void;
+  #timer: NodeJS.Timeout | undefined;
+  #ringing: NodeJS.Immediate | undefined;
+  #dueAt = Infinity;
+  #keepsAlive = false;
+
+  constructor(ring: (now: number) => void) {
+    this.#ring = ring;
+  }
+
+  /** Rings by `dueAt`, a `performance.now()` time. Costs one comparison if it is already set to. */
+  ringBy(dueAt: number): void {
+    if (dueAt >= this.#dueAt) return;
+    clearTimeout(this.#timer);
+    this.#dueAt = dueAt;
+    const delay = Math.min(Math.max(Math.ceil(dueAt - performance.now()), 1), MAX_TIMER_MS);
+    this.#timer = setTimeout(() => {
+      this.#timer = undefined;
+      this.#dueAt = Infinity;
+      this.#ringing = setImmediate(this.#ring, performance.now());
+    }, delay);
+    if (!this.#keepsAlive) this.#timer.unref();
+  }
+
+  keepProcessAlive(keep: boolean): void {
+    this.#keepsAlive = keep;
+    if (keep) this.#timer?.ref();
+    else this.#timer?.unref();
+  }
+
+  cancel(): void {
+    clearTimeout(this.#timer);
+    clearImmediate(this.#ringing);
+    this.#timer = this.#ringing = undefined;
+    this.#dueAt = Infinity;
+  }
+}

@@ -1,0 +1,47 @@
+import { CorewireError, type CorewireErrorOptions } from '../../codec/errors.js';
+
+export type TransportErrorCode =
+  | 'CONNECT_FAILED'
+  | 'CONNECT_TIMEOUT'
+  | 'TLS_FAILED'
+  | 'PROXY_REFUSED'
+  | 'PROXY_BAD_REPLY'
+  | 'IDLE_TIMEOUT'
+  | 'CONNECTION_LOST'
+  | 'CONNECTION_CLOSED'
+  | 'WRITE_BUFFER_FULL';
+
+export class TransportError extends CorewireError<TransportErrorCode> {}
+
+/** A pipelined request that got no reply. */
+export class RequestError extends CorewireError {
+  /** True if the peer may have acted on the request; false if it never left the queue. */
+  readonly written: boolean;
+
+  constructor(code: string, message: string, options: CorewireErrorOptions & { written: boolean }) {
+    super(code, message, options);
+    this.written = options.written;
+  }
+}
+
+export function toError(thrown: unknown): Error {
+  return thrown instanceof Error ? thrown : new Error(String(thrown), { cause: thrown });
+}
+
+/** The `code` of a Node system or OpenSSL error, or an empty string. */
+export function systemCode(error: unknown): string {
+  return error instanceof Error && 'code' in error && typeof error.code === 'string' ? error.code : '';
+}
+
+/** A one-line reason. OpenSSL's own messages are stack dumps, and a failed dual-stack connect has none. */
+export function reasonOf(thrown: unknown): string {
+  const error = toError(thrown);
+  if ('reason' in error && typeof error.reason === 'string') return error.reason;
+  return error.message || systemCode(error);
+}
+
+/** Returns `value`, or throws if it is NaN or below `min`. Infinity passes: it lifts a limit. */
+export function atLeast(min: number, name: string, value: number): number {
+  if (value >= min) return value;
+  throw new CorewireError('INVALID_OPTION', `${name} must be at least ${min}, not ${value}`);
+}

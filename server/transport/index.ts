@@ -1,0 +1,24 @@
+export { abortError, throwIfAborted } from './abort.js';
+export {
+  constantBackoff,
+  exponentialBackoff,
+  type Backoff,
+  type ConstantBackoffOptions,
+  type ExponentialBackoffOptions,
+  type Jitter,
+} from './backoff.js';
+export { describeUrl, parseBrokerUrl, type BrokerUrl } from './broker-url.js';
+export { sleep, systemClock, type Clock } from './clock.js';
+export {
+  formatAddress,
+  type Address,
+  type Endpoint,
+  type ProxyOptions,
+  type TlsOptions,
+} from './endpoint.js';
+export { RequestError, TransportError, type TransportErrorCode } from './errors.js';
+export { openSocket, type OpenSocketOptions } from './open-socket.js';
+export { Pipeline, type PipelineOptions, type RequestOptions } from './pipeline.js';
+export { repeat, retry, type RepeatOptions, type RetryOptions } from './retry.js';
+export type { ClientParameters } from './url-parameters.js';
+export { WaitQueue, type WaitOptions } from './wait-queue.js';

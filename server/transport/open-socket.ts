@@ -1,0 +1,108 @@
+import { once } from 'node:events';
+import { connect, type Socket } from 'node:net';
+import { connect as connectTls } from 'node:tls';
+import { CorewireError } from '../../codec/errors.js';
+import { abortError, throwIfAborted, unwatchAbort, watchAbort, type Abortable } from './abort.js';
+import { MAX_TIMER_MS } from './clock.js';
+import { formatAddress, isHost, isPort, type Address, type Endpoint } from './endpoint.js';
+import { atLeast, reasonOf, TransportError } from './errors.js';
+import { tunnel } from './proxy.js';
+import { handshakeError, prepareTls } from './tls.js';
+
+export interface OpenSocketOptions extends Endpoint {
+  signal?: AbortSignal;
+}
+
+const DEFAULT_CONNECT_TIMEOUT_MS = 10_000;
+
+function checkAddress({ host, port }: Address): void {
+  if (isHost(host) && isPort(port)) return;
+  throw new CorewireError('INVALID_OPTION', `Not a host and port: ${JSON.stringify(host)}, ${port}`);
+}
+
+/** The steps of one connect, and the sockets that they have opened so far. */
+class Attempt {
+  stage = 'connecting';
+  readonly route: string;
+  readonly #endpoint: Endpoint;
+  readonly #sockets: Socket[] = [];
+  #cancelled = false;
+
+  constructor(endpoint: Endpoint) {
+    this.#endpoint = endpoint;
+    this.route =
+      formatAddress(endpoint) + (endpoint.proxy ? ` through the proxy ${formatAddress(endpoint.proxy)}` : '');
+  }
+
+  async run(): Promise<Socket> {
+    const secureOptions = this.#endpoint.tls && (await prepareTls(this.#endpoint.host, this.#endpoint.tls));
+    const socket = await this.#openPlain();
+    if (!secureOptions) return socket;
+    this.stage = 'in the TLS handshake';
+    try {
+      const secure = this.#own(() => connectTls({ ...secureOptions, socket }));
+      await once(secure, 'secureConnect');
+      return secure;
+    } catch (cause) {
+      throw handshakeError(this.route, cause);
+    }
+  }
+
+  cancel(): void {
+    this.#cancelled = true;
+    for (const socket of this.#sockets.toReversed()) socket.destroy();
+  }
+
+  async #openPlain(): Promise<Socket> {
+    const { proxy, noDelay = true } = this.#endpoint;
+    const { host, port } = proxy ?? this.#endpoint;
+    try {
+      const socket = this.#own(() => connect({ host, port, noDelay }));
+      await once(socket, 'connect');
+      this.stage = 'waiting for the proxy';
+      if (proxy) await tunnel(socket, this.#endpoint, proxy);
+      return socket;
+    } catch (cause) {
+      if (cause instanceof TransportError) throw cause;
+      const message = `Cannot connect to ${this.route}: ${reasonOf(cause)}`;
+      throw new TransportError('CONNECT_FAILED', message, { cause, retryable: true });
+    }
+  }
+
+  #own(open: () => Socket): Socket {
+    if (this.#cancelled) throw new Error('cancelled');
+    const socket = open();
+    // An error between two steps, or before the caller listens, stays in `socket.errored` and does not crash.
+    socket.on('error', () => undefined);
+    this.#sockets.push(socket);
+    return socket;
+  }
+}
+
+/** Connects, through a proxy and with TLS if asked. Any failure closes what was opened. */
+export async function openSocket(options: OpenSocketOptions): Promise<Socket> {
+  const { signal, connectTimeoutMs = DEFAULT_CONNECT_TIMEOUT_MS } = options;
+  throwIfAborted(signal);
+  checkAddress(options);
+  if (options.proxy) checkAddress(options.proxy);
+  const limit = Math.min(atLeast(1, 'connectTimeoutMs', connectTimeoutMs), MAX_TIMER_MS);
+
+  const attempt = new Attempt(options);
+  let giveUp: (error: Error) => void;
+  const givenUp = new Promise<never>((_, reject) => (giveUp = reject));
+  const watcher: Abortable = { abort: (aborted) => giveUp(abortError(aborted)) };
+  const timer = setTimeout(() => {
+    const message = `No connection to ${attempt.route} within ${connectTimeoutMs} ms: still ${attempt.stage}`;
+    giveUp(new TransportError('CONNECT_TIMEOUT', message, { retryable: true }));
+  }, limit);
+  watchAbort(signal, watcher);
+  try {
+    return await Promise.race([attempt.run(), givenUp]);
+  } catch (error) {
+    attempt.cancel();
+    throw error;
+  } finally {
+    clearTimeout(timer);
+    unwatchAbort(signal, watcher);
+  }
+}
