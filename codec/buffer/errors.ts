@@ -1,0 +1,37 @@
+import { CorewireError } from '../errors.js';
+
+export type BufferErrorCode =
+  | 'OUT_OF_BOUNDS'
+  | 'VALUE_OUT_OF_RANGE'
+  | 'INVALID_ARGUMENT'
+  | 'READ_ONLY'
+  | 'RELEASED'
+  | 'MALFORMED_STRING'
+  | 'UNSUPPORTED_OPERATION';
+
+/** A refused buffer operation. The buffer's indexes and bytes are as they were before the call. */
+export class BufferError extends CorewireError<BufferErrorCode> {}
+
+/** Names a bad argument without quoting text, which may be a secret. */
+export function describeArgument(value: unknown): string {
+  if (typeof value === 'number' || typeof value === 'bigint' || value === null || value === undefined) {
+    return String(value);
+  }
+  return `a value of type ${typeof value}`;
+}
+
+export function invalidArgument(expected: string, actual: unknown): BufferError {
+  return new BufferError('INVALID_ARGUMENT', `Expected ${expected}, got ${describeArgument(actual)}`);
+}
+
+export function valueOutOfRange(expected: string, actual: unknown): BufferError {
+  return new BufferError('VALUE_OUT_OF_RANGE', `Expected ${expected}, got ${describeArgument(actual)}`);
+}
+
+export function releasedError(what = 'buffer'): BufferError {
+  return new BufferError('RELEASED', `The ${what} has been released`);
+}
+
+export function readOnlyError(): BufferError {
+  return new BufferError('READ_ONLY', 'The buffer is read-only');
+}

@@ -1,0 +1,12 @@
+export { BufferPool, type BufferPoolOptions } from './buffer/buffer-pool.js';
+export { ByteBuf, EMPTY_BUFFER } from './buffer/byte-buf.js';
+export { ByteBufList } from './buffer/byte-buf-list.js';
+export type { Charset } from './buffer/charsets.js';
+export { CompositeByteBuf } from './buffer/composite-byte-buf.js';
+export { BufferError, type BufferErrorCode } from './buffer/errors.js';
+export { hexDump, type HexDumpOptions } from './buffer/hex-dump.js';
+export { toInt64, type Int64 } from './buffer/int64.js';
+export type { ByteProcessor } from './buffer/searchable-buffer.js';
+export { CorewireError } from './errors.js';
+export { ActiveMQBuffer } from './wire/active-mq-buffer.js';
+export { SimpleString } from './wire/simple-string.js';

@@ -1,0 +1,45 @@
+import type { Buffer } from 'node:buffer';
+
+// Below these lengths, in UTF-16 units, a loop is faster than a call into Node.
+const NATIVE_WRITE_UNITS = 32;
+const NATIVE_READ_UNITS = 4;
+
+export function encodeUtf16LE(bytes: Buffer, start: number, text: string): void {
+  const length = text.length;
+  if (length >= NATIVE_WRITE_UNITS) {
+    bytes.write(text, start, length * 2, 'utf16le');
+    return;
+  }
+  for (let i = 0, at = start; i < length; i++, at += 2) {
+    const unit = text.charCodeAt(i);
+    bytes[at] = unit;
+    bytes[at + 1] = unit >> 8;
+  }
+}
+
+export function decodeUtf16LE(bytes: Buffer, start: number, end: number): string {
+  if (end - start >= NATIVE_READ_UNITS * 2) return bytes.toString('utf16le', start, end);
+  let text = '';
+  for (let at = start; at < end; at += 2) {
+    text += String.fromCharCode((bytes[at] as number) | ((bytes[at + 1] as number) << 8));
+  }
+  return text;
+}
+
+// Core uses big-endian only for strings of under 9 units.
+
+export function encodeUtf16BE(bytes: Buffer, start: number, text: string): void {
+  for (let i = 0, at = start; i < text.length; i++, at += 2) {
+    const unit = text.charCodeAt(i);
+    bytes[at] = unit >> 8;
+    bytes[at + 1] = unit;
+  }
+}
+
+export function decodeUtf16BE(bytes: Buffer, start: number, end: number): string {
+  let text = '';
+  for (let at = start; at < end; at += 2) {
+    text += String.fromCharCode(((bytes[at] as number) << 8) | (bytes[at + 1] as number));
+  }
+  return text;
+}
