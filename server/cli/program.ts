@@ -1,0 +1,18 @@
+import { createRequire } from 'node:module';
+import { Command } from 'commander';
+
+/** Each adds one command, and imports what is slow to load only inside its action. */
+const commands: ((program: Command) => void)[] = [];
+
+export function createProgram(): Command {
+  // The package's own name resolves to the same file from the sources and from dist/.
+  const { version } = createRequire(import.meta.url)('corewire/package.json') as { version: string };
+  const program = new Command('corewire')
+    .description('Reach ActiveMQ Artemis over Core, its native protocol.')
+    .version(version)
+    .addHelpText('after', '\nExit codes: 0 success, 1 failure, 2 bad usage or settings.')
+    .showHelpAfterError('Add --help for usage.')
+    .exitOverride();
+  for (const addCommand of commands) addCommand(program);
+  return program;
+}
