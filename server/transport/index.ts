@@ -17,6 +17,8 @@ export {
   type TlsOptions,
 } from './endpoint.js';
 export { RequestError, TransportError, type TransportErrorCode } from './errors.js';
+export { flushInBatches, flushOnEach, flushOnEndOfTurn, type FlushStrategy } from './flush.js';
+export { FramedSocket, type FramedSocketOptions } from './framed-socket.js';
 export { openSocket, type OpenSocketOptions } from './open-socket.js';
 export { Pipeline, type PipelineOptions, type RequestOptions } from './pipeline.js';
 export { repeat, retry, type RepeatOptions, type RetryOptions } from './retry.js';

@@ -99,6 +99,7 @@ export type EndpointParameters = Values<typeof ENDPOINT_READERS>;
 export const isTlsParameter = (name: string): boolean => Object.hasOwn(TLS_READERS, name);
 
 const READERS = new Map<string, Reader<unknown>>(Object.entries({ ...CLIENT_READERS, ...ENDPOINT_READERS }));
+const PROXY_PARAMETER = /^(socks|proxy)/;
 const ENCODING_ADVICE = 'in a user name or password, percent-encode any of % & ; ? / # @';
 
 export function percentDecode(encoded: string, what: string): string {
@@ -110,11 +111,9 @@ export function percentDecode(encoded: string, what: string): string {
 }
 
 function unsupported(name: string): CorewireError {
-  // Artemis calls its SOCKS settings socks*, and before that proxy*.
-  if (/^(socks|proxy(?!Protocol))/.test(name)) {
-    return invalidUrl(
-      `${name} sets up a SOCKS proxy, which is not supported. For an HTTP proxy use httpProxy=HOST:PORT`,
-    );
+  // The only proxy that the Java client knows is SOCKS: its PROXY_* constants name the socks* parameters.
+  if (PROXY_PARAMETER.test(name)) {
+    return invalidUrl(`${name} is not supported, nor is SOCKS. For an HTTP proxy use httpProxy=HOST:PORT`);
   }
   const meant = [...READERS.keys()].find((known) => known.toLowerCase() === name.toLowerCase());
   return invalidUrl(`the parameter ${name} is not supported${meant ? `. Did you mean ${meant}?` : ''}`);
@@ -138,7 +137,7 @@ export function readQuery(query: string, client: ClientParameters): EndpointPara
     if (!read) {
       // What looks like an unknown parameter may be the tail of a password that was not encoded.
       const maybeSecret = name === '' || (value === undefined ? afterSecret : value.includes('@'));
-      if (!maybeSecret || name.startsWith('socks')) throw unsupported(name);
+      if (!maybeSecret || PROXY_PARAMETER.test(name)) throw unsupported(name);
       throw invalidUrl(`a parameter is unknown or is not NAME=VALUE (${ENCODING_ADVICE})`);
     }
     if (value === undefined) throw invalidUrl(`${written} has no value`);
