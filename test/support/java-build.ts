@@ -105,3 +105,9 @@ function readSource(file: string): Buffer | string {
   const path = join(SOURCES, file);
   return existsSync(path) ? readFileSync(path) : '';
 }
+
+export function pomArtemisVersion(): string {
+  const version = /<artemis\.version>(.+?)</.exec(readFileSync(join(PROJECT, 'pom.xml'), 'utf8'))?.[1];
+  if (!version) throw new Error('pom.xml names no artemis.version');
+  return version;
+}
