@@ -16,3 +16,10 @@ export class CorewireError<Code extends string = string> extends Error {
     this.retryable = options.retryable ?? false;
   }
 }
+
+/** A value or message that cannot be encoded, or a body that cannot be read as its type. */
+export class CodecError extends CorewireError<'INVALID_VALUE' | 'MALFORMED' | 'INFLATED_TOO_LARGE'> {}
+
+export function messageOf(error: unknown): string {
+  return error instanceof Error ? error.message : String(error);
+}

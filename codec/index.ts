@@ -7,6 +7,76 @@ export { BufferError, type BufferErrorCode } from './buffer/errors.js';
 export { hexDump, type HexDumpOptions } from './buffer/hex-dump.js';
 export { toInt64, type Int64 } from './buffer/int64.js';
 export type { ByteProcessor } from './buffer/searchable-buffer.js';
-export { CorewireError } from './errors.js';
+export { CodecError, CorewireError, messageOf } from './errors.js';
 export { ActiveMQBuffer } from './wire/active-mq-buffer.js';
 export { SimpleString } from './wire/simple-string.js';
+export type { FieldPath, FieldSpan } from './wire/field-trace.js';
+export { TypedProperties, type Property } from './wire/typed-properties.js';
+export {
+  asBuffer,
+  inferType,
+  typedValue,
+  TYPE_TAGS,
+  type TypedValue,
+  type Value,
+  type ValueInput,
+  type ValueType,
+} from './wire/typed-value.js';
+
+export { readBody, writeBody, type Body } from './message/bodies.js';
+export {
+  DEFAULT_MAX_INFLATED_BYTES,
+  deflateMessage,
+  inflateMessage,
+  isCompressed,
+} from './message/compression.js';
+export { BodyType, CoreMessage, DEFAULT_PRIORITY, TEXT_PREFIX_BYTES } from './message/core-message.js';
+export {
+  Header,
+  messageIdOf,
+  newUserId,
+  readHeaders,
+  RoutingType,
+  writeHeaders,
+  type MessageHeaders,
+  type Routing,
+} from './message/headers.js';
+
+export { DisconnectReason, type Connector } from './packets/connection-packets.js';
+export type { Declaration, Extension } from './packets/declare.js';
+export { ExceptionCode, type ExceptionName } from './packets/exception-codes.js';
+export type { Field, Fields, Shape } from './packets/fields.js';
+export {
+  BROKER_TO_BROKER_CODES,
+  PACKET_GROUPS,
+  PACKETS,
+  type DeclaredPacket,
+  type HandshakePacket,
+  type OpaquePacket,
+  type Packet,
+  type PacketBody,
+  type PacketName,
+} from './packets/registry.js';
+export { DEFAULT_MIN_LARGE_MESSAGE_BYTES } from './packets/session-packets.js';
+export {
+  Channel,
+  CLIENT_ID_VERSION,
+  CORRELATED_COMMIT_VERSION,
+  CORRELATED_SEND_VERSION,
+  LATEST_VERSION,
+  OLDEST_VERSION,
+  PRODUCER_ID_VERSION,
+  PROTOCOL_VERSIONS,
+} from './packets/versions.js';
+export type { Xid } from './packets/xa-packets.js';
+
+export { annotateFrame, type AnnotatedFrame } from './framing/annotate.js';
+export { DecodeError, type DecodeErrorCode } from './framing/decode-error.js';
+export { discardAtRatio, type DiscardPolicy } from './framing/discard-policy.js';
+export {
+  decodeFrames,
+  DEFAULT_MAX_FRAME_BYTES,
+  FrameDecoder,
+  type FrameDecoderOptions,
+} from './framing/frame-decoder.js';
+export { encodeFrame, FRAME_HEADER_BYTES, HANDSHAKE, writeFrame } from './framing/frame.js';

@@ -1,0 +1,85 @@
+import { randomBytes } from 'node:crypto';
+import { USER_ID_BYTES } from './core-message.js';
+import type { CoreMessage } from './core-message.js';
+
+/** Properties that Artemis and its JMS client give a meaning. */
+export const Header = {
+  routingType: '_AMQ_ROUTING_TYPE',
+  duplicateId: '_AMQ_DUPL_ID',
+  groupId: '_AMQ_GROUP_ID',
+  scheduledDelivery: '_AMQ_SCHED_DELIVERY',
+  contentType: '_AMQ_CONTENT_TYPE',
+  compressed: '_AMQ_LARGE_COMPRESSED',
+  /** The body's size before compression. */
+  largeBodySize: '_AMQ_LARGE_SIZE',
+  correlationId: 'JMSCorrelationID',
+  replyTo: 'JMSReplyTo',
+  /** Marks the message with which the broker answers a forced delivery. */
+  forcedDelivery: '_hornetq.forced.delivery.seq',
+} as const;
+
+export const RoutingType = { multicast: 0, anycast: 1 } as const;
+export type Routing = keyof typeof RoutingType;
+
+/** What the JMS client keeps in properties, by its plain name. */
+export interface MessageHeaders {
+  correlationId?: string | undefined;
+  /** A queue name, or a name with `topic://`, `temp-queue://` or `temp-topic://` before it. */
+  replyTo?: string | undefined;
+  groupId?: string | undefined;
+  duplicateId?: string | undefined;
+  contentType?: string | undefined;
+  /** Epoch milliseconds before which the broker holds the message back. */
+  deliverAt?: number | undefined;
+}
+
+const QUEUE_PREFIX = 'queue://';
+const DESTINATION_PREFIX = /^(?:temp-)?(?:queue|topic):\/\//;
+
+export function writeHeaders({ properties }: CoreMessage, headers: MessageHeaders): void {
+  const { correlationId, replyTo, groupId, duplicateId, contentType, deliverAt } = headers;
+  if (correlationId !== undefined) properties.set(Header.correlationId, correlationId, 'string');
+  if (replyTo !== undefined) {
+    properties.set(Header.replyTo, DESTINATION_PREFIX.test(replyTo) ? replyTo : QUEUE_PREFIX + replyTo);
+  }
+  if (groupId !== undefined) properties.set(Header.groupId, groupId, 'string');
+  if (duplicateId !== undefined) properties.set(Header.duplicateId, duplicateId, 'string');
+  if (contentType !== undefined) properties.set(Header.contentType, contentType, 'string');
+  if (deliverAt !== undefined) properties.set(Header.scheduledDelivery, deliverAt, 'long');
+}
+
+/** A header that holds another type, such as a correlation id in bytes, is left to `properties`. */
+export function readHeaders({ properties }: CoreMessage): MessageHeaders {
+  const headers: MessageHeaders = {};
+  for (const { name, type, value } of properties) {
+    if (type === 'long' && name === Header.scheduledDelivery) headers.deliverAt = Number(value);
+    if (type !== 'string') continue;
+    if (name === Header.correlationId) headers.correlationId = value;
+    else if (name === Header.groupId) headers.groupId = value;
+    else if (name === Header.duplicateId) headers.duplicateId = value;
+    else if (name === Header.contentType) headers.contentType = value;
+    else if (name === Header.replyTo) {
+      headers.replyTo = value.startsWith(QUEUE_PREFIX) ? value.slice(QUEUE_PREFIX.length) : value;
+    }
+  }
+  return headers;
+}
+
+const COUNTER_BYTES = 6;
+const userIdTemplate = randomBytes(USER_ID_BYTES);
+let userIdsIssued = 0;
+
+/** 80 random bits for the process and a counter: unique without asking for randomness for each message. */
+export function newUserId(): Buffer {
+  const userId = Buffer.allocUnsafe(USER_ID_BYTES);
+  userId.set(userIdTemplate);
+  userId.writeUIntBE(++userIdsIssued, USER_ID_BYTES - COUNTER_BYTES, COUNTER_BYTES);
+  return userId;
+}
+
+/** The JMSMessageID that Java sees or, for a message without one, the broker's number for it. */
+export function messageIdOf(message: CoreMessage): string {
+  if (message.userId === null) return String(message.id);
+  const hex = message.userId.toString('hex');
+  return `ID:${hex.slice(0, 8)}-${hex.slice(8, 12)}-${hex.slice(12, 16)}-${hex.slice(16, 20)}-${hex.slice(20)}`;
+}

@@ -1,0 +1,227 @@
+import type { Int64 } from '../buffer/int64.js';
+import { CodecError } from '../errors.js';
+import { CoreMessage } from '../message/core-message.js';
+import type { ActiveMQBuffer } from '../wire/active-mq-buffer.js';
+import type { FieldTrace } from '../wire/field-trace.js';
+import { readCount } from '../wire/typed-value.js';
+
+export type ScalarKind = 'boolean' | 'byte' | 'int' | 'long' | 'String' | 'SimpleString' | 'bytes';
+
+/** What a field holds, for everything that derives from the declarations: JSON forms, fixtures, docs. */
+export type Shape =
+  | { kind: ScalarKind | 'message' | 'messageHeaders' }
+  | { kind: 'enum'; names: Readonly<Record<string, number>> }
+  | { kind: 'nullable'; of: Field; marker: number }
+  | { kind: 'list'; of: Field }
+  | { kind: 'struct'; name: string; fields: Fields }
+  | { kind: 'variant'; cases: Readonly<Record<string, { tag: number; field: Field }>> };
+
+export interface Field<T = unknown> {
+  readonly shape: Shape;
+  /** The value for hand-written JSON that leaves the field out. */
+  readonly fallback: () => T;
+  /** Hidden in output meant for people. */
+  readonly secret?: true;
+  /** The field is on the wire only while this earlier boolean field is false. */
+  readonly unless?: string;
+  read(buffer: ActiveMQBuffer, trace?: FieldTrace): T;
+  write(buffer: ActiveMQBuffer, value: T): void;
+}
+
+export type Fields = Readonly<Record<string, Field>>;
+type ValueOf<F> = F extends Field<infer T> ? T : never;
+export type Values<F extends Fields> = {
+  -readonly [Name in keyof F as F[Name] extends { unless: string } ? never : Name]: ValueOf<F[Name]>;
+} & {
+  -readonly [Name in keyof F as F[Name] extends { unless: string } ? Name : never]?: ValueOf<F[Name]>;
+};
+
+function scalar<T>(kind: ScalarKind, zero: T, read: Field<T>['read'], write: Field<T>['write']): Field<T> {
+  return { shape: { kind }, fallback: () => zero, read, write };
+}
+
+export const boolean = scalar<boolean>(
+  'boolean',
+  false,
+  (buffer) => buffer.readBoolean(),
+  (buffer, value) => buffer.writeBoolean(value),
+);
+export const int = scalar<number>(
+  'int',
+  0,
+  (buffer) => buffer.readInt(),
+  (buffer, value) => buffer.writeInt(value),
+);
+export const long = scalar<Int64>(
+  'long',
+  0,
+  (buffer) => buffer.readInt64(),
+  (buffer, value) => buffer.writeInt64(value),
+);
+export const string = scalar<string>(
+  'String',
+  '',
+  (buffer) => buffer.readString(),
+  (buffer, value) => buffer.writeString(value),
+);
+export const simpleString = scalar<string>(
+  'SimpleString',
+  '',
+  (buffer) => buffer.readSimpleText(),
+  (buffer, value) => buffer.writeSimpleString(value),
+);
+export const bytes = scalar<Buffer>(
+  'bytes',
+  Buffer.alloc(0),
+  (buffer) => buffer.readBuffer(buffer.readInt()),
+  (buffer, value) => buffer.writeInt(value.length).writeBytes(value),
+);
+
+export const message: Field<CoreMessage> = {
+  shape: { kind: 'message' },
+  fallback: () => new CoreMessage(),
+  read: (buffer, trace) => CoreMessage.decode(buffer, trace),
+  write: (buffer, value) => value.encode(buffer),
+};
+
+export const messageHeaders: Field<CoreMessage> = {
+  shape: { kind: 'messageHeaders' },
+  fallback: () => new CoreMessage(),
+  read: (buffer, trace) => CoreMessage.decodeHeaders(buffer, trace),
+  write: (buffer, value) => value.encodeHeaders(buffer),
+};
+
+/** One byte with named values. Other values pass through, as a newer peer may know more. */
+export function enumeration(names: Readonly<Record<string, number>>, fallback: number): Field<number> {
+  return {
+    shape: { kind: 'enum', names },
+    fallback: () => fallback,
+    read: (buffer) => buffer.readByte(),
+    write: (buffer, value) => buffer.writeByte(value),
+  };
+}
+
+function marked<T>(of: Field<T>, marker: number): Field<T | null> {
+  return {
+    shape: { kind: 'nullable', of, marker },
+    fallback: () => null,
+    read: (buffer, trace) => (buffer.readByte() === 0 ? null : of.read(buffer, trace)),
+    write(buffer, value) {
+      if (value === null) buffer.writeByte(0);
+      else of.write(buffer.writeByte(marker), value);
+    },
+  };
+}
+
+/** `00`, or `01` and the value. */
+export function nullable<T>(of: Field<T>): Field<T | null> {
+  return marked(of, 1);
+}
+
+/** `00`, or `ff` and the value: Java writes these markers as booleans. */
+export function flagged<T>(of: Field<T>): Field<T | null> {
+  return marked(of, -1);
+}
+
+export function list<T>(of: Field<T>): Field<T[]> {
+  return {
+    shape: { kind: 'list', of },
+    fallback: () => [],
+    read(buffer, trace) {
+      const count = readCount(buffer, 1);
+      const items: T[] = [];
+      trace?.descend();
+      while (items.length < count) {
+        trace?.field(items.length);
+        items.push(of.read(buffer, trace));
+      }
+      trace?.ascend();
+      return items;
+    },
+    write(buffer, items) {
+      buffer.writeInt(items.length);
+      for (const item of items) of.write(buffer, item);
+    },
+  };
+}
+
+export function struct<F extends Fields>(name: string, fields: F): Field<Values<F>> {
+  const entries = Object.entries(fields);
+  return {
+    shape: { kind: 'struct', name, fields },
+    fallback: () => Object.fromEntries(entries.map(([key, field]) => [key, field.fallback()])) as Values<F>,
+    read(buffer, trace) {
+      const values = {};
+      trace?.descend();
+      readFields(buffer, entries, values, trace);
+      trace?.ascend();
+      return values as Values<F>;
+    },
+    write: (buffer, values) => writeFields(buffer, entries, values),
+  };
+}
+
+type Variant<Cases extends Fields> = {
+  [Type in keyof Cases & string]: { type: Type; value: ValueOf<Cases[Type]> };
+}[keyof Cases & string];
+
+/** A tag byte, then a value. The tag is the case's position, counted from 0. */
+export function variant<Cases extends Fields>(cases: Cases): Field<Variant<Cases>> {
+  const entries = Object.entries(cases);
+  const make = (tag: number, valueOf: (field: Field) => unknown): Variant<Cases> => {
+    const entry = entries[tag];
+    if (entry === undefined) throw new CodecError('MALFORMED', `unknown type tag ${tag}`);
+    return { type: entry[0], value: valueOf(entry[1]) } as Variant<Cases>;
+  };
+  const tagged = Object.fromEntries(entries.map(([type, field], tag) => [type, { tag, field }]));
+  return {
+    shape: { kind: 'variant', cases: tagged },
+    fallback: () => make(0, (field) => field.fallback()),
+    read: (buffer, trace) => make(buffer.readByte(), (field) => field.read(buffer, trace)),
+    write(buffer, { type, value }) {
+      const chosen = tagged[type];
+      if (chosen === undefined) throw new CodecError('INVALID_VALUE', `unknown type ${JSON.stringify(type)}`);
+      chosen.field.write(buffer.writeByte(chosen.tag), value);
+    },
+  };
+}
+
+export function withDefault<T>(field: Field<T>, value: T): Field<T> {
+  return { ...field, fallback: () => value };
+}
+
+export function secret<T>(field: Field<T>): Field<T> {
+  return { ...field, secret: true };
+}
+
+export function unless<T>(flag: string, field: Field<T>): Field<T> & { unless: string } {
+  return { ...field, unless: flag };
+}
+
+export type FieldEntries = readonly (readonly [string, Field])[];
+
+export function readFields(
+  buffer: ActiveMQBuffer,
+  entries: FieldEntries,
+  into: Record<string, unknown>,
+  trace?: FieldTrace,
+): void {
+  for (const [name, field] of entries) {
+    if (field.unless !== undefined && into[field.unless] === true) continue;
+    trace?.field(name);
+    into[name] = field.read(buffer, trace);
+  }
+}
+
+/** A field left undefined is written as its fallback. */
+export function writeFields(
+  buffer: ActiveMQBuffer,
+  entries: FieldEntries,
+  values: Readonly<Record<string, unknown>>,
+): void {
+  for (const [name, field] of entries) {
+    if (field.unless !== undefined && values[field.unless] === true) continue;
+    const value = values[name];
+    field.write(buffer, value === undefined ? field.fallback() : value);
+  }
+}

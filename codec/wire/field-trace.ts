@@ -1,0 +1,57 @@
+export type FieldPath = readonly (string | number)[];
+
+/** The bytes `start` (inclusive) to `end` (exclusive) hold the field at `path`. */
+export interface FieldSpan {
+  path: FieldPath;
+  start: number;
+  end: number;
+}
+
+/**
+ * Follows a decoder from field to field. Decoders take it as an optional argument, so the hot path pays
+ * nothing: a frame is read again with a trace only to annotate it or to explain why it failed.
+ */
+export class FieldTrace {
+  readonly #position: () => number;
+  readonly #onSpan: ((span: FieldSpan) => void) | undefined;
+  readonly #path: (string | number)[] = [''];
+  #start = 0;
+
+  constructor(position: () => number, onSpan?: (span: FieldSpan) => void) {
+    this.#position = position;
+    this.#onSpan = onSpan;
+  }
+
+  /** The field being read. */
+  get path(): FieldPath {
+    return this.#path.filter((step, depth) => step !== '' || depth < this.#path.length - 1);
+  }
+
+  /** Where the field being read starts. */
+  get start(): number {
+    return this.#start;
+  }
+
+  /** Ends the previous field and starts its sibling. */
+  field(name: string | number): void {
+    this.finish();
+    this.#path[this.#path.length - 1] = name;
+  }
+
+  /** Fields named from here to `ascend` are parts of the current one. */
+  descend(): void {
+    this.finish();
+    this.#path.push('');
+  }
+
+  ascend(): void {
+    this.finish();
+    this.#path.pop();
+  }
+
+  finish(): void {
+    const end = this.#position();
+    if (end > this.#start) this.#onSpan?.({ path: this.path, start: this.#start, end });
+    this.#start = end;
+  }
+}
