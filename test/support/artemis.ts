@@ -14,6 +14,8 @@ export { CURRENT_VERSION, OLD_VERSION } from './artemis-releases.js';
 
 const START_LIMIT_MS = 120_000;
 const LOG_LIMIT = 1 << 20;
+/** Logged for every new queue that has no dead-letter or expiry address. */
+const ROUTINE_WARNING = /AMQ22216[56]/;
 
 export interface BrokerStatus {
   /** As the broker itself reports it. */
@@ -114,6 +116,7 @@ export class Artemis {
     const jvm = new Jvm(command, {
       onJson: (line) => (this.status = JSON.parse(line)),
       onLog: (line) => {
+        if (ROUTINE_WARNING.test(line)) return;
         this.log = `${this.log}${line}\n`.slice(-LOG_LIMIT);
         onLog?.(line);
       },

@@ -1,0 +1,114 @@
+import { readdirSync, readFileSync, statSync } from 'node:fs';
+import { availableParallelism } from 'node:os';
+import { fileURLToPath } from 'node:url';
+import { type Artemis, OLD_VERSION, startArtemis } from './support/artemis.js';
+import { defaultVersion } from './support/artemis-releases.js';
+import { HOW_TO_GET_JAVA, javaAvailable } from './support/java.js';
+import { type Counts, type FileResult, runTestFile } from './support/test-file.js';
+
+const NEEDS_JAVA = /^test\/(interop|faults)\//;
+const OLD_BROKER_MARK = /^\/\/ Also runs on the old broker\.$/m;
+const PARALLEL_FILES = Number(process.env.TEST_JOBS) || Math.min(availableParallelism() + 1, 6);
+
+interface Job {
+  file: string;
+  /** The broker release, for a file that needs Java. */
+  version?: string;
+}
+
+const total: Counts = { passed: 0, failed: 0, skipped: 0 };
+const failures: string[] = [];
+const sharedBrokers = new Map<string, Promise<Artemis>>();
+
+/** Slow kinds come first, and larger files within a kind, so that the run does not end on one long file. */
+function findFiles(filters: string[]): string[] {
+  const rank = (file: string): number =>
+    file.startsWith('test/faults/') ? 0 : NEEDS_JAVA.test(file) ? 1 : 2;
+  return readdirSync('test', { recursive: true, encoding: 'utf8' })
+    .map((file) => `test/${file.replaceAll('\\', '/')}`)
+    .filter((file) => file.endsWith('.test.ts'))
+    .filter(
+      (file) => filters.length === 0 || filters.some((part) => file.includes(part.replace(/^\.\//, ''))),
+    )
+    .sort((a, b) => rank(a) - rank(b) || statSync(b).size - statSync(a).size);
+}
+
+function javaJobs(files: string[]): Job[] {
+  const version = defaultVersion();
+  const again = files.filter(
+    (file) => version !== OLD_VERSION && OLD_BROKER_MARK.test(readFileSync(file, 'utf8')),
+  );
+  return [
+    ...files.map((file) => ({ file, version })),
+    ...again.map((file) => ({ file, version: OLD_VERSION })),
+  ];
+}
+
+function skip(files: string[]): string {
+  const mustRun = process.env.CI === 'true';
+  total[mustRun ? 'failed' : 'skipped'] += files.length;
+  return [
+    `Java or Maven is missing, so these files did not run${mustRun ? ', which with CI=true is a failure' : ''}:`,
+    ...files.map((file) => `  ${file}`),
+    HOW_TO_GET_JAVA,
+  ].join('\n');
+}
+
+async function brokerEnvironment(version: string): Promise<NodeJS.ProcessEnv> {
+  const broker = sharedBrokers.get(version) ?? startArtemis({ version });
+  sharedBrokers.set(version, broker);
+  return { ARTEMIS_VERSION: version, SHARED_ARTEMIS_URL: (await broker).url };
+}
+
+async function run({ file, version }: Job): Promise<FileResult> {
+  try {
+    return await runTestFile(file, version ? await brokerEnvironment(version) : {});
+  } catch (error) {
+    return {
+      passed: 0,
+      failed: 1,
+      skipped: 0,
+      seconds: 0,
+      output: String(error),
+      problem: 'could not start',
+    };
+  }
+}
+
+function record({ file, version }: Job, result: FileResult): void {
+  const name = version === OLD_VERSION ? `${file} on ${version}` : file;
+  const tests = result.failed ? `${result.passed} of ${result.passed + result.failed}` : result.passed;
+  const note = result.problem ? `: ${result.problem}` : '';
+  const time = `${result.seconds.toFixed(1)} s`.padStart(8);
+  console.log(`${result.failed ? 'FAIL' : 'ok  '}${time}  ${name} (${tests})${note}`);
+  if (result.failed) failures.push(`--- ${name}${note}\n${result.output}`);
+  total.passed += result.passed;
+  total.failed += result.failed;
+  total.skipped += result.skipped;
+}
+
+async function runAll(jobs: Job[]): Promise<void> {
+  const worker = async (): Promise<void> => {
+    for (let job = jobs.shift(); job; job = jobs.shift()) record(job, await run(job));
+  };
+  await Promise.all(Array.from({ length: PARALLEL_FILES }, worker));
+}
+
+process.chdir(fileURLToPath(new URL('..', import.meta.url)));
+// Exiting, unlike dying of the signal, ends the test processes and brokers.
+for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP']) process.on(signal, () => process.exit(1));
+
+const files = findFiles(process.argv.slice(2));
+const javaFiles = files.filter((file) => NEEDS_JAVA.test(file));
+const plainJobs = files.filter((file) => !NEEDS_JAVA.test(file)).map((file) => ({ file }));
+const skipNotice = javaFiles.length > 0 && !javaAvailable() ? skip(javaFiles) : undefined;
+
+await runAll(skipNotice ? plainJobs : [...javaJobs(javaFiles), ...plainJobs]);
+
+for (const failure of failures) console.log(`\n${failure}`);
+if (skipNotice) console.log(`\n${skipNotice}`);
+if (files.length === 0) console.log('No test file matches.');
+console.log(
+  `\n${total.passed} passed, ${total.failed} failed${total.skipped ? `, ${total.skipped} skipped` : ''}`,
+);
+process.exitCode = total.failed > 0 || files.length === 0 ? 1 : 0;
