@@ -1,4 +1,5 @@
 import { messageOf } from '../errors.js';
+import { mayHoldSecret } from '../packets/fields.js';
 import { PACKETS } from '../packets/registry.js';
 import type { Packet } from '../packets/registry.js';
 import { LATEST_VERSION } from '../packets/versions.js';
@@ -38,7 +39,8 @@ export function traceFrame(
   } catch (cause) {
     const { start, path } = trace;
     const packet = frame.length > LENGTH_BYTES ? packetNameOf(frame.readInt8(LENGTH_BYTES)) : undefined;
-    const hasSecret = packet !== undefined && PACKETS.get(packet)?.entries.some(([, field]) => field.secret);
+    const hasSecret =
+      packet !== undefined && PACKETS.get(packet)?.entries.some(([, field]) => mayHoldSecret(field));
     const excerpt = hasSecret
       ? {}
       : {

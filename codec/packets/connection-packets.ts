@@ -7,6 +7,7 @@ import {
   list,
   long,
   nullable,
+  secretIf,
   simpleString,
   string,
   struct,
@@ -14,7 +15,7 @@ import {
   variant,
   withDefault,
 } from './fields.js';
-import { CLIENT_ID_VERSION, CORRELATED_SEND_VERSION, LATEST_VERSION } from './versions.js';
+import { Channel, CLIENT_ID_VERSION, CORRELATED_SEND_VERSION, LATEST_VERSION } from './versions.js';
 
 export const DisconnectReason = {
   none: -1,
@@ -26,10 +27,16 @@ export const DisconnectReason = {
   shutDownOnCriticalError: 5,
 } as const;
 
+// Topology carries a connector's parameters as they were configured, trustStorePassword included.
+const parameterValue = secretIf(
+  ({ key }) => /password|secret/i.test(String(key)),
+  variant({ boolean, int, long, string }),
+);
+
 const connector = struct('Connector', {
   name: string,
   factoryClassName: string,
-  params: list(struct('Parameter', { key: string, value: variant({ boolean, int, long, string }) })),
+  params: list(struct('Parameter', { key: string, value: parameterValue })),
 });
 export type Connector = ReturnType<typeof connector.read>;
 
@@ -48,14 +55,23 @@ const nodeId = nullable(simpleString);
 
 export const connectionPackets = {
   Ping: packet(
-    { code: 10, from: 'both', doc: 'Keeps the connection alive and sets its TTL. The broker echoes it.' },
+    {
+      code: 10,
+      from: 'both',
+      channel: Channel.ping,
+      doc: 'Keeps the connection alive and sets its TTL. The broker echoes it.',
+    },
     { connectionTtl: withDefault(long, 60_000) },
   ),
-  Disconnect: packet({ code: 11, from: 'both', doc: 'The sender is going away.' }, { nodeId }),
+  Disconnect: packet(
+    { code: 11, from: 'both', channel: Channel.ping, doc: 'The sender is going away.' },
+    { nodeId },
+  ),
   DisconnectV2: packet(
     {
       code: 124,
       from: 'broker',
+      channel: Channel.ping,
       doc: 'The broker is going away, and may name the node that takes its messages.',
     },
     { nodeId, scaleDownNodeId: nodeId },
@@ -64,6 +80,7 @@ export const connectionPackets = {
     {
       code: -19,
       from: 'broker',
+      channel: Channel.ping,
       since: CLIENT_ID_VERSION,
       doc: 'The broker is going away, or redirects the client to another.',
     },
@@ -93,37 +110,57 @@ export const connectionPackets = {
     { commandId: int },
   ),
   CheckFailover: packet(
-    { code: -4, from: 'client', doc: 'Asks whether this broker may take over from a node.' },
+    {
+      code: -4,
+      from: 'client',
+      channel: Channel.sessions,
+      doc: 'Asks whether this broker may take over from a node.',
+    },
     { nodeId: nullable(string) },
   ),
   CheckFailoverReply: packet(
-    { code: -5, from: 'broker', doc: 'Answers CheckFailover.' },
+    { code: -5, from: 'broker', channel: Channel.sessions, doc: 'Answers CheckFailover.' },
     { okToFailover: boolean },
   ),
   SubscribeTopology: packet(
-    { code: 112, from: 'client', doc: 'Asks for topology updates.' },
+    { code: 112, from: 'client', channel: Channel.ping, doc: 'Asks for topology updates.' },
     { clusterConnection: boolean },
   ),
   SubscribeTopologyV2: packet(
     {
       code: 113,
       from: 'client',
+      channel: Channel.ping,
       doc: "Asks for topology updates, and sets the connection's protocol version.",
     },
     { clusterConnection: boolean, clientVersion: protocolVersion },
   ),
   ClusterTopology: packet(
-    { code: 110, from: 'broker', doc: 'A node joined or left.' },
+    { code: 110, from: 'broker', channel: Channel.ping, doc: 'A node joined or left.' },
     { exit: boolean, nodeId: string, ...node },
   ),
   ClusterTopologyV2: packet(
-    { code: 114, from: 'broker', doc: 'A node joined or left, with an id that orders the events.' },
+    {
+      code: 114,
+      from: 'broker',
+      channel: Channel.ping,
+      doc: 'A node joined or left, with an id that orders the events.',
+    },
     topologyV2,
     optional({ backupGroupName: nullable(string) }),
   ),
-  ClusterTopologyV3: packet({ code: 122, from: 'broker', doc: 'Adds the scale-down group.' }, topologyV3),
+  ClusterTopologyV3: packet(
+    { code: 122, from: 'broker', channel: Channel.ping, doc: 'Adds the scale-down group.' },
+    topologyV3,
+  ),
   ClusterTopologyV4: packet(
-    { code: -17, from: 'broker', since: CLIENT_ID_VERSION, doc: "Adds the broker's protocol version." },
+    {
+      code: -17,
+      from: 'broker',
+      channel: Channel.ping,
+      since: CLIENT_ID_VERSION,
+      doc: "Adds the broker's protocol version.",
+    },
     { ...topologyV3, serverVersion: protocolVersion },
   ),
 };

@@ -11,6 +11,7 @@ import {
   withDefault,
 } from './fields.js';
 import { requiresResponse } from './queue-packets.js';
+import { Channel } from './versions.js';
 
 const consumerId = long;
 const deliveryCount = withDefault(int, 1);
@@ -70,7 +71,12 @@ export const consumerPackets = {
     { consumerId },
   ),
   DisconnectConsumerWithKill: packet(
-    { code: 13, from: 'broker', doc: 'The broker drops the connection of a slow consumer.' },
+    {
+      code: 13,
+      from: 'broker',
+      channel: Channel.sessions,
+      doc: 'The broker drops the connection of a slow consumer.',
+    },
     { nodeId: nullable(simpleString) },
   ),
 };

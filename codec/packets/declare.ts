@@ -1,5 +1,5 @@
 import type { FieldEntries, Fields, Values } from './fields.js';
-import { OLDEST_VERSION } from './versions.js';
+import { Channel, OLDEST_VERSION } from './versions.js';
 
 export type Sender = 'client' | 'broker' | 'both';
 
@@ -22,6 +22,8 @@ export interface PacketInfo {
   readonly from: Sender;
   /** The first protocol version that has this packet. */
   readonly since?: number;
+  /** Where it usually travels. Defaults to the first session's channel. */
+  readonly channel?: number;
   /** One line for the protocol reference. */
   readonly doc: string;
 }
@@ -40,7 +42,14 @@ export function packet<F extends Fields, E extends Extension[]>(
   fields: F,
   ...extensions: E
 ): Declaration<F, E> {
-  return { since: OLDEST_VERSION, ...info, fields, entries: Object.entries(fields), extensions };
+  return {
+    since: OLDEST_VERSION,
+    channel: Channel.firstSession,
+    ...info,
+    fields,
+    entries: Object.entries(fields),
+    extensions,
+  };
 }
 
 /** Fields that every peer sends from `version` on. */

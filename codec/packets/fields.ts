@@ -5,7 +5,7 @@ import type { ActiveMQBuffer } from '../wire/active-mq-buffer.js';
 import type { FieldTrace } from '../wire/field-trace.js';
 import { readCount } from '../wire/typed-value.js';
 
-export type ScalarKind = 'boolean' | 'byte' | 'int' | 'long' | 'String' | 'SimpleString' | 'bytes';
+export type ScalarKind = 'boolean' | 'int' | 'long' | 'String' | 'SimpleString' | 'bytes';
 
 /** What a field holds, for everything that derives from the declarations: JSON forms, fixtures, docs. */
 export type Shape =
@@ -22,6 +22,8 @@ export interface Field<T = unknown> {
   readonly fallback: () => T;
   /** Hidden in output meant for people. */
   readonly secret?: true;
+  /** Hidden likewise, when the fields beside it say that it holds a secret. */
+  readonly secretIf?: (siblings: Readonly<Record<string, unknown>>) => boolean;
   /** The field is on the wire only while this earlier boolean field is false. */
   readonly unless?: string;
   read(buffer: ActiveMQBuffer, trace?: FieldTrace): T;
@@ -192,6 +194,17 @@ export function withDefault<T>(field: Field<T>, value: T): Field<T> {
 
 export function secret<T>(field: Field<T>): Field<T> {
   return { ...field, secret: true };
+}
+
+export function secretIf<T>(test: NonNullable<Field['secretIf']>, field: Field<T>): Field<T> {
+  return { ...field, secretIf: test };
+}
+
+/** Whether the field, or one inside it, can hold a secret. */
+export function mayHoldSecret({ shape, secret, secretIf }: Field): boolean {
+  if (secret || secretIf) return true;
+  if (shape.kind === 'struct') return Object.values(shape.fields).some(mayHoldSecret);
+  return 'of' in shape && mayHoldSecret(shape.of);
 }
 
 export function unless<T>(flag: string, field: Field<T>): Field<T> & { unless: string } {

@@ -25,23 +25,39 @@ const confirmedMetadata = { ...metadata, requiresConfirmation: withDefault(boole
 
 export const sessionPackets = {
   CreateSession: packet(
-    { code: 30, from: 'client', doc: 'Logs in and opens a session on the channel that it names.' },
+    {
+      code: 30,
+      from: 'client',
+      channel: Channel.sessions,
+      doc: 'Logs in and opens a session on the channel that it names.',
+    },
     createSession,
   ),
   CreateSessionV2: packet(
-    { code: -18, from: 'client', since: CLIENT_ID_VERSION, doc: 'Adds the client id.' },
+    {
+      code: -18,
+      from: 'client',
+      channel: Channel.sessions,
+      since: CLIENT_ID_VERSION,
+      doc: 'Adds the client id.',
+    },
     { ...createSession, clientId: nullable(string) },
   ),
   CreateSessionResponse: packet(
-    { code: 31, from: 'broker', doc: 'The session is open.' },
+    { code: 31, from: 'broker', channel: Channel.sessions, doc: 'The session is open.' },
     { serverVersion: protocolVersion },
   ),
   ReattachSession: packet(
-    { code: 32, from: 'client', doc: 'Moves a session with a confirmation window to a new connection.' },
+    {
+      code: 32,
+      from: 'client',
+      channel: Channel.sessions,
+      doc: 'Moves a session with a confirmation window to a new connection.',
+    },
     { name: string, lastConfirmedCommandId: int },
   ),
   ReattachSessionResponse: packet(
-    { code: 33, from: 'broker', doc: 'Answers ReattachSession.' },
+    { code: 33, from: 'broker', channel: Channel.sessions, doc: 'Answers ReattachSession.' },
     { lastConfirmedCommandId: int, reattached: boolean },
   ),
   SessionStart: packet({ code: 67, from: 'client', doc: 'Starts deliveries. No reply.' }, {}),

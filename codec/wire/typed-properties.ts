@@ -76,6 +76,13 @@ export class TypedProperties implements Iterable<Property> {
     return this;
   }
 
+  /** Adds a value at the end even if the name exists, as the wire allows. */
+  append(name: string, value: ValueInput, type: ValueType = inferType(value)): this {
+    this.#entries.push({ name, type, value: checkValue(value, type, name) } as Property);
+    this.#index?.set(name, this.#entries.length - 1);
+    return this;
+  }
+
   delete(name: string): boolean {
     if (!this.has(name)) return false;
     this.#entries = this.#entries.filter((property) => property.name !== name);
