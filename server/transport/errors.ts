@@ -36,7 +36,7 @@ export function systemCode(error: unknown): string {
 /** A one-line reason. OpenSSL's own messages are stack dumps, and a failed dual-stack connect has none. */
 export function reasonOf(thrown: unknown): string {
   const error = toError(thrown);
-  if ('reason' in error && typeof error.reason === 'string') return error.reason;
+  if ('library' in error && 'reason' in error && typeof error.reason === 'string') return error.reason;
   return error.message || systemCode(error);
 }
 

@@ -55,7 +55,7 @@ export class FrameWriter {
   readonly flush = (): void => {
     this.#cancelSchedule();
     if (this.#heldBytes === 0) return;
-    if (this.#socket.writableLength > 0) this.#overdue = true;
+    if (this.#lent) this.#overdue = true;
     else this.#handOver();
   };
 
