@@ -69,13 +69,16 @@ export class ByteBuf extends SearchableBuffer {
     return this.passRights(slice);
   }
 
-  /** Shares all the bytes and the capacity. Its own indexes and marks start at this buffer's indexes. */
+  /** Shares all the bytes and the capacity. Its own indexes start at this buffer's. */
   duplicate(): ByteBuf {
-    return this.passRights(this.twin()).markReaderIndex().markWriterIndex();
+    const twin = this.passRights(this.twin());
+    // Netty leaves the marks at 0 when it duplicates a slice or a read-only view.
+    return this.sliced || this.isReadOnly() ? twin : twin.markReaderIndex().markWriterIndex();
   }
 
   /** A duplicate that refuses writes. It still sees this buffer's. */
   asReadOnly(): ByteBuf {
+    if (this.isReadOnly()) return this;
     const view = this.twin();
     view.forbidWrites();
     return view;
@@ -112,8 +115,9 @@ export class ByteBuf extends SearchableBuffer {
 
   /** Appends a whole stream and resolves to its length. On failure, `writerIndex` has not moved. */
   async writeBytesUntilEndStream(source: AsyncIterable<Uint8Array>): Promise<number> {
-    const length = await this.setBytesUntilEndStream(this.writer, source);
-    this.writer += length;
+    const start = this.writer;
+    const length = await this.setBytesUntilEndStream(start, source);
+    this.writerIndex = start + length;
     return length;
   }
 

@@ -26,11 +26,8 @@ const latin1: TextCodec = {
   decode: (bytes) => bytes.toString('latin1'),
 };
 
-const ascii: TextCodec = {
-  ...latin1,
-  unmappable: /[\u0080-\uffff]/,
-  decode: (bytes) => latin1.decode(bytes).replace(/[\u0080-\u00ff]/g, REPLACEMENT),
-};
+/** Netty, too, decodes ASCII as Latin-1. */
+const ascii: TextCodec = { ...latin1, unmappable: /[\u0080-\uffff]/ };
 
 const utf16le: TextCodec = {
   encode: (text) => Buffer.from(text, 'utf16le'),

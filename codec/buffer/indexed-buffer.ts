@@ -130,7 +130,7 @@ export abstract class IndexedBuffer {
 
   /** Moves the readable bytes to index 0. Indexes and marks move with them. */
   discardReadBytes(): this {
-    this.memory.checkLive();
+    this.checkMutable();
     if (this.reader === 0) return this;
     const kept = this.readableBytes;
     if (kept > 0) {
@@ -147,7 +147,14 @@ export abstract class IndexedBuffer {
   }
 
   /** Grows until `length` more bytes fit, or throws if `maxCapacity` does not allow it. */
-  ensureWritable(length: number): this {
+  ensureWritable(length: number): this;
+  /** Never throws for lack of room. Netty's status: 0 fitted, 1 cannot fit, 2 grew to fit, 3 grew in vain. */
+  ensureWritable(length: number, force: boolean): number;
+  ensureWritable(length: number, force?: boolean): this | number {
+    if (force !== undefined) {
+      const before = this.capacity;
+      return (this.tryEnsureWritable(length, force) ? 0 : 1) + (this.capacity > before ? 2 : 0);
+    }
     this.locateAppend(checkSize('length', length));
     return this;
   }

@@ -84,7 +84,10 @@ export class Memory {
 
   put16(at: number, value: number): void {
     const bytes = this.bytes;
-    if (at + 2 > bytes.length) return this.scatterInt(at, 2, value);
+    if (at + 2 > bytes.length) {
+      this.scatterInt(at, 2, value);
+      return;
+    }
     bytes[at] = value >> 8;
     bytes[at + 1] = value;
   }
@@ -96,7 +99,10 @@ export class Memory {
 
   put32(at: number, value: number): void {
     const bytes = this.bytes;
-    if (at + 4 > bytes.length) return this.scatterInt(at, 4, value);
+    if (at + 4 > bytes.length) {
+      this.scatterInt(at, 4, value);
+      return;
+    }
     bytes[at] = value >> 24;
     bytes[at + 1] = value >> 16;
     bytes[at + 2] = value >> 8;
@@ -128,7 +134,10 @@ export class Memory {
 
   /** `source` may overlap the target. */
   write(at: number, source: Uint8Array): void {
-    if (at + source.length <= this.bytes.length) return this.bytes.set(source, at);
+    if (at + source.length <= this.bytes.length) {
+      this.bytes.set(source, at);
+      return;
+    }
     const views = this.views(at, source.length);
     const stable = views.length > 1 ? Buffer.from(source) : source;
     let written = 0;
@@ -142,14 +151,20 @@ export class Memory {
 
   /** `encoder` must fill exactly `length` bytes. */
   encode<Value>(at: number, length: number, encoder: Encoder<Value>, value: Value): void {
-    if (at + length <= this.bytes.length) return encoder(this.bytes, at, value);
+    if (at + length <= this.bytes.length) {
+      encoder(this.bytes, at, value);
+      return;
+    }
     const staged = Buffer.alloc(length);
     encoder(staged, 0, value);
     this.write(at, staged);
   }
 
   resize(capacity: number): void {
-    if (this.scattered !== undefined) return this.scattered.resize(capacity);
+    if (this.scattered !== undefined) {
+      this.scattered.resize(capacity);
+      return;
+    }
     const resized = this.lease?.allocate(capacity) ?? allocateZeroed(capacity);
     this.bytes.copy(resized);
     this.bytes = resized;

@@ -19,7 +19,8 @@ export function writableOf(buffer: BulkBuffer): Writable {
       try {
         buffer.writeBytes(chunk);
       } catch (error) {
-        return done(error as Error);
+        done(error as Error);
+        return;
       }
       done();
     },

@@ -2,7 +2,7 @@ import type { Buffer } from 'node:buffer';
 
 // Below these lengths, in UTF-16 units, a loop is faster than a call into Node.
 const NATIVE_WRITE_UNITS = 32;
-const NATIVE_READ_UNITS = 4;
+const NATIVE_READ_UNITS = 8;
 
 export function encodeUtf16LE(bytes: Buffer, start: number, text: string): void {
   const length = text.length;
