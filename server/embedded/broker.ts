@@ -1,0 +1,150 @@
+import { randomUUID } from 'node:crypto';
+import { once } from 'node:events';
+import { createServer, type AddressInfo, type Server } from 'node:net';
+import { CorewireError, messageOf, RoutingType, type CoreMessage, type Routing } from '../../codec/index.js';
+import { formatAddress } from '../transport/index.js';
+import { Connection, type BrokerState } from './connection.js';
+import { plainQueue, splitName } from './directory.js';
+import { FaultPlan, type Faults } from './faults.js';
+import { parseFilter } from './filter/parser.js';
+import { checkOptions, settingsFor, type EmbeddedBrokerOptions } from './options.js';
+import { Store } from './store.js';
+import { toMessage, viewOf, type MessageInput, type QueueView } from './views.js';
+import { Branches } from './xa.js';
+
+const MAX_CONNECTIONS = 4096;
+
+/** For whatever starts the broker to show. */
+export const EMBEDDED_BROKER_NOTICE =
+  'The embedded broker is for trying and testing: it keeps messages in memory only, and checks no password.';
+
+export interface CreateQueueOptions {
+  /** Makes the queue a subscription to this topic. */
+  topic?: string | undefined;
+  filter?: string | undefined;
+  exclusive?: boolean | undefined;
+  maxConsumers?: number | undefined;
+}
+
+/** An in-memory broker that speaks Core on a real socket. */
+export class EmbeddedBroker {
+  readonly port: number;
+  readonly url: string;
+  readonly faults: Faults;
+  readonly #server: Server;
+  readonly #state: BrokerState;
+  #closed: Promise<void> | undefined;
+
+  constructor(server: Server, store: Store, warn: (text: string) => void) {
+    const { address: host, port } = server.address() as AddressInfo;
+    this.port = port;
+    this.url = `tcp://${formatAddress({ host, port })}`;
+    const connections = new Set<Connection>();
+    const faults = new FaultPlan(() => connections.forEach((connection) => connection.drop()));
+    const branches = new Branches(store);
+    this.faults = faults;
+    this.#state = {
+      nodeId: randomUUID(),
+      store,
+      branches,
+      faults,
+      uniqueLabels: new Map(),
+      connections,
+      warn,
+    };
+    this.#server = server;
+    server.maxConnections = MAX_CONNECTIONS;
+    server.on('connection', (socket) => connections.add(new Connection(socket, this.#state)));
+    server.on('drop', () => warn(`Refused a connection: ${MAX_CONNECTIONS} are open`));
+    server.on('error', (error) => warn(`Could not accept a connection: ${error.message}`));
+  }
+
+  get connectionCount(): number {
+    return this.#state.connections.size;
+  }
+
+  /** What counts against `maxBytes`. */
+  get usedBytes(): number {
+    return this.#state.store.memory.usedBytes;
+  }
+
+  queue(name: string): QueueView | undefined {
+    const queue = this.#state.store.directory.queue(name);
+    return queue && viewOf(queue);
+  }
+
+  queues(): QueueView[] {
+    return [...this.#state.store.directory.queues.values()].map(viewOf);
+  }
+
+  createQueue(
+    name: string,
+    { topic, filter, exclusive = false, maxConsumers = -1 }: CreateQueueOptions = {},
+  ): void {
+    const routingType = topic === undefined ? RoutingType.anycast : RoutingType.multicast;
+    const config = { ...plainQueue(splitName(name).queue, routingType), exclusive, maxConsumers };
+    this.#state.store.directory.createQueue(topic ?? name, { ...config, filter: parseFilter(filter) });
+  }
+
+  deleteQueue(name: string): void {
+    const { directory } = this.#state.store;
+    directory.remove(directory.requireQueue(name));
+  }
+
+  /** Puts a message in a queue, as a client's anycast send would. */
+  send(queue: string, message: string | MessageInput | CoreMessage): void {
+    this.#put(queue, message, 'anycast');
+  }
+
+  /** Gives a message to every subscription to a topic. */
+  publish(topic: string, message: string | MessageInput | CoreMessage): void {
+    this.#put(topic, message, 'multicast');
+  }
+
+  /** Tells clients that it is shutting down, frees the port and forgets every message. */
+  close(): Promise<void> {
+    return (this.#closed ??= this.#shutDown());
+  }
+
+  #put(address: string, message: string | MessageInput | CoreMessage, routing: Routing): void {
+    if (this.#closed) throw new CorewireError('BROKER_CLOSED', 'The embedded broker has been closed');
+    this.#state.store.send(toMessage(message, address, routing));
+  }
+
+  async #shutDown(): Promise<void> {
+    const { connections, faults, branches, store } = this.#state;
+    const stopped = once(this.#server.close(), 'close');
+    faults.clear();
+    await Promise.all([...connections].map((connection) => connection.shutDown()));
+    await stopped;
+    branches.abortAll();
+    for (const queue of store.directory.queues.values()) store.directory.remove(queue);
+  }
+}
+
+export async function startEmbeddedBroker(options: EmbeddedBrokerOptions = {}): Promise<EmbeddedBroker> {
+  checkOptions(options);
+  const { port = 0, host = '127.0.0.1' } = options;
+  const { onWarning = (text) => process.emitWarning(text, 'EmbeddedBrokerWarning') } = options;
+  const store = createStore(options);
+  const server = createServer({ noDelay: true });
+  try {
+    await once(server.listen(port, host), 'listening');
+  } catch (cause) {
+    const text = `The embedded broker cannot listen on ${formatAddress({ host, port })}: ${messageOf(cause)}`;
+    throw new CorewireError('LISTEN_FAILED', text, { cause });
+  }
+  return new EmbeddedBroker(server, store, onWarning);
+}
+
+/** Every dead-letter and expiry address has its queue from the start. */
+function createStore(options: EmbeddedBrokerOptions): Store {
+  const store = new Store(options);
+  for (const settings of [settingsFor('', options), ...Object.values(options.addressSettings ?? {})]) {
+    for (const name of [settings.deadLetterAddress, settings.expiryAddress]) {
+      if (name && !store.directory.queue(name))
+        store.directory.createQueue(name, plainQueue(splitName(name).queue));
+    }
+  }
+  return store;
+}

@@ -1,0 +1,164 @@
+import type { Socket } from 'node:net';
+import {
+  Channel,
+  CLIENT_ID_VERSION,
+  DecodeError,
+  DisconnectReason,
+  ExceptionCode,
+  LATEST_VERSION,
+  messageOf,
+  OLDEST_VERSION,
+  PROTOCOL_VERSIONS,
+  type DeclaredPacket,
+  type Int64,
+  type Packet,
+  type PacketBody,
+} from '../../codec/index.js';
+import { lacks, Refusal, unsupported } from './errors.js';
+import type { FaultPlan } from './faults.js';
+import { checkLimit } from './limits.js';
+import { Link } from './link.js';
+import { confirmation, expectsReply, failure } from './replies.js';
+import { Session } from './session.js';
+import type { Store } from './store.js';
+import type { Branches } from './xa.js';
+
+/** What all connections share. */
+export interface BrokerState {
+  readonly nodeId: string;
+  readonly store: Store;
+  readonly branches: Branches;
+  readonly faults: FaultPlan;
+  /** Labels that only one session may hold, such as a JMS client id. */
+  readonly uniqueLabels: Map<string, Session>;
+  readonly connections: Set<Connection>;
+  readonly warn: (text: string) => void;
+}
+
+export class Connection {
+  readonly link: Link;
+  readonly sessions = new Map<Int64, Session>();
+  readonly #broker: BrokerState;
+
+  constructor(socket: Socket, broker: BrokerState) {
+    this.#broker = broker;
+    this.link = new Link(socket, {
+      onPacket: (packet) => this.#onPacket(packet),
+      onWritable: () => this.sessions.forEach((session) => session.resume()),
+      onClose: (error) => this.#onClose(error),
+      warn: broker.warn,
+      replyDelayMs: () => broker.faults.replyDelayMs,
+    });
+  }
+
+  drop(): void {
+    this.link.socket.destroy();
+  }
+
+  /** Tells the client that the broker is going away. */
+  shutDown(): Promise<void> {
+    const { nodeId } = this.#broker;
+    const reason = DisconnectReason.shutDown;
+    this.#send(
+      Channel.ping,
+      this.link.socket.version >= CLIENT_ID_VERSION
+        ? { packet: 'DisconnectV3', nodeId, reason, targetNodeId: null, targetConnector: null }
+        : { packet: 'DisconnectV2', nodeId, scaleDownNodeId: null },
+    );
+    return this.link.socket.close();
+  }
+
+  #onPacket(packet: Packet): void {
+    if (packet.packet === 'Handshake') return;
+    if (packet.packet === 'Opaque') {
+      const message = lacks(`packets of type ${packet.code}`);
+      this.#send(packet.channel, { packet: 'Exception', code: ExceptionCode.UNSUPPORTED_PACKET, message });
+      this.link.giveUp(message);
+      return;
+    }
+    const fault = this.#broker.faults.take(packet.packet);
+    if (typeof fault !== 'string') return this.#answer(packet, fault);
+    // Replies to earlier packets are not part of the fault.
+    this.link.socket.flush();
+    this.link.muted = true;
+    if (fault === 'dropAfter') this.#answer(packet);
+    this.drop();
+  }
+
+  #answer(request: DeclaredPacket, injected?: Refusal): void {
+    const session = this.sessions.get(request.channel);
+    try {
+      if (injected) throw injected;
+      const reply = session ? session.handle(request) : this.#handle(request);
+      if (expectsReply(request)) this.#send(request.channel, reply ?? confirmation(request));
+    } catch (error) {
+      const remembered = session?.onFailure(request, error as Error) ?? false;
+      if (expectsReply(request)) this.#send(request.channel, failure(request, error));
+      else if (!remembered && !injected) this.#broker.warn(`${request.packet} failed: ${messageOf(error)}`);
+    }
+  }
+
+  #handle(request: DeclaredPacket): PacketBody | undefined {
+    switch (request.packet) {
+      case 'Ping':
+        this.link.socket.idleTimeoutMs = Math.max(Number(request.connectionTtl), 0);
+        this.link.send(request);
+        return undefined;
+      case 'SubscribeTopology':
+      case 'SubscribeTopologyV2':
+        if ('clientVersion' in request)
+          this.link.socket.version = Math.min(request.clientVersion, LATEST_VERSION);
+        this.#send(Channel.ping, this.#topology());
+        return undefined;
+      case 'CreateSession':
+      case 'CreateSessionV2':
+        this.#createSession(request);
+        return { packet: 'CreateSessionResponse', serverVersion: LATEST_VERSION };
+      case 'ReattachSession':
+        return { packet: 'ReattachSessionResponse', lastConfirmedCommandId: -1, reattached: false };
+      case 'CheckFailover':
+        return { packet: 'CheckFailoverReply', okToFailover: true };
+      default:
+        // Credits and the like may still be on their way when a session closes.
+        if (!expectsReply(request) && !('message' in request)) return undefined;
+        throw new Refusal('ILLEGAL_STATE', `No session is open on channel ${String(request.channel)}`);
+    }
+  }
+
+  #createSession(request: PacketBody<'CreateSession' | 'CreateSessionV2'>): void {
+    const { version, sessionChannel, confirmationWindowSize } = request;
+    if (!PROTOCOL_VERSIONS.has(version)) {
+      const text = `The embedded broker speaks versions ${OLDEST_VERSION} to ${LATEST_VERSION}, not ${version}`;
+      throw new Refusal('INCOMPATIBLE_VERSIONS', text);
+    }
+    if (confirmationWindowSize !== -1) throw unsupported('confirmation windows (confirmationWindowSize)');
+    if (sessionChannel < Channel.firstSession || this.sessions.has(sessionChannel)) {
+      throw new Refusal('ILLEGAL_STATE', `Channel ${String(sessionChannel)} is reserved or in use`);
+    }
+    checkLimit('sessions on a connection', this.sessions.size + 1);
+    this.link.socket.version = version;
+    this.sessions.set(sessionChannel, new Session(request, this, this.#broker));
+  }
+
+  /** A broker outside a cluster reports itself, with no connector. */
+  #topology(): PacketBody {
+    const { nodeId } = this.#broker;
+    const node = { exit: false, nodeId, uniqueEventId: Date.now(), primary: null, backup: null, last: true };
+    const named = { ...node, backupGroupName: null };
+    return this.link.socket.version >= CLIENT_ID_VERSION
+      ? { packet: 'ClusterTopologyV4', ...named, scaleDownGroupName: null, serverVersion: LATEST_VERSION }
+      : { packet: 'ClusterTopologyV2', ...named };
+  }
+
+  #send(channel: Int64, body: PacketBody): void {
+    this.link.send({ ...body, channel });
+  }
+
+  #onClose(error: Error | undefined): void {
+    if (error instanceof DecodeError) this.#broker.warn(`Closed a connection: ${error.message}`);
+    for (const session of this.sessions.values()) session.close({ lost: true });
+    const { directory } = this.#broker.store;
+    for (const [queue, owner] of directory.owners) if (owner === this) directory.remove(queue);
+    this.#broker.connections.delete(this);
+  }
+}

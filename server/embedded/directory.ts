@@ -1,0 +1,121 @@
+import { RoutingType } from '../../codec/index.js';
+import { Refusal, unsupported } from './errors.js';
+import { checkLimit } from './limits.js';
+import { settingsFor, type AddressSettings, type EmbeddedBrokerOptions } from './options.js';
+import { Queue, type QueueConfig } from './queue.js';
+import type { Store } from './store.js';
+
+const FQQN_SEPARATOR = '::';
+const MANAGEMENT_ADDRESSES = new Set(['activemq.management', 'activemq.notifications']);
+
+export interface Address {
+  readonly name: string;
+  readonly settings: AddressSettings;
+  readonly routingTypes: Set<number>;
+  /** Anycast queues take turns, in this order. */
+  readonly queues: Set<Queue>;
+  /** Made for a temporary queue, and deleted with its last queue. */
+  readonly temporary: boolean;
+  usedBytes: number;
+}
+
+/** Splits a fully qualified queue name, `address::queue`. Any other name is both. */
+export function splitName(name: string): { address: string; queue: string; qualified: boolean } {
+  const at = name.indexOf(FQQN_SEPARATOR);
+  if (at < 0) return { address: name, queue: name, qualified: false };
+  return { address: name.slice(0, at), queue: name.slice(at + FQQN_SEPARATOR.length), qualified: true };
+}
+
+export function refuseManagement(address: string): void {
+  if (MANAGEMENT_ADDRESSES.has(address)) throw unsupported(`management (address "${address}")`);
+}
+
+/** A durable queue with no filter and no limit. */
+export function plainQueue(name: string, routingType: number = RoutingType.anycast): QueueConfig {
+  return {
+    name,
+    routingType,
+    filter: undefined,
+    durable: true,
+    livesWith: 'broker',
+    autoCreated: false,
+    exclusive: false,
+    maxConsumers: -1,
+  };
+}
+
+/** The broker's addresses and queues, by name. */
+export class Directory {
+  readonly queues = new Map<string, Queue>();
+  /** The connection that made each temporary queue. */
+  readonly owners = new Map<Queue, object>();
+  readonly #addresses = new Map<string, Address>();
+  readonly #options: EmbeddedBrokerOptions;
+  readonly #store: Store;
+
+  constructor(options: EmbeddedBrokerOptions, store: Store) {
+    this.#options = options;
+    this.#store = store;
+  }
+
+  address(name: string): Address | undefined {
+    return this.#addresses.get(splitName(name).address);
+  }
+
+  settings(name: string): AddressSettings {
+    return this.address(name)?.settings ?? settingsFor(splitName(name).address, this.#options);
+  }
+
+  queue(name: string): Queue | undefined {
+    return this.queues.get(splitName(name).queue);
+  }
+
+  requireQueue(name: string): Queue {
+    const { address, qualified } = splitName(name);
+    const queue = this.queue(name);
+    if (queue && (!qualified || queue.address.name === address)) return queue;
+    throw new Refusal('QUEUE_DOES_NOT_EXIST', `Queue "${name}" does not exist`);
+  }
+
+  /** Creates the address, or adds routing types to it. */
+  declareAddress(fullName: string, routingTypes: readonly number[], temporary = false): Address {
+    const name = splitName(fullName).address;
+    let address = this.#addresses.get(name);
+    if (!address) {
+      refuseManagement(name);
+      checkLimit('characters in a name', name.length);
+      checkLimit('addresses', this.#addresses.size + 1);
+      const settings = this.settings(name);
+      address = { name, settings, routingTypes: new Set(), queues: new Set(), temporary, usedBytes: 0 };
+      this.#addresses.set(name, address);
+    }
+    for (const routingType of routingTypes) address.routingTypes.add(routingType);
+    return address;
+  }
+
+  /** Creates the queue, and its address if that is missing. */
+  createQueue(addressName: string, config: QueueConfig): Queue {
+    const { name, routingType, livesWith } = config;
+    if (this.queues.has(name)) throw new Refusal('QUEUE_EXISTS', `Queue "${name}" already exists`);
+    if (/(?:^|\.)[#*](?:\.|$)/.test(splitName(addressName).address)) {
+      throw unsupported(`wildcard addresses ("${addressName}")`);
+    }
+    checkLimit('characters in a name', name.length);
+    checkLimit('queues', this.queues.size + 1);
+    const address = this.declareAddress(addressName, [routingType], livesWith === 'connection');
+    const queue = new Queue(config, address, this.#store);
+    address.queues.add(queue);
+    this.queues.set(name, queue);
+    return queue;
+  }
+
+  /** Deletes the queue with its messages. Safe to call twice. */
+  remove(queue: Queue): void {
+    const { address } = queue;
+    if (!address.queues.delete(queue)) return;
+    this.queues.delete(queue.config.name);
+    this.owners.delete(queue);
+    if (address.temporary && address.queues.size === 0) this.#addresses.delete(address.name);
+    queue.destroy();
+  }
+}

@@ -1,0 +1,28 @@
+import { CorewireError, type ExceptionName } from '../../codec/index.js';
+
+/** A request that the broker turns down. On the wire it becomes an Exception packet with the same code. */
+export class Refusal extends CorewireError<ExceptionName> {}
+
+/** The codes of javax.transaction.xa.XAException that the broker answers with. */
+const XA_CODES = {
+  XA_RBTIMEOUT: 106,
+  XAER_RMERR: -3,
+  XAER_NOTA: -4,
+  XAER_PROTO: -6,
+  XAER_DUPID: -8,
+} as const;
+
+/** On the wire it becomes an XaResponse. */
+export class XaRefusal extends CorewireError<keyof typeof XA_CODES> {
+  get responseCode(): number {
+    return XA_CODES[this.code];
+  }
+}
+
+export function lacks(feature: string): string {
+  return `The embedded broker does not support ${feature}. Use Apache ActiveMQ Artemis for that.`;
+}
+
+export function unsupported(feature: string): Refusal {
+  return new Refusal('NOT_IMPLEMENTED', lacks(feature));
+}

@@ -1,0 +1,9 @@
+export {
+  EMBEDDED_BROKER_NOTICE,
+  startEmbeddedBroker,
+  type CreateQueueOptions,
+  type EmbeddedBroker,
+} from './broker.js';
+export type { DropOptions, Faults, RejectOptions } from './faults.js';
+export type { AddressSettings, EmbeddedBrokerOptions } from './options.js';
+export type { MessageInput, QueueView } from './views.js';

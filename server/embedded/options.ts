@@ -1,0 +1,116 @@
+import { CorewireError } from '../../codec/index.js';
+
+/** What may differ from one address to another. */
+export interface AddressSettings {
+  /** Whether a send creates its address and queue. Defaults to true. */
+  autoCreate: boolean;
+  /** Deliveries before a message is dead-lettered; -1 for no limit. Defaults to 10, as in Artemis. */
+  maxDeliveryAttempts: number;
+  /** How long a rolled-back message is held back. Defaults to 0. */
+  redeliveryDelayMs: number;
+  /** Defaults to `DLQ`. With null, such messages are dropped. */
+  deadLetterAddress: string | null;
+  /** Defaults to `ExpiryQueue`. With null, expired messages are dropped. */
+  expiryAddress: string | null;
+  /** The size at which one address is full. By default only `maxBytes` applies. */
+  maxAddressBytes: number;
+  /** A full address refuses sends (`fail`, the default) or withholds producer credits (`block`). */
+  whenFull: 'fail' | 'block';
+}
+
+type Optional<T> = { [Key in keyof T]?: T[Key] | undefined };
+
+export interface EmbeddedBrokerOptions extends Optional<AddressSettings> {
+  /** Defaults to 0, a free port. */
+  port?: number | undefined;
+  /** Defaults to 127.0.0.1. The broker checks no password. */
+  host?: string | undefined;
+  /** Memory for all messages. Past it, sends fail with ADDRESS_FULL. Defaults to 256 MiB. */
+  maxBytes?: number | undefined;
+  /** Overrides by address, or by prefix as in `orders.#`. The longest match wins. */
+  addressSettings?: Readonly<Record<string, Optional<AddressSettings>>> | undefined;
+  /** Hears of failures that no reply could carry. Defaults to `process.emitWarning`. */
+  onWarning?: ((text: string) => void) | undefined;
+}
+
+export const DEFAULT_MAX_BYTES = 256 * 1024 * 1024;
+
+const DEFAULTS: AddressSettings = {
+  autoCreate: true,
+  maxDeliveryAttempts: 10,
+  redeliveryDelayMs: 0,
+  deadLetterAddress: 'DLQ',
+  expiryAddress: 'ExpiryQueue',
+  maxAddressBytes: Infinity,
+  whenFull: 'fail',
+};
+
+export type Rule = readonly [expected: string, accepts: (value: unknown) => boolean];
+
+export function wholeNumber(min: number, max: number = Number.MAX_SAFE_INTEGER): Rule {
+  const range = max === Number.MAX_SAFE_INTEGER ? `of at least ${min}` : `from ${min} to ${max}`;
+  return [
+    `a whole number ${range}`,
+    (value) => typeof value === 'number' && Number.isInteger(value) && value >= min && value <= max,
+  ];
+}
+
+const isName = (value: unknown): boolean => typeof value === 'string' && value !== '';
+const addressOrNull: Rule = ['an address or null', (value) => value === null || isName(value)];
+
+const ADDRESS_RULES: Record<keyof AddressSettings, Rule> = {
+  autoCreate: ['true or false', (value) => typeof value === 'boolean'],
+  maxDeliveryAttempts: wholeNumber(-1),
+  redeliveryDelayMs: wholeNumber(0),
+  deadLetterAddress: addressOrNull,
+  expiryAddress: addressOrNull,
+  maxAddressBytes: wholeNumber(1),
+  whenFull: ["'fail' or 'block'", (value) => value === 'fail' || value === 'block'],
+};
+
+const BROKER_RULES: Record<keyof EmbeddedBrokerOptions, Rule> = {
+  ...ADDRESS_RULES,
+  port: wholeNumber(0, 65_535),
+  host: ['a host name or IP address', isName],
+  maxBytes: wholeNumber(1),
+  addressSettings: ['an object', (value) => typeof value === 'object' && value !== null],
+  onWarning: ['a function', (value) => typeof value === 'function'],
+};
+
+export function invalidOption(text: string): CorewireError {
+  return new CorewireError('INVALID_OPTION', text);
+}
+
+export function checkValues(values: object, rules: Readonly<Record<string, Rule>>): void {
+  for (const [name, value] of Object.entries(values)) {
+    const rule = Object.hasOwn(rules, name) ? rules[name] : undefined;
+    if (!rule) throw invalidOption(`Unknown option ${name}. Known: ${Object.keys(rules).join(', ')}`);
+    if (value !== undefined && !rule[1](value)) {
+      throw invalidOption(`${name} must be ${rule[0]}, not ${String(value)}`);
+    }
+  }
+}
+
+export function checkOptions(options: EmbeddedBrokerOptions): void {
+  checkValues(options, BROKER_RULES);
+  for (const [match, settings] of Object.entries(options.addressSettings ?? {})) {
+    if (/[#*]/.test(match.replace(/(^|\.)#$/, ''))) {
+      throw invalidOption(`addressSettings takes an address, or a prefix followed by ".#", not ${match}`);
+    }
+    checkValues(settings, ADDRESS_RULES);
+  }
+}
+
+export function settingsFor(address: string, options: EmbeddedBrokerOptions): AddressSettings {
+  const specificity = (match: string): number => (match === address ? Infinity : match.length);
+  const overrides = Object.entries(options.addressSettings ?? {})
+    .filter(([match]) =>
+      match.endsWith('#') ? `${address}.`.startsWith(match.slice(0, -1)) : match === address,
+    )
+    .sort(([one], [other]) => specificity(one) - specificity(other))
+    .map(([, settings]) => settings);
+  const given = [options, ...overrides]
+    .flatMap((settings) => Object.entries(settings))
+    .filter(([name, value]) => name in DEFAULTS && value !== undefined);
+  return { ...DEFAULTS, ...Object.fromEntries(given) };
+}

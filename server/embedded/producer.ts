@@ -1,0 +1,70 @@
+import { Header, type CoreMessage, type PacketBody } from '../../codec/index.js';
+import { Refusal } from './errors.js';
+import type { Store } from './store.js';
+import type { Transaction } from './transaction.js';
+
+type Request = PacketBody<'Send' | 'SendLarge' | 'SendContinuation' | 'RequestProducerCredits'>;
+
+/** The sending side of a session. */
+export class Producer {
+  readonly #store: Store;
+  readonly #defaultAddress: string | null;
+  readonly #reply: (packet: PacketBody) => void;
+  /** The large message that is coming in, or the reason why it was given up. */
+  #large: CoreMessage | Error | undefined;
+  #chunks: Buffer[] = [];
+  #chunkBytes = 0;
+
+  constructor(store: Store, defaultAddress: string | null, reply: (packet: PacketBody) => void) {
+    this.#store = store;
+    this.#defaultAddress = defaultAddress;
+    this.#reply = reply;
+  }
+
+  handle(request: Request, transaction: Transaction | undefined): void {
+    if (request.packet === 'RequestProducerCredits') return this.#requestCredits(request);
+    if (request.packet === 'SendContinuation') return this.#continueLarge(request, transaction);
+    request.message.address ??= this.#defaultAddress;
+    if (request.packet === 'Send') return this.#store.send(request.message, { transaction });
+    this.abandon();
+    this.#large = request.message;
+  }
+
+  /** Frees the large message that is coming in. Its remaining pieces fail with `reason`. */
+  abandon(reason?: Error): void {
+    this.#store.memory.release(this.#chunkBytes);
+    this.#large = reason;
+    this.#chunks = [];
+    this.#chunkBytes = 0;
+  }
+
+  close(): void {
+    this.abandon();
+    this.#store.memory.forgetRequests(this);
+  }
+
+  #continueLarge(request: PacketBody<'SendContinuation'>, transaction: Transaction | undefined): void {
+    const { body, continues, bodySize = -1 } = request;
+    const message = this.#large ?? new Refusal('ILLEGAL_STATE', 'No large message has been started');
+    if (message instanceof Error) throw message;
+    this.#store.memory.check(body.length);
+    this.#store.memory.take(body.length);
+    if (body.length > 0) this.#chunks.push(body);
+    this.#chunkBytes += body.length;
+    if (continues) return;
+    message.body = Buffer.concat(this.#chunks);
+    if (bodySize >= 0) message.properties.set(Header.largeBodySize, bodySize, 'long');
+    this.abandon();
+    this.#store.send(message, { large: true, transaction });
+  }
+
+  /** A full `fail` address refuses the credits at once, and still grants them when it has room. */
+  #requestCredits({ address: name, credits }: PacketBody<'RequestProducerCredits'>): void {
+    const address = this.#store.directory.address(name);
+    const grant = (): void => this.#reply({ packet: 'ProducerCredits', address: name, credits });
+    const granted = this.#store.memory.requestCredits({ address, owner: this, grant });
+    if (!granted && address?.settings.whenFull === 'fail') {
+      this.#reply({ packet: 'ProducerCreditsFail', address: name, credits });
+    }
+  }
+}
