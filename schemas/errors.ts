@@ -1,3 +1,4 @@
+import { LosslessNumber } from 'lossless-json';
 import type { z } from 'zod';
 import { CorewireError } from '../codec/errors.js';
 
@@ -100,15 +101,38 @@ function editDistance(from: string, to: string): number {
   return at(from.length, to.length);
 }
 
-/** Parses `value`, or throws one SchemaError for its most telling issue. `base` is where `value` stands. */
+/**
+ * Parses `value`, or throws one SchemaError for its most telling issue. `base` is where `value` stands.
+ * A LosslessNumber that the schema refuses is replaced in `value` by a number, since `1000.0` is an integer.
+ */
 export function parseWith<Schema extends z.ZodType>(
   schema: Schema,
   value: unknown,
   base: Path = [],
 ): z.output<Schema> {
-  const result = schema.safeParse(value);
+  const root = { value };
+  let result = schema.safeParse(value);
+  if (!result.success && usePlainNumbers(root, result.error.issues, ['value'])) {
+    result = schema.safeParse(root.value);
+  }
   if (result.success) return result.data;
   throw issueError(schema, result.error.issues, base, []);
+}
+
+function usePlainNumbers(root: object, issues: z.core.$ZodIssue[], within: Path): boolean {
+  const child = (node: unknown, key: PropertyKey): unknown => Reflect.get(Object(node) as object, key);
+  let changed = false;
+  for (const issue of issues) {
+    const path = [...within, ...issue.path];
+    const found = path.reduce(child, root);
+    if (found instanceof LosslessNumber) {
+      const holder = path.slice(0, -1).reduce(child, root) as object;
+      changed = Reflect.set(holder, path.at(-1) ?? '', Number(found.value)) || changed;
+    } else if (issue.code === 'invalid_union') {
+      changed = usePlainNumbers(root, issue.errors.flat(), path) || changed;
+    }
+  }
+  return changed;
 }
 
 function issueError(schema: z.ZodType, issues: z.core.$ZodIssue[], base: Path, within: Path): SchemaError {
