@@ -1,3 +1,4 @@
+// Also runs on the old broker.
 import * as assert from 'uvu/assert';
 import { startArtemis } from '../support/artemis.js';
 import { interopSuite } from '../support/interop-suite.js';

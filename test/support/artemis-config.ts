@@ -18,6 +18,8 @@ const STANDARD_ADDRESS_SETTINGS: Record<string, Settings> = {
   'fail.#': { maxSizeBytes: 20_000, addressFullMessagePolicy: 'FAIL' },
   'page.#': { maxSizeBytes: 1 << 20, pageSizeBytes: 256 << 10, addressFullMessagePolicy: 'PAGE' },
   'manual.#': { autoCreateQueues: false, autoCreateAddresses: false },
+  // A JMS client that may not create `manual.x` quietly uses `jms.queue.manual.x` if it can.
+  'jms.*.manual.#': { autoCreateQueues: false, autoCreateAddresses: false },
   'expiry.#': { expiryAddress: 'ExpiryQueue' },
 };
 const STANDARD_QUEUES = ['DLQ', 'ExpiryQueue'];

@@ -16,6 +16,8 @@ const START_LIMIT_MS = 120_000;
 const LOG_LIMIT = 1 << 20;
 /** Logged for every new queue that has no dead-letter or expiry address. */
 const ROUTINE_WARNING = /AMQ22216[56]/;
+/** Artemis starts without a declared queue or address that it cannot deploy. */
+const FAILED_DECLARATION = /AMQ22227[45]/;
 
 export interface BrokerStatus {
   /** As the broker itself reports it. */
@@ -63,6 +65,7 @@ export class Artemis {
     this.#jvm = jvm;
     const started = (): boolean => {
       if (!jvm.alive) throw new Error('It exited');
+      if (FAILED_DECLARATION.test(this.log)) throw new Error('Its configuration is at fault');
       return this.status !== undefined && (this.status.active || this.#options.backup === true);
     };
     try {
