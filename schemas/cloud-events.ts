@@ -9,7 +9,7 @@ import {
 } from './cloud-event-attributes.js';
 import { fieldError, parseWith, SchemaError } from './errors.js';
 import type { Path } from './errors.js';
-import { parseEnvelopes, RawJson } from './json.js';
+import { isJsonObject, parseEnvelopes, RawJson } from './json.js';
 import type { JsonObject } from './json.js';
 import { charsetOf, isJsonType, isTextType, JSON_TYPE, withUtf8Charset } from './media-type.js';
 import { payloadText } from './message-body.js';
@@ -52,11 +52,10 @@ export function cloudEventsFromJson(text: string, context: MessageContext): Pars
   const now = Date.now();
   const messages = items.map((item, index) => {
     const path = isBatch ? [index] : [];
+    if (isJsonObject(item)) checkPropertyCount(item, context.limits, path);
     const event = parseWith(cloudEventSchema, item, path);
     const message = messageOfData(event, now, path);
-    const attributes = attributesOf(item as JsonObject, path);
-    checkPropertyCount(attributes.size, context.limits, path);
-    setAttributes(message, attributes);
+    setAttributes(message, attributesOf(item as JsonObject, path));
     checkHeaderSize(message, context.limits, path);
     return message;
   });

@@ -1,5 +1,5 @@
 import { LosslessNumber } from 'lossless-json';
-import { SchemaError } from './errors.js';
+import { fieldError, SchemaError } from './errors.js';
 import { JsonReader } from './json-reader.js';
 
 export { LosslessNumber };
@@ -44,7 +44,13 @@ export function parseEnvelopes(
     if (items.length >= limits.maxBatch) {
       throw new SchemaError('LIMIT_EXCEEDED', `A batch may hold ${limits.maxBatch} messages at most`);
     }
-    items.push(reader.value(-1, payloadKey));
+    try {
+      items.push(reader.value(-1, payloadKey));
+    } catch (error) {
+      throw isBatch && error instanceof SchemaError
+        ? fieldError(error.code, [items.length], error.message)
+        : error;
+    }
   }
   reader.end();
   if (items.length === 0) throw new SchemaError('INVALID_FIELD', 'A batch needs at least one message');

@@ -5,9 +5,14 @@ import type { Path } from './errors.js';
 import { isJsonObject, parseEnvelopes } from './json.js';
 import type { JsonObject } from './json.js';
 import { setBody } from './message-body.js';
-import type { MessageContext } from './message-context.js';
+import type { MessageContext, MessageLimits } from './message-context.js';
 import { newMessage } from './message-headers.js';
-import { checkHeaderSize, checkTypesAreUsed, setProperties } from './message-properties.js';
+import {
+  checkHeaderSize,
+  checkPropertyCount,
+  checkTypesAreUsed,
+  setProperties,
+} from './message-properties.js';
 import { MESSAGE_TYPES, messageSchema, READ_ONLY_KEYS } from './message-schema.js';
 import type { MessageJson } from './message-schema.js';
 import { describe } from './message-values.js';
@@ -22,24 +27,25 @@ const RIGHT_FORM =
   'A message holds its payload in "body", as in {"body":{"order":17}}. ' +
   'To send a document as it is, post it to /raw in place of /messages.';
 
+const MAX_BODY_TYPES = 65_536;
+
 let compiledSchema: typeof messageSchema | undefined;
 
 /** Turns one message in JSON, or an array of them, into Core messages that lack only their destination. */
-export function messagesFromJson(text: string, context: MessageContext): ParsedMessages {
+export function messagesFromJson(text: string, context: MessageContext, now = Date.now()): ParsedMessages {
   const { items, isBatch } = parseEnvelopes(text, 'body', context.limits);
-  const now = Date.now();
   const messages = items.map((item, index) => messageFromJson(item, context, now, isBatch ? [index] : []));
   return { messages, isBatch };
 }
 
 function messageFromJson(item: unknown, context: MessageContext, now: number, path: Path): CoreMessage {
-  const json = validate(item, path);
+  const json = validate(item, context.limits, path);
   const message = newMessage(json, now, path);
   const { properties, propertyTypes } = json;
   if (propertyTypes) checkTypesAreUsed(propertyTypes, properties ?? {}, [...path, 'propertyTypes']);
   if (properties) {
     const types = propertyTypes ?? undefined;
-    setProperties(message.properties, properties, types, context.limits, [...path, 'properties']);
+    setProperties(message.properties, properties, types, [...path, 'properties']);
   }
   setBody(message, json, context, path);
   checkHeaderSize(message, context.limits, path);
@@ -47,7 +53,7 @@ function messageFromJson(item: unknown, context: MessageContext, now: number, pa
 }
 
 /** Returns the item itself rather than zod's copy, which would lack a property named `__proto__`. */
-function validate(item: unknown, path: Path): MessageJson {
+function validate(item: unknown, limits: MessageLimits, path: Path): MessageJson {
   if (!isJsonObject(item)) {
     throw fieldError(
       'INVALID_FIELD',
@@ -56,6 +62,7 @@ function validate(item: unknown, path: Path): MessageJson {
     );
   }
   if (item.body === undefined) checkBodyIsNotMissing(item, path);
+  checkCounts(item, limits, path);
   try {
     parseWith((compiledSchema ??= z.compile(messageSchema)), item, path);
   } catch (error) {
@@ -63,6 +70,19 @@ function validate(item: unknown, path: Path): MessageJson {
     throw new SchemaError(error.code, `${error.message.replace(/[^?]$/, '$&.')} ${RIGHT_FORM}`, error.field);
   }
   return item;
+}
+
+/** zod records an issue for each bad entry, so the entries are counted first. */
+function checkCounts(
+  { properties, propertyTypes, bodyTypes }: JsonObject,
+  limits: MessageLimits,
+  path: Path,
+): void {
+  if (isJsonObject(properties)) checkPropertyCount(properties, limits, [...path, 'properties']);
+  if (isJsonObject(propertyTypes)) checkPropertyCount(propertyTypes, limits, [...path, 'propertyTypes']);
+  if (typeof bodyTypes === 'object' && bodyTypes !== null && Object.keys(bodyTypes).length > MAX_BODY_TYPES) {
+    throw fieldError('LIMIT_EXCEEDED', [...path, 'bodyTypes'], `may have ${MAX_BODY_TYPES} entries at most`);
+  }
 }
 
 function looksLikePayload(item: JsonObject, error: SchemaError): boolean {

@@ -56,12 +56,9 @@ export function setProperties(
   target: TypedProperties,
   values: JsonObject,
   types: NamedTypes | undefined,
-  limits: MessageLimits,
   path: Path,
 ): void {
-  const names = Object.keys(values);
-  checkPropertyCount(names.length, limits, path);
-  for (const name of names) {
+  for (const name of Object.keys(values)) {
     const named = namedType(types, name);
     if (mayHaveMeaning(name) && setHeader(target, name, values[name], named, path)) continue;
     const { type, value } = valueFromJson(values[name], named, path, name);
@@ -110,7 +107,8 @@ export function checkTypesAreUsed(types: object, values: object, path: Path): vo
   }
 }
 
-export function checkPropertyCount(count: number, limits: MessageLimits, path: Path): void {
+export function checkPropertyCount(properties: object, limits: MessageLimits, path: Path): void {
+  const count = Object.keys(properties).length;
   if (count <= limits.maxProperties) return;
   const problem = `a message may have ${limits.maxProperties} properties at most, not ${count}`;
   throw fieldError('LIMIT_EXCEEDED', path, problem);

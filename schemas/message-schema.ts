@@ -128,7 +128,10 @@ export const messageSchema = z
     ...nullish(contentFields),
     body: contentFields.body.optional(),
     ...nullish(headerFields),
-    ...nullish(deliveryFields, 'Ignored, so that a received message can be posted back.'),
+    ...nullish(
+      { ...deliveryFields, brokerProperties: z.looseObject({}), cloudEvent: z.looseObject({}) },
+      'Ignored, so that a received message can be posted back.',
+    ),
   })
   .meta({
     title: 'Message',

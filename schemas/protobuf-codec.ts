@@ -131,7 +131,7 @@ function decode(type: Type, bytes: Uint8Array): { json: string; hasUnknownFields
     const reader = protobuf.Reader.create(bytes);
     reader.discardUnknown = false;
     const message = type.decode(reader);
-    const hasUnknownFields = tidy(type, message as unknown as JsonObject);
+    const hasUnknownFields = tidy(type, message);
     return { json: protojson.toJsonString(type, message), hasUnknownFields };
   } catch (cause) {
     const problem = `The body is not a valid ${type.fullName.slice(1)}: ${quote(messageOf(cause))}`;

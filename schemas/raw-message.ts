@@ -9,7 +9,12 @@ import type { JsonObject } from './json.js';
 import { charsetOf, isTextType, withUtf8Charset } from './media-type.js';
 import type { MessageContext } from './message-context.js';
 import { newMessage } from './message-headers.js';
-import { checkHeaderSize, checkTypesAreUsed, setProperties } from './message-properties.js';
+import {
+  checkHeaderSize,
+  checkPropertyCount,
+  checkTypesAreUsed,
+  setProperties,
+} from './message-properties.js';
 import { headerFields, valueTypeSchema } from './message-schema.js';
 import { createTextDecoder } from './text.js';
 
@@ -44,7 +49,8 @@ export function rawMessage(headers: HttpHeaders, query: unknown, context: Messag
   const message = newMessage({ ...parseWith(rawQuerySchema, fields), contentType }, Date.now(), []);
   message.type = isText ? BodyType.text : BodyType.bytes;
   checkTypesAreUsed(types, values, ['propertyType']);
-  setProperties(message.properties, values, types, context.limits, ['property']);
+  checkPropertyCount(values, context.limits, ['property']);
+  setProperties(message.properties, values, types, ['property']);
   applyHttpContext(message, headers);
   checkHeaderSize(message, context.limits, []);
   return charset === undefined ? { message, isText } : { message, isText, charset };
