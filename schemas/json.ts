@@ -77,7 +77,7 @@ export function exactInteger(number: number | LosslessNumber): bigint | undefine
 /** A quote, a backslash, a control character or a surrogate. */
 const NEEDS_ESCAPE = /[^ !#-[\]-\ud7ff\ue000-\uffff]/;
 
-/** `JSON.stringify` for a string, and several times faster where nothing needs escaping. */
+/** `JSON.stringify` for a string, but faster where nothing needs escaping. */
 export function jsonString(text: string): string {
   return NEEDS_ESCAPE.test(text) ? JSON.stringify(text) : `"${text}"`;
 }

@@ -16,7 +16,7 @@ export const DEFAULT_MESSAGE_LIMITS: Readonly<MessageLimits> = {
   maxBatch: 1000,
   maxDepth: DEFAULT_MAX_DEPTH,
   maxProperties: 256,
-  // Java clients cannot forward headers past 100 KiB, and the broker cannot store them past its journal buffer.
+  // Java refuses a large message whose headers reach 100 KiB, and the broker must fit them in a journal record.
   maxHeaderBytes: 64 * 1024,
 };
 

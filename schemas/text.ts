@@ -136,6 +136,6 @@ function otherDecoder(encoding: string, start: number): StreamingTextDecoder {
       throw new SchemaError('INVALID_ENCODING', `Invalid ${encoding} within the first ${offset} bytes`);
     }
   };
-  // Bytes always go in with `stream`: without it Node 20 and 22 read windows-1252 as Latin-1, and lose the €.
+  // Bytes always go in with `stream`: without it Node 20 reads windows-1252 as Latin-1, and loses the €.
   return { write: (chunk) => decode(chunk, true), end: () => decode(NO_BYTES, false) };
 }
