@@ -1,1 +1,2 @@
 export * from './embedded/index.js';
+export * from './fixtures/index.js';

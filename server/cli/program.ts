@@ -1,8 +1,17 @@
 import { createRequire } from 'node:module';
 import { Command } from 'commander';
+import { addDecodeCommand } from './commands/decode.js';
+import { addEncodeCommand } from './commands/encode.js';
+import { addFixturesCommand } from './commands/fixtures.js';
+import { addRecordCommand } from './commands/record.js';
 
 /** Each adds one command, and imports what is slow to load only inside its action. */
-const commands: ((program: Command) => void)[] = [];
+const commands: ((program: Command) => void)[] = [
+  addDecodeCommand,
+  addEncodeCommand,
+  addFixturesCommand,
+  addRecordCommand,
+];
 
 export function createProgram(): Command {
   // The package's own name resolves to the same file from the sources and from dist/.

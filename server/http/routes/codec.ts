@@ -1,0 +1,101 @@
+import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify';
+import { DecodeError } from '../../../codec/index.js';
+import { parseWith, SchemaError } from '../../../schemas/errors.js';
+import { charsetOf } from '../../../schemas/media-type.js';
+import type { PacketJson } from '../../../schemas/packet-json.js';
+import {
+  decodeStream,
+  encodeStream,
+  explainFrame,
+  formatFrames,
+  redactedJson,
+} from '../../fixtures/index.js';
+import type { DecodedFrame } from '../../fixtures/index.js';
+import { inspectorPage } from '../inspector/page.js';
+import { decodeQuerySchema, encodeQuerySchema } from './codec-schemas.js';
+import type { FrameSpans } from './codec-schemas.js';
+
+export * from './codec-schemas.js';
+
+/** A request is answered from memory, on the thread that also moves messages. The commands have no limit. */
+const MAX_BYTES = 4 * 1024 * 1024;
+const MAX_BYTES_WITH_SPANS = 256 * 1024;
+const MAX_PACKETS = 10_000;
+
+interface Decoded {
+  packets: PacketJson[];
+  frames?: FrameSpans[];
+  warnings?: string[];
+}
+
+/** JSON to frames and back, and the inspector page. Request bodies must arrive as raw Buffers. */
+export function codecRoutes(app: FastifyInstance, _options: unknown, done: () => void): void {
+  app.post('/v1/codec/encode', encode);
+  app.post('/v1/codec/decode', decode);
+  app.get('/inspect', (_request, reply) => {
+    const { html, headers } = inspectorPage();
+    return reply.headers(headers).send(html);
+  });
+  done();
+}
+
+function bodyOf(request: FastifyRequest, expected: string): Buffer {
+  if (Buffer.isBuffer(request.body) && request.body.length > 0) return request.body;
+  throw new SchemaError('INVALID_FIELD', `The request body is empty; expected ${expected}`);
+}
+
+function checkLimit(count: number, limit: number, what: string): void {
+  if (count <= limit) return;
+  const advice = 'the encode and decode commands take any size';
+  throw new SchemaError('LIMIT_EXCEEDED', `The input has more than ${limit} ${what}; ${advice}`);
+}
+
+async function encode(request: FastifyRequest, reply: FastifyReply): Promise<FastifyReply> {
+  const { to, protocolVersion } = parseWith(encodeQuerySchema, request.query);
+  const body = bodyOf(request, 'packets in JSON, such as {"packet": "Ping"}');
+  const charset = charsetOf(request.headers['content-type']);
+  const frames: Buffer[] = [];
+  for await (const batch of encodeStream([body], { protocolVersion, charset, maxBytes: MAX_BYTES })) {
+    checkLimit(frames.push(...batch), MAX_PACKETS, 'packets');
+  }
+  const chunks: Buffer[] = [];
+  for await (const chunk of formatFrames([frames], to)) chunks.push(chunk);
+  const type = to === 'binary' ? 'application/octet-stream' : 'text/plain; charset=utf-8';
+  return reply.type(type).send(Buffer.concat(chunks));
+}
+
+async function decode(request: FastifyRequest, reply: FastifyReply): Promise<FastifyReply> {
+  const { spans, redact, ...options } = parseWith(decodeQuerySchema, request.query);
+  const body = bodyOf(request, 'wire bytes as binary, hex or base64');
+  const decoded: Decoded = { packets: [], ...(spans && { frames: [] }) };
+  try {
+    for await (const batch of decodeStream([body], { ...options, maxBytes: MAX_BYTES })) {
+      for (const frame of batch) add(decoded, frame, redact);
+    }
+  } catch (error) {
+    if (!(error instanceof DecodeError)) throw error;
+    const { code, message: detail, retryable, offset, field } = error;
+    const problem = { type: 'about:blank', title: 'Bad Request', status: 400, code, detail, retryable };
+    return reply
+      .code(problem.status)
+      .type('application/problem+json')
+      .send({ ...problem, offset, field, ...decoded });
+  }
+  return reply.send(decoded);
+}
+
+function add(decoded: Decoded, frame: DecodedFrame, redact: boolean): void {
+  const { offset, bytes, version, warning } = frame;
+  checkLimit(decoded.packets.push(redact ? redactedJson(frame) : frame.json), MAX_PACKETS, 'packets');
+  if (warning !== undefined) (decoded.warnings ??= []).push(warning);
+  if (decoded.frames === undefined) return;
+  checkLimit(offset + bytes.length, MAX_BYTES_WITH_SPANS, 'bytes to show field by field');
+  const spans = explainFrame(frame, { redact });
+  decoded.frames.push({
+    packet: frame.packet.packet,
+    offset,
+    length: bytes.length,
+    protocolVersion: version,
+    spans,
+  });
+}
