@@ -33,6 +33,7 @@ export {
 export { BodyType, CoreMessage, DEFAULT_PRIORITY, TEXT_PREFIX_BYTES } from './message/core-message.js';
 export {
   Header,
+  markAsUserId,
   messageIdOf,
   newUserId,
   readHeaders,

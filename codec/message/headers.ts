@@ -65,11 +65,18 @@ export function readHeaders({ properties }: CoreMessage): MessageHeaders {
   return headers;
 }
 
+/** Sets the version and variant of a time-based UUID, in place. Java does so to each user id that it reads. */
+export function markAsUserId(bytes: Buffer): Buffer {
+  bytes.writeUInt8((bytes.readUInt8(6) & 0x0f) | 0x10, 6);
+  bytes.writeUInt8((bytes.readUInt8(8) & 0x3f) | 0x80, 8);
+  return bytes;
+}
+
 const COUNTER_BYTES = 6;
-const userIdTemplate = randomBytes(USER_ID_BYTES);
+const userIdTemplate = markAsUserId(randomBytes(USER_ID_BYTES));
 let userIdsIssued = 0;
 
-/** 80 random bits for the process and a counter: unique without asking for randomness for each message. */
+/** 74 random bits for the process and a counter: unique without asking for randomness for each message. */
 export function newUserId(): Buffer {
   const userId = Buffer.allocUnsafe(USER_ID_BYTES);
   userId.set(userIdTemplate);
