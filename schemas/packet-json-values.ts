@@ -79,6 +79,9 @@ function bytesFromJson(json: unknown): Buffer {
 }
 
 function typedValueFromJson(json: { type?: ValueType | undefined; value: ScalarJson }): TypedValue {
+  if (json.type === undefined && Number.isInteger(json.value) && !Number.isSafeInteger(json.value)) {
+    throw new RangeError('this number may lose digits; give it a "type", and write a long as a string');
+  }
   const type = json.type ?? inferType(json.value);
   let value: ValueInput = json.value;
   if (type === 'long') value = longFromJson(value);
@@ -129,7 +132,11 @@ export function typedValueSchema(): z.ZodType<TypedValue> {
   const typed = z.strictObject(typedValueShape()).transform(reporting(typedValueFromJson, 'value'));
   return z
     .union([typed, ...scalarSchemas()], 'expected a string, number, boolean, null or {"type", "value"}')
-    .transform((value) => (typeof value === 'object' && value !== null ? value : typedValue(value)));
+    .transform(
+      reporting((value) =>
+        typeof value === 'object' && value !== null ? value : typedValueFromJson({ value }),
+      ),
+    );
 }
 
 /** A list of `{"name", "type", "value"}`, which keeps order and repeats, or an object by name. */
