@@ -60,7 +60,7 @@ details details, .field { margin-left: 2ch; }
 .field { display: flex; gap: 1ch; border-radius: 4px; cursor: pointer; }
 .field::before { content: ''; flex: 0 0 9px; height: 9px; margin: 7px 0 0 1px; border-radius: 3px; background: hsl(var(--hue) 70% 60%); }
 .field.lit { background: hsl(var(--hue) 85% var(--strong)); }
-.name { flex: none; min-width: 14ch; color: var(--faint); }
+.name { flex: none; min-width: 18ch; color: var(--faint); }
 .lit .name { color: inherit; }
 .value { overflow-wrap: anywhere; }
 @media (max-width: 900px) {
