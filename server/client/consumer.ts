@@ -1,0 +1,147 @@
+import { throwIfAborted } from '../transport/index.js';
+import { abortable } from './abortable.js';
+import { Delivery } from './delivery.js';
+import { ClientError, hasCode } from './errors.js';
+import { Feed, whenOpen, withQueue } from './feed.js';
+import type { Line } from './line.js';
+import type { Link } from './link.js';
+import type { CallOptions, Settings } from './options.js';
+import type { Incoming, Receiver } from './receiver.js';
+import { Settlement } from './settlement.js';
+
+export interface ConsumeOptions extends CallOptions {
+  filter?: string | undefined;
+  /** The broker serves consumers of a higher priority first. */
+  priority?: number | undefined;
+  /** Bytes of messages to fetch ahead. 0 fetches none. Defaults to `consumerWindowSize`. */
+  windowBytes?: number | undefined;
+}
+
+export interface ReceiveOptions extends CallOptions {
+  /** How long to wait for a message. Defaults to 0: only what the queue has now. */
+  waitMs?: number | undefined;
+}
+
+interface Attachment {
+  line: Line;
+  feed: Feed;
+  settlement: Settlement;
+}
+
+/** Receives from one queue. It attaches at the first read, and again after each break. */
+export class Consumer implements AsyncIterable<Delivery> {
+  readonly #link: Link;
+  readonly #settings: Settings;
+  readonly #queue: string;
+  readonly #options: ConsumeOptions;
+  readonly #onClose: () => void;
+  readonly #closing = new AbortController();
+  #attachment: Attachment | undefined;
+  #isReading = false;
+
+  constructor(link: Link, settings: Settings, queue: string, options: ConsumeOptions, onClose: () => void) {
+    this.#link = link;
+    this.#settings = settings;
+    this.#queue = queue;
+    this.#options = options;
+    this.#onClose = onClose;
+  }
+
+  /** Ends when the consumer or client is closed. Leaving the loop closes the consumer. */
+  async *[Symbol.asyncIterator](): AsyncGenerator<Delivery, void> {
+    const { signal } = this.#options;
+    try {
+      for (;;) {
+        throwIfAborted(signal);
+        const delivery = this.#poll() ?? (await this.receive({ waitMs: Infinity }));
+        if (delivery === undefined) return;
+        yield delivery;
+      }
+    } finally {
+      await this.close();
+    }
+  }
+
+  /** The next message. Undefined if none came within `waitMs`, or if the consumer is closed. */
+  async receive({ waitMs = 0, signal = this.#options.signal }: ReceiveOptions = {}): Promise<
+    Delivery | undefined
+  > {
+    if (this.#isReading) throw new ClientError('INVALID_ARGUMENT', 'A consumer serves one read at a time');
+    this.#isReading = true;
+    try {
+      return await this.#read(performance.now() + waitMs, signal);
+    } catch (error) {
+      if (this.#closing.signal.aborted) return undefined;
+      throw error;
+    } finally {
+      this.#isReading = false;
+    }
+  }
+
+  /** Finishes the acks and nacks under way. Other messages go back to the queue, counts unchanged. */
+  async close(): Promise<void> {
+    this.#closing.abort();
+    await this.#attachment?.settlement.finish();
+    await this.#attachment?.feed.receiver.close();
+    this.#onClose();
+  }
+
+  #poll(): Delivery | undefined {
+    const attachment = this.#attachment;
+    if (!attachment || attachment.feed.receiver.error || this.#closing.signal.aborted) return undefined;
+    const incoming = attachment.feed.poll();
+    return incoming && this.#deliver(attachment, incoming);
+  }
+
+  async #read(deadline: number, signal: AbortSignal | undefined): Promise<Delivery | undefined> {
+    while (!this.#closing.signal.aborted) {
+      let { line } = this.#attachment ?? {};
+      try {
+        if (line?.isOpen !== true || this.#attachment === undefined) {
+          line = undefined;
+          line = await this.#waitForLine(deadline, signal);
+          this.#attachment = await this.#attach(line, signal);
+          continue;
+        }
+        const incoming = await this.#attachment.feed.next(deadline - performance.now(), signal);
+        if (incoming === undefined) break;
+        const delivery = this.#deliver(this.#attachment, incoming);
+        if (delivery) return delivery;
+      } catch (error) {
+        // A break, or a broker that closes its consumers as it stops, is waited out.
+        if (line?.isOpen !== false && !hasCode(error, 'CONSUMER_CLOSED')) throw error;
+        this.#attachment = undefined;
+      }
+    }
+    return undefined;
+  }
+
+  async #waitForLine(deadline: number, signal: AbortSignal | undefined): Promise<Line> {
+    const timeoutMs = Math.max(deadline - performance.now(), this.#settings.offlineWaitMs);
+    return abortable(this.#link.ready(this.#closing.signal, timeoutMs), signal);
+  }
+
+  async #attach(line: Line, signal: AbortSignal | undefined): Promise<Attachment> {
+    const { filter, priority, windowBytes = this.#settings.consumerWindowSize } = this.#options;
+    const inbox = await abortable(line.inbox(), signal);
+    const open = (): Receiver => inbox.openReceiver(this.#queue, { filter, priority });
+    const receiver = await withQueue(line, this.#queue, open, whenOpen(signal));
+    if (this.#closing.signal.aborted) await receiver.close();
+    return {
+      line,
+      feed: new Feed(receiver, this.#settings, windowBytes),
+      settlement: new Settlement(inbox, receiver),
+    };
+  }
+
+  /** A message may expire while it waits in the window. */
+  #deliver({ feed, settlement }: Attachment, incoming: Incoming): Delivery | undefined {
+    const { expiration } = incoming.message;
+    if (expiration === 0 || expiration > Date.now()) {
+      return new Delivery(incoming, this.#settings.maxInlineBytes, settlement);
+    }
+    incoming.large?.discard(new ClientError('DELIVERY_LOST', 'The message expired'));
+    feed.receiver.expire(incoming);
+    return undefined;
+  }
+}

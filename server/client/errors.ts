@@ -1,0 +1,93 @@
+import { CorewireError, ExceptionCode, messageOf } from '../../codec/index.js';
+import type { ExceptionName } from '../../codec/index.js';
+import { RequestError } from '../transport/index.js';
+
+const NAME_OF_CODE = new Map<number, ExceptionName>(
+  Object.entries(ExceptionCode).map(([name, code]) => [code, name as ExceptionName]),
+);
+
+/** Refusals that say something about the broker's state now, and nothing about the request. */
+const PASSING: ReadonlySet<string> = new Set<ExceptionName>([
+  'NOT_CONNECTED',
+  'CONNECTION_TIMED_OUT',
+  'DISCONNECTED',
+  'UNBLOCKED',
+  'IO_ERROR',
+  'TRANSACTION_ROLLED_BACK',
+  'SESSION_CREATION_REJECTED',
+  'DUPLICATE_METADATA',
+  'REMOTE_DISCONNECT',
+  'TRANSACTION_TIMEOUT',
+  'ADDRESS_FULL',
+  'MAX_CONSUMER_LIMIT_EXCEEDED',
+  'SHUTDOWN_ERROR',
+  'REPLICATION_TIMEOUT',
+  'ROUTING_EXCEPTION',
+  'BROKER_TIMEOUT',
+]);
+
+/** The broker refused a request. */
+export class BrokerError extends CorewireError<ExceptionName | 'XA_ERROR'> {
+  /** The broker's own number for the error. */
+  readonly brokerCode: number;
+
+  constructor(brokerCode: number, message: string | null, code: BrokerError['code'] = nameOf(brokerCode)) {
+    super(code, message ?? `The broker answered ${code}`, { retryable: PASSING.has(code) });
+    this.brokerCode = brokerCode;
+  }
+}
+
+function nameOf(brokerCode: number): ExceptionName {
+  return NAME_OF_CODE.get(brokerCode) ?? 'GENERIC_EXCEPTION';
+}
+
+const RETRYABLE = {
+  NOT_CONNECTED: true,
+  BROKER_DISCONNECTED: true,
+  /** Retrying is safe only under a duplicate id. */
+  OUTCOME_UNKNOWN: true,
+  ADDRESS_BLOCKED: true,
+  TOO_MANY_SENDS: true,
+  TIMEOUT: true,
+  NO_REPLY: false,
+  CONSUMER_CLOSED: true,
+  QUEUE_NOT_ACCEPTING: true,
+  CLIENT_CLOSED: false,
+  DELIVERY_LOST: false,
+  ALREADY_SETTLED: false,
+  ROUTING_MISMATCH: false,
+  HEADERS_TOO_LARGE: false,
+  BODY_TOO_LARGE: false,
+  INVALID_ARGUMENT: false,
+  TRANSACTION_ENDED: false,
+  MANAGEMENT_FAILED: false,
+  PROTOCOL_ERROR: false,
+} as const;
+
+export type ClientErrorCode = keyof typeof RETRYABLE;
+
+export class ClientError extends CorewireError<ClientErrorCode> {
+  constructor(code: ClientErrorCode, message: string, cause?: unknown) {
+    super(code, message, { retryable: RETRYABLE[code], cause });
+  }
+}
+
+export function hasCode(error: unknown, code: BrokerError['code'] | ClientErrorCode): boolean {
+  return error instanceof CorewireError && error.code === code;
+}
+
+export function outcomeUnknown(what: string, cause: unknown): ClientError {
+  return new ClientError(
+    'OUTCOME_UNKNOWN',
+    `${what} may or may not have taken effect: ${messageOf(cause)}`,
+    cause,
+  );
+}
+
+/** Rethrows the failure of a request that changes the broker, as "unknown" if it went unanswered. */
+export function rethrowAsOutcome(what: string, error: unknown): never {
+  throw error instanceof RequestError && error.written ? outcomeUnknown(what, error) : error;
+}
+
+/** For a promise whose failure needs no action, or reaches its caller by another way. */
+export function ignore(): void {}

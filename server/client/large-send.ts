@@ -1,0 +1,110 @@
+import { pipeline, Readable } from 'node:stream';
+import { createDeflate } from 'node:zlib';
+import { asBuffer, CORRELATED_SEND_VERSION, Header, isCompressed } from '../../codec/index.js';
+import type { CoreMessage } from '../../codec/index.js';
+import { abortable } from './abortable.js';
+import { ClientError, ignore } from './errors.js';
+import type { Settings } from './options.js';
+import type { Route } from './routes.js';
+import type { Session } from './session.js';
+import { addressTo, PRODUCER_ID, writeSend } from './write-message.js';
+
+export type BodySource = AsyncIterable<Uint8Array> | Iterable<Uint8Array>;
+
+export interface LargeSend {
+  session: Session;
+  route: Route;
+  /** The headers. Its body is not used. */
+  message: CoreMessage;
+  /** The body as it is on the wire. */
+  source: BodySource;
+  signal: AbortSignal | undefined;
+}
+
+/** The source is read no further ahead of the broker's replies than this. */
+const PIECES_IN_FLIGHT = 8;
+
+/** Sends a body piece by piece on a session that nobody else is using. A short one goes as one packet. */
+export async function sendLarge(
+  { session, route, source, signal, ...send }: LargeSend,
+  settings: Settings,
+): Promise<void> {
+  const message = send.message.clone();
+  const options = { signal, correlated: session.version >= CORRELATED_SEND_VERSION };
+  const compress = settings.compressLargeMessages && !isCompressed(message);
+  const declaredSize = isCompressed(message)
+    ? Number(message.properties.get(Header.largeBodySize) ?? -1)
+    : undefined;
+  if (compress) message.properties.set(Header.compressed, true);
+  const original = new CountedSource(source);
+  const pieces = inPieces(compress ? deflated(original, settings) : original, settings.minLargeMessageSize);
+  const unanswered: Promise<unknown>[] = [];
+  try {
+    for (let isFirst = true, continues = true; continues; isFirst = false) {
+      const piece = await abortable(pieces.next(), signal);
+      const body = piece.value;
+      continues = piece.done !== true;
+      if (isFirst && !continues) {
+        message.body = body;
+        if (compress) message.properties.set(Header.largeBodySize, original.bytes, 'long');
+        await session.call((id) => writeSend(session, route, message, id), options);
+        return;
+      }
+      const fields = { body, continues, bodySize: declaredSize ?? original.bytes, senderId: PRODUCER_ID };
+      const reply = session.call((correlationId) => {
+        if (isFirst) session.write({ packet: 'SendLarge', message: addressTo(route, message) });
+        session.write({ packet: 'SendContinuation', ...fields, requiresResponse: true, correlationId });
+      }, options);
+      reply.catch(ignore);
+      if (unanswered.push(reply) >= PIECES_IN_FLIGHT) await unanswered.shift();
+    }
+    await Promise.all(unanswered);
+  } finally {
+    // Not awaited: a source that is stuck in a read would hold up the failure.
+    pieces.return(Buffer.alloc(0)).catch(ignore);
+  }
+}
+
+class CountedSource implements AsyncIterable<Buffer> {
+  bytes = 0;
+  readonly #source: BodySource;
+
+  constructor(source: BodySource) {
+    this.#source = source;
+  }
+
+  async *[Symbol.asyncIterator](): AsyncGenerator<Buffer> {
+    for await (const chunk of this.#source) {
+      if (!(chunk instanceof Uint8Array))
+        throw new ClientError('INVALID_ARGUMENT', 'A body stream must yield bytes');
+      this.bytes += chunk.length;
+      yield asBuffer(chunk);
+    }
+  }
+}
+
+function deflated(
+  source: AsyncIterable<Buffer>,
+  { compressionLevel: level }: Settings,
+): AsyncIterable<Buffer> {
+  return pipeline(Readable.from(source, { objectMode: false }), createDeflate({ level }), ignore);
+}
+
+/** Yields pieces of `size` bytes, and returns the last one. */
+async function* inPieces(source: AsyncIterable<Buffer>, size: number): AsyncGenerator<Buffer, Buffer> {
+  let piece = Buffer.allocUnsafe(size);
+  let filled = 0;
+  for await (const chunk of source) {
+    for (let taken = 0; taken < chunk.length;) {
+      if (filled === size) {
+        yield piece;
+        piece = Buffer.allocUnsafe(size);
+        filled = 0;
+      }
+      const copied = chunk.copy(piece, filled, taken);
+      filled += copied;
+      taken += copied;
+    }
+  }
+  return piece.subarray(0, filled);
+}

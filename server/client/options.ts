@@ -1,0 +1,105 @@
+import { DEFAULT_MIN_LARGE_MESSAGE_BYTES } from '../../codec/index.js';
+import { exponentialBackoff, parseBrokerUrl } from '../transport/index.js';
+import type {
+  Backoff,
+  ClientParameters,
+  Endpoint,
+  FlushStrategy,
+  ProxyOptions,
+  TlsOptions,
+} from '../transport/index.js';
+import { ClientError } from './errors.js';
+
+const KIB = 1024;
+const MIB = 1024 * KIB;
+
+/** Every URL parameter can be given here too, and then wins over the URL. */
+export interface ClientOptions extends ClientParameters {
+  /** Turns TLS on for every broker, on top of what the URL says. */
+  tls?: TlsOptions;
+  proxy?: ProxyOptions;
+  flush?: FlushStrategy;
+  /** Gives each message a duplicate id, so that a send cut by a break is resent rather than left unknown. */
+  resend?: boolean;
+  /** How long a call waits for a connection while there is none. */
+  offlineWaitMs?: number;
+  /** After the client has given up, how long until a call may try once more. */
+  reviveAfterMs?: number;
+  /** Sends that are neither confirmed nor failed yet. */
+  maxPendingSends?: number;
+  /** Transactions, batches and large sends under way at once. More wait their turn. */
+  maxTransactions?: number;
+  /** A received body past this size is not held in memory: it is read as a stream. */
+  maxInlineBytes?: number;
+  /** The newest protocol version to offer. */
+  protocolVersion?: number;
+  /** The broker's `management-address`. */
+  managementAddress?: string;
+}
+
+const DEFAULTS = {
+  ha: true,
+  reconnectAttempts: -1,
+  initialConnectAttempts: 1,
+  retryInterval: 100,
+  retryIntervalMultiplier: 2,
+  maxRetryInterval: 2000,
+  connectionTTL: 30_000,
+  callTimeout: 30_000,
+  consumerWindowSize: MIB,
+  producerWindowSize: 64 * KIB,
+  minLargeMessageSize: DEFAULT_MIN_LARGE_MESSAGE_BYTES,
+  compressLargeMessages: false,
+  compressionLevel: -1,
+  resend: false,
+  reviveAfterMs: 30_000,
+  maxPendingSends: 100_000,
+  maxTransactions: 128,
+  maxInlineBytes: 16 * MIB,
+  managementAddress: 'activemq.management',
+};
+
+/** Artemis's "no limit" for a consumer window would let a backlog fill the heap. */
+const LARGEST_CONSUMER_WINDOW = 64 * MIB;
+const HEARTBEATS_PER_TTL = 3;
+
+export type Settings = ClientOptions &
+  typeof DEFAULTS & { endpoints: Endpoint[]; offlineWaitMs: number; clientFailureCheckPeriod: number };
+
+export function resolveSettings(url: string, options: ClientOptions): Settings {
+  const { endpoints, ...fromUrl } = parseBrokerUrl(url);
+  const given = Object.entries(options).filter(([, value]) => value !== undefined);
+  for (const [name, value] of given) {
+    if (typeof value === 'number' && !(value >= -1)) {
+      throw new ClientError('INVALID_ARGUMENT', `The option ${name} cannot be ${value}`);
+    }
+  }
+  const merged = { ...DEFAULTS, ...fromUrl, ...(Object.fromEntries(given) as ClientOptions) };
+  const { tls, proxy, connectionTTL, consumerWindowSize } = merged;
+  return {
+    offlineWaitMs: merged.callTimeout,
+    clientFailureCheckPeriod: connectionTTL < 0 ? -1 : connectionTTL / HEARTBEATS_PER_TTL,
+    ...merged,
+    consumerWindowSize: consumerWindowSize < 0 ? LARGEST_CONSUMER_WINDOW : consumerWindowSize,
+    endpoints: endpoints.map((endpoint) => ({
+      ...endpoint,
+      tls: tls ? { ...endpoint.tls, ...tls } : endpoint.tls,
+      proxy: proxy ?? endpoint.proxy,
+    })),
+  };
+}
+
+/** `attempts` as Artemis counts them: -1 is no limit. */
+export function connectBackoff(settings: Settings, attempts: number): Backoff {
+  return exponentialBackoff({
+    initialDelayMs: settings.retryInterval,
+    multiplier: settings.retryIntervalMultiplier,
+    maxDelayMs: Math.max(settings.maxRetryInterval, settings.retryInterval),
+    jitter: { deltaMs: settings.retryInterval / 2 },
+    maxAttempts: attempts < 0 ? Infinity : Math.max(attempts, 1),
+  });
+}
+
+export interface CallOptions {
+  signal?: AbortSignal | undefined;
+}

@@ -1,0 +1,69 @@
+import { ClientError, ignore } from './errors.js';
+import type { Inbox } from './inbox.js';
+import type { Incoming, Receiver } from './receiver.js';
+
+export type Verdict = 'ack' | 'nack';
+
+interface Group {
+  messages: Incoming[];
+  done: Promise<void>;
+}
+
+/** Settles one receiver's messages. Those settled in one event-loop turn share a transaction. */
+export class Settlement {
+  readonly #inbox: Inbox;
+  readonly #receiver: Receiver;
+  /** Handed out and not yet settled, oldest first. */
+  readonly #open = new Set<Incoming>();
+  readonly #groups: Partial<Record<Verdict, Group>> = {};
+  readonly #underWay = new Set<Promise<void>>();
+
+  constructor(inbox: Inbox, receiver: Receiver) {
+    this.#inbox = inbox;
+    this.#receiver = receiver;
+  }
+
+  track(incoming: Incoming): void {
+    this.#open.add(incoming);
+  }
+
+  settle(incoming: Incoming, verdict: Verdict): Promise<void> {
+    if (!this.#open.delete(incoming)) {
+      return Promise.reject(new ClientError('ALREADY_SETTLED', 'The message was already acked or nacked'));
+    }
+    incoming.large?.discard(
+      new ClientError('ALREADY_SETTLED', 'The message was settled before its body was read'),
+    );
+    const group = (this.#groups[verdict] ??= this.#startGroup(verdict));
+    group.messages.push(incoming);
+    return group.done;
+  }
+
+  /** Acks a message and every open one that was handed out before it. */
+  ackUpTo(last: Incoming): Promise<void> {
+    if (this.#open.has(last)) {
+      for (const incoming of this.#open) {
+        if (incoming === last) break;
+        void this.settle(incoming, 'ack');
+      }
+    }
+    return this.settle(last, 'ack');
+  }
+
+  /** Resolves when all that has been asked for so far is done, well or not. */
+  async finish(): Promise<void> {
+    await Promise.all(this.#underWay);
+  }
+
+  #startGroup(verdict: Verdict): Group {
+    const messages: Incoming[] = [];
+    const done = new Promise<void>((resolve) => setImmediate(resolve)).then(() => {
+      this.#groups[verdict] = undefined;
+      return this.#inbox[verdict](this.#receiver, messages);
+    });
+    // Being handled here, a failed ack that nobody awaits does not end the process: the message comes again.
+    const tracked: Promise<void> = done.catch(ignore).then(() => void this.#underWay.delete(tracked));
+    this.#underWay.add(tracked);
+    return { messages, done };
+  }
+}

@@ -1,0 +1,46 @@
+import { Header, RoutingType } from '../../codec/index.js';
+import type { CoreMessage } from '../../codec/index.js';
+import { ClientError } from './errors.js';
+import type { Route } from './routes.js';
+import type { Session } from './session.js';
+
+export const PRODUCER_ID = 1;
+
+/** The Java client's limit too. Headers that do not fit in a journal record make the broker drop the socket. */
+export const MAX_HEADER_BYTES = 100 * 1024;
+/** A frame's header, the message's fixed fields, a short address and the routing type. */
+const FIXED_BYTES = 160;
+/** A property's name length, type tag, and its value or the length of it. */
+const PROPERTY_BYTES = 13;
+
+/** About how many bytes the message's frames take. Throws if its headers are too large to send. */
+export function measure(message: CoreMessage): number {
+  let bytes = FIXED_BYTES;
+  for (const { name, type, value } of message.properties) {
+    bytes += PROPERTY_BYTES + 2 * name.length;
+    if (type === 'string') bytes += 2 * value.length;
+    else if (type === 'bytes') bytes += value.length;
+  }
+  if (bytes > MAX_HEADER_BYTES) {
+    throw new ClientError(
+      'HEADERS_TOO_LARGE',
+      `The properties take ${bytes} bytes; the limit is ${MAX_HEADER_BYTES}`,
+    );
+  }
+  return bytes + message.bodyBytes;
+}
+
+export function addressTo(route: Route, message: CoreMessage): CoreMessage {
+  message.address = route.address;
+  message.properties.set(Header.routingType, RoutingType[route.routing], 'byte');
+  return message;
+}
+
+/**
+ * Always asks for a reply, even inside a transaction: some refusals, such as a plugin's, do not mark the
+ * transaction, and its commit would succeed without the message.
+ */
+export function writeSend(session: Session, route: Route, message: CoreMessage, correlationId: number): void {
+  addressTo(route, message);
+  session.write({ packet: 'Send', message, requiresResponse: true, correlationId, senderId: PRODUCER_ID });
+}
