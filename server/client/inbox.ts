@@ -84,8 +84,8 @@ export class Inbox {
     session
       .call(() => {
         session.write({ packet: 'XaStart', xid });
-        for (const { message } of isOldest ? messages.slice(-1) : messages) {
-          const ack = { consumerId: receiver.id, messageId: message.id, requiresResponse: false };
+        for (const { id } of isOldest ? messages.slice(-1) : messages) {
+          const ack = { consumerId: receiver.id, messageId: id, requiresResponse: false };
           session.post({ packet: isOldest ? 'Acknowledge' : 'IndividualAcknowledge', ...ack });
         }
       })

@@ -1,5 +1,5 @@
 import { Header } from '../../codec/index.js';
-import type { CoreMessage } from '../../codec/index.js';
+import type { CoreMessage, Int64 } from '../../codec/index.js';
 import { RequestError, WaitQueue } from '../transport/index.js';
 import { ClientError, ignore } from './errors.js';
 import { LargeBody } from './large-body.js';
@@ -14,8 +14,9 @@ export interface ReceiverOptions {
 
 /** A message as the broker delivered it. */
 export interface Incoming {
+  readonly id: Int64;
   /** Without its body if `large` is set, and still compressed if it was sent so. */
-  readonly message: CoreMessage;
+  message: CoreMessage;
   readonly deliveryCount: number;
   /** The credits that its first frame cost. */
   readonly frameBytes: number;
@@ -143,7 +144,8 @@ export class Receiver implements SessionConsumer {
         packet.packet === 'Receive'
           ? undefined
           : (this.#large = new LargeBody(Number(packet.bodySize), (bytes) => this.allow(bytes)));
-      const incoming = { message: packet.message, deliveryCount: packet.deliveryCount, frameBytes, large };
+      const { message, deliveryCount } = packet;
+      const incoming = { id: message.id, message, deliveryCount, frameBytes, large };
       this.arrived.push(incoming);
       this.unsettled.add(incoming);
     }
@@ -153,7 +155,7 @@ export class Receiver implements SessionConsumer {
   /** Hands an expired message back, for the broker to move to its expiry address. */
   expire(incoming: Incoming): void {
     this.unsettled.delete(incoming);
-    this.#session.post({ packet: 'Expire', consumerId: this.id, messageId: incoming.message.id });
+    this.#session.post({ packet: 'Expire', consumerId: this.id, messageId: incoming.id });
   }
 
   fail(error: Error): void {

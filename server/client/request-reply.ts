@@ -17,8 +17,10 @@ export interface RequestOptions extends Omit<SendOptions, 'replyTo'> {
   timeoutMs?: number | undefined;
 }
 
+export const TEMPORARY_PREFIX = 'corewire.temporary.';
+
 export function temporaryName(): string {
-  return `corewire.temporary.${randomUUID()}`;
+  return TEMPORARY_PREFIX + randomUUID();
 }
 
 /** Sends a message whose reply-to is a temporary queue of its own, and resolves to the first reply. */

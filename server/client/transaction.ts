@@ -64,7 +64,7 @@ export class Transaction {
       const feed = await this.#feedOf(checkName(queue), options.filter);
       const incoming = await feed.next(options.waitMs ?? 0, this.#signal);
       if (incoming === undefined) return undefined;
-      const ack = { consumerId: feed.receiver.id, messageId: incoming.message.id, requiresResponse: true };
+      const ack = { consumerId: feed.receiver.id, messageId: incoming.id, requiresResponse: true };
       await this.#work.session.request({ packet: 'IndividualAcknowledge', ...ack }, { signal: this.#signal });
       return new ReceivedMessage(incoming, this.#settings.maxInlineBytes);
     });
