@@ -5,6 +5,7 @@ import { CorewireError, messageOf, RoutingType, type CoreMessage, type Routing }
 import { formatAddress } from '../transport/index.js';
 import { Connection, type BrokerState } from './connection.js';
 import { plainQueue, splitName } from './directory.js';
+import { Refusal } from './errors.js';
 import { FaultPlan, type Faults } from './faults.js';
 import { parseFilter } from './filter/parser.js';
 import { checkOptions, settingsFor, type EmbeddedBrokerOptions } from './options.js';
@@ -86,9 +87,12 @@ export class EmbeddedBroker {
     this.#state.store.directory.createQueue(topic ?? name, { ...config, filter: parseFilter(filter) });
   }
 
+  /** Deletes it as an operator would: unlike a client's request, this disconnects its consumers. */
   deleteQueue(name: string): void {
     const { directory } = this.#state.store;
-    directory.remove(directory.requireQueue(name));
+    const queue = directory.requireQueue(name);
+    directory.remove(queue);
+    for (const consumer of [...queue.consumers, ...queue.browsers]) consumer.disconnect();
   }
 
   /** Puts a message in a queue, as a client's anycast send would. */
@@ -108,7 +112,17 @@ export class EmbeddedBroker {
 
   #put(address: string, message: string | MessageInput | CoreMessage, routing: Routing): void {
     if (this.#closed) throw new CorewireError('BROKER_CLOSED', 'The embedded broker has been closed');
-    this.#state.store.send(toMessage(message, address, routing));
+    const { store } = this.#state;
+    const { directory } = store;
+    const { queue, qualified } = splitName(address);
+    // Artemis would confirm these sends and drop them, which helps no test.
+    if (qualified && !directory.queue(queue))
+      directory.createQueue(address, plainQueue(queue, RoutingType[routing]));
+    if (directory.address(address)?.routingTypes.has(RoutingType[routing]) === false) {
+      const kind = routing === 'anycast' ? 'a topic: use publish' : 'a queue: use send';
+      throw new Refusal('UNEXPECTED_ROUTING_TYPE', `"${address}" is ${kind}`);
+    }
+    store.send(toMessage(message, address, routing));
   }
 
   async #shutDown(): Promise<void> {

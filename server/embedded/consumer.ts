@@ -141,11 +141,9 @@ export class Consumer {
     this.#queue.takeBack(this.cancel(lost ? Infinity : 0), { delayed: false });
   }
 
-  /** Its queue is gone, and its messages with it. */
+  /** Closes it from the broker's side. */
   disconnect(): void {
-    this.closed = true;
-    this.#outlet.consumers.delete(this.id);
-    this.#unacked.clear();
+    this.close({ lost: false });
     this.#outlet.send({ packet: 'DisconnectConsumer', consumerId: this.id });
   }
 

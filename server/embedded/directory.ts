@@ -71,9 +71,8 @@ export class Directory {
   }
 
   requireQueue(name: string): Queue {
-    const { address, qualified } = splitName(name);
     const queue = this.queue(name);
-    if (queue && (!qualified || queue.address.name === address)) return queue;
+    if (queue) return queue;
     throw new Refusal('QUEUE_DOES_NOT_EXIST', `Queue "${name}" does not exist`);
   }
 

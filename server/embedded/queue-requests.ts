@@ -13,7 +13,6 @@ type QueueOptions = Partial<Omit<PacketBody<'CreateSharedQueueV2'>, 'packet'>> &
   autoCreated?: boolean;
 };
 
-const NO_ROUTING_TYPE = -1;
 const DEFAULT_CONSUMER_WINDOW_BYTES = 1024 * 1024;
 
 /** Queue options that the broker lacks, each with the value that leaves it off. */
@@ -41,7 +40,7 @@ export function handleQueueRequest(
 ): PacketBody | undefined {
   switch (request.packet) {
     case 'CreateAddress':
-      directory.declareAddress(request.address, request.routingTypes);
+      createAddress(request, directory);
       return undefined;
     case 'CreateQueue':
     case 'CreateQueueV2': {
@@ -56,7 +55,7 @@ export function handleQueueRequest(
       createShared(request, directory);
       return undefined;
     case 'DeleteQueue':
-      directory.remove(directory.requireQueue(request.queueName));
+      deleteQueue(request.queueName, directory);
       return undefined;
     case 'QueueQuery':
       return describeQueue(request.queueName, directory);
@@ -65,6 +64,30 @@ export function handleQueueRequest(
     default:
       throw new Refusal('UNSUPPORTED_PACKET', `${request.packet} is not a request that a session takes`);
   }
+}
+
+/** On an existing address, the routing types replace the old ones. */
+function createAddress(
+  { address: name, routingTypes }: PacketBody<'CreateAddress'>,
+  directory: Directory,
+): void {
+  const address = directory.declareAddress(name, []);
+  const stranded = [...address.queues].find(({ config }) => !routingTypes.includes(config.routingType));
+  if (stranded) {
+    throw new Refusal(
+      'INTERNAL_ERROR',
+      `Address "${name}" must keep the routing type of queue "${stranded.config.name}"`,
+    );
+  }
+  address.routingTypes.clear();
+  directory.declareAddress(name, routingTypes);
+}
+
+function deleteQueue(name: string, directory: Directory): void {
+  const queue = directory.requireQueue(name);
+  if (queue.consumers.length > 0)
+    throw new Refusal('ILLEGAL_STATE', `Cannot delete queue "${name}": it has consumers`);
+  directory.remove(queue);
 }
 
 function configOf(request: CreateRequest): QueueConfig {
@@ -93,7 +116,7 @@ function checkAddress(name: string, { routingType }: QueueConfig, directory: Dir
   if (!address)
     throw new Refusal('ADDRESS_DOES_NOT_EXIST', `"${name}" does not exist, and auto-creation is off`);
   if (!address.routingTypes.has(routingType)) {
-    throw new Refusal('UNEXPECTED_ROUTING_TYPE', `Address "${name}" does not have the queue's routing type`);
+    throw new Refusal('INTERNAL_ERROR', `Address "${name}" does not have the queue's routing type`);
   }
 }
 
@@ -116,7 +139,7 @@ export function describeQueue(name: string, directory: Directory): PacketBody {
     exists: queue !== undefined,
     name: splitName(name).queue,
     address: queue?.address.name ?? splitName(name).address,
-    routingType: config?.routingType ?? NO_ROUTING_TYPE,
+    routingType: config?.routingType ?? RoutingType.multicast,
     durable: config?.durable ?? true,
     temporary: config !== undefined && config.livesWith !== 'broker',
     filter: config?.filter?.text ?? null,

@@ -72,10 +72,9 @@ export class Queue {
     this.#store.discard(entry);
   }
 
+  /** A consumer found that its message had expired. */
   expire(entry: Entry): void {
-    this.delivering.delete(entry);
-    this.counts.expired++;
-    this.#store.divert(entry, 'expiryAddress');
+    if (this.delivering.delete(entry)) this.#divertExpired(entry);
   }
 
   /** Takes delivered messages back, or dead-letters those that have had all their attempts. */
@@ -130,9 +129,9 @@ export class Queue {
     }
   }
 
+  /** Drops every message. Consumers stay open, and what they still ack or return is ignored. */
   destroy(): void {
     this.#deleted = true;
-    for (const consumer of [...this.consumers, ...this.browsers]) consumer.disconnect();
     this.#scheduleAlarm.cancel();
     this.#expiryAlarm.cancel();
     const scheduled = this.scheduled.extract(() => true).map(({ entry }) => entry);
@@ -148,7 +147,7 @@ export class Queue {
     for (let entry; (entry = this.backlog.next(consumer.cursor));) {
       if (expiryOf(entry) <= Date.now()) {
         this.backlog.remove(entry);
-        this.expire(entry);
+        this.#divertExpired(entry);
         continue;
       }
       if (!consumer.wants(entry) || !this.#claimGroup(entry, consumer)) continue;
@@ -217,9 +216,14 @@ export class Queue {
     this.dispatch();
   }
 
+  #divertExpired(entry: Entry): void {
+    this.counts.expired++;
+    this.#store.divert(entry, 'expiryAddress');
+  }
+
   #expireOverdue(): void {
     const now = Date.now();
-    for (const entry of this.backlog.extract((each) => expiryOf(each) <= now)) this.expire(entry);
+    for (const entry of this.backlog.extract((each) => expiryOf(each) <= now)) this.#divertExpired(entry);
     for (const entry of this.backlog.toArray()) this.#watchExpiry(entry);
   }
 }

@@ -76,6 +76,11 @@ export class SessionWork {
     this.#local?.commit();
   }
 
+  /** A failed commit leaves nothing behind, even one that an injected fault stopped. */
+  dropLocal(): void {
+    this.#local?.rollback();
+  }
+
   rollback(countsFirstAsDelivered: boolean): void {
     const branch = this.#branch;
     this.#branch = undefined;

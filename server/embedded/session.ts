@@ -106,6 +106,7 @@ export class Session implements Outlet {
 
   /** Returns whether a later reply will report the failure. */
   onFailure(request: DeclaredPacket, error: Error): boolean {
+    if (request.packet === 'SessionCommit') this.#work.dropLocal();
     if (request.packet === 'SendLarge' || request.packet === 'SendContinuation') {
       const endsHere = request.packet === 'SendContinuation' && !request.continues;
       this.#producer.abandon(endsHere ? undefined : error);

@@ -47,7 +47,7 @@ export class Store {
       transaction?.fail(new Refusal('DUPLICATE_ID_REJECTED', text));
       return;
     }
-    const address = this.#resolve(message.address, routingTypeOf(message));
+    const address = this.#resolve(splitName(message.address).address, routingTypeOf(message));
     const queues = address ? route(message, address) : [];
     const bytes = encodedSize(message) + ENTRY_OVERHEAD_BYTES;
     if (queues.length > 0) this.memory.check(bytes * queues.length, address);
@@ -81,28 +81,29 @@ export class Store {
     });
   }
 
-  /** Artemis auto-creates only on an address with no queue at all, and only for a message with a routing type. */
+  /**
+   * Artemis auto-creates only on an address with no queue at all, and only for a message with a routing type.
+   * It never creates the queue that a fully qualified name points to.
+   */
   #resolve(name: string, routingType: number | undefined): Address | undefined {
     const { directory } = this;
-    const { address: addressName, queue: queueName, qualified } = splitName(name);
-    refuseManagement(addressName);
+    refuseManagement(name);
     const address = directory.address(name);
     if (routingType === undefined || (address && address.queues.size > 0)) return address;
-    const needsQueue = routingType === RoutingType.anycast || qualified;
+    const needsQueue = routingType === RoutingType.anycast;
     if (!needsQueue && address?.routingTypes.has(routingType)) return address;
     if (!directory.settings(name).autoCreate) {
       throw new Refusal('ADDRESS_DOES_NOT_EXIST', `"${name}" does not exist, and auto-creation is off`);
     }
     const namesake = directory.queue(name);
-    if (needsQueue && !namesake) {
-      directory.createQueue(addressName, { ...plainQueue(queueName, routingType), autoCreated: true });
-    } else if (needsQueue && !qualified && namesake?.config.routingType === RoutingType.multicast) {
+    if (needsQueue && namesake?.config.routingType === RoutingType.multicast) {
       throw new Refusal(
         'ADDRESS_DOES_NOT_EXIST',
         `"${name}" is a subscription to "${namesake.address.name}"`,
       );
     }
-    return directory.declareAddress(addressName, [routingType]);
+    if (needsQueue && !namesake) directory.createQueue(name, { ...plainQueue(name), autoCreated: true });
+    return directory.declareAddress(name, [routingType]);
   }
 }
 

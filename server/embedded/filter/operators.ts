@@ -41,9 +41,9 @@ function readProperty(message: CoreMessage, name: string): Operand {
   }
 }
 
-export function truthOf(value: Operand): boolean | null {
-  if (value === null || typeof value === 'boolean') return value;
-  throw TYPE_MISMATCH;
+/** As a condition, any value but a boolean is false. */
+function truthOf(value: Operand): boolean | null {
+  return value === null ? null : value === true;
 }
 
 export function not(value: Operand): boolean | null {

@@ -33,9 +33,9 @@ interface Expression {
 /** Turns the value so far into the next one. Chains run as a loop, so their length costs no stack. */
 type Step = (value: Operand, message: CoreMessage) => Operand;
 
-/** Parses Artemis's selector syntax. A blank filter is no filter. */
+/** Parses Artemis's selector syntax. An empty filter is no filter. */
 export function parseFilter(text: string | null | undefined): Filter | undefined {
-  if (!text?.trim()) return undefined;
+  if (!text) return undefined;
   if (text.length > MAX_FILTER_LENGTH)
     throw invalidFilter(`it is longer than ${MAX_FILTER_LENGTH} characters`);
   const { evaluate } = new Parser(tokenize(text)).parse();
