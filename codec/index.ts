@@ -15,6 +15,7 @@ export { TypedProperties, type Property } from './wire/typed-properties.js';
 export {
   asBuffer,
   inferType,
+  MAX_ITEMS,
   typedValue,
   TYPE_TAGS,
   type TypedValue,
@@ -44,7 +45,7 @@ export {
 } from './message/headers.js';
 
 export { DisconnectReason, type Connector } from './packets/connection-packets.js';
-export type { Declaration, Extension } from './packets/declare.js';
+export { hasSecret, type Declaration, type Extension } from './packets/declare.js';
 export { ExceptionCode, type ExceptionName } from './packets/exception-codes.js';
 export type { Field, Fields, Shape } from './packets/fields.js';
 export {

@@ -105,7 +105,7 @@ function bodySchema(): z.ZodType<Body> {
     })
     .partial()
     .transform((json, context): Body => {
-      const [only, ...others] = Object.entries(json).filter(([, value]) => value !== undefined);
+      const [only, ...others] = Object.entries<unknown>(json).filter(([, value]) => value !== undefined);
       if (only !== undefined && others.length === 0) {
         return { type: only[0] === 'base64' ? 'bytes' : only[0], value: only[1] } as Body;
       }
@@ -115,7 +115,7 @@ function bodySchema(): z.ZodType<Body> {
   return z.union([text, structured], BODY_HINT);
 }
 
-function headersShape() {
+function headersShape(): Record<string, z.ZodType> {
   const userId = z.string().regex(/^[\da-f]{32}$/i, 'expected 32 hex digits');
   return {
     id: longSchema(),

@@ -58,7 +58,7 @@ function reporting<Input, Output>(convert: (input: Input) => Output, ...path: st
     try {
       return convert(input);
     } catch (error) {
-      context.addIssue({ code: 'custom', message: messageOf(error), path });
+      context.addIssue({ code: 'custom', message: messageOf(error), path: [...path] });
       return z.NEVER;
     }
   };

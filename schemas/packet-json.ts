@@ -1,6 +1,6 @@
 // The JSON form of packets. Decoding a frame and encoding its JSON gives the same bytes.
 import { z } from 'zod';
-import { PACKETS } from '../codec/index.js';
+import { hasSecret, PACKETS } from '../codec/index.js';
 import type { Declaration, Fields, Packet, PacketName } from '../codec/index.js';
 import { fieldError, nearest, parseWith, quote } from './errors.js';
 import { fieldSchemas, fieldsToJson, REDACTED, withFallbacks } from './packet-json-fields.js';
@@ -46,7 +46,9 @@ export function packetToJson(packet: Packet, { redact = false }: PacketJsonOptio
   for (const { fields } of [declaration, ...declaration.extensions]) {
     Object.assign(json, fieldsToJson(fields, packet, redact));
   }
-  if (packet.trailing !== undefined) json.trailing = packet.trailing.toString('base64');
+  if (packet.trailing !== undefined) {
+    json.trailing = redact && hasSecret(declaration) ? REDACTED : packet.trailing.toString('base64');
+  }
   return json;
 }
 

@@ -1,5 +1,5 @@
 import { messageOf } from '../errors.js';
-import { mayHoldSecret } from '../packets/fields.js';
+import { hasSecret } from '../packets/declare.js';
 import { PACKETS } from '../packets/registry.js';
 import type { Packet } from '../packets/registry.js';
 import { LATEST_VERSION } from '../packets/versions.js';
@@ -39,14 +39,14 @@ export function traceFrame(
   } catch (cause) {
     const { start, path } = trace;
     const packet = frame.length > LENGTH_BYTES ? packetNameOf(frame.readInt8(LENGTH_BYTES)) : undefined;
-    const hasSecret =
-      packet !== undefined && PACKETS.get(packet)?.entries.some(([, field]) => mayHoldSecret(field));
-    const excerpt = hasSecret
-      ? {}
-      : {
-          before: Buffer.from(frame.subarray(Math.max(0, start - EXCERPT_BYTES), start)),
-          after: Buffer.from(frame.subarray(start, start + EXCERPT_BYTES)),
-        };
+    const declaration = packet && PACKETS.get(packet);
+    const excerpt =
+      declaration && hasSecret(declaration)
+        ? {}
+        : {
+            before: Buffer.from(frame.subarray(Math.max(0, start - EXCERPT_BYTES), start)),
+            after: Buffer.from(frame.subarray(start, start + EXCERPT_BYTES)),
+          };
     const location = { packet, field: path.join('.'), offset: frameOffset + start, ...excerpt };
     throw new DecodeError('MALFORMED_FRAME', messageOf(cause), location, cause);
   }

@@ -1,3 +1,4 @@
+import { CodecError } from '../errors.js';
 import type { Packet } from '../packets/registry.js';
 import { LATEST_VERSION } from '../packets/versions.js';
 import { ActiveMQBuffer } from '../wire/active-mq-buffer.js';
@@ -40,6 +41,10 @@ export class FrameDecoder {
     this.version = options.version ?? LATEST_VERSION;
     this.#handshake = options.handshake ?? 'optional';
     this.#maxFrameBytes = options.maxFrameBytes ?? DEFAULT_MAX_FRAME_BYTES;
+    if (!(this.#maxFrameBytes >= FRAME_HEADER_BYTES)) {
+      const reason = `maxFrameBytes must be ${FRAME_HEADER_BYTES} or more, not ${this.#maxFrameBytes}`;
+      throw new CodecError('INVALID_VALUE', reason);
+    }
     this.#discard = options.discard ?? discardAtRatio(options.bufferUsageRatio ?? DEFAULT_BUFFER_USAGE_RATIO);
   }
 

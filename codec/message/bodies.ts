@@ -1,7 +1,7 @@
 import { CodecError, messageOf } from '../errors.js';
 import { ActiveMQBuffer } from '../wire/active-mq-buffer.js';
 import { TypedProperties } from '../wire/typed-properties.js';
-import { readValue, readValueType, TYPE_TAGS, writeTypedValue } from '../wire/typed-value.js';
+import { checkItemCount, readValue, readValueType, TYPE_TAGS, writeTypedValue } from '../wire/typed-value.js';
 import type { TypedValue } from '../wire/typed-value.js';
 import { BodyType } from './core-message.js';
 import type { CoreMessage } from './core-message.js';
@@ -78,6 +78,7 @@ export function writeBody(message: CoreMessage, body: Body): void {
 function readStream(buffer: ActiveMQBuffer): TypedValue[] {
   const items: TypedValue[] = [];
   while (buffer.readableBytes > 0) {
+    checkItemCount(items.length + 1);
     const type = readValueType(buffer);
     const value = type === 'string' ? buffer.readNullableString() : readValue(buffer, type);
     items.push({ type: value === null ? 'null' : type, value } as TypedValue);

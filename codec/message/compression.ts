@@ -1,3 +1,4 @@
+import { constants } from 'node:buffer';
 import { deflateSync, inflateSync } from 'node:zlib';
 import { CodecError, messageOf } from '../errors.js';
 import type { CoreMessage } from './core-message.js';
@@ -9,8 +10,9 @@ export function isCompressed(message: CoreMessage): boolean {
   return message.properties.get(Header.compressed) === true;
 }
 
-/** A copy with a zlib body, marked so that the Java client inflates it. */
+/** A copy with a zlib body, marked so that the Java client inflates it; the message itself if it has one. */
 export function deflateMessage(message: CoreMessage, level?: number): CoreMessage {
+  if (isCompressed(message)) return message;
   const deflated = message.clone();
   deflated.body = deflateSync(message.body, { level });
   deflated.properties.set(Header.compressed, true).set(Header.largeBodySize, message.bodyBytes, 'long');
@@ -22,7 +24,7 @@ export function inflateMessage(message: CoreMessage, maxBytes = DEFAULT_MAX_INFL
   if (!isCompressed(message)) return message;
   const inflated = message.clone();
   try {
-    inflated.body = inflateSync(message.body, { maxOutputLength: maxBytes });
+    inflated.body = inflateSync(message.body, { maxOutputLength: Math.min(maxBytes, constants.MAX_LENGTH) });
   } catch (cause) {
     throw cause instanceof RangeError
       ? new CodecError('INFLATED_TOO_LARGE', `the body inflates to more than ${maxBytes} bytes`)

@@ -87,6 +87,6 @@ export function newUserId(): Buffer {
 /** The JMSMessageID that Java sees or, for a message without one, the broker's number for it. */
 export function messageIdOf(message: CoreMessage): string {
   if (message.userId === null) return String(message.id);
-  const hex = message.userId.toString('hex');
+  const hex = markAsUserId(Buffer.from(message.userId)).toString('hex');
   return `ID:${hex.slice(0, 8)}-${hex.slice(8, 12)}-${hex.slice(12, 16)}-${hex.slice(16, 20)}-${hex.slice(20)}`;
 }

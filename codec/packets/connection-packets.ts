@@ -1,12 +1,15 @@
+import { attributes } from './attributes.js';
 import { optional, packet } from './declare.js';
 import {
   boolean,
+  bytes,
   enumeration,
   flagged,
   int,
   list,
   long,
   nullable,
+  secret,
   secretIf,
   simpleString,
   string,
@@ -114,13 +117,21 @@ export const connectionPackets = {
       code: -4,
       from: 'client',
       channel: Channel.sessions,
-      doc: 'Asks whether this broker may take over from a node.',
+      doc: 'Asks whether this broker may take over from a node. From Artemis 2.57 it also logs the connection in.',
     },
     { nodeId: nullable(string) },
+    optional({
+      attributes: attributes('ClientAttributes', {
+        clientVersion: int,
+        authMechanism: string,
+        authData: secret(bytes),
+      }),
+    }),
   ),
   CheckFailoverReply: packet(
     { code: -5, from: 'broker', channel: Channel.sessions, doc: 'Answers CheckFailover.' },
     { okToFailover: boolean },
+    optional({ attributes: attributes('BrokerAttributes', { serverVersion: int }) }),
   ),
   SubscribeTopology: packet(
     { code: 112, from: 'client', channel: Channel.ping, doc: 'Asks for topology updates.' },

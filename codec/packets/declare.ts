@@ -1,3 +1,4 @@
+import { mayHoldSecret } from './fields.js';
 import type { FieldEntries, Fields, Values } from './fields.js';
 import { Channel, OLDEST_VERSION } from './versions.js';
 
@@ -35,6 +36,12 @@ export interface Declaration<
   readonly fields: F;
   readonly entries: FieldEntries;
   readonly extensions: E;
+}
+
+export function hasSecret(declaration: Declaration): boolean {
+  return [declaration, ...declaration.extensions].some(({ fields }) =>
+    Object.values(fields).some(mayHoldSecret),
+  );
 }
 
 export function packet<F extends Fields, E extends Extension[]>(

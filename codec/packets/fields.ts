@@ -1,5 +1,6 @@
+import { BufferError } from '../buffer/errors.js';
 import type { Int64 } from '../buffer/int64.js';
-import { CodecError } from '../errors.js';
+import { CodecError, messageOf } from '../errors.js';
 import { CoreMessage } from '../message/core-message.js';
 import type { ActiveMQBuffer } from '../wire/active-mq-buffer.js';
 import type { FieldTrace } from '../wire/field-trace.js';
@@ -226,7 +227,7 @@ export function readFields(
   }
 }
 
-/** A field left undefined is written as its fallback. */
+/** A field left undefined is written as its fallback. A value that does not fit is an error that names it. */
 export function writeFields(
   buffer: ActiveMQBuffer,
   entries: FieldEntries,
@@ -235,6 +236,11 @@ export function writeFields(
   for (const [name, field] of entries) {
     if (field.unless !== undefined && values[field.unless] === true) continue;
     const value = values[name];
-    field.write(buffer, value === undefined ? field.fallback() : value);
+    try {
+      field.write(buffer, value === undefined ? field.fallback() : value);
+    } catch (cause) {
+      const isFull = cause instanceof BufferError && cause.code === 'OUT_OF_BOUNDS';
+      throw isFull ? cause : new CodecError('INVALID_VALUE', `${name}: ${messageOf(cause)}`, { cause });
+    }
   }
 }

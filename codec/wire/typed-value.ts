@@ -182,11 +182,19 @@ export function writeTypedValue(buffer: ActiveMQBuffer, typed: TypedValue): void
   }
 }
 
+/** Two bytes on the wire can become an object, so a limit on bytes alone would not protect the heap. */
+export const MAX_ITEMS = 1_000_000;
+
+export function checkItemCount(count: number): number {
+  if (count <= MAX_ITEMS) return count;
+  throw new CodecError('MALFORMED', `${count} items are over the limit of ${MAX_ITEMS}`);
+}
+
 /** Reads an int32 count, and refuses one that the remaining bytes could not hold. */
 export function readCount(buffer: ActiveMQBuffer, minItemBytes: number): number {
   const count = buffer.readInt();
   if (count < 0 || count * minItemBytes > buffer.readableBytes) {
     throw new CodecError('MALFORMED', `a count of ${count} does not fit in ${buffer.readableBytes} bytes`);
   }
-  return count;
+  return checkItemCount(count);
 }
