@@ -1,0 +1,93 @@
+import { test } from 'uvu';
+import * as assert from 'uvu/assert';
+import { ActiveMQBuffer, inferType, MAX_ITEMS, TypedProperties } from '../../../codec/index.js';
+
+const hasCode = (code: string) => (error) => error.code === code;
+const decode = (hex: string) => TypedProperties.decode(ActiveMQBuffer.wrap(Buffer.from(hex, 'hex')));
+
+test('a type is inferred without losing anything', () => {
+  const values = [
+    0,
+    2 ** 31 - 1,
+    -(2 ** 31),
+    2 ** 31,
+    2 ** 53,
+    -0,
+    0.5,
+    NaN,
+    1n,
+    '',
+    true,
+    null,
+    new Uint8Array(),
+  ];
+  const types = 'int int int long double double double double long string boolean null bytes';
+  assert.is(values.map(inferType).join(' '), types);
+});
+
+test('a value that does not fit its type is refused by name, and nothing is set', () => {
+  const properties = new TypedProperties();
+  const misfits = [
+    [128, 'byte'],
+    [-32769, 'short'],
+    [2 ** 31, 'int'],
+    [1.5, 'int'],
+    [2n ** 63n, 'long'],
+    [2 ** 53, 'long'],
+    [1e39, 'float'],
+    ['1', 'double'],
+    ['😀', 'char'],
+    [1, 'string'],
+    [0, 'null'],
+    [undefined, undefined],
+    [{}, undefined],
+  ];
+  for (const [value, type] of misfits) {
+    assert.throws(
+      () => properties.set('weight', value, type),
+      (error) => error.code === 'INVALID_VALUE' && error.message.includes('"weight"'),
+    );
+  }
+  assert.is(properties.size, 0);
+});
+
+for (const count of [3, 40]) {
+  test(`among ${count} properties, order is kept and the last of a name wins`, () => {
+    const properties = new TypedProperties();
+    for (let index = 0; index < count; index++) properties.set(`p${index}`, index);
+    const copy = properties.clone();
+    properties.set('p1', 'replaced').append('p0', 'repeated');
+    assert.equal([...properties][1], { name: 'p1', type: 'string', value: 'replaced' });
+    assert.is(properties.get('p0'), 'repeated');
+    assert.is(properties.size, count + 1);
+
+    assert.ok(properties.delete('p0'));
+    assert.not(properties.has('p0') || properties.delete('p0'));
+    assert.is(properties.get('p2'), 2);
+    assert.equal([copy.size, copy.get('p0'), copy.get('p1')], [count, 0, 1]);
+  });
+}
+
+test('__proto__ is a name like any other', () => {
+  const properties = TypedProperties.from(JSON.parse('{"__proto__": 1}'));
+  assert.is(JSON.stringify(properties.toObject()), '{"__proto__":1}');
+  assert.not(properties.has('constructor'));
+});
+
+test('a count or length that the bytes cannot hold is refused', () => {
+  assert.throws(() => decode('017fffffff'), hasCode('MALFORMED'));
+  assert.throws(() => decode('01ffffffff'), hasCode('MALFORMED'));
+  assert.throws(() => decode('01000000010000000001'), /unknown type tag 1/);
+  assert.throws(() => decode('010000000100000000047fffffff'), /2147483647/);
+});
+
+test('more properties than the limit are refused, though the bytes are there', () => {
+  const count = MAX_ITEMS + 1;
+  const buffer = ActiveMQBuffer.dynamic()
+    .writeByte(1)
+    .writeInt(count)
+    .writeBytes(Buffer.alloc(count * 5));
+  assert.throws(() => TypedProperties.decode(buffer), /over the limit/);
+});
+
+test.run();

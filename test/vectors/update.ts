@@ -1,0 +1,3 @@
+import { generateVectors, VECTORS_FOLDER } from '../support/vectors.js';
+
+generateVectors(VECTORS_FOLDER);
