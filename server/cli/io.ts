@@ -7,8 +7,10 @@ import { printNotice } from './exit.js';
 /** The file's bytes, or standard input's if the name is `-` or missing. */
 export async function* readInput(file = '-'): AsyncGenerator<Buffer> {
   if (file === '-' && process.stdin.isTTY) printNotice('reading standard input; end it with Ctrl-D');
+  const stream = file === '-' ? process.stdin : createReadStream(file);
   try {
-    yield* (file === '-' ? process.stdin : createReadStream(file)) as AsyncIterable<Buffer>;
+    yield* stream as AsyncIterable<Buffer>;
+    if (file !== '-' && stream.bytesRead === 0) printNotice(`warning: ${file} is empty`);
   } catch (cause) {
     const reason =
       getSystemErrorMap().get((cause as NodeJS.ErrnoException).errno ?? 0)?.[1] ?? messageOf(cause);
