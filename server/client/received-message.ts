@@ -45,6 +45,11 @@ export class ReceivedMessage {
     return (this.#inflated ??= inflateMessage(this.#incoming.message, this.#maxInlineBytes));
   }
 
+  /** The message as it came, still compressed if it was sent so. Reading it never fails. */
+  get wireMessage(): CoreMessage {
+    return this.#incoming.message;
+  }
+
   get properties(): Record<string, Value> {
     return this.#incoming.message.properties.toObject();
   }

@@ -1,0 +1,13 @@
+export type { Bridge } from './bridge.js';
+export { receiveContextOf } from './context.js';
+export { DeliveryError, type DeliveryErrorCode } from './errors.js';
+export { FORWARDED_HEADER, type OpenedBody, type SettleAction } from './forwarding.js';
+export { Hub } from './hub.js';
+export { namesIn } from './names.js';
+export type { MessageEvent, Observer } from './observer.js';
+export type { Caller, Credentials, HubOptions } from './options.js';
+export type { Declared, QueueSettings } from './queue-admin.js';
+export type { RawBody } from './raw-body.js';
+export type { ReceiveRequest, StreamRequest } from './receiving.js';
+export type { SendOutcome, SendTarget } from './sending.js';
+export type { SettleFailure } from './settling.js';

@@ -1,0 +1,66 @@
+import { CoreMessage } from '../../codec/index.js';
+import { ignore, Settlement } from '../client/low-level.js';
+import type { Incoming, Receiver } from '../client/low-level.js';
+import type { ListLink, Waiter } from '../transport/index.js';
+import type { Fetched } from './fetch.js';
+
+/** Stands in for a message that has been handed out, so that a lease holds on to none of it. */
+export const HANDED_OUT = new CoreMessage();
+
+/** The consumer behind one receive. It closes when its last lease ends, which frees its message groups. */
+export class Holder {
+  readonly queue: string;
+  /** The broker identity that received the messages. */
+  readonly identity: string;
+  readonly receiver: Receiver;
+  readonly leases = new Set<Lease>();
+  /** Resolves when the consumer has closed. */
+  closed: Promise<void> | undefined;
+  onLeaseEnded: (() => void) | undefined;
+  readonly #settlement: Settlement;
+
+  constructor(queue: string, identity: string, { inbox, receiver }: Fetched) {
+    this.queue = queue;
+    this.identity = identity;
+    this.receiver = receiver;
+    this.#settlement = new Settlement(inbox, receiver);
+  }
+
+  add(lease: Lease): void {
+    this.leases.add(lease);
+    this.#settlement.track(lease.incoming);
+  }
+
+  settle(lease: Lease, verdict: 'ack' | 'nack'): Promise<void> {
+    const done = this.#settlement.settle(lease.incoming, verdict);
+    this.leases.delete(lease);
+    if (this.leases.size === 0) this.closed = this.#settlement.finish().then(() => this.receiver.close());
+    if (this.onLeaseEnded) done.catch(ignore).then(this.onLeaseEnded, ignore);
+    return done;
+  }
+}
+
+export class Lease implements Waiter {
+  readonly signal = undefined;
+  deadline = Infinity;
+  deadlineLink: ListLink<Waiter> | undefined = undefined;
+  /** `inline` went out with the message. The other two wait to be fetched, once. */
+  body: 'inline' | 'waiting' | 'ack when fetched' | 'fetched' = 'inline';
+
+  constructor(
+    readonly id: string,
+    readonly receipt: string,
+    readonly holder: Holder,
+    readonly incoming: Incoming,
+    public timeoutMs: number,
+    private readonly onExpired: (lease: Lease) => void,
+  ) {}
+
+  expire(): void {
+    this.onExpired(this);
+  }
+
+  abort(): void {
+    this.expire();
+  }
+}
