@@ -139,7 +139,7 @@ export class EmbeddedBroker {
 export async function startEmbeddedBroker(options: EmbeddedBrokerOptions = {}): Promise<EmbeddedBroker> {
   checkOptions(options);
   const { port = 0, host = '127.0.0.1' } = options;
-  const { onWarning = (text) => process.emitWarning(text, 'EmbeddedBrokerWarning') } = options;
+  const { onWarning = (text: string) => process.emitWarning(text, 'EmbeddedBrokerWarning') } = options;
   const store = createStore(options);
   const server = createServer({ noDelay: true });
   try {

@@ -77,7 +77,10 @@ export class Connection {
       return;
     }
     const fault = this.#broker.faults.take(packet.packet);
-    if (typeof fault !== 'string') return this.#answer(packet, fault);
+    if (typeof fault !== 'string') {
+      this.#answer(packet, fault);
+      return;
+    }
     // Replies to earlier packets are not part of the fault.
     this.link.socket.flush();
     this.link.muted = true;

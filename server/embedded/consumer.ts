@@ -72,7 +72,10 @@ export class Consumer {
     }
     const { message, deliveryCount } = entry;
     const delivery = { consumerId: this.id, message, deliveryCount };
-    if (!entry.large) return this.#charge({ packet: 'Receive', ...delivery });
+    if (!entry.large) {
+      this.#charge({ packet: 'Receive', ...delivery });
+      return;
+    }
     this.#body = message.body;
     this.#charge({ packet: 'ReceiveLarge', ...delivery, bodySize: this.#body.length });
     this.#sendBody();

@@ -1,12 +1,12 @@
 import { RoutingType } from '../../codec/index.js';
 import { Refusal, unsupported } from './errors.js';
 import { checkLimit } from './limits.js';
+import { refuseManagement } from './management.js';
 import { settingsFor, type AddressSettings, type EmbeddedBrokerOptions } from './options.js';
 import { Queue, type QueueConfig } from './queue.js';
 import type { Store } from './store.js';
 
 const FQQN_SEPARATOR = '::';
-const MANAGEMENT_ADDRESSES = new Set(['activemq.management', 'activemq.notifications']);
 
 export interface Address {
   readonly name: string;
@@ -14,8 +14,8 @@ export interface Address {
   readonly routingTypes: Set<number>;
   /** Anycast queues take turns, in this order. */
   readonly queues: Set<Queue>;
-  /** Made for a temporary queue, and deleted with its last queue. */
-  readonly temporary: boolean;
+  /** Such an address is deleted with its last queue. */
+  readonly autoCreated: boolean;
   usedBytes: number;
 }
 
@@ -24,10 +24,6 @@ export function splitName(name: string): { address: string; queue: string; quali
   const at = name.indexOf(FQQN_SEPARATOR);
   if (at < 0) return { address: name, queue: name, qualified: false };
   return { address: name.slice(0, at), queue: name.slice(at + FQQN_SEPARATOR.length), qualified: true };
-}
-
-export function refuseManagement(address: string): void {
-  if (MANAGEMENT_ADDRESSES.has(address)) throw unsupported(`management (address "${address}")`);
 }
 
 /** A durable queue with no filter and no limit. */
@@ -77,7 +73,7 @@ export class Directory {
   }
 
   /** Creates the address, or adds routing types to it. */
-  declareAddress(fullName: string, routingTypes: readonly number[], temporary = false): Address {
+  declareAddress(fullName: string, routingTypes: readonly number[], autoCreated = true): Address {
     const name = splitName(fullName).address;
     let address = this.#addresses.get(name);
     if (!address) {
@@ -85,7 +81,7 @@ export class Directory {
       checkLimit('characters in a name', name.length);
       checkLimit('addresses', this.#addresses.size + 1);
       const settings = this.settings(name);
-      address = { name, settings, routingTypes: new Set(), queues: new Set(), temporary, usedBytes: 0 };
+      address = { name, settings, routingTypes: new Set(), queues: new Set(), autoCreated, usedBytes: 0 };
       this.#addresses.set(name, address);
     }
     for (const routingType of routingTypes) address.routingTypes.add(routingType);
@@ -94,14 +90,14 @@ export class Directory {
 
   /** Creates the queue, and its address if that is missing. */
   createQueue(addressName: string, config: QueueConfig): Queue {
-    const { name, routingType, livesWith } = config;
+    const { name, routingType } = config;
     if (this.queues.has(name)) throw new Refusal('QUEUE_EXISTS', `Queue "${name}" already exists`);
     if (/(?:^|\.)[#*](?:\.|$)/.test(splitName(addressName).address)) {
       throw unsupported(`wildcard addresses ("${addressName}")`);
     }
     checkLimit('characters in a name', name.length);
     checkLimit('queues', this.queues.size + 1);
-    const address = this.declareAddress(addressName, [routingType], livesWith === 'connection');
+    const address = this.declareAddress(addressName, [routingType]);
     const queue = new Queue(config, address, this.#store);
     address.queues.add(queue);
     this.queues.set(name, queue);
@@ -114,7 +110,7 @@ export class Directory {
     if (!address.queues.delete(queue)) return;
     this.queues.delete(queue.config.name);
     this.owners.delete(queue);
-    if (address.temporary && address.queues.size === 0) this.#addresses.delete(address.name);
+    if (address.autoCreated && address.queues.size === 0) this.#addresses.delete(address.name);
     queue.destroy();
   }
 }

@@ -110,7 +110,7 @@ export function settingsFor(address: string, options: EmbeddedBrokerOptions): Ad
     .sort(([one], [other]) => specificity(one) - specificity(other))
     .map(([, settings]) => settings);
   const given = [options, ...overrides]
-    .flatMap((settings) => Object.entries(settings))
+    .flatMap((settings) => Object.entries<unknown>({ ...settings }))
     .filter(([name, value]) => name in DEFAULTS && value !== undefined);
   return { ...DEFAULTS, ...Object.fromEntries(given) };
 }

@@ -22,12 +22,21 @@ export class Producer {
   }
 
   handle(request: Request, transaction: Transaction | undefined): void {
-    if (request.packet === 'RequestProducerCredits') return this.#requestCredits(request);
-    if (request.packet === 'SendContinuation') return this.#continueLarge(request, transaction);
-    request.message.address ??= this.#defaultAddress;
-    if (request.packet === 'Send') return this.#store.send(request.message, { transaction });
-    this.abandon();
-    this.#large = request.message;
+    if ('message' in request) request.message.address ??= this.#defaultAddress;
+    switch (request.packet) {
+      case 'Send':
+        this.#store.send(request.message, { transaction });
+        break;
+      case 'SendLarge':
+        this.abandon();
+        this.#large = request.message;
+        break;
+      case 'SendContinuation':
+        this.#continueLarge(request, transaction);
+        break;
+      case 'RequestProducerCredits':
+        this.#requestCredits(request);
+    }
   }
 
   /** Frees the large message that is coming in. Its remaining pieces fail with `reason`. */

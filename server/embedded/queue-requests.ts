@@ -68,10 +68,10 @@ export function handleQueueRequest(
 
 /** On an existing address, the routing types replace the old ones. */
 function createAddress(
-  { address: name, routingTypes }: PacketBody<'CreateAddress'>,
+  { address: name, routingTypes, autoCreated }: PacketBody<'CreateAddress'>,
   directory: Directory,
 ): void {
-  const address = directory.declareAddress(name, []);
+  const address = directory.declareAddress(name, [], autoCreated);
   const stranded = [...address.queues].find(({ config }) => !routingTypes.includes(config.routingType));
   if (stranded) {
     throw new Refusal(

@@ -59,7 +59,10 @@ export class Queue {
   }
 
   add(entry: Entry): void {
-    if (this.#deleted) return this.#store.discard(entry);
+    if (this.#deleted) {
+      this.#store.discard(entry);
+      return;
+    }
     this.counts.added++;
     entry.order = ++this.#lastOrder;
     this.#place(entry, scheduledTimeOf(entry));

@@ -1,8 +1,9 @@
 import { Header, RoutingType, type CoreMessage } from '../../codec/index.js';
 import type { Consumer } from './consumer.js';
-import { Directory, plainQueue, refuseManagement, splitName, type Address } from './directory.js';
+import { Directory, plainQueue, splitName, type Address } from './directory.js';
 import { encodedSize, type Entry } from './entry.js';
 import { Refusal } from './errors.js';
+import { managementRefusal, refuseManagement } from './management.js';
 import { Memory } from './memory.js';
 import { DEFAULT_MAX_BYTES, type EmbeddedBrokerOptions } from './options.js';
 import type { Queue } from './queue.js';
@@ -41,6 +42,8 @@ export class Store {
   /** Takes the message over. Outside a transaction, a duplicate is dropped without an error. */
   send(message: CoreMessage, { large = false, transaction }: SendOptions = {}): void {
     if (message.address === null) throw new Refusal('ILLEGAL_STATE', 'The message has no address');
+    const refusal = managementRefusal(message);
+    if (refusal) this.send(refusal);
     const duplicateKey = duplicateKeyOf(message, message.address);
     if (duplicateKey !== undefined && this.duplicateIds.get(duplicateKey)) {
       const text = `Duplicate message detected on address "${message.address}"`;

@@ -9,7 +9,10 @@ const SAMPLES = {
     priority: 9,
     properties: { n: 1, s: 'eu-west', 'x-request-id': 'a', flag: true, [Header.groupId]: 'g' },
   },
-  b: { properties: { n: 2.5, s: "it's 100%", flag: false, none: null }, userId: Buffer.from('abababababab1bababababababababab', 'hex') },
+  b: {
+    properties: { n: 2.5, s: "it's 100%", flag: false, none: null },
+    userId: Buffer.from('abababababab1bababababababababab', 'hex'),
+  },
   c: { properties: { n: 9007199254740993n, s: '東京\n🙂', raw: Buffer.of(1) } },
   d: { properties: { n: '1', flag: 'true' } },
   e: {},

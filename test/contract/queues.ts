@@ -73,7 +73,6 @@ export function queues(clause: Clause): void {
       await consumer.close();
       await session.call('DeleteQueue', { queueName });
       assert.is(await codeOf(session.call('DeleteQueue', { queueName })), 100);
-      assert.is((await session.queryAddress(queueName)).exists, true);
     },
   );
 
@@ -114,6 +113,16 @@ export function queues(clause: Clause): void {
     assert.is((await session.queryQueue(shared.queueName)).exists, true);
     await second.close();
     await untilGone(session, shared.queueName);
+  });
+
+  clause('an address goes with its last queue only if it was auto-created', async ({ session }) => {
+    for (const declared of [true, false]) {
+      const address = uniqueName();
+      if (declared) await session.call('CreateAddress', { address, routingTypes: [RoutingType.anycast] });
+      await session.createQueue(address);
+      await session.call('DeleteQueue', { queueName: address });
+      assert.is((await session.queryAddress(address)).exists, declared);
+    }
   });
 
   clause('a consumer past maxConsumers is refused with 214', async ({ session }) => {

@@ -121,7 +121,10 @@ test('nothing so far was refused unheard', () => {
 
 test('Java is told what the broker lacks', async () => {
   assert.match(await failureOf(peer.createQueue({ url, queue: 'lvq', lastValue: true })), 'option lastValue');
-  assert.match(await failureOf(peer.manage({ url, resource: 'broker', attribute: 'version' })), 'management');
+  assert.match(
+    await failureOf(peer.manage({ url, resource: 'broker', attribute: 'version' })),
+    'does not support management',
+  );
 });
 
 test.run();
