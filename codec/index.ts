@@ -7,6 +7,7 @@ export { BufferError, type BufferErrorCode } from './buffer/errors.js';
 export { hexDump, type HexDumpOptions } from './buffer/hex-dump.js';
 export { toInt64, type Int64 } from './buffer/int64.js';
 export type { ByteProcessor } from './buffer/searchable-buffer.js';
+export { readableOf } from './buffer/streams.js';
 export { CodecError, CorewireError, messageOf } from './errors.js';
 export { ActiveMQBuffer } from './wire/active-mq-buffer.js';
 export { SimpleString } from './wire/simple-string.js';
