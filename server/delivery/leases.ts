@@ -36,6 +36,7 @@ export class Leases {
   readonly #open = new Map<string, Lease>();
   /** Ended here and not yet on the broker. A repeated receipt waits for that answer. */
   readonly #settling = new Map<string, Promise<void>>();
+  readonly #countByQueue = new Map<string, number>();
   readonly #closing = new Set<Promise<void>>();
   readonly #watchdog = new Watchdog();
   readonly #emptied = new WaitQueue();
@@ -56,11 +57,17 @@ export class Leases {
     return new Set([...this.#open.values()].map(({ holder }) => holder.identity));
   }
 
+  /** Leases that are open or still settling. */
+  countOn(queue: string): number {
+    return this.#countByQueue.get(queue) ?? 0;
+  }
+
   grant(holder: Holder, incoming: Incoming, leaseMs: number): Lease {
     const { leaseId, receipt } = this.#receipts.issue();
     const lease = new Lease(leaseId, receipt, holder, incoming, leaseMs, this.#expire);
     holder.add(lease);
     this.#open.set(leaseId, lease);
+    this.#tally(holder.queue, 1);
     this.#watchdog.watch(lease);
     return lease;
   }
@@ -137,6 +144,12 @@ export class Leases {
     for (const lease of this.#open.values()) lease.expire();
   }
 
+  #tally(queue: string, change: number): void {
+    const count = this.countOn(queue) + change;
+    if (count === 0) this.#countByQueue.delete(queue);
+    else this.#countByQueue.set(queue, count);
+  }
+
   readonly #expire = (lease: Lease): void => {
     this.settle([lease], 'nack', 'expired').catch(ignore);
   };
@@ -149,8 +162,10 @@ export class Leases {
       this.#endings.set(id, ending);
     }
     const [first] = leases;
-    if (first)
+    if (first) {
+      this.#tally(first.holder.queue, -leases.length);
       this.#observer.count(ending === 'unconfirmed' ? 'lost' : ending, first.holder.queue, leases.length);
+    }
     if (this.#open.size + this.#settling.size === 0) this.#emptied.wakeAll();
   }
 }

@@ -101,7 +101,7 @@ export class QueueAdmin {
     const queue = await this.#client.queryQueue(plainName);
     if (queue === undefined) throw notFound(name);
     const actual: Record<string, unknown> = { ...queue, filter: queue.filter ?? '' };
-    for (const [key, wanted] of Object.entries({ routing, address, ...mustMatch })) {
+    for (const [key, wanted] of Object.entries<unknown>({ routing, address, ...mustMatch })) {
       if (wanted === undefined || !(key in actual) || actual[key] === wanted) continue;
       const found = `${key} ${JSON.stringify(actual[key])}, not ${JSON.stringify(wanted)}`;
       throw new DeliveryError('QUEUE_CONFLICT', `The queue ${quote(name)} already exists with ${found}`);

@@ -137,6 +137,7 @@ export class Receiving {
       maxInlineBytes: settings.maxInlineBytes,
       deadline: performance.now() + waitMs,
       timeoutMs: settings.brokerTimeoutMs,
+      leased: leases.countOn(queue),
       signal,
     };
     for (;;) {
