@@ -72,7 +72,7 @@ export class Pipeline<Reply> {
   readonly #inOrder = new LinkedList<Request<Reply>>();
   readonly #byId = new Map<number, Request<Reply>>();
   readonly #watchdog = new Watchdog();
-  #nextId = 0;
+  #nextId = 1;
 
   constructor(options: PipelineOptions) {
     atLeast(1, 'maxInFlight', options.maxInFlight);
@@ -117,9 +117,10 @@ export class Pipeline<Reply> {
     });
   }
 
-  /** Answers the request with this id if it is 0 or more, else the oldest uncorrelated one. False if none. */
+  /** Answers the request with this id if it is above 0, else the oldest uncorrelated one. False if none. */
   settle(reply: Reply, correlationId: number = UNCORRELATED): boolean {
-    const request = correlationId >= 0 ? this.#byId.get(correlationId) : this.#inOrder.shift();
+    // Artemis 2.18 reuses reply objects, and so answers some uncorrelated requests with the id 0.
+    const request = correlationId > 0 ? this.#byId.get(correlationId) : this.#inOrder.shift();
     if (!request) return false;
     if (request.correlated) this.#byId.delete(correlationId);
     this.#watchdog.unwatch(request);
