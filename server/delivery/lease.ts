@@ -1,6 +1,6 @@
-import { CoreMessage } from '../../codec/index.js';
-import { ignore, Settlement } from '../client/low-level.js';
-import type { Incoming, Receiver } from '../client/low-level.js';
+import { CoreMessage, Header } from '../../codec/index.js';
+import { ignore, queueInfoOf, Settlement } from '../client/low-level.js';
+import type { Inbox, Incoming, Receiver } from '../client/low-level.js';
 import type { ListLink, Waiter } from '../transport/index.js';
 import type { Fetched } from './fetch.js';
 
@@ -17,26 +17,44 @@ export class Holder {
   /** Resolves when the consumer has closed. */
   closed: Promise<void> | undefined;
   onLeaseEnded: (() => void) | undefined;
+  readonly #inbox: Inbox;
   readonly #settlement: Settlement;
+  #holdsGroup = false;
 
   constructor(queue: string, identity: string, { inbox, receiver }: Fetched) {
     this.queue = queue;
     this.identity = identity;
     this.receiver = receiver;
+    this.#inbox = inbox;
     this.#settlement = new Settlement(inbox, receiver);
   }
 
   add(lease: Lease): void {
     this.leases.add(lease);
     this.#settlement.track(lease.incoming);
+    this.#holdsGroup ||= lease.incoming.message.properties.has(Header.groupId);
   }
 
   settle(lease: Lease, verdict: 'ack' | 'nack'): Promise<void> {
     const done = this.#settlement.settle(lease.incoming, verdict);
     this.leases.delete(lease);
-    if (this.leases.size === 0) this.closed = this.#settlement.finish().then(() => this.receiver.close());
+    if (this.leases.size === 0) this.closed = this.#close();
     if (this.onLeaseEnded) done.catch(ignore).then(this.onLeaseEnded, ignore);
     return done;
+  }
+
+  async #close(): Promise<void> {
+    await this.#settlement.finish();
+    await this.receiver.close();
+    const isExclusive = await this.receiver.opened
+      .then((reply) => queueInfoOf(reply)?.exclusive)
+      .catch(ignore);
+    if (!this.#holdsGroup && isExclusive !== true) return;
+    // Some brokers do not look at the queue again when a consumer lets go of a group or of the whole queue,
+    // which would leave others waiting. A forced delivery, on a consumer with no credits, makes them look.
+    const prompt = this.#inbox.openReceiver(this.queue, {});
+    prompt.sync();
+    await prompt.close();
   }
 }
 

@@ -7,7 +7,7 @@ import { createMessage } from '../../../server/client/index.js';
 import { sharedArtemis, uniqueName } from '../../support/artemis.js';
 import { interopSuite } from '../../support/interop-suite.js';
 import { startTcpProxy } from '../../support/tcp-proxy.js';
-import { until } from '../../support/until.js';
+import { until, within } from '../../support/until.js';
 import { caller, startHub } from './hub.js';
 
 const test = interopSuite('leases');
@@ -156,6 +156,19 @@ test('a group gives out its next message only when the earlier ones are settled'
   assert.equal(seen(again), ['a1#2', 'a2#1']);
   await ack(...again);
   assert.equal(seen(await receive(queue, { autoAck: true, ...WAIT })), ['a3#1']);
+});
+
+test('a receive that waits behind a group or an exclusive lease is served when that lease ends', async () => {
+  for (const exclusive of [false, true]) {
+    const queue = uniqueName('leases');
+    await hub.bridge.queues.create(queue, { exclusive });
+    await client.sendBatch(queue, ['a', 'b'], { groupId: exclusive ? undefined : 'g' });
+    const first = await receive(queue);
+    const waiting = receive(queue, { autoAck: true, waitMs: Infinity });
+    await until(async () => (await client.queryQueue(queue)).consumerCount === 2, 'the poll');
+    await ack(...first);
+    assert.equal(bodies(await within(waiting, 'the next message', 10_000)), ['b']);
+  }
 });
 
 test('competing workers that nack at random keep every group in order', async () => {
