@@ -5,8 +5,16 @@ import { escapeControls } from '../fixtures/terminal-text.js';
 const EXIT_FAILURE = 1;
 const EXIT_USAGE = 2;
 
-/** Errors that the user mends by changing the command line or the settings. */
-const USAGE_CODES = new Set(['BAD_USAGE', 'INVALID_SETTINGS', 'INVALID_URL']);
+/** The failures that a script may want to tell from the rest, by error code. */
+const EXIT_CODES = new Map([
+  ['BAD_USAGE', EXIT_USAGE],
+  ['INVALID_SETTINGS', EXIT_USAGE],
+  ['INVALID_URL', EXIT_USAGE],
+  ['INVALID_PROTO_FILE', EXIT_USAGE],
+  ['NO_MESSAGE', 3],
+  ['NOT_CONNECTED', 4],
+  ['OUTCOME_UNKNOWN', 5],
+]);
 
 export class UsageError extends CorewireError<'BAD_USAGE'> {
   constructor(message: string, cause?: unknown) {
@@ -24,7 +32,7 @@ export function reportFailure(error: unknown): number {
   // Commander has already printed its help, version or complaint.
   if (error instanceof CommanderError) return error.exitCode === 0 ? 0 : EXIT_USAGE;
   printNotice(messageOf(error));
-  return error instanceof CorewireError && USAGE_CODES.has(String(error.code)) ? EXIT_USAGE : EXIT_FAILURE;
+  return EXIT_CODES.get(error instanceof CorewireError ? String(error.code) : '') ?? EXIT_FAILURE;
 }
 
 /** A reader such as `head` that has seen enough is no failure. */

@@ -1,12 +1,22 @@
 import { createRequire } from 'node:module';
 import { Command } from 'commander';
+import { addBrokerCommand } from './commands/broker.js';
 import { addDecodeCommand } from './commands/decode.js';
 import { addEncodeCommand } from './commands/encode.js';
 import { addFixturesCommand } from './commands/fixtures.js';
+import { addHealthCommand } from './commands/health.js';
+import { addReceiveCommand } from './commands/receive.js';
 import { addRecordCommand } from './commands/record.js';
+import { addSendCommand } from './commands/send.js';
+import { addServeCommand } from './commands/serve.js';
 
 /** Each adds one command, and imports what is slow to load only inside its action. */
 const commands: ((program: Command) => void)[] = [
+  addServeCommand,
+  addBrokerCommand,
+  addSendCommand,
+  addReceiveCommand,
+  addHealthCommand,
   addDecodeCommand,
   addEncodeCommand,
   addFixturesCommand,

@@ -1,0 +1,26 @@
+import { CorewireError, messageOf } from '../../codec/errors.js';
+import type { Settings } from '../../schemas/settings.js';
+import type { Client } from '../client/index.js';
+
+export const DEFAULT_BROKER = 'tcp://127.0.0.1:61616';
+export const BROKER_KEYS = ['broker', 'brokerUser', 'brokerPassword', 'brokerTimeoutMs'] as const;
+
+/** Connects, runs `use` and disconnects, which returns unacked messages to their queue. */
+export async function withClient(settings: Settings, use: (client: Client) => Promise<void>): Promise<void> {
+  const { connect, BrokerError } = await import('../client/index.js');
+  const client = await connect(settings.broker ?? DEFAULT_BROKER, {
+    user: settings.brokerUser,
+    password: settings.brokerPassword,
+    callTimeout: settings.brokerTimeoutMs,
+    maxInlineBytes: settings.maxInlineBytes,
+  }).catch((cause: unknown) => {
+    if (cause instanceof BrokerError || (cause as CorewireError).code === 'INVALID_URL') throw cause;
+    const hint = settings.broker === undefined ? '; name the broker with --broker or COREWIRE_BROKER' : '';
+    throw new CorewireError('NOT_CONNECTED', messageOf(cause) + hint, { cause });
+  });
+  try {
+    await use(client);
+  } finally {
+    await client.close();
+  }
+}

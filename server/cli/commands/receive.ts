@@ -1,0 +1,55 @@
+import type { Command } from 'commander';
+import { integerBetween } from '../arguments.js';
+import { BROKER_KEYS, DEFAULT_BROKER } from '../broker-access.js';
+import { addSettingFlags } from '../settings/flags.js';
+import type { Flags } from '../settings/flags.js';
+import { loadSettings, settingsNamed } from '../settings/load.js';
+
+export interface ReceiveFlags extends Flags {
+  count?: number;
+  waitMs?: number;
+  follow?: boolean;
+  filter?: string;
+  body?: boolean;
+}
+
+const RECEIVE_SETTINGS = settingsNamed(
+  ...BROKER_KEYS,
+  'protoFiles',
+  'protoPaths',
+  'queueSchemas',
+  'maxInlineBytes',
+);
+
+const EXAMPLES = `
+The default broker is ${DEFAULT_BROKER}. A message is acked once it has been written out.
+
+Examples:
+  corewire receive orders --wait-ms 5000
+  corewire receive orders --follow --filter "region = 'eu'"
+  corewire receive reports --body > report.csv.gz
+
+Exit codes: 0 success, 1 failure, 2 bad usage, 3 no message, 4 no broker, 5 outcome unknown.`;
+
+export function addReceiveCommand(program: Command): void {
+  const command = program
+    .command('receive')
+    .description('take messages straight from a broker, and print them as JSON Lines')
+    .argument('<queue>', 'the queue')
+    .option(
+      '-n, --count <n>',
+      'most messages to take (default: 1)',
+      integerBetween(1, Number.MAX_SAFE_INTEGER),
+    )
+    .option('-w, --wait-ms <n>', 'time to wait for each message (default: 0)', integerBetween(0, 2 ** 31 - 1))
+    .option('-f, --follow', 'keep going: no count and no time limit, unless they are given')
+    .option('--filter <filter>', 'take only messages that match this Artemis filter')
+    .option('--body', 'print the body alone, streamed, whatever its size');
+  addSettingFlags(command, RECEIVE_SETTINGS).addHelpText('after', EXAMPLES).action(receive);
+}
+
+async function receive(queue: string, flags: ReceiveFlags): Promise<void> {
+  const settings = await loadSettings(flags, RECEIVE_SETTINGS);
+  const { receiveMessages } = await import('../receive-messages.js');
+  await receiveMessages(queue, flags, settings);
+}

@@ -1,0 +1,87 @@
+import { statSync } from 'node:fs';
+import { messageOf } from '../../codec/errors.js';
+import { quote } from '../../schemas/errors.js';
+import { JSON_TYPE } from '../../schemas/media-type.js';
+import { rawMessage } from '../../schemas/raw-message.js';
+import type { RawMessage } from '../../schemas/raw-message.js';
+import type { Settings } from '../../schemas/settings.js';
+import type { BatchResult, Client } from '../client/index.js';
+import { withRawBody } from '../delivery/raw-body.js';
+import { withClient } from './broker-access.js';
+import { HEADER_FLAGS } from './commands/send.js';
+import type { SendFlags } from './commands/send.js';
+import { printNotice, UsageError } from './exit.js';
+import { readInput, writeOutput } from './io.js';
+import { Progress } from './progress.js';
+import { asText, looksLikeText, peek } from './send-input.js';
+
+interface Send {
+  name: string;
+  body: string | undefined;
+  flags: SendFlags;
+}
+
+export async function sendMessage(send: Send, settings: Settings): Promise<void> {
+  const headers = headersFrom(send.flags, settings);
+  await withClient(settings, async (client) => {
+    const { ids, duplicate, subscriptions } = await transfer(client, headers, send);
+    if (subscriptions === 0)
+      printNotice(`the topic ${quote(send.name)} has no subscription, so nothing will receive this`);
+    await writeOutput(`${JSON.stringify(duplicate ? { duplicate } : { id: ids[0] })}\n`);
+  });
+}
+
+/** The flags mean what the same parameters of a raw send over HTTP mean. */
+function headersFrom(flags: SendFlags, limits: Settings): RawMessage {
+  const query = new Map<string, unknown>([['durable', flags.durable]]);
+  for (const { key } of HEADER_FLAGS) if (flags[key] !== undefined) query.set(key, flags[key]);
+  for (const property of flags.property ?? []) {
+    const [, name, type, value] = /^([^=]+?)(?::([^=:]*))?=(.*)$/s.exec(property) ?? [];
+    if (name === undefined)
+      throw new UsageError(`--property takes NAME=VALUE or NAME:TYPE=VALUE, not ${quote(property)}`);
+    if (query.has(`property.${name}`)) throw new UsageError(`--property ${quote(name)} is given twice`);
+    query.set(`property.${name}`, value).set(`propertyType.${name}`, type ?? 'string');
+  }
+  try {
+    const contentType = flags.contentType ?? (flags.type === 'json' ? JSON_TYPE : undefined);
+    return rawMessage({ 'content-type': contentType }, Object.fromEntries(query), { limits });
+  } catch (error) {
+    throw new UsageError(messageOf(error), error);
+  }
+}
+
+async function transfer(
+  client: Client,
+  headers: RawMessage,
+  { name, body, flags }: Send,
+): Promise<BatchResult> {
+  const { message, charset } = headers;
+  const { file, type, contentType = type === 'json' ? JSON_TYPE : undefined } = flags;
+  const totalBytes = file === undefined ? undefined : statSync(file, { throwIfNoEntry: false })?.size;
+  const progress = new Progress('sending', { totalBytes });
+  try {
+    const input = await peek(
+      body === undefined ? progress.count(readInput(file)) : [Buffer.from(body)].values(),
+    );
+    const isText = type
+      ? type !== 'bytes'
+      : contentType
+        ? headers.isText
+        : body !== undefined || looksLikeText(input);
+    const options = { routing: flags.topic ? 'multicast' : 'anycast' } as const;
+    return await withRawBody(
+      message,
+      isText
+        ? asText(input, contentType, body === undefined ? charset : undefined)
+        : { isText, chunks: input.chunks },
+      (source) =>
+        source
+          ? client.sendStream(name, message, source, options)
+          : client.sendBatch(name, [message], options),
+    );
+  } finally {
+    progress.end();
+    // After a failure, a pipe that is still open would keep the process alive.
+    if (body === undefined && (file ?? '-') === '-') process.stdin.destroy();
+  }
+}

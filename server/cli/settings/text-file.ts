@@ -1,0 +1,38 @@
+import { messageOf } from '../../../codec/errors.js';
+import { SettingsError } from '../../../schemas/settings.js';
+import { decodeText } from '../../../schemas/text.js';
+import { readInput } from '../io.js';
+
+const MAX_FILE_BYTES = 1024 * 1024;
+
+/** A small text file in any encoding that says what it is. `name` is the setting that points to it. */
+export async function readTextFile(path: string, name: string): Promise<string> {
+  try {
+    const chunks: Buffer[] = [];
+    let size = 0;
+    for await (const chunk of readInput(path)) {
+      chunks.push(chunk);
+      if ((size += chunk.length) > MAX_FILE_BYTES) throw new Error(`${path} is larger than 1 MiB`);
+    }
+    return decodeFile(Buffer.concat(chunks), path);
+  } catch (error) {
+    throw new SettingsError(`${name}: ${messageOf(error)}`, name);
+  }
+}
+
+function decodeFile(bytes: Buffer, path: string): string {
+  try {
+    return decodeText(bytes);
+  } catch (cause) {
+    // The rest of the message shows a byte of the file, and advice that is meant for HTTP.
+    const [problem] = messageOf(cause).split(/ \(0x|;/);
+    throw new Error(`${problem ?? ''} in ${path}; save it as UTF-8`, { cause });
+  }
+}
+
+export async function readSecretFile(path: unknown, name: string): Promise<string> {
+  if (typeof path !== 'string' || path === '') throw new SettingsError(`${name}: expected a path`, name);
+  const secret = (await readTextFile(path, name)).replace(/(?<![\r\n])[\r\n]+$/, '');
+  if (secret === '') throw new SettingsError(`${name}: ${path} is empty`, name);
+  return secret;
+}

@@ -1,0 +1,39 @@
+import { Command } from 'commander';
+import { SETTINGS } from '../../schemas/settings-catalog.js';
+import type { Settings } from '../../schemas/settings.js';
+import { reportFailure } from './exit.js';
+import { runGateway } from './run-gateway.js';
+import { addSettingFlags } from './settings/flags.js';
+import type { Flags } from './settings/flags.js';
+import { loadSettings } from './settings/load.js';
+
+const LOGIN: Record<Settings['auth'], string> = {
+  none: '',
+  token: ' -H "Authorization: Bearer $COREWIRE_TOKEN"',
+  basic: ' -u USER:PASSWORD',
+};
+
+function examples(url: string, { auth }: Settings): string {
+  const curl = `curl -s${LOGIN[auth]} -H 'Content-Type: application/json' ${url}/v1/queues/orders`;
+  return `
+Send a message, then receive it:
+
+  ${curl}/messages -d '{"body":{"order":17}}'
+  ${curl}/receive -d '{"autoAck":true}'
+
+The API reference is at ${url}/docs. Ctrl-C stops the gateway.
+`;
+}
+
+/** `npm start`: `corewire serve`, but on the embedded broker unless another is named. */
+async function start(flags: Flags): Promise<void> {
+  const given = await loadSettings(flags);
+  const settings = { ...given, embedded: given.embedded || given.broker === undefined };
+  console.log(examples(await runGateway(settings), settings));
+}
+
+try {
+  await addSettingFlags(new Command('npm start --'), SETTINGS).exitOverride().action(start).parseAsync();
+} catch (error) {
+  process.exitCode = reportFailure(error);
+}

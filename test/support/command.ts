@@ -1,0 +1,58 @@
+import { type ChildProcessWithoutNullStreams, spawn, type SpawnOptions } from 'node:child_process';
+import { once } from 'node:events';
+import { buffer, text } from 'node:stream/consumers';
+import { fileURLToPath } from 'node:url';
+
+/** A program and its first arguments. */
+export type CommandLine = [program: string, ...args: string[]];
+export type CommandOptions = Pick<SpawnOptions, 'cwd' | 'env' | 'uid' | 'gid' | 'detached'>;
+
+/** `corewire`, run from the sources, in any working folder. */
+export const COREWIRE: CommandLine = [
+  process.execPath,
+  '--import',
+  import.meta.resolve('tsx'),
+  fileURLToPath(new URL('../../server/cli/main.ts', import.meta.url)),
+];
+
+const running = new Set<ChildProcessWithoutNullStreams>();
+process.on('exit', () => running.forEach((child) => child.kill('SIGKILL')));
+
+/** Starts a child that ends with this process. It inherits no setting of corewire, nor of an outer `npm run`. */
+export function startCommand(
+  [program, ...args]: CommandLine,
+  options: CommandOptions = {},
+): ChildProcessWithoutNullStreams {
+  const inherited = Object.entries(process.env).filter(([name]) => !/^(COREWIRE_|npm_)/.test(name));
+  const child = spawn(program, args, {
+    ...options,
+    env: { ...Object.fromEntries(inherited), ...options.env },
+  });
+  running.add(child);
+  child.once('exit', () => running.delete(child));
+  // A command that fails early does not read its input.
+  child.stdin.on('error', () => undefined);
+  return child;
+}
+
+export async function outcomeOf(child: ChildProcessWithoutNullStreams) {
+  const [bytes, stderr, [code]] = await Promise.all([
+    buffer(child.stdout),
+    text(child.stderr),
+    once(child, 'close'),
+  ]);
+  return { bytes, stdout: String(bytes), stderr, code: code as number | null };
+}
+
+export function runCommand(command: CommandLine, options: CommandOptions & { input?: string | Buffer } = {}) {
+  const child = startCommand(command, options);
+  child.stdin.end(options.input);
+  return outcomeOf(child);
+}
+
+/** The standard output of a command that must succeed. */
+export async function outputOf(command: CommandLine, options?: CommandOptions): Promise<string> {
+  const { code, stdout, stderr } = await runCommand(command, options);
+  if (code !== 0) throw new Error(`${command.join(' ')} ended with ${code}\n${stdout}${stderr}`);
+  return stdout;
+}
