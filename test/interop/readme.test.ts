@@ -4,7 +4,7 @@ import { fileURLToPath } from 'node:url';
 import * as assert from 'uvu/assert';
 import { startArtemis } from '../support/artemis.js';
 import { outputOf } from '../support/command.js';
-import { startGatewayProcess } from '../support/gateway-process.js';
+import { startGateway } from '../support/gateway-process.js';
 import { interopSuite } from '../support/interop-suite.js';
 import { tempFolder } from '../support/temp-folder.js';
 
@@ -20,7 +20,7 @@ for (const [name, options] of [
   ['the embedded broker', { args: ['--embedded'] }],
 ]) {
   test(`the curl commands send, receive and ack on ${name}`, async () => {
-    const gateway = await startGatewayProcess(options);
+    const gateway = await startGateway(options);
     const script = blocks('sh')
       .filter((code) => code.includes('curl'))
       .join('')
