@@ -15,8 +15,8 @@ export const COREWIRE: CommandLine = [
   fileURLToPath(new URL('../../server/cli/main.ts', import.meta.url)),
 ];
 
-const running = new Set<ChildProcessWithoutNullStreams>();
-process.on('exit', () => running.forEach((child) => child.kill('SIGKILL')));
+const killers = new Set<() => void>();
+process.on('exit', () => killers.forEach((kill) => kill()));
 
 /** Starts a child that ends with this process. It inherits no setting of corewire, nor of an outer `npm run`. */
 export function startCommand(
@@ -28,8 +28,9 @@ export function startCommand(
     ...options,
     env: { ...Object.fromEntries(inherited), ...options.env },
   });
-  running.add(child);
-  child.once('exit', () => running.delete(child));
+  const kill = () => (options.detached ? process.kill(-child.pid!, 'SIGKILL') : child.kill('SIGKILL'));
+  killers.add(kill);
+  child.once('exit', () => killers.delete(kill));
   // A command that fails early does not read its input.
   child.stdin.on('error', () => undefined);
   return child;

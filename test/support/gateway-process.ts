@@ -1,6 +1,6 @@
 import type { ChildProcess } from 'node:child_process';
 import { once } from 'node:events';
-import { connect } from 'node:net';
+import { connect, type Socket } from 'node:net';
 import { type CommandLine, type CommandOptions, COREWIRE, startCommand } from './command.js';
 import { freePort } from './free-port.js';
 import { until, within } from './until.js';
@@ -127,6 +127,8 @@ export class GatewayProcess {
     };
     const child = startCommand([...command, ...args], { ...this.#options, env: { ...settings, ...env } });
     this.#child = child;
+    // One that a failed test leaves running must not keep the test's process alive.
+    for (const handle of [child, child.stdin, child.stdout, child.stderr] as Socket[]) handle.unref();
     for (const stream of [child.stdout, child.stderr]) {
       stream.setEncoding('utf8').on('data', (text: string) => {
         this.output += text;
