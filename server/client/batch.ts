@@ -4,12 +4,12 @@ import { exponentialBackoff, retry } from '../transport/index.js';
 import { abortable } from './abortable.js';
 import type { Destination } from './destination.js';
 import { hasCode, outcomeUnknown } from './errors.js';
-import type { BodySource } from './large-send.js';
 import type { Line } from './line.js';
 import type { Link } from './link.js';
 import type { Settings } from './options.js';
 import type { Route } from './routes.js';
 import { UnitOfWork } from './unit-of-work.js';
+import type { Upload } from './upload.js';
 import { measure } from './write-message.js';
 
 export interface RoutingResult {
@@ -30,7 +30,7 @@ export interface Batch {
   destination: Destination;
   messages: readonly CoreMessage[];
   /** The body of the only message, if it comes as a stream. A stream cannot be sent twice. */
-  source?: BodySource | undefined;
+  source?: Upload | undefined;
   /** Whether a repeated duplicate id means that this very batch was stored before. */
   repeatMeansStored: boolean;
   signal: AbortSignal | undefined;
@@ -59,6 +59,8 @@ export async function sendBatch(link: Link, settings: Settings, batch: Batch): P
     if (duplicateId !== undefined) work.claim(`${route.creditAddress}\0${String(duplicateId)}`);
     try {
       await work.complete(() => write(work, route, batch));
+      // A stream's size is known only now.
+      if (source) line.credits.tryTake(route.creditAddress, source.bytes);
       return resultOf(route, messages, false);
     } catch (error) {
       if (hasCode(error, 'OUTCOME_UNKNOWN')) state.unknown ??= error;

@@ -1,5 +1,5 @@
 import { abortable } from './abortable.js';
-import { ClientError } from './errors.js';
+import { ClientError, ignore } from './errors.js';
 import { Feed } from './feed.js';
 import type { Line } from './line.js';
 import type { CallOptions, Settings } from './options.js';
@@ -25,9 +25,8 @@ export async function* browse(
       incoming.large?.discard(
         new ClientError('DELIVERY_LOST', 'The browser moved on before the body was read'),
       );
-      while (incoming.large?.isComplete === false) await receiver.changed(signal, Infinity);
     }
   } finally {
-    await receiver.close();
+    await abortable(receiver.close(), signal).catch(ignore);
   }
 }

@@ -1,6 +1,8 @@
 import { EventEmitter } from 'node:events';
 import type { CoreMessage, Routing } from '../../codec/index.js';
+import { throwIfAborted } from '../transport/index.js';
 import type { ConnectionDetails, FlushStrategy } from '../transport/index.js';
+import { abortable, timeLimited } from './abortable.js';
 import type { BatchResult } from './batch.js';
 import { browse } from './browse.js';
 import type { BrowseOptions } from './browse.js';
@@ -8,23 +10,24 @@ import type { Payload } from './compose.js';
 import { Consumer } from './consumer.js';
 import type { ConsumeOptions } from './consumer.js';
 import { checkName, destinationOf } from './destination.js';
-import type { BodySource } from './large-send.js';
-import type { Line } from './line.js';
+import { ClientError, ignore } from './errors.js';
+import type { ClientEvents, Emit } from './events.js';
 import { Link } from './link.js';
-import type { ClientEvents, Emit } from './link.js';
+import { managementRequest, managementResult } from './management.js';
 import { resolveSettings } from './options.js';
 import type { CallOptions, ClientOptions, Settings } from './options.js';
 import type { SendResult } from './producer.js';
 import { createAddress, createQueue, deleteQueue, queryAddress, queryQueue } from './queues.js';
 import type { AddressInfo, QueueInfo, QueueOptions } from './queues.js';
 import type { ReceivedMessage } from './received-message.js';
-import { managementRequest, managementResult, requestReply, temporaryName } from './request-reply.js';
+import { requestReply, temporaryName } from './request-reply.js';
 import type { RequestOptions } from './request-reply.js';
 import { Sender } from './sender.js';
 import type { SendOptions } from './sender.js';
 import type { Session } from './session.js';
 import type { BrokerNode } from './topology.js';
 import { Transaction } from './transaction.js';
+import type { BodySource } from './upload.js';
 
 /** How long `close` lets pending sends finish. */
 const CLOSE_GRACE_MS = 10_000;
@@ -38,7 +41,7 @@ export async function connect(
   try {
     await client.link.ready(signal, Infinity);
   } catch (error) {
-    await client.close();
+    await client.close({ signal });
     throw error;
   }
   return client;
@@ -176,13 +179,20 @@ export class Client extends EventEmitter<ClientEvents> {
   /** Resolves to the name of a queue that ends with this client. A break empties it. */
   async createTemporaryQueue({ signal, ...options }: QueueOptions = {}): Promise<string> {
     const name = temporaryName();
-    const create = (session: Session): Promise<boolean> => createQueue(session, name, options, 'temporary');
+    const create = async (session: Session): Promise<boolean> => {
+      if (await createQueue(session, name, options, 'temporary')) return true;
+      // It would vanish, unannounced, when the broker notices that the old connection is gone.
+      throw new ClientError(
+        'NOT_CONNECTED',
+        'The broker still holds a temporary queue for the last connection',
+      );
+    };
     await this.#change({ signal }, create);
     this.#transientQueues.set(name, create);
     return name;
   }
 
-  /** Resolves to false if the address was already there. */
+  /** Resolves to false if the address was already there. It then gains the routing types that it lacks. */
   createAddress(name: string, routing: Routing | Routing[], options: CallOptions = {}): Promise<boolean> {
     return this.#change(options, (session) =>
       createAddress(session, checkName(name), [routing].flat(), options),
@@ -190,9 +200,10 @@ export class Client extends EventEmitter<ClientEvents> {
   }
 
   /** Deletes a queue with its messages. Resolves to false if there was none. */
-  deleteQueue(name: string, options: CallOptions = {}): Promise<boolean> {
+  async deleteQueue(name: string, options: CallOptions = {}): Promise<boolean> {
+    const existed = await this.#change(options, (session) => deleteQueue(session, checkName(name), options));
     this.#transientQueues.delete(name);
-    return this.#change(options, (session) => deleteQueue(session, checkName(name), options));
+    return existed;
   }
 
   async queryQueue(name: string, options: CallOptions = {}): Promise<QueueInfo | undefined> {
@@ -203,15 +214,22 @@ export class Client extends EventEmitter<ClientEvents> {
     return queryAddress((await this.link.ready(options.signal)).session, checkName(name), options);
   }
 
-  /** Lets pending sends and acks finish, returns unacked messages to their queues, and disconnects. */
-  async close({ graceMs = CLOSE_GRACE_MS }: { graceMs?: number } = {}): Promise<void> {
-    const consumers = [...this.#consumers].map((consumer) => consumer.close());
-    await Promise.all([this.#sender.finish(graceMs), ...consumers]);
-    await this.link.close();
+  /** Lets pending sends and acks finish, returns unacked messages, and disconnects. An abort cuts that short. */
+  async close({ graceMs = CLOSE_GRACE_MS, signal }: { graceMs?: number } & CallOptions = {}): Promise<void> {
+    const finished = Promise.all([
+      this.#sender.finish(),
+      ...[...this.#consumers].map((each) => each.close()),
+    ]);
+    await timeLimited(finished, 'Work did not finish', graceMs, signal).catch(ignore);
+    await this.link.close(signal);
   }
 
   async #change({ signal }: CallOptions, change: (session: Session) => Promise<boolean>): Promise<boolean> {
-    const line: Line = await this.link.ready(signal);
-    return change(line.session).finally(() => line.routes.forget());
+    throwIfAborted(signal);
+    const { session, routes } = await this.link.ready(signal);
+    return abortable(
+      change(session).finally(() => routes.forget()),
+      signal,
+    );
   }
 }

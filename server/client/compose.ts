@@ -7,7 +7,7 @@ import {
   writeHeaders,
 } from '../../codec/index.js';
 import type { MessageHeaders, ValueInput } from '../../codec/index.js';
-import { ClientError } from './errors.js';
+import { ClientError, wholeNumber } from './errors.js';
 
 /**
  * A string becomes a TextMessage, bytes a BytesMessage, TypedProperties a MapMessage, and any other value
@@ -27,12 +27,13 @@ export interface MessageOptions extends Omit<MessageHeaders, 'deliverAt'> {
   deliverAt?: number | Date | undefined;
 }
 
-export const JSON_CONTENT_TYPE = 'application/json';
+const JSON_CONTENT_TYPE = 'application/json';
 const MAX_PRIORITY = 9;
+const MAX_TIME_MS = 2 ** 52;
 
 /** Builds a message as the JMS client would. Options given with a CoreMessage are set on a copy of it. */
 export function createMessage(payload: Payload, options: MessageOptions = {}): CoreMessage {
-  const { properties, durable, priority, ttlMs, delayMs, deliverAt } = options;
+  const { properties, durable, priority, ttlMs } = options;
   const now = Date.now();
   const message = payload instanceof CoreMessage ? payload.clone() : newMessage(payload, now);
   if (properties instanceof TypedProperties) {
@@ -41,18 +42,24 @@ export function createMessage(payload: Payload, options: MessageOptions = {}): C
     for (const [name, value] of Object.entries(properties)) message.properties.set(name, value);
   }
   if (durable !== undefined) message.durable = durable;
-  if (priority !== undefined) message.priority = wholeNumber('priority', priority, MAX_PRIORITY);
+  if (priority !== undefined) message.priority = wholeNumber('priority', priority, 0, MAX_PRIORITY);
   // As in JMS, 0 means no limit.
-  if (ttlMs !== undefined) message.expiration = wholeNumber('ttlMs', ttlMs) === 0 ? 0 : now + ttlMs;
+  if (ttlMs !== undefined)
+    message.expiration = wholeNumber('ttlMs', ttlMs, 0, MAX_TIME_MS) === 0 ? 0 : now + ttlMs;
   writeHeaders(message, {
     correlationId: options.correlationId,
     replyTo: options.replyTo,
     groupId: options.groupId,
     duplicateId: options.duplicateId,
     contentType: options.contentType,
-    deliverAt: deliverAt?.valueOf() ?? (delayMs ? now + wholeNumber('delayMs', delayMs) : undefined),
+    deliverAt: deliveryTime(options, now),
   });
   return message;
+}
+
+function deliveryTime({ deliverAt, delayMs = 0 }: MessageOptions, now: number): number | undefined {
+  if (deliverAt !== undefined) return wholeNumber('deliverAt', deliverAt.valueOf(), 0, MAX_TIME_MS);
+  return delayMs === 0 ? undefined : now + wholeNumber('delayMs', delayMs, 0, MAX_TIME_MS);
 }
 
 function newMessage(payload: Payload, now: number): CoreMessage {
@@ -82,12 +89,4 @@ function toJson(payload: Payload): string {
 
 export function isStream(payload: unknown): payload is AsyncIterable<Uint8Array> {
   return typeof payload === 'object' && payload !== null && Symbol.asyncIterator in payload;
-}
-
-function wholeNumber(name: string, value: number, max = Number.MAX_SAFE_INTEGER / 2): number {
-  if (Number.isInteger(value) && value >= 0 && value <= max) return value;
-  throw new ClientError(
-    'INVALID_ARGUMENT',
-    `${name} must be a whole number from 0 to ${Math.floor(max)}, not ${value}`,
-  );
 }

@@ -4,7 +4,8 @@ import { Channel, CLIENT_ID_VERSION, LATEST_VERSION, OLDEST_VERSION } from '../.
 import type { Connector, DeclaredPacket, Int64, Packet } from '../../codec/index.js';
 import { constantBackoff, formatAddress, FramedSocket, repeat, RequestError } from '../transport/index.js';
 import type { Endpoint } from '../transport/index.js';
-import { ClientError, hasCode, ignore } from './errors.js';
+import { timeLimited } from './abortable.js';
+import { ClientError, closedError, hasCode, ignore } from './errors.js';
 import type { Settings } from './options.js';
 import { Session } from './session.js';
 
@@ -19,7 +20,7 @@ export interface ConnectionEvents {
 export type SessionKind = 'sending' | 'transacted' | 'xa';
 
 /** How long a clean close waits for the broker to close the sessions. */
-const CLOSE_TIMEOUT_MS = 5000;
+const CLOSE_TIMEOUT_MS = 3000;
 
 /** One socket to one broker: the login, heartbeats, and the sessions on it. It does not reconnect. */
 export class Connection {
@@ -41,7 +42,7 @@ export class Connection {
     this.#events = events;
     this.socket = new FramedSocket(socket, {
       onPacket: (packet, frameBytes) => this.#dispatch(packet, frameBytes),
-      onClose: (error) => this.#closed(error ?? new ClientError('CLIENT_CLOSED', 'The client was closed')),
+      onClose: (error) => this.#closed(error ?? closedError()),
       decoder: { handshake: 'none', version: protocolVersion },
       // The broker speaks only to echo our pings, so without them silence means nothing.
       idleTimeoutMs: clientFailureCheckPeriod < 0 ? 0 : Math.max(connectionTTL, 0),
@@ -112,8 +113,11 @@ export class Connection {
   /** Closing the sessions first returns unacked messages without raising their delivery counts. */
   async close(): Promise<void> {
     const sessions = [...this.#sessions.values()].filter((session) => session !== this.#control);
-    await Promise.all(sessions.map((session) => session.close(CLOSE_TIMEOUT_MS)));
-    await this.socket.close();
+    const closed = Promise.all(sessions.map((session) => session.close()));
+    await timeLimited(closed, 'The broker did not close the sessions', CLOSE_TIMEOUT_MS).then(
+      () => this.socket.close(),
+      () => this.socket.destroy(),
+    );
   }
 
   #addSession(channel: number): Session {

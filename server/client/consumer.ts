@@ -1,13 +1,15 @@
 import { throwIfAborted } from '../transport/index.js';
 import { abortable } from './abortable.js';
 import { Delivery } from './delivery.js';
-import { ClientError, hasCode } from './errors.js';
-import { Feed, whenOpen, withQueue } from './feed.js';
+import { ClientError, hasCode, ignore } from './errors.js';
+import { Feed } from './feed.js';
 import type { Line } from './line.js';
 import type { Link } from './link.js';
+import { consumerWindow } from './options.js';
 import type { CallOptions, Settings } from './options.js';
 import type { Incoming, Receiver } from './receiver.js';
 import { Settlement } from './settlement.js';
+import { openedReceiver } from './with-queue.js';
 
 export interface ConsumeOptions extends CallOptions {
   filter?: string | undefined;
@@ -34,9 +36,11 @@ export class Consumer implements AsyncIterable<Delivery> {
   readonly #settings: Settings;
   readonly #queue: string;
   readonly #options: ConsumeOptions;
+  readonly #windowBytes: number;
   readonly #onClose: () => void;
   readonly #closing = new AbortController();
   #attachment: Attachment | undefined;
+  #closed: Promise<void> | undefined;
   #isReading = false;
 
   constructor(link: Link, settings: Settings, queue: string, options: ConsumeOptions, onClose: () => void) {
@@ -44,6 +48,7 @@ export class Consumer implements AsyncIterable<Delivery> {
     this.#settings = settings;
     this.#queue = queue;
     this.#options = options;
+    this.#windowBytes = consumerWindow(options.windowBytes ?? settings.consumerWindowSize);
     this.#onClose = onClose;
   }
 
@@ -58,7 +63,7 @@ export class Consumer implements AsyncIterable<Delivery> {
         yield delivery;
       }
     } finally {
-      await this.close();
+      await this.close({ signal }).catch(ignore);
     }
   }
 
@@ -67,9 +72,12 @@ export class Consumer implements AsyncIterable<Delivery> {
     Delivery | undefined
   > {
     if (this.#isReading) throw new ClientError('INVALID_ARGUMENT', 'A consumer serves one read at a time');
+    if (!(waitMs >= 0)) throw new ClientError('INVALID_ARGUMENT', `waitMs cannot be ${waitMs}`);
+    throwIfAborted(signal);
     this.#isReading = true;
     try {
-      return await this.#read(performance.now() + waitMs, signal);
+      const delivery = await this.#read(performance.now() + waitMs, signal);
+      return this.#closing.signal.aborted ? undefined : delivery;
     } catch (error) {
       if (this.#closing.signal.aborted) return undefined;
       throw error;
@@ -79,8 +87,12 @@ export class Consumer implements AsyncIterable<Delivery> {
   }
 
   /** Finishes the acks and nacks under way. Other messages go back to the queue, counts unchanged. */
-  async close(): Promise<void> {
+  close({ signal }: CallOptions = {}): Promise<void> {
     this.#closing.abort();
+    return abortable((this.#closed ??= this.#detach()), signal);
+  }
+
+  async #detach(): Promise<void> {
     await this.#attachment?.settlement.finish();
     await this.#attachment?.feed.receiver.close();
     this.#onClose();
@@ -122,14 +134,14 @@ export class Consumer implements AsyncIterable<Delivery> {
   }
 
   async #attach(line: Line, signal: AbortSignal | undefined): Promise<Attachment> {
-    const { filter, priority, windowBytes = this.#settings.consumerWindowSize } = this.#options;
+    const { filter, priority } = this.#options;
     const inbox = await abortable(line.inbox(), signal);
     const open = (): Receiver => inbox.openReceiver(this.#queue, { filter, priority });
-    const receiver = await withQueue(line, this.#queue, open, whenOpen(signal));
+    const receiver = await openedReceiver(line, this.#queue, open, signal);
     if (this.#closing.signal.aborted) await receiver.close();
     return {
       line,
-      feed: new Feed(receiver, this.#settings, windowBytes),
+      feed: new Feed(receiver, this.#settings, this.#windowBytes),
       settlement: new Settlement(inbox, receiver),
     };
   }

@@ -26,6 +26,16 @@ const PASSING: ReadonlySet<string> = new Set<ExceptionName>([
   'BROKER_TIMEOUT',
 ]);
 
+/** The broker gives these also when it fails after it has begun to store the work. */
+const IN_DOUBT: ReadonlySet<string> = new Set<ExceptionName>([
+  'INTERNAL_ERROR',
+  'IO_ERROR',
+  'SHUTDOWN_ERROR',
+  'REPLICATION_TIMEOUT',
+  'BROKER_TIMEOUT',
+  'TRANSACTION_OUTCOME_UNKNOWN',
+]);
+
 /** The broker refused a request. */
 export class BrokerError extends CorewireError<ExceptionName | 'XA_ERROR'> {
   /** The broker's own number for the error. */
@@ -84,9 +94,21 @@ export function outcomeUnknown(what: string, cause: unknown): ClientError {
   );
 }
 
-/** Rethrows the failure of a request that changes the broker, as "unknown" if it went unanswered. */
-export function rethrowAsOutcome(what: string, error: unknown): never {
-  throw error instanceof RequestError && error.written ? outcomeUnknown(what, error) : error;
+/** Whether a request that failed so may have taken effect all the same. */
+export function isInDoubt(error: unknown): boolean {
+  if (error instanceof RequestError) return error.written;
+  return error instanceof BrokerError && IN_DOUBT.has(error.code);
+}
+
+export function closedError(): ClientError {
+  return new ClientError('CLIENT_CLOSED', 'The client was closed');
+}
+
+/** Returns `value`, or throws if it is not a whole number in the range. */
+export function wholeNumber(name: string, value: number, min: number, max: number): number {
+  if ((Number.isInteger(value) || value === Infinity) && value >= min && value <= max) return value;
+  const range = max === Infinity ? `, ${min} or more` : ` from ${min} to ${max}`;
+  throw new ClientError('INVALID_ARGUMENT', `${name} must be a whole number${range}, not ${value}`);
 }
 
 /** For a promise whose failure needs no action, or reaches its caller by another way. */

@@ -1,35 +1,8 @@
-import { abortable } from './abortable.js';
-import { ClientError, hasCode } from './errors.js';
-import type { Line } from './line.js';
+import { ClientError, ignore } from './errors.js';
+import type { LargeBody } from './large-body.js';
 import type { Settings } from './options.js';
 import { assemble, bodySizeOf } from './received-body.js';
 import type { Incoming, Receiver } from './receiver.js';
-
-/**
- * Runs `use` on a new receiver. If the queue turns out to be missing, it is created where the broker allows
- * that, and `use` runs again: Core leaves that to the client. After a failure the receiver is closed.
- */
-export async function withQueue<Result>(
-  line: Line,
-  queue: string,
-  open: () => Receiver,
-  use: (receiver: Receiver) => Promise<Result>,
-): Promise<Result> {
-  for (let isRetry = false; ; isRetry = true) {
-    const receiver = open();
-    try {
-      return await use(receiver);
-    } catch (error) {
-      void receiver.close();
-      if (isRetry || !hasCode(error, 'QUEUE_DOES_NOT_EXIST')) throw error;
-      await line.routes.provideQueue(queue);
-    }
-  }
-}
-
-export function whenOpen(signal: AbortSignal | undefined): (receiver: Receiver) => Promise<Receiver> {
-  return (receiver) => abortable(receiver.opened, signal).then(() => receiver);
-}
 
 export function noAnswerError(timeoutMs: number): ClientError {
   return new ClientError('TIMEOUT', `The broker did not say within ${timeoutMs} ms whether it has messages`);
@@ -60,24 +33,48 @@ export class Feed {
 
   /** The next message, or undefined if the queue had none for `waitMs`. */
   async next(waitMs: number, signal: AbortSignal | undefined): Promise<Incoming | undefined> {
+    try {
+      const incoming = await this.#arrival(performance.now() + waitMs, signal);
+      return incoming && (await this.#assembled(incoming, signal));
+    } finally {
+      if (this.#window === 0 && !this.receiver.isStreaming) this.receiver.revoke();
+    }
+  }
+
+  /** Waits for the rest of a large body that someone is reading or discarding, as long as it keeps coming. */
+  async #bodyArrived(large: LargeBody | undefined, signal: AbortSignal | undefined): Promise<void> {
+    const { callTimeout } = this.#settings;
+    while (large?.isComplete === false) {
+      const { remaining } = large;
+      if (!(await this.receiver.changed(signal, callTimeout)) && large.remaining === remaining) {
+        throw new ClientError('TIMEOUT', `No more of a large body came within ${callTimeout} ms`);
+      }
+    }
+  }
+
+  async #arrival(deadline: number, signal: AbortSignal | undefined): Promise<Incoming | undefined> {
     const { receiver } = this;
-    const deadline = performance.now() + waitMs;
     for (let hasSynced = false; ;) {
       const incoming = this.#peek();
-      if (incoming !== undefined) return this.#assembled(incoming, signal);
-      if (!receiver.isStreaming) receiver.allow(Math.max(this.#window, 1));
+      if (incoming !== undefined) return incoming;
+      if (receiver.credits <= this.#window / 2 && !receiver.isStreaming) {
+        receiver.allow(Math.max(this.#window, 1));
+        this.#handedOutBytes = 0;
+      }
       const timeLeft = deadline - performance.now();
       if (timeLeft > 0) {
         await receiver.changed(signal, timeLeft);
+      } else if (receiver.arriving) {
+        // Not even a marker can pass a body that its reader has not finished.
+        if (!receiver.arriving.destroyed) return undefined;
+        await this.#bodyArrived(receiver.arriving, signal);
       } else if (!hasSynced) {
         receiver.sync();
         hasSynced = true;
-      } else if (!receiver.isSynced) {
-        const { callTimeout } = this.#settings;
-        if (!(await receiver.changed(signal, callTimeout))) throw noAnswerError(callTimeout);
-      } else {
-        if (this.#window === 0) receiver.revoke();
+      } else if (receiver.isSynced) {
         return undefined;
+      } else if (!(await receiver.changed(signal, this.#settings.callTimeout))) {
+        throw noAnswerError(this.#settings.callTimeout);
       }
     }
   }
@@ -96,7 +93,9 @@ export class Feed {
   /** An abort leaves the message in place, so the next call picks up the same assembly. */
   async #assembled(incoming: Incoming, signal: AbortSignal | undefined): Promise<Incoming> {
     if (this.#needsAssembly(incoming)) {
-      await abortable((this.#assembling ??= assemble(incoming)), signal);
+      (this.#assembling ??= assemble(incoming)).catch(ignore);
+      await this.#bodyArrived(incoming.large, signal);
+      await this.#assembling;
       this.#assembling = undefined;
     }
     return this.#handOut(incoming);

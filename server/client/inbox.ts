@@ -1,7 +1,7 @@
 import { newUserId } from '../../codec/index.js';
 import type { Xid } from '../../codec/index.js';
 import type { Connection } from './connection.js';
-import { BrokerError, ClientError, ignore, rethrowAsOutcome } from './errors.js';
+import { ClientError, ignore, isInDoubt, outcomeUnknown } from './errors.js';
 import { Receiver } from './receiver.js';
 import type { Incoming, ReceiverOptions } from './receiver.js';
 import type { Session } from './session.js';
@@ -12,7 +12,7 @@ const BRANCH_TIMEOUT_SECONDS = 10;
 const XID_FORMAT = 0x4357;
 const BRANCH_QUALIFIER = Buffer.of(1);
 
-export function deliveryLost(cause: Error): ClientError {
+function deliveryLost(cause: Error): ClientError {
   const message = `The message went back to its queue before it was settled: ${cause.message}`;
   return new ClientError('DELIVERY_LOST', message, cause);
 }
@@ -54,8 +54,7 @@ export class Inbox {
     try {
       await this.#session.request({ packet: 'XaCommit', xid, onePhase: true });
     } catch (error) {
-      if (error instanceof BrokerError) throw deliveryLost(error);
-      rethrowAsOutcome('The ack', error);
+      throw isInDoubt(error) ? outcomeUnknown('The ack', error) : deliveryLost(error as Error);
     }
   }
 

@@ -21,7 +21,7 @@ export { createMessage, type MessageOptions, type Payload } from './compose.js';
 export type { Consumer, ConsumeOptions, ReceiveOptions } from './consumer.js';
 export type { Delivery } from './delivery.js';
 export { BrokerError, ClientError, type ClientErrorCode } from './errors.js';
-export type { ClientEvents } from './link.js';
+export type { ClientEvents } from './events.js';
 export type { CallOptions, ClientOptions } from './options.js';
 export type { SendResult } from './producer.js';
 export type { AddressInfo, QueueInfo, QueueOptions } from './queues.js';

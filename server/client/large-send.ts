@@ -1,15 +1,14 @@
 import { pipeline, Readable } from 'node:stream';
 import { createDeflate } from 'node:zlib';
-import { asBuffer, CORRELATED_SEND_VERSION, Header, isCompressed } from '../../codec/index.js';
+import { CORRELATED_SEND_VERSION, Header, isCompressed } from '../../codec/index.js';
 import type { CoreMessage } from '../../codec/index.js';
 import { abortable } from './abortable.js';
-import { ClientError, ignore } from './errors.js';
+import { ignore } from './errors.js';
 import type { Settings } from './options.js';
 import type { Route } from './routes.js';
 import type { Session } from './session.js';
+import type { Upload } from './upload.js';
 import { addressTo, PRODUCER_ID, writeSend } from './write-message.js';
-
-export type BodySource = AsyncIterable<Uint8Array> | Iterable<Uint8Array>;
 
 export interface LargeSend {
   session: Session;
@@ -17,12 +16,13 @@ export interface LargeSend {
   /** The headers. Its body is not used. */
   message: CoreMessage;
   /** The body as it is on the wire. */
-  source: BodySource;
+  source: Upload;
   signal: AbortSignal | undefined;
 }
 
 /** The source is read no further ahead of the broker's replies than this. */
 const PIECES_IN_FLIGHT = 8;
+const MAX_PIECE_BYTES = 1024 * 1024;
 
 /** Sends a body piece by piece on a session that nobody else is using. A short one goes as one packet. */
 export async function sendLarge(
@@ -36,8 +36,8 @@ export async function sendLarge(
     ? Number(message.properties.get(Header.largeBodySize) ?? -1)
     : undefined;
   if (compress) message.properties.set(Header.compressed, true);
-  const original = new CountedSource(source);
-  const pieces = inPieces(compress ? deflated(original, settings) : original, settings.minLargeMessageSize);
+  const pieceBytes = Math.min(settings.minLargeMessageSize, MAX_PIECE_BYTES);
+  const pieces = inPieces(compress ? deflated(source, settings) : source, pieceBytes);
   const unanswered: Promise<unknown>[] = [];
   try {
     for (let isFirst = true, continues = true; continues; isFirst = false) {
@@ -46,11 +46,11 @@ export async function sendLarge(
       continues = piece.done !== true;
       if (isFirst && !continues) {
         message.body = body;
-        if (compress) message.properties.set(Header.largeBodySize, original.bytes, 'long');
+        if (compress) message.properties.set(Header.largeBodySize, source.bytes, 'long');
         await session.call((id) => writeSend(session, route, message, id), options);
         return;
       }
-      const fields = { body, continues, bodySize: declaredSize ?? original.bytes, senderId: PRODUCER_ID };
+      const fields = { body, continues, bodySize: declaredSize ?? source.bytes, senderId: PRODUCER_ID };
       const reply = session.call((correlationId) => {
         if (isFirst) session.write({ packet: 'SendLarge', message: addressTo(route, message) });
         session.write({ packet: 'SendContinuation', ...fields, requiresResponse: true, correlationId });
@@ -65,24 +65,6 @@ export async function sendLarge(
   }
 }
 
-class CountedSource implements AsyncIterable<Buffer> {
-  bytes = 0;
-  readonly #source: BodySource;
-
-  constructor(source: BodySource) {
-    this.#source = source;
-  }
-
-  async *[Symbol.asyncIterator](): AsyncGenerator<Buffer> {
-    for await (const chunk of this.#source) {
-      if (!(chunk instanceof Uint8Array))
-        throw new ClientError('INVALID_ARGUMENT', 'A body stream must yield bytes');
-      this.bytes += chunk.length;
-      yield asBuffer(chunk);
-    }
-  }
-}
-
 function deflated(
   source: AsyncIterable<Buffer>,
   { compressionLevel: level }: Settings,
@@ -90,15 +72,14 @@ function deflated(
   return pipeline(Readable.from(source, { objectMode: false }), createDeflate({ level }), ignore);
 }
 
-/** Yields pieces of `size` bytes, and returns the last one. */
+/** Yields pieces of `size` bytes, and returns the last one. They share one buffer: encode each before the next. */
 async function* inPieces(source: AsyncIterable<Buffer>, size: number): AsyncGenerator<Buffer, Buffer> {
-  let piece = Buffer.allocUnsafe(size);
+  const piece = Buffer.allocUnsafe(size);
   let filled = 0;
   for await (const chunk of source) {
     for (let taken = 0; taken < chunk.length;) {
       if (filled === size) {
         yield piece;
-        piece = Buffer.allocUnsafe(size);
         filled = 0;
       }
       const copied = chunk.copy(piece, filled, taken);

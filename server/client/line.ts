@@ -1,7 +1,7 @@
 import { PRODUCER_ID_VERSION } from '../../codec/index.js';
 import type { Connection } from './connection.js';
 import { Inbox } from './inbox.js';
-import type { Emit } from './link.js';
+import type { Emit } from './events.js';
 import type { Settings } from './options.js';
 import { ProducerCredits } from './producer-credits.js';
 import { Routes } from './routes.js';

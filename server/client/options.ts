@@ -1,4 +1,4 @@
-import { DEFAULT_MIN_LARGE_MESSAGE_BYTES } from '../../codec/index.js';
+import { DEFAULT_MIN_LARGE_MESSAGE_BYTES, LATEST_VERSION, OLDEST_VERSION } from '../../codec/index.js';
 import { exponentialBackoff, parseBrokerUrl } from '../transport/index.js';
 import type {
   Backoff,
@@ -8,7 +8,7 @@ import type {
   ProxyOptions,
   TlsOptions,
 } from '../transport/index.js';
-import { ClientError } from './errors.js';
+import { ClientError, wholeNumber } from './errors.js';
 
 const KIB = 1024;
 const MIB = 1024 * KIB;
@@ -59,6 +59,41 @@ const DEFAULTS = {
   managementAddress: 'activemq.management',
 };
 
+const INT_MAX = 2 ** 31 - 1;
+
+/** Every option, with its range if it is a whole number. */
+const RANGES: Record<keyof ClientOptions, readonly [min: number, max: number] | undefined> = {
+  user: undefined,
+  password: undefined,
+  clientID: undefined,
+  ha: undefined,
+  tls: undefined,
+  proxy: undefined,
+  flush: undefined,
+  resend: undefined,
+  compressLargeMessages: undefined,
+  managementAddress: undefined,
+  retryIntervalMultiplier: undefined,
+  reconnectAttempts: [-1, Infinity],
+  initialConnectAttempts: [-1, Infinity],
+  retryInterval: [0, INT_MAX],
+  maxRetryInterval: [0, INT_MAX],
+  connectionTTL: [-1, INT_MAX],
+  clientFailureCheckPeriod: [-1, INT_MAX],
+  callTimeout: [1, Infinity],
+  consumerWindowSize: [-1, INT_MAX],
+  producerWindowSize: [-1, INT_MAX],
+  minLargeMessageSize: [1, INT_MAX],
+  compressionLevel: [-1, 9],
+  offlineWaitMs: [0, Infinity],
+  reviveAfterMs: [0, Infinity],
+  maxPendingSends: [1, Infinity],
+  maxTransactions: [1, Infinity],
+  maxInlineBytes: [1, Infinity],
+  protocolVersion: [OLDEST_VERSION, LATEST_VERSION],
+};
+const NEVER_ZERO = new Set(['connectionTTL', 'clientFailureCheckPeriod', 'producerWindowSize']);
+
 /** Artemis's "no limit" for a consumer window would let a backlog fill the heap. */
 const LARGEST_CONSUMER_WINDOW = 64 * MIB;
 const HEARTBEATS_PER_TTL = 3;
@@ -69,24 +104,42 @@ export type Settings = ClientOptions &
 export function resolveSettings(url: string, options: ClientOptions): Settings {
   const { endpoints, ...fromUrl } = parseBrokerUrl(url);
   const given = Object.entries(options).filter(([, value]) => value !== undefined);
-  for (const [name, value] of given) {
-    if (typeof value === 'number' && !(value >= -1)) {
-      throw new ClientError('INVALID_ARGUMENT', `The option ${name} cannot be ${value}`);
-    }
-  }
+  for (const [name, value] of given) checkOption(name, value);
   const merged = { ...DEFAULTS, ...fromUrl, ...(Object.fromEntries(given) as ClientOptions) };
-  const { tls, proxy, connectionTTL, consumerWindowSize } = merged;
+  const { tls, proxy } = merged;
   return {
     offlineWaitMs: merged.callTimeout,
-    clientFailureCheckPeriod: connectionTTL < 0 ? -1 : connectionTTL / HEARTBEATS_PER_TTL,
     ...merged,
-    consumerWindowSize: consumerWindowSize < 0 ? LARGEST_CONSUMER_WINDOW : consumerWindowSize,
+    clientFailureCheckPeriod: heartbeatPeriod(merged.connectionTTL, merged.clientFailureCheckPeriod),
+    consumerWindowSize: consumerWindow(merged.consumerWindowSize),
     endpoints: endpoints.map((endpoint) => ({
       ...endpoint,
       tls: tls ? { ...endpoint.tls, ...tls } : endpoint.tls,
       proxy: proxy ?? endpoint.proxy,
     })),
   };
+}
+
+function checkOption(name: string, value: unknown): void {
+  if (!Object.hasOwn(RANGES, name)) throw new ClientError('INVALID_ARGUMENT', `There is no option ${name}`);
+  const range = RANGES[name as keyof ClientOptions];
+  if (range) wholeNumber(name, value as number, ...range);
+  if (
+    (value === 0 && NEVER_ZERO.has(name)) ||
+    (name === 'retryIntervalMultiplier' && !(Number(value) >= 1))
+  ) {
+    throw new ClientError('INVALID_ARGUMENT', `${name} cannot be ${Number(value)}`);
+  }
+}
+
+/** A period as long as the TTL, which Java's default would be here, would lose every idle connection. */
+function heartbeatPeriod(ttl: number, given: number | undefined): number {
+  if (ttl < 0) return given ?? -1;
+  return given === undefined ? ttl / HEARTBEATS_PER_TTL : Math.min(given, ttl / 2);
+}
+
+export function consumerWindow(bytes: number): number {
+  return wholeNumber('windowBytes', bytes, -1, INT_MAX) < 0 ? LARGEST_CONSUMER_WINDOW : bytes;
 }
 
 /** `attempts` as Artemis counts them: -1 is no limit. */

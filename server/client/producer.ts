@@ -1,11 +1,11 @@
 import { CORRELATED_SEND_VERSION, Header, messageIdOf, messageOf } from '../../codec/index.js';
 import type { CoreMessage, DeclaredPacket } from '../../codec/index.js';
-import { abortError, LinkedList, RequestError } from '../transport/index.js';
+import { abortError, LinkedList } from '../transport/index.js';
 import type { ListLink, Waiter, Watchdog } from '../transport/index.js';
 import { sendBatch } from './batch.js';
 import type { RoutingResult } from './batch.js';
 import type { Destination } from './destination.js';
-import { ClientError, outcomeUnknown } from './errors.js';
+import { ClientError, isInDoubt, outcomeUnknown } from './errors.js';
 import type { Line } from './line.js';
 import type { Link } from './link.js';
 import type { Settings } from './options.js';
@@ -195,7 +195,7 @@ export class Producer {
       .then(
         (reply) => this.#answered(line, route, send, reply, wasWritten),
         (error: unknown) => {
-          send.written = wasWritten || (error instanceof RequestError && error.written);
+          send.written = wasWritten || isInDoubt(error);
           this.#unanswered(line, send, error);
         },
       );
@@ -207,7 +207,7 @@ export class Producer {
       this.#confirm(send, route);
     } else {
       line.routes.forget();
-      send.written = wasWritten;
+      send.written = wasWritten || isInDoubt(refusal);
       this.giveUp(send, refusal);
     }
   }

@@ -116,7 +116,7 @@ export async function queryAddress(
 }
 
 /** `automatic` lets the broker's auto-delete rules apply. `shared` ties a non-durable queue to its consumers. */
-export type QueueLifetime = 'explicit' | 'automatic' | 'temporary' | 'shared';
+type QueueLifetime = 'explicit' | 'automatic' | 'temporary' | 'shared';
 
 /** Resolves to false if a queue of that name was already there. */
 export async function createQueue(
@@ -153,21 +153,21 @@ export async function createQueue(
   );
 }
 
-/** Resolves to false if the address was already there. */
-export function createAddress(
+/** Resolves to false if the address was already there. It then gains the routing types that it lacks. */
+export async function createAddress(
   session: Session,
   address: string,
   routing: readonly Routing[],
   options: CallOptions & { autoCreated?: boolean } = {},
 ): Promise<boolean> {
-  const routingTypes = routing.map((each) => RoutingType[each]);
-  const autoCreated = options.autoCreated ?? false;
-  return unlessExists(
-    session.request(
-      { packet: 'CreateAddress', address, routingTypes, requiresResponse: true, autoCreated },
-      options,
-    ),
+  // The packet replaces an address's routing types, so it is not sent to one whose types are unknown.
+  const { exists, routing: present } = await queryAddress(session, address, options);
+  if (exists && routing.every((each) => present?.includes(each) ?? true)) return false;
+  const routingTypes = [...new Set([...(exists && present ? present : []), ...routing])].map(
+    (each) => RoutingType[each],
   );
+  const fields = { address, routingTypes, requiresResponse: true, autoCreated: options.autoCreated ?? false };
+  return (await unlessExists(session.request({ packet: 'CreateAddress', ...fields }, options))) && !exists;
 }
 
 /** Resolves to false if there was no such queue. */

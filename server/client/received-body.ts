@@ -1,23 +1,30 @@
-import { pipeline, Readable } from 'node:stream';
-import { StringDecoder } from 'node:string_decoder';
+import { pipeline, Readable, Transform } from 'node:stream';
 import { createInflate } from 'node:zlib';
 import {
+  ActiveMQBuffer,
   BodyType,
   CodecError,
   CompositeByteBuf,
+  DEFAULT_MAX_INFLATED_BYTES,
   Header,
   isCompressed,
+  readableOf,
   TEXT_PREFIX_BYTES,
 } from '../../codec/index.js';
+import type { CoreMessage } from '../../codec/index.js';
 import { ignore } from './errors.js';
 import type { Incoming } from './receiver.js';
+
+const INFLATE_CHUNK_BYTES = 64 * 1024;
 
 /** The size of the body on the wire or, if that is more, once inflated. */
 export function bodySizeOf({ message, large }: Incoming): number {
   const size = large?.size ?? message.bodyBytes;
-  return isCompressed(message)
-    ? Math.max(size, Number(message.properties.get(Header.largeBodySize)) || 0)
-    : size;
+  return isCompressed(message) ? Math.max(size, declaredSize(message)) : size;
+}
+
+function declaredSize({ properties }: CoreMessage): number {
+  return Math.max(Number(properties.get(Header.largeBodySize)) || 0, 0);
 }
 
 /** Reads a large body into its message. */
@@ -31,22 +38,45 @@ export async function assemble({ message, large }: Incoming): Promise<void> {
 /** The body as its reader wants it: inflated, and as UTF-8 if it is text. Memory stays flat. */
 export function streamBody(incoming: Pick<Incoming, 'message' | 'large'>): Readable {
   const { message, large } = incoming;
-  let stream = large ?? Readable.from([message.body], { objectMode: false });
-  if (isCompressed(message)) stream = pipeline(stream, createInflate(), ignore);
+  let stream = large ?? readableOf(ActiveMQBuffer.wrap(message.body));
+  if (isCompressed(message)) stream = inflated(stream, declaredSize(message) || DEFAULT_MAX_INFLATED_BYTES);
   if (message.type !== BodyType.text) return stream;
   const source = stream;
   return Readable.from(textAsUtf8(source), { objectMode: false }).once('close', () => source.destroy());
 }
 
+/** A reader sizes its buffers and its limits by the declared size, so a body may not pass it. */
+function inflated(body: Readable, maxBytes: number): Readable {
+  let bytes = 0;
+  const limited = new Transform({
+    transform(chunk: Buffer, _encoding, done) {
+      bytes += chunk.length;
+      if (bytes <= maxBytes) done(null, chunk);
+      else done(new CodecError('INFLATED_TOO_LARGE', `the body inflates to more than ${maxBytes} bytes`));
+    },
+  });
+  const inflate = createInflate({ chunkSize: INFLATE_CHUNK_BYTES }).once('error', (cause) => {
+    if ('errno' in cause && cause !== body.errored) {
+      limited.destroy(
+        new CodecError('MALFORMED', `the compressed body is not valid zlib: ${cause.message}`, { cause }),
+      );
+    }
+  });
+  return pipeline(body, inflate, limited, ignore);
+}
+
 async function* textAsUtf8(body: AsyncIterable<Buffer>): AsyncGenerator<Buffer> {
-  const decoder = new StringDecoder('utf16le');
+  // Not StringDecoder, which breaks a surrogate pair when a chunk ends one byte into its second half.
+  const decoder = new TextDecoder('utf-16le', { ignoreBOM: true });
   let position = 0;
   for await (const chunk of body) {
-    yield Buffer.from(decoder.write(chunk.subarray(Math.max(TEXT_PREFIX_BYTES - position, 0))));
+    yield Buffer.from(
+      decoder.decode(chunk.subarray(Math.max(TEXT_PREFIX_BYTES - position, 0)), { stream: true }),
+    );
     position += chunk.length;
   }
   if (position > 1 && (position - TEXT_PREFIX_BYTES) % 2 !== 0) {
     throw new CodecError('MALFORMED', 'the text body ends inside a character');
   }
-  yield Buffer.from(decoder.end());
+  yield Buffer.from(decoder.decode());
 }

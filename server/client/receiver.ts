@@ -1,5 +1,5 @@
 import { Header } from '../../codec/index.js';
-import type { CoreMessage, Int64 } from '../../codec/index.js';
+import type { CoreMessage, DeclaredPacket, Int64 } from '../../codec/index.js';
 import { RequestError, WaitQueue } from '../transport/index.js';
 import { ClientError, ignore } from './errors.js';
 import { LargeBody } from './large-body.js';
@@ -30,7 +30,7 @@ export interface Incoming {
 export class Receiver implements SessionConsumer {
   readonly id: number;
   /** Rejects if the broker refuses the consumer. Credits and `sync` need not wait for it. */
-  readonly opened: Promise<unknown>;
+  readonly opened: Promise<DeclaredPacket>;
   readonly arrived: Incoming[] = [];
   /** Every message that the broker holds for this consumer, in the order that it delivered them. */
   readonly unsettled = new Set<Incoming>();
@@ -74,6 +74,11 @@ export class Receiver implements SessionConsumer {
   /** Whether a large body is still arriving. Until it has, the consumer gets no other message. */
   get isStreaming(): boolean {
     return this.#large !== undefined;
+  }
+
+  /** That body. */
+  get arriving(): LargeBody | undefined {
+    return this.#large;
   }
 
   /** Whether the marker of the last `sync` has come, and with it everything that was ready then. */

@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto';
-import { CoreMessage, readHeaders } from '../../codec/index.js';
+import { readHeaders } from '../../codec/index.js';
 import { abortable } from './abortable.js';
 import { createMessage } from './compose.js';
 import type { Payload } from './compose.js';
@@ -34,13 +34,25 @@ export async function requestReply(
   const queue = temporaryName();
   const request = createMessage(payload, { ...options, replyTo: `temp-queue://${queue}` });
   const inbox = await abortable(line.inbox(), signal);
-  await createQueue(line.session, queue, {}, 'temporary');
+  // A request that has been written may yet create the queue, so that is undone on abort too.
+  const remove = (): Promise<unknown> => deleteQueue(line.session, queue).catch(ignore);
+  await createQueue(line.session, queue, { signal }, 'temporary').catch((error: unknown) => {
+    void remove();
+    throw error;
+  });
   const receiver = inbox.openReceiver(queue, {});
   try {
     await abortable(receiver.opened, signal);
     const correlationId = readHeaders(request).correlationId ?? randomUUID();
     await sender.send(destination, request, { correlationId, signal });
-    const reply = await new Feed(receiver, settings, 0).next(timeoutMs, signal);
+    const reply = await new Feed(receiver, settings, 0).next(timeoutMs, signal).catch((error: unknown) => {
+      if (line.isOpen || signal?.aborted) throw error;
+      throw new ClientError(
+        'NO_REPLY',
+        'The request was sent, but the connection broke before a reply came',
+        error,
+      );
+    });
     if (reply === undefined)
       throw new ClientError('NO_REPLY', `The request was sent, but no reply came within ${timeoutMs} ms`);
     const received = new ReceivedMessage(reply, settings.maxInlineBytes);
@@ -50,24 +62,6 @@ export async function requestReply(
       `The reply has ${received.bodyBytes} bytes; the limit is ${settings.maxInlineBytes}`,
     );
   } finally {
-    void receiver.close().then(() => deleteQueue(line.session, queue).catch(ignore));
+    void receiver.close().then(remove);
   }
-}
-
-export function managementRequest(
-  resource: string,
-  operation: string,
-  parameters: readonly unknown[],
-): CoreMessage {
-  const message = new CoreMessage().setText(JSON.stringify(parameters));
-  message.durable = false;
-  message.properties.set('_AMQ_ResourceName', resource).set('_AMQ_OperationName', operation);
-  return message;
-}
-
-/** The reply's body is a JSON array of one result, or of one error text. */
-export function managementResult({ message }: ReceivedMessage): unknown {
-  const [result] = JSON.parse(message.readText() ?? '[]') as unknown[];
-  if (message.properties.get('_AMQ_OperationSucceeded') === true) return result;
-  throw new ClientError('MANAGEMENT_FAILED', `The broker refused the operation: ${JSON.stringify(result)}`);
 }

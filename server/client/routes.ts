@@ -108,8 +108,10 @@ export class Routes {
       if (queue?.routing === 'anycast') return routeToQueues(qualifiedName(queue), [queue]);
       if (queue)
         throw mismatch(name, `a subscription to the topic ${JSON.stringify(queue.address)}, not a queue`);
-      // What is left of the bindings are queues on other nodes of a cluster.
-      const isRemote = info.exists && info.queueNames.length > queues.length;
+      // What is left of the bindings are queues on other nodes of a cluster: a name with its node's id after it.
+      const isRemote = info.exists
+        ? info.queueNames.length > queues.length
+        : info.queueNames.some((each) => each.startsWith(name));
       if (isRemote && (temporary || !info.autoCreateQueues)) return routeTo(name, 'anycast');
     }
     if (temporary) throw missing(name, 'its owner has closed it');

@@ -7,12 +7,13 @@ import type { BatchResult } from './batch.js';
 import { createMessage, isStream } from './compose.js';
 import type { MessageOptions, Payload } from './compose.js';
 import type { Destination } from './destination.js';
-import { ClientError, ignore } from './errors.js';
-import type { BodySource } from './large-send.js';
+import { ClientError, closedError } from './errors.js';
 import type { Link } from './link.js';
 import type { CallOptions, Settings } from './options.js';
 import { Producer } from './producer.js';
 import type { ProducerContext, SendResult } from './producer.js';
+import { Upload } from './upload.js';
+import type { BodySource } from './upload.js';
 
 export type SendOptions = MessageOptions & CallOptions;
 
@@ -24,6 +25,7 @@ export class Sender {
   readonly #producers = new Map<string, Producer>();
   readonly #finished = new WaitQueue();
   #pending = 0;
+  #isFinishing = false;
 
   constructor(link: Link, settings: Settings) {
     this.#link = link;
@@ -33,7 +35,11 @@ export class Sender {
       settings,
       watchdog: new Watchdog(),
       onSettled: () => this.#settled(),
-      onIdle: ({ destination }) => this.#producers.delete(destination.key),
+      onIdle: (producer) => {
+        // A late reply can wake a producer that has been replaced.
+        const { key } = producer.destination;
+        if (this.#producers.get(key) === producer) this.#producers.delete(key);
+      },
     };
   }
 
@@ -67,18 +73,30 @@ export class Sender {
   }
 
   /** `source` is the body as it is on the wire for the type of `headers`. */
-  sendStream(
+  async sendStream(
     destination: Destination,
     headers: CoreMessage,
     source: BodySource,
     options: SendOptions = {},
   ): Promise<BatchResult> {
-    return this.#transact(destination, [createMessage(headers, options)], source, true, options.signal);
+    const upload = new Upload(source, this.#settings.callTimeout);
+    try {
+      return await this.#transact(
+        destination,
+        [createMessage(headers, options)],
+        upload,
+        true,
+        options.signal,
+      );
+    } finally {
+      upload.release();
+    }
   }
 
-  /** Resolves when no send is pending, or the time is up. */
-  async finish(timeoutMs: number): Promise<void> {
-    if (this.#pending > 0) await this.#finished.wait({ timeoutMs }).catch(ignore);
+  /** Takes no more sends, and resolves when none is pending. */
+  async finish(): Promise<void> {
+    this.#isFinishing = true;
+    if (this.#pending > 0) await this.#finished.wait();
   }
 
   async #sendBytes(destination: Destination, source: BodySource, options: SendOptions): Promise<SendResult> {
@@ -91,7 +109,7 @@ export class Sender {
   async #transact(
     destination: Destination,
     messages: CoreMessage[],
-    source: BodySource | undefined,
+    source: Upload | undefined,
     repeatMeansStored: boolean,
     signal: AbortSignal | undefined,
   ): Promise<BatchResult> {
@@ -112,6 +130,7 @@ export class Sender {
 
   #admit(signal: AbortSignal | undefined): void {
     throwIfAborted(signal);
+    if (this.#isFinishing) throw closedError();
     if (this.#pending >= this.#settings.maxPendingSends) {
       throw new ClientError(
         'TOO_MANY_SENDS',

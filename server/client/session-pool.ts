@@ -1,4 +1,5 @@
 import { WaitQueue } from '../transport/index.js';
+import { abortable } from './abortable.js';
 import { ClientError, hasCode } from './errors.js';
 import type { Settings } from './options.js';
 import type { Session } from './session.js';
@@ -28,10 +29,16 @@ export class SessionPool {
         );
       });
     }
+    const idle = this.#idle.pop();
+    if (idle) return idle;
+    const opening = this.#open();
     try {
-      return this.#idle.pop() ?? (await this.#open());
+      return await abortable(opening, signal);
     } catch (error) {
-      this.#passOn();
+      opening.then(
+        (session) => this.release(session),
+        () => this.#passOn(),
+      );
       throw error;
     }
   }

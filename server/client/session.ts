@@ -25,6 +25,10 @@ export function refusalIn(reply: DeclaredPacket): BrokerError | undefined {
   return undefined;
 }
 
+function sessionClosed(): ClientError {
+  return new ClientError('CLIENT_CLOSED', 'The session was closed');
+}
+
 function unlessRefused(reply: DeclaredPacket): DeclaredPacket {
   const refusal = refusalIn(reply);
   if (refusal) throw refusal;
@@ -51,6 +55,9 @@ export class Session {
   readonly #pipeline: Pipeline<DeclaredPacket>;
   readonly #onClosed: () => void;
   #lastConsumerId = 0;
+  /** The broker would ignore anything after SessionClose, and leave its caller waiting. */
+  #isClosed = false;
+  #closing: Promise<void> | undefined;
 
   constructor(socket: FramedSocket, channel: number, timeoutMs: number, onClosed: () => void) {
     this.#socket = socket;
@@ -63,16 +70,13 @@ export class Session {
     return this.#socket.version;
   }
 
-  get isConnected(): boolean {
-    return !this.#socket.closed;
-  }
-
   newConsumerId(): number {
     return ++this.#lastConsumerId;
   }
 
-  /** Writes a packet now, ahead of any request that waits for room. Throws if the socket is closed. */
+  /** Writes a packet now, ahead of any request that waits for room. Throws if the session or socket is closed. */
   write(body: PacketBody): void {
+    if (this.#isClosed) throw sessionClosed();
     const packet = body as DeclaredPacket;
     packet.channel = this.channel;
     this.#socket.send(packet);
@@ -80,7 +84,7 @@ export class Session {
 
   /** Writes a packet that has no reply and that the broker needs only while the connection lasts. */
   post(body: PacketBody): void {
-    if (this.#socket.closed) return;
+    if (this.#socket.closed || this.#isClosed) return;
     try {
       this.write(body);
     } catch (error) {
@@ -127,10 +131,18 @@ export class Session {
     }
   }
 
-  /** Rolls back the session's work and returns its unacked messages, counts unchanged. Never rejects. */
-  async close(timeoutMs?: number): Promise<void> {
-    await this.request({ packet: 'SessionClose' }, { timeoutMs }).catch(ignore);
-    this.fail(new ClientError('CLIENT_CLOSED', 'The session was closed'));
+  /** Rolls back the session's work and returns its unacked messages. Never rejects. */
+  close(): Promise<void> {
+    const write = (): void => {
+      this.write({ packet: 'SessionClose' });
+      this.#isClosed = true;
+    };
+    return (this.#closing ??= this.exchange(write)
+      .then(ignore, ignore)
+      .finally(() => {
+        this.#isClosed = true;
+        this.fail(sessionClosed());
+      }));
   }
 
   fail(error: Error): void {

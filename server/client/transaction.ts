@@ -1,17 +1,19 @@
 import { messageIdOf } from '../../codec/index.js';
 import type { Routing } from '../../codec/index.js';
+import { throwIfAborted } from '../transport/index.js';
 import { abortable } from './abortable.js';
 import { createMessage } from './compose.js';
 import type { MessageOptions, Payload } from './compose.js';
 import { checkName, destinationOf } from './destination.js';
 import { ClientError, ignore } from './errors.js';
-import { Feed, whenOpen, withQueue } from './feed.js';
+import { Feed } from './feed.js';
 import type { Line } from './line.js';
 import type { Settings } from './options.js';
 import type { SendResult } from './producer.js';
 import { ReceivedMessage } from './received-message.js';
 import { Receiver } from './receiver.js';
 import { UnitOfWork } from './unit-of-work.js';
+import { openedReceiver } from './with-queue.js';
 import { measure } from './write-message.js';
 
 /** Sends and receives that take effect together or not at all. Calls run in the order that they are made. */
@@ -71,7 +73,13 @@ export class Transaction {
   }
 
   async #perform<Result>(body: (transaction: Transaction) => Promise<Result>): Promise<Result> {
-    const result = await body(this).finally(() => (this.#hasEnded = true));
+    let result: Result;
+    try {
+      throwIfAborted(this.#signal);
+      result = await abortable(Promise.resolve(body(this)), this.#signal);
+    } finally {
+      this.#hasEnded = true;
+    }
     await this.#steps;
     return result;
   }
@@ -104,7 +112,7 @@ export class Transaction {
     let feed = this.#feeds.get(key);
     if (feed === undefined) {
       const open = (): Receiver => new Receiver(this.#work.session, queue, { filter });
-      feed = new Feed(await withQueue(this.#line, queue, open, whenOpen(this.#signal)), this.#settings, 0);
+      feed = new Feed(await openedReceiver(this.#line, queue, open, this.#signal), this.#settings, 0);
       this.#feeds.set(key, feed);
     }
     return feed;

@@ -1,14 +1,15 @@
 import { createHash } from 'node:crypto';
 import { CORRELATED_COMMIT_VERSION, CORRELATED_SEND_VERSION } from '../../codec/index.js';
 import type { CoreMessage } from '../../codec/index.js';
-import { abortError } from '../transport/index.js';
-import { BrokerError, ignore, rethrowAsOutcome } from './errors.js';
+import { throwIfAborted } from '../transport/index.js';
+import { abortable, timeLimited } from './abortable.js';
+import { BrokerError, ignore, isInDoubt, outcomeUnknown } from './errors.js';
 import { sendLarge } from './large-send.js';
-import type { BodySource } from './large-send.js';
 import type { Line } from './line.js';
 import type { Settings } from './options.js';
 import type { Route } from './routes.js';
 import type { Session } from './session.js';
+import { Upload } from './upload.js';
 import { writeSend } from './write-message.js';
 
 const CLAIM_KEY = 'corewire.claim';
@@ -21,7 +22,7 @@ export class UnitOfWork {
   readonly #line: Line;
   readonly #settings: Settings;
   readonly #signal: AbortSignal | undefined;
-  #claim: Promise<unknown> | undefined;
+  #claim: { data: string; granted: Promise<unknown> } | undefined;
 
   private constructor(line: Line, session: Session, settings: Settings, signal: AbortSignal | undefined) {
     this.#line = line;
@@ -41,14 +42,7 @@ export class UnitOfWork {
    */
   claim(name: string): void {
     const data = createHash('sha256').update(name, 'utf16le').digest('base64');
-    const lock = {
-      packet: 'SessionAddUniqueMetadata',
-      key: CLAIM_KEY,
-      data,
-      requiresConfirmation: true,
-    } as const;
-    this.#claim = this.session.request({ ...lock }, { signal: this.#signal });
-    this.#claim.catch(ignore);
+    this.#claim = { data, granted: this.#lock(data) };
   }
 
   /** Resolves once the broker has taken every message into the transaction. */
@@ -62,15 +56,18 @@ export class UnitOfWork {
       if (isLarge || socket.needsDrain || replies.length >= SENDS_PER_ROUND) {
         await Promise.all(replies);
         replies = [];
-        while (socket.needsDrain) await socket.drained(this.#signal);
+        while (socket.needsDrain) {
+          const { callTimeout } = this.#settings;
+          await timeLimited(socket.drained(this.#signal), 'The broker did not read', callTimeout);
+        }
       }
-      if (isLarge) await this.sendStream(route, message, [message.body]);
+      if (isLarge) await this.sendStream(route, message, new Upload([message.body], Infinity));
       else replies.push(session.call((id) => writeSend(session, route, message, id), options));
     }
     await Promise.all(replies);
   }
 
-  sendStream(route: Route, message: CoreMessage, source: BodySource): Promise<void> {
+  sendStream(route: Route, message: CoreMessage, source: Upload): Promise<void> {
     return sendLarge({ session: this.session, route, message, source, signal: this.#signal }, this.#settings);
   }
 
@@ -78,17 +75,30 @@ export class UnitOfWork {
   async complete<Result>(work: () => Promise<Result>, beforeRelease?: () => void): Promise<Result> {
     let result: Result;
     try {
+      const claim = this.#claim;
       result = await work();
-      await this.#claim;
-      if (this.#signal?.aborted) throw abortError(this.#signal);
+      // The broker looks the lock up and takes it in two steps, so two sessions can both get it. Asked again,
+      // it grants it to one of them.
+      if (claim) await claim.granted.then(() => this.#lock(claim.data));
+      throwIfAborted(this.#signal);
     } catch (error) {
       const rollback = this.#line.transactions.discard(this.session);
       // Received messages should be back on their queues by the time that the caller hears of it.
-      if (this.session.consumers.size > 0) await rollback;
+      if (this.session.consumers.size > 0) await abortable(rollback, this.#signal).catch(ignore);
       throw error;
     }
     await this.#commit(beforeRelease);
     return result;
+  }
+
+  #lock(data: string): Promise<unknown> {
+    const lock = { key: CLAIM_KEY, data, requiresConfirmation: true };
+    const granted = this.session.request(
+      { packet: 'SessionAddUniqueMetadata', ...lock },
+      { signal: this.#signal },
+    );
+    granted.catch(ignore);
+    return granted;
   }
 
   async #commit(beforeRelease: (() => void) | undefined): Promise<void> {
@@ -102,7 +112,7 @@ export class UnitOfWork {
     } catch (error) {
       if (error instanceof BrokerError) this.#release(beforeRelease);
       else void this.#line.transactions.discard(session);
-      rethrowAsOutcome('The commit', error);
+      throw isInDoubt(error) ? outcomeUnknown('The commit', error) : error;
     }
     this.#release(beforeRelease);
   }

@@ -7,7 +7,7 @@ import type { Session } from './session.js';
 export const PRODUCER_ID = 1;
 
 /** The Java client's limit too. Headers that do not fit in a journal record make the broker drop the socket. */
-export const MAX_HEADER_BYTES = 100 * 1024;
+const MAX_HEADER_BYTES = 100 * 1024;
 /** A frame's header, the message's fixed fields, a short address and the routing type. */
 const FIXED_BYTES = 160;
 /** A property's name length, type tag, and its value or the length of it. */
@@ -32,7 +32,13 @@ export function measure(message: CoreMessage): number {
 
 export function addressTo(route: Route, message: CoreMessage): CoreMessage {
   message.address = route.address;
-  message.properties.set(Header.routingType, RoutingType[route.routing], 'byte');
+  // A broker session reuses its last route if the address and routing type are the same, and so would copy
+  // a message for `topic::one` to every subscription if the one before it went to `topic`.
+  if (route.routing === 'multicast' && route.address !== route.creditAddress) {
+    message.properties.delete(Header.routingType);
+  } else {
+    message.properties.set(Header.routingType, RoutingType[route.routing], 'byte');
+  }
   return message;
 }
 
