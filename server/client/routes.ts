@@ -78,6 +78,8 @@ export class Routes {
     const { address = name } = splitQueueName(name);
     const info = await queryAddress(this.#session, address);
     const queues = await this.#queuesOf(address, info);
+    // A first send may have created it since the consumer was refused.
+    if (queues.some((queue) => queue.name === name)) return;
     if (address === name && isTopic(info, queues))
       throw mismatch(name, 'a topic: receive from a subscription to it');
     if (address === name && queues.length > 0)
