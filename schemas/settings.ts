@@ -128,6 +128,10 @@ export const settingGroups = {
     requestTimeoutMs: milliseconds(0)
       .default(300_000)
       .describe('Time for a request to arrive whole; 0 is no limit'),
+    stallTimeoutMs: milliseconds().default(30_000).describe('The longest pause in an upload or a download'),
+    maxBufferedBytes: whole(1)
+      .default(64 * MIB)
+      .describe('JSON request bodies held in memory at once'),
     maxEventLoopDelayMs: milliseconds(0)
       .default(2000)
       .describe('Event-loop delay past which new work is shed; 0 is never'),

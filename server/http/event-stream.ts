@@ -1,0 +1,58 @@
+import type { OutgoingHttpHeaders, ServerResponse } from 'node:http';
+import type { FastifyReply } from 'fastify';
+import type { Gateway } from './gateway.js';
+import { reportProblem } from './problems.js';
+
+/** Well inside the idle timeouts of common proxies. */
+const HEARTBEAT_MS = 15_000;
+const HEADERS = {
+  'content-type': 'text/event-stream; charset=utf-8',
+  'cache-control': 'no-store, no-transform',
+  // Otherwise nginx holds events back.
+  'x-accel-buffering': 'no',
+};
+
+/**
+ * Answers with one Server-Sent Event for each line of JSON. It asks for the next batch only when the caller has
+ * taken the last, so a slow reader leaves messages on the broker.
+ */
+export async function sendEvents(
+  gateway: Gateway,
+  reply: FastifyReply,
+  batches: AsyncGenerator<string[], void>,
+): Promise<void> {
+  // A refusal that comes before the first batch still gets its own status.
+  let batch = await batches.next();
+  const response = reply.hijack().raw;
+  response.writeHead(200, { ...(reply.getHeaders() as OutgoingHttpHeaders), ...HEADERS });
+  response.write(': open\n\n');
+  const heartbeat = setInterval(() => response.write(': alive\n\n'), HEARTBEAT_MS);
+  try {
+    for (; !batch.done; batch = await batches.next()) {
+      const events = batch.value.map((json) => `data: ${json}\n\n`).join('');
+      if (events !== '' && !response.write(events)) await drained(response, gateway.settings.stallTimeoutMs);
+    }
+  } catch (error) {
+    // EventSource keeps the name "error" for its own connection.
+    response.write(
+      `event: problem\ndata: ${JSON.stringify(reportProblem(gateway, error, reply.request))}\n\n`,
+    );
+  } finally {
+    clearInterval(heartbeat);
+    response.end();
+  }
+}
+
+/** Resolves when the response can take more or has closed. It closes one that stays full. */
+async function drained(response: ServerResponse, timeoutMs: number): Promise<void> {
+  if (response.destroyed) return;
+  await new Promise<void>((resolve) => {
+    const timer = setTimeout(() => response.destroy(), timeoutMs);
+    const finish = (): void => {
+      clearTimeout(timer);
+      response.off('drain', finish).off('close', finish);
+      resolve();
+    };
+    response.on('drain', finish).on('close', finish);
+  });
+}

@@ -1,0 +1,85 @@
+import type { FastifyBaseLogger } from 'fastify';
+import { quote } from '../../schemas/errors.js';
+import type { MessageContext } from '../../schemas/message.js';
+import { loadProtobufTypes, type ProtobufTypes } from '../../schemas/protobuf.js';
+import { requestSchemas, type RequestSchemas } from '../../schemas/requests.js';
+import { SettingsError, type Settings } from '../../schemas/settings.js';
+import { Hub, receiveContextOf, type HubOptions, type Observer } from '../delivery/index.js';
+import { BrowserGuard } from './browser-guard.js';
+import { ThrottledLog } from './log.js';
+import { Metrics } from './metrics.js';
+import { Pressure } from './pressure.js';
+
+/** What the routes and hooks of one gateway share. */
+export interface Gateway {
+  settings: Settings;
+  /** The path under which the routes are mounted, with no slash at its end. */
+  prefix: string;
+  hub: Hub;
+  forms: RequestSchemas;
+  browsers: BrowserGuard;
+  pressure: Pressure;
+  metrics: Metrics;
+  log: ThrottledLog;
+  /** How to read messages that are sent to this queue or topic. */
+  messageContext(name: string): MessageContext;
+}
+
+/** Checks what the settings refer to. It does not connect yet. */
+export async function openGateway(
+  settings: Settings,
+  prefix: string,
+  logger: FastifyBaseLogger,
+): Promise<Gateway> {
+  const { broker } = settings;
+  if (broker === undefined) {
+    const advice = "give its URL, or that of corewire/testing's startEmbeddedBroker()";
+    throw new SettingsError(`broker: the gateway needs a broker; ${advice}`, 'broker');
+  }
+  const protobuf = await loadProtobufTypes(settings.protoFiles, settings.protoPaths);
+  checkQueueSchemas(settings, protobuf);
+  const metrics = new Metrics();
+  const log = new ThrottledLog(logger);
+  const options: HubOptions = {
+    settings: { ...settings, broker },
+    protobuf,
+    observer: observerOf(metrics, log),
+    bodyUrl: (receipt) => `${prefix}/v1/bodies/${receipt}`,
+  };
+  return {
+    settings,
+    prefix,
+    hub: new Hub(options),
+    forms: requestSchemas(settings),
+    browsers: new BrowserGuard(settings),
+    pressure: new Pressure(settings),
+    metrics,
+    log,
+    messageContext: (name) => ({
+      limits: settings,
+      protobuf,
+      schema: receiveContextOf(options, name).schema,
+    }),
+  };
+}
+
+function checkQueueSchemas({ queueSchemas }: Settings, protobuf: ProtobufTypes): void {
+  for (const [queue, type] of Object.entries(queueSchemas)) {
+    if (protobuf.has(type)) continue;
+    const problem = `${quote(queue)} is bound to ${quote(type)}, which none of protoFiles defines`;
+    throw new SettingsError(`queueSchemas: ${problem}`, 'queueSchemas');
+  }
+}
+
+function observerOf(metrics: Metrics, log: ThrottledLog): Observer {
+  const at =
+    (level: 'info' | 'warn' | 'error') =>
+    (fields: object, text: string): void =>
+      log.write(level, text, fields, text);
+  return {
+    count: (event, name, messages) => metrics.count(event, name, messages),
+    reconnected: () => metrics.reconnects++,
+    blocked: (_address, ms) => (metrics.blockedMs += ms),
+    log: { info: at('info'), warn: at('warn'), error: at('error') },
+  };
+}

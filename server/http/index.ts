@@ -1,0 +1,79 @@
+import Fastify from 'fastify';
+import type { FastifyBaseLogger, FastifyInstance } from 'fastify';
+import { pino } from 'pino';
+import { parseSettings, type SettingsInput } from '../../schemas/settings.js';
+import { openGateway, type Gateway } from './gateway.js';
+import { answerUnknownPaths, mount } from './mount.js';
+import { sendProblem } from './problems.js';
+import { serverOptions } from './server-options.js';
+
+export { SettingsError, type Settings, type SettingsInput } from '../../schemas/settings.js';
+
+export interface GatewayControl {
+  /** Takes no new work, ends polls and streams, and waits up to `shutdownGraceMs` for sends and open leases. */
+  drain(): Promise<void>;
+}
+
+export interface GatewayOptions {
+  /** Takes the place of JSON lines on standard output at `logLevel`. */
+  logger?: FastifyBaseLogger;
+}
+
+declare module 'fastify' {
+  interface FastifyInstance {
+    corewire: GatewayControl;
+  }
+}
+
+/** The gateway as an app of its own. It is not yet listening, and connects to the broker in the background. */
+export async function createGateway(
+  input: SettingsInput,
+  options: GatewayOptions = {},
+): Promise<FastifyInstance> {
+  const settings = parseSettings(input);
+  const logger = options.logger ?? pino({ level: settings.logLevel });
+  const server = await serverOptions(settings);
+  const gateway = await openGateway(settings, '', logger);
+  const app = Fastify({
+    ...server,
+    frameworkErrors: (error, _request, reply) => sendProblem(gateway, error, reply),
+  });
+  // Given to Fastify, a logger would cost each request a child logger and two listeners.
+  app.log = logger;
+  await attach(app, gateway, '', true);
+  return app;
+}
+
+/** The gateway inside another app: `app.register(gatewayPlugin, { prefix: '/mq', broker })`. */
+export async function gatewayPlugin(
+  app: FastifyInstance,
+  { prefix = '', ...input }: SettingsInput & { prefix?: string },
+): Promise<void> {
+  const fullPrefix = `${app.prefix}/${prefix}`.replace(/\/+/g, '/').replace(/\/$/, '');
+  const gateway = await openGateway(parseSettings(input), fullPrefix, app.log);
+  await attach(app, gateway, prefix, fullPrefix !== app.prefix);
+}
+
+// The plugin runs in its host's scope only to add `app.corewire` there. All else goes in a scope of its own.
+Object.assign(gatewayPlugin, { [Symbol.for('skip-override')]: true });
+
+async function attach(
+  app: FastifyInstance,
+  gateway: Gateway,
+  prefix: string,
+  ownsPaths: boolean,
+): Promise<void> {
+  const { hub, pressure } = gateway;
+  app.decorate('corewire', { drain: () => hub.drain() });
+  // Before the server closes, which would wait for every poll and stream.
+  app.addHook('preClose', async () => {
+    pressure.close();
+    await hub.close();
+  });
+  const inScope = async (scope: FastifyInstance): Promise<void> => {
+    await mount(scope, gateway);
+    if (ownsPaths) answerUnknownPaths(scope, gateway);
+  };
+  await app.register(inScope, { prefix });
+  await hub.start();
+}

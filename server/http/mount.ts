@@ -1,0 +1,129 @@
+import type { FastifyInstance, FastifyReply, FastifyRequest, onRequestHookHandler } from 'fastify';
+import { authentication, PRINCIPAL, principalIfAny } from './access.js';
+import { readBody } from './body.js';
+import type { Gateway } from './gateway.js';
+import { sendProblem } from './problems.js';
+import { codecRoutes } from './routes/codec.js';
+import { metricsRoute, publicRoutes } from './routes/operations.js';
+import { queueRoutes } from './routes/queues.js';
+import { receiveRoutes } from './routes/receive.js';
+import { rawRoutes, sendRoutes } from './routes/send.js';
+import { settleRoutes } from './routes/settle.js';
+import { HttpError } from './statuses.js';
+
+const REQUEST_ID = /^[\w.:;=+/@|-]{1,128}$/;
+
+/** Adds the gateway's hooks, parsers and routes to a scope of their own. */
+export async function mount(app: FastifyInstance, gateway: Gateway): Promise<void> {
+  const methodsByPath = new Map<string, string[]>();
+  const authenticate = authentication(gateway);
+  const shed: onRequestHookHandler = (_request, _reply, done) => {
+    gateway.pressure.check();
+    done();
+  };
+
+  app.decorateRequest(PRINCIPAL, null);
+  app.setErrorHandler((error, _request, reply) => sendProblem(gateway, error, reply));
+  app.addHook('onRequest', greeting(gateway));
+  if (['debug', 'trace'].includes(app.log.level)) app.addHook('onResponse', logRequest);
+  app.addHook('onRoute', ({ routePath, method }) => {
+    methodsByPath.set(routePath, [...(methodsByPath.get(routePath) ?? []), method].flat());
+  });
+  app.removeAllContentTypeParsers();
+  app.addContentTypeParser('*', (_request, _payload, done) => done(null));
+
+  /** The routes of a group share its hooks and its way of reading bodies. */
+  const group = (
+    hooks: onRequestHookHandler[],
+    routes: (scope: FastifyInstance) => void,
+  ): PromiseLike<unknown> =>
+    app.register((scope, _options, done) => {
+      for (const hook of hooks) scope.addHook('onRequest', hook);
+      routes(scope);
+      done();
+    });
+
+  publicRoutes(app, gateway);
+  void group([shed, authenticate], (scope) => rawRoutes(scope, gateway));
+  void group([shed, authenticate], (scope) => {
+    bufferBodies(scope, gateway);
+    sendRoutes(scope, gateway);
+    receiveRoutes(scope, gateway);
+    queueRoutes(scope);
+  });
+  void group([authenticate], (scope) => {
+    bufferBodies(scope, gateway);
+    settleRoutes(scope, gateway);
+    metricsRoute(scope, gateway);
+  });
+  await group([], (scope) => {
+    bufferBodies(scope, gateway);
+    // The inspector's page is static, and asks for the token that its calls need.
+    scope.addHook('onRoute', (route) => {
+      if (route.method === 'POST') route.onRequest = [shed, authenticate];
+    });
+    scope.register(codecRoutes);
+  });
+  for (const [path, methods] of [...methodsByPath]) refuseOtherMethods(app, path, methods);
+}
+
+/** Only under a prefix, or in an app of its own, may the gateway answer for unknown paths. */
+export function answerUnknownPaths(app: FastifyInstance, { prefix }: Gateway): void {
+  app.setNotFoundHandler(() => {
+    const advice = `${prefix}/docs lists the routes, and a slash in a name is written %2F`;
+    throw new HttpError('NOT_FOUND', `There is no such route; ${advice}`);
+  });
+}
+
+function greeting({ metrics, browsers }: Gateway): onRequestHookHandler {
+  return (request, reply, done) => {
+    const { headers } = request;
+    metrics.requests++;
+    const id = headers['x-request-id'];
+    if (typeof id === 'string' && REQUEST_ID.test(id)) reply.header('x-request-id', (request.id = id));
+    // Some clients send the header with no value, which Fastify would refuse.
+    if (headers['content-type'] === '') headers['content-type'] = undefined;
+    if (!browsers.applyCors(request, reply)) done();
+  };
+}
+
+/** Logs the route and not the URL, which may hold a receipt or properties. */
+function logRequest(request: FastifyRequest, reply: FastifyReply, done: () => void): void {
+  const fields = {
+    requestId: request.id,
+    method: request.method,
+    route: request.routeOptions.url,
+    destination: (request.params as { name?: string }).name,
+    caller: principalIfAny(request)?.name,
+    status: reply.statusCode,
+    ms: Math.round(reply.elapsedTime),
+  };
+  request.server.log.debug(fields, 'request');
+  done();
+}
+
+function bufferBodies(scope: FastifyInstance, { settings, pressure }: Gateway): void {
+  const limits = {
+    maxBytes: settings.maxBodyBytes,
+    timeoutMs: settings.stallTimeoutMs,
+    advice: 'post a large payload to /raw, or raise maxBodyBytes',
+  };
+  scope.addHook('preValidation', (request, reply, done) => {
+    const onBody = (error: Error | null, body?: Buffer): void => {
+      request.body = body;
+      done(error ?? undefined);
+    };
+    readBody(request.raw, limits, (bytes) => pressure.hold(reply.raw, bytes), onBody);
+  });
+}
+
+function refuseOtherMethods(app: FastifyInstance, url: string, allowed: string[]): void {
+  const allow = allowed.join(', ');
+  const refuse = (request: FastifyRequest, reply: FastifyReply): never => {
+    reply.header('allow', allow);
+    throw new HttpError('METHOD_NOT_ALLOWED', `This route takes ${allow}, not ${request.method}`);
+  };
+  const method = app.supportedMethods.filter((name) => !allowed.includes(name));
+  // As a hook it comes before any complaint about the body.
+  app.route({ method, url, exposeHeadRoute: false, logLevel: 'silent', onRequest: refuse, handler: refuse });
+}

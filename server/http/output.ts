@@ -1,0 +1,30 @@
+import type { FastifyReply } from 'fastify';
+import type { Gateway } from './gateway.js';
+
+export const JSON_UTF8 = 'application/json; charset=utf-8';
+
+/** A response below this fits in the socket's buffer, whether or not the caller reads it. */
+const SOCKET_BUFFER_BYTES = 16 * 1024;
+
+/** Fires if the caller hangs up before it has its answer. */
+export function hangUpSignal({ raw }: FastifyReply): AbortSignal {
+  const controller = new AbortController();
+  const onClose = (): void => {
+    if (!raw.writableEnded) controller.abort();
+  };
+  if (raw.destroyed) onClose();
+  else raw.on('close', onClose);
+  return controller.signal;
+}
+
+/** Closes the connection if the caller stops taking the response. */
+export function limitStalls({ settings }: Gateway, { raw }: FastifyReply): void {
+  raw.setTimeout(settings.stallTimeoutMs);
+}
+
+/** Prepares `reply` for JSON text that holds messages, and returns the text. */
+export function messagesJson(gateway: Gateway, reply: FastifyReply, json: string): string {
+  if (json.length > SOCKET_BUFFER_BYTES) limitStalls(gateway, reply);
+  reply.type(JSON_UTF8).header('cache-control', 'no-store');
+  return json;
+}

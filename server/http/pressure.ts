@@ -1,0 +1,67 @@
+import type { ServerResponse } from 'node:http';
+import type { Settings } from '../../schemas/settings.js';
+import { HttpError } from './statuses.js';
+
+const SAMPLE_MS = 250;
+/** Bodies up to this size are limited by their number alone, which keeps them off this path. */
+const UNCOUNTED_BYTES = 16 * 1024;
+
+/** Sheds new work while the process is overloaded, so that the work it has taken can finish. */
+export class Pressure {
+  /** Of request bodies that are being read, or whose requests are not yet answered. */
+  bufferedBytes = 0;
+  readonly #settings: Settings;
+  readonly #held = new WeakMap<ServerResponse, number>();
+  readonly #sampler = setInterval(() => this.#sample(), SAMPLE_MS).unref();
+  #sampledAt = performance.now();
+  #lastDelayMs = 0;
+  #overload: string | undefined;
+
+  constructor(settings: Settings) {
+    this.#settings = settings;
+  }
+
+  check(): void {
+    if (this.#overload !== undefined) throw overloaded(this.#overload);
+  }
+
+  /** Counts a body's bytes until its response ends. A body that is alone always fits. */
+  hold(response: ServerResponse, bytes: number): void {
+    if (bytes <= UNCOUNTED_BYTES || response.destroyed) return;
+    const before = this.#held.get(response) ?? 0;
+    const others = this.bufferedBytes - before;
+    const { maxBufferedBytes } = this.#settings;
+    if (others > 0 && others + bytes > maxBufferedBytes) {
+      throw overloaded(`other requests hold ${others} bytes (maxBufferedBytes is ${maxBufferedBytes})`);
+    }
+    if (before === 0) response.once('close', () => (this.bufferedBytes -= this.#held.get(response) ?? 0));
+    this.#held.set(response, bytes);
+    this.bufferedBytes = others + bytes;
+  }
+
+  close(): void {
+    clearInterval(this.#sampler);
+  }
+
+  #sample(): void {
+    const { maxEventLoopDelayMs, maxHeapBytes, maxRssBytes } = this.#settings;
+    const now = performance.now();
+    const delayMs = now - this.#sampledAt - SAMPLE_MS;
+    // One late sample is a pause, such as a suspended machine. Two in a row are load.
+    const lastingDelayMs = Math.min(delayMs, this.#lastDelayMs);
+    [this.#sampledAt, this.#lastDelayMs] = [now, delayMs];
+    if (maxEventLoopDelayMs > 0 && lastingDelayMs > maxEventLoopDelayMs) {
+      this.#overload = `it is ${Math.round(lastingDelayMs)} ms behind (maxEventLoopDelayMs)`;
+    } else if (maxHeapBytes > 0 && process.memoryUsage().heapUsed > maxHeapBytes) {
+      this.#overload = 'its heap is past maxHeapBytes';
+    } else if (maxRssBytes > 0 && process.memoryUsage.rss() > maxRssBytes) {
+      this.#overload = 'its memory is past maxRssBytes';
+    } else {
+      this.#overload = undefined;
+    }
+  }
+}
+
+function overloaded(reason: string): HttpError {
+  return new HttpError('OVERLOADED', `The gateway is overloaded and did nothing: ${reason}`);
+}

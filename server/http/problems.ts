@@ -1,0 +1,106 @@
+import { STATUS_CODES } from 'node:http';
+import type { FastifyReply, FastifyRequest } from 'fastify';
+import { CorewireError } from '../../codec/index.js';
+import { SchemaError } from '../../schemas/errors.js';
+import type { ProblemJson } from '../../schemas/responses.js';
+import { BrokerError } from '../client/index.js';
+import type { SettleFailure } from '../delivery/index.js';
+import { systemCode } from '../transport/errors.js';
+import type { Gateway } from './gateway.js';
+import { HttpError, STATUS_OF_CODE, type ProblemCode } from './statuses.js';
+
+export const PROBLEM_TYPE = 'application/problem+json';
+
+const RETRY_AFTER_SECONDS = '1';
+const CHALLENGES = { token: 'Bearer realm="corewire"', basic: 'Basic realm="corewire", charset="UTF-8"' };
+
+/** Fastify's own messages repeat the URL, which may hold a receipt. */
+const FRAMEWORK_ERRORS: Record<string, [ProblemCode, string] | undefined> = {
+  FST_ERR_BAD_URL: ['INVALID_URL', 'The path is not percent-encoded UTF-8; a % in a name is written %25'],
+  FST_ERR_MAX_PARAM_LENGTH: ['URL_TOO_LONG', 'A name in the path is too long'],
+  FST_ERR_CTP_INVALID_MEDIA_TYPE: [
+    'INVALID_CONTENT_TYPE',
+    'The Content-Type is not of the form type/subtype',
+  ],
+};
+
+type Cause = Pick<ProblemJson, 'status' | 'code' | 'detail' | 'retryable' | 'field' | 'brokerCode'>;
+
+/** Some receipts of an ack, nack or extend failed. */
+export class ReceiptsError extends HttpError {
+  readonly failures: readonly SettleFailure[];
+
+  constructor(failures: readonly SettleFailure[], total: number) {
+    super('RECEIPTS_FAILED', `${failures.length} of ${total} receipts failed`);
+    this.failures = failures;
+  }
+}
+
+export function problemOf(error: unknown, requestId?: string): ProblemJson {
+  const cause = error instanceof ReceiptsError ? causeOfReceipts(error) : causeOf(error);
+  return { type: 'about:blank', title: STATUS_CODES[cause.status] ?? 'Error', ...cause, requestId };
+}
+
+/** Makes the problem document of a failed request, and counts and logs it. */
+export function reportProblem(gateway: Gateway, error: unknown, request: FastifyRequest): ProblemJson {
+  const problem = problemOf(error, request.id);
+  const { status, code, detail, requestId } = problem;
+  gateway.metrics.countProblem(code, status);
+  if (status >= 500 && code !== 'NOT_READY') {
+    const fields = { requestId, method: request.method, route: request.routeOptions.url, status, code };
+    if (status === 500) gateway.log.write('error', code, { ...fields, err: error }, 'request failed');
+    else gateway.log.write('warn', code, { ...fields, detail }, 'request failed');
+  }
+  return problem;
+}
+
+export function sendProblem(gateway: Gateway, error: unknown, reply: FastifyReply): void {
+  const { request } = reply;
+  const problem = reportProblem(gateway, error, request);
+  const { auth } = gateway.settings;
+  if (problem.status === 401 && auth !== 'none') reply.header('www-authenticate', CHALLENGES[auth]);
+  if (problem.retryable) reply.header('retry-after', RETRY_AFTER_SECONDS);
+  // Closing a socket with unread bytes resets it, and the caller may never see why. So the rest is discarded.
+  if (problem.code === 'UPLOAD_TIMEOUT') reply.header('connection', 'close');
+  else if (reply.hasHeader('connection')) reply.removeHeader('connection');
+  request.raw.unpipe().resume();
+  // Given a Buffer, Fastify adds no charset to the type.
+  const body = Buffer.from(JSON.stringify(problem));
+  reply.code(problem.status).header('x-request-id', request.id).type(PROBLEM_TYPE).send(body);
+}
+
+function causeOf(thrown: unknown): Cause {
+  const known = FRAMEWORK_ERRORS[systemCode(thrown)];
+  const error = known ? new HttpError(...known) : thrown;
+  const status = error instanceof CorewireError ? statusOf(error as CorewireError) : 500;
+  if (status === 500) {
+    const detail = "The gateway failed unexpectedly. Its log has the cause, under this request's id";
+    return { status, code: 'INTERNAL', detail, retryable: false };
+  }
+  const { code, message: detail, retryable } = error as CorewireError;
+  return {
+    status,
+    code,
+    detail,
+    // Another replica, or this one later, may well succeed where one closed connection never will.
+    retryable: retryable || status === 503,
+    field: error instanceof SchemaError ? error.field : undefined,
+    brokerCode: error instanceof BrokerError ? error.brokerCode : undefined,
+  };
+}
+
+function statusOf(error: CorewireError): number {
+  return STATUS_OF_CODE.get(error.code) ?? (error.retryable ? 503 : error instanceof BrokerError ? 502 : 500);
+}
+
+/** Takes the code that the failures share. If they differ, one that is worth a retry sets the status. */
+function causeOfReceipts(error: ReceiptsError): Cause & Pick<ProblemJson, 'failures'> {
+  const failures = error.failures.map(({ index, error: cause }) => ({ index, ...causeOf(cause) }));
+  const [first] = failures;
+  if (first && failures.every(({ code }) => code === first.code)) {
+    const { status, code, retryable, detail } = first;
+    return { status, code, detail: `${error.message}: ${detail}`, retryable, failures };
+  }
+  const retryable = failures.some((failure) => failure.retryable);
+  return { status: retryable ? 503 : 409, code: error.code, detail: error.message, retryable, failures };
+}
