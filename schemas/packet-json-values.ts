@@ -1,11 +1,12 @@
 // The JSON forms of Core's scalar and typed values. Each is exact: it reads back as the value it came from.
 import { z } from 'zod';
 import { inferType, messageOf, toInt64, TYPE_TAGS, TypedProperties, typedValue } from '../codec/index.js';
-import type { Int64, TypedValue, ValueInput, ValueType } from '../codec/index.js';
+import type { Int64, Property, TypedValue, ValueInput, ValueType } from '../codec/index.js';
 
 export type ScalarJson = null | boolean | number | string;
 export type TypedValueJson = { type: ValueType; value: ScalarJson };
-export type PropertyJson = { name: string } & TypedValueJson;
+type OddBytes = Pick<Property, 'oddNameByte' | 'oddValueByte'>;
+export type PropertyJson = { name: string } & TypedValueJson & OddBytes;
 
 const DECIMAL = /^-?\d{1,19}$/;
 const LONG_HINT = 'expected a long: a whole number up to 2^53 - 1, or a decimal string';
@@ -35,7 +36,18 @@ export function typedValueToJson(typed: TypedValue): TypedValueJson {
 }
 
 export function propertiesToJson(properties: TypedProperties): PropertyJson[] {
-  return Array.from(properties, (property) => ({ name: property.name, ...typedValueToJson(property) }));
+  return Array.from(properties, (property) => ({
+    name: property.name,
+    ...typedValueToJson(property),
+    ...oddBytesOf(property),
+  }));
+}
+
+function oddBytesOf({ oddNameByte, oddValueByte }: OddBytes): OddBytes {
+  return {
+    ...(oddNameByte !== undefined && { oddNameByte }),
+    ...(oddValueByte !== undefined && { oddValueByte }),
+  };
 }
 
 function doubleToJson(value: number): number | string {
@@ -141,12 +153,15 @@ export function typedValueSchema(): z.ZodType<TypedValue> {
 
 /** A list of `{"name", "type", "value"}`, which keeps order and repeats, or an object by name. */
 export function propertiesSchema(): z.ZodType<TypedProperties> {
+  const oddByte = z.int().min(0).max(0xff).optional();
   const property = z
-    .strictObject({ name: z.string(), ...typedValueShape() })
-    .transform(reporting((json) => ({ name: json.name, ...typedValueFromJson(json) }), 'value'));
+    .strictObject({ name: z.string(), ...typedValueShape(), oddNameByte: oddByte, oddValueByte: oddByte })
+    .transform(
+      reporting((json) => ({ name: json.name, ...typedValueFromJson(json), odd: oddBytesOf(json) }), 'value'),
+    );
   const listed = z.array(property).transform((entries) => {
     const properties = new TypedProperties();
-    for (const { name, type, value } of entries) properties.append(name, value, type);
+    for (const { name, type, value, odd } of entries) properties.append(name, value, type, odd);
     return properties;
   });
   return z.union([listed, propertiesByNameSchema()], 'expected a list or an object of properties');

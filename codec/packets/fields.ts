@@ -70,7 +70,7 @@ export const string = scalar<string>(
 export const simpleString = scalar<string>(
   'SimpleString',
   '',
-  (buffer) => buffer.readSimpleText(),
+  (buffer) => buffer.readName(),
   (buffer, value) => buffer.writeSimpleString(value),
 );
 export const bytes = scalar<Buffer>(

@@ -105,7 +105,16 @@ export class ActiveMQBuffer extends ByteBuf {
     return this.skipNull() ? null : this.readUnits(1, decodeUtf16LE);
   }
 
-  /** `readSimpleText` for addresses and property names, which repeat and so come from a cache. */
+  /** The last byte of the next SimpleString, if it has an odd number of them. Consumes nothing. */
+  peekOddByte(): number | undefined {
+    if ((this.memory.int32(this.locateNext(4)) & 1) === 0) return undefined;
+    return this.getUnsignedByte(this.reader + 3 + this.peekLength(0));
+  }
+
+  /**
+   * `readSimpleText` for addresses and property names, which repeat and so come from a cache. As in Java,
+   * an odd last byte is not part of the text.
+   */
   readName(): string {
     return this.readUnits(0, decodeName);
   }
@@ -217,8 +226,8 @@ export class ActiveMQBuffer extends ByteBuf {
 
   private readUnits(skip: number, decoder: Decoder<string>): string {
     const length = this.peekLength(skip);
-    if ((length & 1) !== 0) throw malformed(`an odd byte count, ${length}`);
-    const text = this.memory.decode(this.base + this.reader + skip + 4, length, decoder);
+    if ((length & 1) !== 0 && decoder !== decodeName) throw malformed(`an odd byte count, ${length}`);
+    const text = this.memory.decode(this.base + this.reader + skip + 4, length & ~1, decoder);
     this.reader += skip + 4 + length;
     return text;
   }

@@ -1,16 +1,24 @@
 import type { ActiveMQBuffer } from './active-mq-buffer.js';
 import type { FieldTrace } from './field-trace.js';
+import { SimpleString } from './simple-string.js';
 import {
   checkValue,
   inferType,
   readCount,
   readValue,
   readValueType,
+  TYPE_TAGS,
   writeTypedValue,
 } from './typed-value.js';
 import type { TypedValue, Value, ValueInput, ValueType } from './typed-value.js';
 
-export type Property = TypedValue & { name: string };
+/** Java makes a SimpleString of any bytes, and the broker passes it on. An odd last one is not part of the text. */
+export interface OddBytes {
+  oddNameByte?: number | undefined;
+  oddValueByte?: number | undefined;
+}
+
+export type Property = TypedValue & OddBytes & { name: string };
 
 /** Up to this many properties, scanning beats building an index. */
 const SCAN_LIMIT = 16;
@@ -38,9 +46,7 @@ export class TypedProperties implements Iterable<Property> {
     trace?.descend();
     for (let position = 0; position < count; position++) {
       trace?.field(position);
-      const name = buffer.readName();
-      const type = readValueType(buffer);
-      properties.#entries.push({ name, type, value: readValue(buffer, type) } as Property);
+      properties.#entries.push(readProperty(buffer));
     }
     trace?.ascend();
     return properties;
@@ -77,8 +83,8 @@ export class TypedProperties implements Iterable<Property> {
   }
 
   /** Adds a value at the end even if the name exists, as the wire allows. */
-  append(name: string, value: ValueInput, type: ValueType = inferType(value)): this {
-    this.#entries.push({ name, type, value: checkValue(value, type, name) } as Property);
+  append(name: string, value: ValueInput, type: ValueType = inferType(value), odd?: OddBytes): this {
+    this.#entries.push({ name, type, value: checkValue(value, type, name), ...odd } as Property);
     this.#index?.set(name, this.#entries.length - 1);
     return this;
   }
@@ -112,10 +118,7 @@ export class TypedProperties implements Iterable<Property> {
       return;
     }
     buffer.writeByte(1).writeInt(this.#entries.length);
-    for (const property of this.#entries) {
-      buffer.writeName(property.name);
-      writeTypedValue(buffer, property);
-    }
+    for (const property of this.#entries) writeProperty(buffer, property);
   }
 
   /** As in Java, the last of two properties with one name wins. */
@@ -129,4 +132,27 @@ export class TypedProperties implements Iterable<Property> {
     while (position >= 0 && entries[position]?.name !== name) position--;
     return position;
   }
+}
+
+function readProperty(buffer: ActiveMQBuffer): Property {
+  const oddNameByte = buffer.peekOddByte();
+  const name = buffer.readName();
+  const type = readValueType(buffer);
+  const oddValueByte = type === 'string' ? buffer.peekOddByte() : undefined;
+  const value = oddValueByte === undefined ? readValue(buffer, type) : buffer.readName();
+  const property = { name, type, value } as Property;
+  if (oddNameByte !== undefined) property.oddNameByte = oddNameByte;
+  if (oddValueByte !== undefined) property.oddValueByte = oddValueByte;
+  return property;
+}
+
+function writeProperty(buffer: ActiveMQBuffer, property: Property): void {
+  const { name, oddNameByte, oddValueByte } = property;
+  buffer.writeName(oddNameByte === undefined ? name : withOddByte(name, oddNameByte));
+  if (oddValueByte === undefined || property.type !== 'string') writeTypedValue(buffer, property);
+  else buffer.writeByte(TYPE_TAGS.string).writeSimpleString(withOddByte(property.value, oddValueByte));
+}
+
+function withOddByte(text: string, byte: number): SimpleString {
+  return SimpleString.of(text).concat(SimpleString.of(Uint8Array.of(byte)));
 }

@@ -90,4 +90,14 @@ test('more properties than the limit are refused, though the bytes are there', (
   assert.throws(() => TypedProperties.decode(buffer), /over the limit/);
 });
 
+test('a name or value with an odd byte count reads as Java shows it, and is written back exactly', () => {
+  const bytes = Buffer.from('01 00000001 00000003 6b0001 0a 00000001 ff'.replaceAll(' ', ''), 'hex');
+  const properties = TypedProperties.decode(ActiveMQBuffer.wrap(bytes));
+  assert.equal(properties.toObject(), { k: '' });
+  const buffer = ActiveMQBuffer.dynamic();
+  properties.encode(buffer);
+  assert.equal(buffer.toBuffer(), bytes);
+  assert.is(ActiveMQBuffer.wrap(bytes.subarray(5)).readName(), 'k');
+});
+
 test.run();
