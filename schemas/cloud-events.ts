@@ -48,10 +48,8 @@ export function isCloudEventsJson(contentType: string | undefined): boolean {
 
 /** Turns events in structured or batch mode into the messages that binary mode would give. */
 export function cloudEventsFromJson(text: string, context: MessageContext): ParsedMessages {
-  const { items, isBatch } = parseEnvelopes(text, 'data', context.limits);
   const now = Date.now();
-  const messages = items.map((item, index) => {
-    const path = isBatch ? [index] : [];
+  const { items: messages, isBatch } = parseEnvelopes(text, 'data', context.limits, (item, path) => {
     if (isJsonObject(item)) checkPropertyCount(item, context.limits, path);
     const event = parseWith(cloudEventSchema, item, path);
     const message = messageOfData(event, now, path);

@@ -1,9 +1,12 @@
 /// <reference lib="es2024.string" />
 import { LosslessNumber } from 'lossless-json';
 import { quote, SchemaError } from './errors.js';
+import { TextBuilder } from './text-builder.js';
 
 /** Reading recurses, so no setting may go past this. */
 export const MAX_JSON_DEPTH = 1000;
+/** Two characters can become an object, so a limit on bytes alone would not protect the heap. */
+export const MAX_JSON_VALUES = 250_000;
 
 const QUOTE = 0x22;
 const COMMA = 0x2c;
@@ -37,7 +40,8 @@ export class JsonReader {
   #at = 0;
   /** While a raw value is read: where its current run without white space began, and the runs before it. */
   #runStart = -1;
-  #runs = '';
+  #runs: TextBuilder | undefined;
+  #valuesBuilt = 0;
 
   constructor(text: string, maxDepth: number) {
     this.#text = text;
@@ -46,7 +50,16 @@ export class JsonReader {
 
   /** Reads a value inside `depth` others. If it is an object, its `rawKey` stays a string or a RawJson. */
   value(depth: number, rawKey?: string): unknown {
+    this.#valuesBuilt = 0;
+    return this.#value(depth, rawKey);
+  }
+
+  #value(depth: number, rawKey?: string): unknown {
     const first = this.#peek();
+    if (this.#valuesBuilt++ > MAX_JSON_VALUES) {
+      const advice = 'only a body of type json may hold more';
+      throw new SchemaError('LIMIT_EXCEEDED', `JSON may hold ${MAX_JSON_VALUES} values at most; ${advice}`);
+    }
     if (first === QUOTE) return this.#string();
     if (first === OPEN_OBJECT) return this.#object(depth + 1, rawKey);
     if (first === OPEN_ARRAY) return this.#array(depth + 1);
@@ -57,10 +70,10 @@ export class JsonReader {
   /** Checks a value and returns its text on one line. Its depth counts from itself. */
   raw(): string {
     this.#peek();
-    this.#runs = '';
     this.#runStart = this.#at;
     this.#skipValue(0);
-    const text = this.#runs + this.#text.slice(this.#runStart, this.#at);
+    const text = (this.#runs?.toString() ?? '') + this.#text.slice(this.#runStart, this.#at);
+    this.#runs = undefined;
     this.#runStart = -1;
     // UTF-8 has no form for a lone surrogate, but JSON has.
     return text.isWellFormed() ? text : text.replace(/\p{Surrogate}/gu, (unit) => quote(unit).slice(1, -1));
@@ -91,7 +104,7 @@ export class JsonReader {
       const key = this.#string();
       if (Object.hasOwn(object, key)) this.#fail(`the key ${quote(key)} appears twice`, start);
       this.#colon();
-      const value = key === rawKey && this.#peek() !== QUOTE ? new RawJson(this.raw()) : this.value(depth);
+      const value = key === rawKey && this.#peek() !== QUOTE ? new RawJson(this.raw()) : this.#value(depth);
       if (key !== '__proto__') object[key] = value;
       else
         Object.defineProperty(object, key, { value, enumerable: true, writable: true, configurable: true });
@@ -102,7 +115,7 @@ export class JsonReader {
   #array(depth: number): unknown[] {
     const items: unknown[] = [];
     for (let more = this.#enter(depth, CLOSE_ARRAY); more; more = this.#next(CLOSE_ARRAY)) {
-      items.push(this.value(depth));
+      items.push(this.#value(depth));
     }
     return items;
   }
@@ -205,7 +218,7 @@ export class JsonReader {
       code = ++this.#at < text.length ? text.charCodeAt(this.#at) : NaN;
     }
     if (this.#runStart >= 0) {
-      this.#runs += text.slice(this.#runStart, start);
+      (this.#runs ??= new TextBuilder()).add(text.slice(this.#runStart, start));
       this.#runStart = this.#at;
     }
     return code;

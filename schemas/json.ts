@@ -1,9 +1,10 @@
 import { LosslessNumber } from 'lossless-json';
 import { fieldError, SchemaError } from './errors.js';
+import type { Path } from './errors.js';
 import { JsonReader } from './json-reader.js';
 
 export { LosslessNumber };
-export { MAX_JSON_DEPTH, RawJson } from './json-reader.js';
+export { MAX_JSON_DEPTH, MAX_JSON_VALUES, RawJson } from './json-reader.js';
 
 export const DEFAULT_MAX_DEPTH = 64;
 
@@ -30,27 +31,33 @@ export function compactJson(text: string, maxDepth: number): string {
 
 /**
  * Parses one envelope or an array of them. Each one's `payloadKey` holds a string or a RawJson. Depth counts
- * from the envelope's members, so that a payload has the same limit in a batch as alone.
+ * from the envelope's members, so that a payload has the same limit in a batch as alone. Each is
+ * converted before the next is read, so that a batch takes no more heap than its results.
  */
-export function parseEnvelopes(
+export function parseEnvelopes<Item>(
   text: string,
   payloadKey: string,
   limits: { maxBatch: number; maxDepth: number },
-): { items: unknown[]; isBatch: boolean } {
+  convert: (envelope: unknown, path: Path) => Item,
+): { items: Item[]; isBatch: boolean } {
   const reader = new JsonReader(text, limits.maxDepth);
   const isBatch = reader.atArray();
-  const items: unknown[] = [];
+  const items: Item[] = [];
   for (let more = !isBatch || reader.firstItem(); more; more = isBatch && reader.nextItem()) {
     if (items.length >= limits.maxBatch) {
       throw new SchemaError('LIMIT_EXCEEDED', `A batch may hold ${limits.maxBatch} messages at most`);
     }
+    let envelope: unknown;
     try {
-      items.push(reader.value(-1, payloadKey));
+      envelope = reader.value(-1, payloadKey);
     } catch (error) {
       throw isBatch && error instanceof SchemaError
         ? fieldError(error.code, [items.length], error.message)
         : error;
     }
+    // What follows a lone envelope says more than its fields do: it may be the next of several lines.
+    if (!isBatch) reader.end();
+    items.push(convert(envelope, isBatch ? [items.length] : []));
   }
   reader.end();
   if (items.length === 0) throw new SchemaError('INVALID_FIELD', 'A batch needs at least one message');

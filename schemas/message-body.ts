@@ -1,7 +1,7 @@
 import { Header, TypedProperties, writeBody } from '../codec/index.js';
 import type { CoreMessage, TypedValue, ValueType } from '../codec/index.js';
-import { fieldError, nearest, quote } from './errors.js';
-import type { Path, SchemaError } from './errors.js';
+import { fieldError, nearest, quote, SchemaError } from './errors.js';
+import type { Path } from './errors.js';
 import { isJsonObject, jsonString, parseJson, RawJson } from './json.js';
 import { JSON_TYPE } from './media-type.js';
 import type { MessageContext } from './message-context.js';
@@ -20,9 +20,17 @@ export function setBody(message: CoreMessage, json: MessageJson, context: Messag
   } else if (type === 'text' && typeof json.body === 'string') {
     message.setText(json.body);
   } else {
-    const body = json.body instanceof RawJson ? parseJson(json.body.text, context.limits) : json.body;
+    const body = json.body instanceof RawJson ? parseBody(json.body, context, path) : json.body;
     if (type === 'protobuf') setProtobufBody(message, json.schema ?? context.schema, body, context, path);
     else setCoreBody(message, type, body, json, path);
+  }
+}
+
+function parseBody({ text }: RawJson, { limits }: MessageContext, path: Path): unknown {
+  try {
+    return parseJson(text, limits);
+  } catch (error) {
+    throw error instanceof SchemaError ? fieldError(error.code, [...path, 'body'], error.message) : error;
   }
 }
 

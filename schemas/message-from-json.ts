@@ -33,9 +33,10 @@ let compiledSchema: typeof messageSchema | undefined;
 
 /** Turns one message in JSON, or an array of them, into Core messages that lack only their destination. */
 export function messagesFromJson(text: string, context: MessageContext, now = Date.now()): ParsedMessages {
-  const { items, isBatch } = parseEnvelopes(text, 'body', context.limits);
-  const messages = items.map((item, index) => messageFromJson(item, context, now, isBatch ? [index] : []));
-  return { messages, isBatch };
+  const { items, isBatch } = parseEnvelopes(text, 'body', context.limits, (item, path) =>
+    messageFromJson(item, context, now, path),
+  );
+  return { messages: items, isBatch };
 }
 
 function messageFromJson(item: unknown, context: MessageContext, now: number, path: Path): CoreMessage {

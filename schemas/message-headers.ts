@@ -2,6 +2,7 @@ import { CoreMessage, newUserId, writeHeaders } from '../codec/index.js';
 import { fieldError } from './errors.js';
 import type { Path } from './errors.js';
 import type { HeaderJson } from './message-schema.js';
+import { epochMsOf } from './time.js';
 
 /** A message with a fresh id and the given headers, and as yet no body, address or routing type. */
 export function newMessage(headers: HeaderJson, now: number, path: Path): CoreMessage {
@@ -26,7 +27,7 @@ export function newMessage(headers: HeaderJson, now: number, path: Path): CoreMe
 function deliveryTime({ delayMs, deliverAt }: HeaderJson, now: number, path: Path): number | undefined {
   if (deliverAt === undefined || deliverAt === null) return delayMs ? now + delayMs : undefined;
   if (delayMs) throw fieldError('INVALID_FIELD', [...path, 'delayMs'], 'give delayMs or deliverAt, not both');
-  const time = typeof deliverAt === 'string' ? Date.parse(deliverAt) : deliverAt;
+  const time = typeof deliverAt === 'string' ? (epochMsOf(deliverAt) ?? 0) : deliverAt;
   return time > 0 ? time : undefined;
 }
 

@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import { isJsonObject } from './json.js';
+import { epochMsOf } from './time.js';
 
 export const MESSAGE_TYPES = [
   'text',
@@ -56,7 +57,12 @@ export const headerFields = {
   delayMs: duration.describe('Milliseconds for which the broker holds the message back.'),
   deliverAt: z
     .union(
-      [epochMs, z.iso.datetime({ offset: true, error: 'expected an ISO date and time with an offset' })],
+      [
+        epochMs,
+        z
+          .string()
+          .refine((text) => epochMsOf(text) !== undefined, 'expected an ISO date and time with an offset'),
+      ],
       {
         error: 'expected epoch milliseconds, or a time such as "2030-01-31T09:00:00+01:00"',
       },

@@ -2,6 +2,7 @@ import type { TypedValue, Value, ValueType } from '../codec/index.js';
 import { fieldError, quote } from './errors.js';
 import type { Path } from './errors.js';
 import { exactInteger, jsonString, LosslessNumber } from './json.js';
+import { TextBuilder } from './text-builder.js';
 
 const INTEGER_BITS = { byte: 8, short: 16, int: 32, long: 64 } as const;
 const MAX_SAFE_LONG = BigInt(Number.MAX_SAFE_INTEGER);
@@ -154,12 +155,20 @@ function isSafeLong(value: bigint): boolean {
 
 /** Gathers named values into the members of two JSON objects: the values, and the types that need naming. */
 export class JsonMembers {
-  values = '';
-  types = '';
+  readonly #values = new TextBuilder(',');
+  #types: TextBuilder | undefined;
+
+  get values(): string {
+    return this.#values.toString();
+  }
+
+  get types(): string {
+    return this.#types?.toString() ?? '';
+  }
 
   add(name: string, typed: TypedValue): void {
     const key = jsonString(name);
-    this.values += `${this.values ? ',' : ''}${key}:${valueToJson(typed)}`;
-    if (needsType(typed)) this.types += `${this.types ? ',' : ''}${key}:"${typed.type}"`;
+    this.#values.add(`${key}:${valueToJson(typed)}`);
+    if (needsType(typed)) (this.#types ??= new TextBuilder(',')).add(`${key}:"${typed.type}"`);
   }
 }

@@ -4,11 +4,12 @@ import protojson from 'protobufjs/ext/protojson.js';
 import { asBuffer, CodecError, messageOf } from '../codec/index.js';
 import { fieldError, quote, unknownFieldError } from './errors.js';
 import type { Path } from './errors.js';
-import { exactInteger, isJsonObject, LosslessNumber } from './json.js';
+import { exactInteger, isJsonObject, LosslessNumber, MAX_JSON_VALUES } from './json.js';
 import type { JsonObject } from './json.js';
 import { describe, shortestFloat } from './message-values.js';
 import { unknownType } from './protobuf.js';
 import type { ProtobufTypes } from './protobuf.js';
+import { hasTooManyValues } from './protobuf-size.js';
 
 const INTEGER_TYPE = /^(?:[su]?int|s?fixed)(?:32|64)$/;
 const INTEGER_WRAPPER = /^\.google\.protobuf\.U?Int(?:32|64)Value$/;
@@ -53,12 +54,20 @@ function prepareMessage(type: Type, json: unknown, path: Path, tryFields: boolea
     if (!field) throw unknownFieldError(path, key, type.fieldsArray.flatMap(spellings));
     if (value !== null) given.add(field);
     const prepared = prepareField(field, value, [...path, key], tryFields);
-    if (tryFields) tryField(type, key, prepared, [...path, key]);
-    return [key, prepared];
+    if (!tryFields) return [key, prepared];
+    tryField(type, key, prepared, [...path, key]);
+    return [key, emptied(field, prepared)];
   });
   const missing = type.fieldsArray.find((field) => field.required && !given.has(field));
   if (missing) throw fieldError('INVALID_FIELD', [...path, missing.jsonName], 'this field is required');
   return Object.fromEntries(entries);
+}
+
+/** What has passed its trial is left out of the trials of the levels above it. */
+function emptied({ repeated, map, resolvedType }: Field, json: unknown): unknown {
+  if (repeated && Array.isArray(json)) return [];
+  const isNested = map || (resolvedType instanceof protobuf.Type && !OWN_FORM.test(resolvedType.fullName));
+  return isNested && isJsonObject(json) ? {} : json;
 }
 
 function spellings(field: Field): string[] {
@@ -127,6 +136,12 @@ function reasonOf(error: unknown, json: unknown): string {
 }
 
 function decode(type: Type, bytes: Uint8Array): { json: string; hasUnknownFields: boolean } {
+  if (hasTooManyValues(type, bytes)) {
+    throw new CodecError(
+      'MALFORMED',
+      `The body holds more than ${MAX_JSON_VALUES} values, too many to decode`,
+    );
+  }
   try {
     const reader = protobuf.Reader.create(bytes);
     reader.discardUnknown = false;

@@ -80,7 +80,8 @@ function readQuery(query: unknown): {
   for (const [name, value] of values) if (!TEXT_TYPES.has(types.get(name))) values.set(name, literal(value));
   // An unescaped + in a time's offset arrives as a space.
   const deliverAt = fields.get('deliverAt');
-  if (typeof deliverAt === 'string') fields.set('deliverAt', deliverAt.replace(/ (?=\d\d:\d\d$)/, '+'));
+  if (typeof deliverAt === 'string')
+    fields.set('deliverAt', deliverAt.replace(/(?<=:\d\d(?:[.,]\d{1,9})? ?) (?=\d\d(?::?\d\d)?$)/, '+'));
   return {
     fields: Object.fromEntries(fields),
     values: Object.fromEntries(values),

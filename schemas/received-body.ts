@@ -7,6 +7,7 @@ import type { ReceiveContext } from './message-context.js';
 import type { MessageType } from './message-schema.js';
 import { JsonMembers, needsType, valueToJson } from './message-values.js';
 import { PROTOBUF_TYPE_PROPERTY } from './protobuf.js';
+import { TextBuilder } from './text-builder.js';
 
 /** The keys of a received message that describe its body. `body` and `bodyTypes` are JSON text. */
 export interface ReceivedBody {
@@ -89,7 +90,9 @@ function mapBody(map: TypedProperties): ReceivedBody {
 function streamBody(items: TypedValue[]): ReceivedBody {
   const types = items.map((item) => (needsType(item) ? item.type : null));
   const bodyTypes = types.some(Boolean) ? JSON.stringify(types) : undefined;
-  return { type: 'stream', body: `[${items.map(valueToJson).join(',')}]`, bodyTypes };
+  const values = new TextBuilder(',');
+  for (const item of items) values.add(valueToJson(item));
+  return { type: 'stream', body: `[${values.toString()}]`, bodyTypes };
 }
 
 function protobufBody(message: CoreMessage, context: ReceiveContext): ReceivedBody | undefined {
