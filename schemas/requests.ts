@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import { filterHazard } from './filter.js';
 import type { Settings } from './settings.js';
 import { whole } from './settings-parts.js';
 
@@ -14,7 +15,8 @@ const MAX_KEY_LENGTH = 255;
 
 const filter = z
   .string()
-  .max(MAX_FILTER_LENGTH)
+  .max(MAX_FILTER_LENGTH, { abort: true })
+  .refine((text) => filterHazard(text) === undefined, { error: ({ input }) => filterHazard(String(input)) })
   .transform((text) => (text.trim() === '' ? undefined : text))
   .optional()
   .meta({ description: 'An Artemis filter on properties.', examples: ["region = 'eu'"] });
