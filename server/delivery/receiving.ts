@@ -135,6 +135,7 @@ export class Receiving {
       max: Math.min(max, settings.maxLeases - leases.size),
       maxBytes: settings.maxResponseBytes,
       maxInlineBytes: settings.maxInlineBytes,
+      assembling: this.#context.workload.assembling,
       deadline: performance.now() + waitMs,
       timeoutMs: settings.brokerTimeoutMs,
       leased: leases.countOn(queue),

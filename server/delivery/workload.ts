@@ -1,17 +1,21 @@
 import { ignore } from '../client/low-level.js';
 import { unwatchAbort, WaitQueue, watchAbort } from '../transport/index.js';
+import { ByteBudget } from './byte-budget.js';
 import { DeliveryError, shuttingDown } from './errors.js';
 
 /** Counts the sends and waiting receives of a replica, holds them to their limits, and ends them at shutdown. */
 export class Workload {
   sends = 0;
+  /** For the large bodies that receives read into memory. */
+  readonly assembling: ByteBudget;
   readonly #maxSends: number;
   readonly #maxWaiters: number;
   readonly #waiters = new Set<AbortController>();
   readonly #sendsFinished = new WaitQueue();
   #isStopping = false;
 
-  constructor(limits: { maxSendsInFlight: number; maxWaiters: number }) {
+  constructor(limits: { maxSendsInFlight: number; maxWaiters: number; maxBufferedBytes: number }) {
+    this.assembling = new ByteBudget(limits.maxBufferedBytes);
     this.#maxSends = limits.maxSendsInFlight;
     this.#maxWaiters = limits.maxWaiters;
   }

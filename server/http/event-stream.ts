@@ -1,6 +1,7 @@
 import type { OutgoingHttpHeaders, ServerResponse } from 'node:http';
 import type { FastifyReply } from 'fastify';
 import type { Gateway } from './gateway.js';
+import { offHeap } from './output.js';
 import { reportProblem } from './problems.js';
 
 /** Well inside the idle timeouts of common proxies. */
@@ -29,8 +30,15 @@ export async function sendEvents(
   const heartbeat = setInterval(() => response.write(': alive\n\n'), HEARTBEAT_MS);
   try {
     for (; !batch.done; batch = await batches.next()) {
-      const events = batch.value.map((json) => `data: ${json}\n\n`).join('');
-      if (events !== '' && !response.write(events)) await drained(response, gateway.settings.stallTimeoutMs);
+      // Emptying the batch lets go of its text while a slow reader is waited for.
+      const events = offHeap(
+        batch.value
+          .splice(0)
+          .map((json) => `data: ${json}\n\n`)
+          .join(''),
+      );
+      if (events.length > 0 && !response.write(events))
+        await drained(response, gateway.settings.stallTimeoutMs);
     }
   } catch (error) {
     // EventSource keeps the name "error" for its own connection.

@@ -22,9 +22,14 @@ export function limitStalls({ settings }: Gateway, { raw }: FastifyReply): void 
   raw.setTimeout(settings.stallTimeoutMs);
 }
 
-/** Prepares `reply` for JSON text that holds messages, and returns the text. */
-export function messagesJson(gateway: Gateway, reply: FastifyReply, json: string): string {
+/** Prepares `reply` for JSON text that holds messages, and returns what to send. */
+export function messagesJson(gateway: Gateway, reply: FastifyReply, json: string): string | Buffer {
   if (json.length > SOCKET_BUFFER_BYTES) limitStalls(gateway, reply);
   reply.type(JSON_UTF8).header('cache-control', 'no-store');
-  return json;
+  return offHeap(json);
+}
+
+/** A socket keeps a string alive until it is written, and many large ones would fill the heap. */
+export function offHeap(text: string): string | Buffer {
+  return text.length > SOCKET_BUFFER_BYTES ? Buffer.from(text) : text;
 }

@@ -25,6 +25,9 @@ const DESTINATIONS = [
   ['/v1/topics/:name', 'multicast'],
 ] as const;
 
+/** A parsed property takes about this much, however short it was in the request. */
+const PROPERTY_HEAP_BYTES = 128;
+
 /** The routes that take messages in JSON. */
 export function sendRoutes(app: FastifyInstance, gateway: Gateway): void {
   for (const [path, routing] of DESTINATIONS) {
@@ -65,6 +68,8 @@ async function sendJson(
   refuseQuery(request, 'headers go in the message, or in the query of /raw');
   const { messages, isBatch } = messagesOf(gateway, request);
   checkReplyTo(request, messages);
+  const properties = messages.reduce((count, message) => count + message.properties.size, 0);
+  gateway.pressure.hold(reply.raw, bytesOf(request).length + properties * PROPERTY_HEAP_BYTES);
   const start = performance.now();
   const outcome = await bridge.send({ name, routing, idempotencyKey: idempotencyKeyOf(request) }, messages);
   gateway.metrics.sendTime.observeSince(start);
@@ -97,7 +102,7 @@ async function sendRaw(
   return created(reply, outcome, false);
 }
 
-async function ask(gateway: Gateway, request: NamedRequest, reply: FastifyReply): Promise<string> {
+async function ask(gateway: Gateway, request: NamedRequest, reply: FastifyReply): Promise<string | Buffer> {
   const { name: queue } = request.params;
   const bridge = bridgeFor(request, 'send', queue);
   const { timeoutMs } = parseQuery(gateway.forms.request, request);
