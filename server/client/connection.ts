@@ -21,6 +21,8 @@ export type SessionKind = 'sending' | 'transacted' | 'xa';
 
 /** How long a clean close waits for the broker to close the sessions. */
 const CLOSE_TIMEOUT_MS = 3000;
+/** The broker sends an AMQP message of any size as one frame. Refusing it would block its queue for ever. */
+const MAX_FRAME_BYTES = 1024 * 1024 * 1024;
 
 /** One socket to one broker: the login, heartbeats, and the sessions on it. It does not reconnect. */
 export class Connection {
@@ -43,7 +45,7 @@ export class Connection {
     this.socket = new FramedSocket(socket, {
       onPacket: (packet, frameBytes) => this.#dispatch(packet, frameBytes),
       onClose: (error) => this.#closed(error ?? closedError()),
-      decoder: { handshake: 'none', version: protocolVersion },
+      decoder: { handshake: 'none', version: protocolVersion, maxFrameBytes: MAX_FRAME_BYTES },
       // The broker speaks only to echo our pings, so without them silence means nothing.
       idleTimeoutMs: clientFailureCheckPeriod < 0 ? 0 : Math.max(connectionTTL, 0),
       flush,

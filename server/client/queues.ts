@@ -115,7 +115,7 @@ export async function queryAddress(
   return { exists, queueNames, routing, autoCreateQueues, autoCreateAddresses, queueDefaults };
 }
 
-/** `automatic` lets the broker's auto-delete rules apply. `shared` ties a non-durable queue to its consumers. */
+/** `automatic` marks a queue as created on demand. `shared` ties a non-durable queue to its consumers. */
 type QueueLifetime = 'explicit' | 'automatic' | 'temporary' | 'shared';
 
 /** Resolves to false if a queue of that name was already there. */

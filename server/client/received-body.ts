@@ -24,7 +24,8 @@ export function bodySizeOf({ message, large }: Incoming): number {
 }
 
 function declaredSize({ properties }: CoreMessage): number {
-  return Math.max(Number(properties.get(Header.largeBodySize)) || 0, 0);
+  const size = Number(properties.get(Header.largeBodySize));
+  return Number.isSafeInteger(size) ? Math.max(size, 0) : 0;
 }
 
 /** Reads a large body into its message. */

@@ -155,7 +155,13 @@ export class Routes {
     if (!info.autoCreateQueues || !(info.exists || info.autoCreateAddresses)) {
       throw missing(name, 'the broker does not create it on demand');
     }
-    await createQueue(this.#session, name, { ...info.queueDefaults, routing }, 'automatic');
+    // The broker may delete an idle queue while a send to it is being stored, and still confirm the send.
+    await createQueue(
+      this.#session,
+      name,
+      { ...info.queueDefaults, routing, autoDelete: false },
+      'automatic',
+    );
   }
 }
 
