@@ -7,7 +7,7 @@ export type NameUse = 'send' | 'receive' | 'subscribe';
 
 /** Notifications, and the queues through which a cluster and mirrors pass everyone's messages. */
 const BROKER_OWN =
-  /^(?:activemq\.notifications$|\$\.artemis\.internal|\$ACTIVEMQ_ARTEMIS_|notif\.[\da-f-]{36})/;
+  /(?:activemq\.notifications$|\$\.artemis\.internal|\$ACTIVEMQ_ARTEMIS_|notif\.[\da-f-]{36})/;
 const WILDCARD_WORD = /(?:^|\.)[#*](?:\.|$)/;
 
 /** The addresses and queues that a name reaches, without any JMS prefix: what a scope must cover. */
@@ -20,8 +20,9 @@ export function namesIn(name: string): string[] {
 export function checkName(name: string, use: NameUse, managementAddress: string): void {
   for (const part of namesIn(name)) {
     if (part === '') throw new DeliveryError('INVALID_NAME', `${quote(name)} must be NAME or ADDRESS::QUEUE`);
-    const isOthersReplyQueue = use !== 'send' && part.startsWith(TEMPORARY_PREFIX);
-    if (part === managementAddress || isOthersReplyQueue || BROKER_OWN.test(part)) {
+    // An acceptor may strip any prefix from a name, and does not tell which.
+    const isOthersReplyQueue = use !== 'send' && part.includes(TEMPORARY_PREFIX);
+    if (part.endsWith(managementAddress) || isOthersReplyQueue || BROKER_OWN.test(part)) {
       throw new DeliveryError(
         'RESERVED_NAME',
         `${quote(part)} is reserved and cannot be used through the gateway`,
