@@ -28,6 +28,8 @@ export interface BrokerStatus {
   backups: number;
   /** Other cluster nodes that it is connected to. */
   bridges: number;
+  /** With the JVM flag `-Dcensus=true`, while it is active. `tick` rises with each count. */
+  census?: Record<'tick' | 'messages' | 'connections' | 'sessions' | 'consumers' | 'branches', number>;
 }
 
 /** A real broker in a JVM of its own. */

@@ -20,6 +20,8 @@ export class TcpProxy {
   /** Connections taken so far, refused ones included. */
   accepted = 0;
   readonly forwarded: Record<Direction, number> = { toServer: 0, toClient: 0 };
+  /** Makes a watcher for each direction of a new connection. It sees each chunk in time to set a fault. */
+  watch: ((direction: Direction) => (chunk: Buffer) => void) | undefined;
   readonly #server: Server;
   readonly #clients = new Set<Socket>();
   readonly #sockets = new Set<Socket>();
@@ -119,8 +121,10 @@ export class TcpProxy {
   }
 
   async #pump(from: Socket, to: Socket, direction: Direction): Promise<void> {
+    const watcher = this.watch?.(direction);
     try {
       for await (const chunk of from.iterator({ destroyOnReturn: false })) {
+        watcher?.(chunk);
         await this.#forward(chunk, to, direction);
       }
       await this.#whileHeld(to, direction);

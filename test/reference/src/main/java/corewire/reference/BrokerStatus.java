@@ -8,6 +8,7 @@ import org.apache.activemq.artemis.core.server.cluster.ClusterManager;
 /** Tells the parent, in a line of JSON on standard output, whenever the broker's role or cluster changes. */
 final class BrokerStatus {
   private static final long POLL_MILLIS = 50;
+  private static long ticks;
 
   private BrokerStatus() {}
 
@@ -38,8 +39,27 @@ final class BrokerStatus {
       }
     }
     return String.format(
-        "{\"version\":\"%s\",\"active\":%b,\"backups\":%d,\"bridges\":%d}",
-        server.getVersion().getFullVersion(), isAccepting(server), backups, bridges);
+        "{\"version\":\"%s\",\"active\":%b,\"backups\":%d,\"bridges\":%d%s}",
+        server.getVersion().getFullVersion(), isAccepting(server), backups, bridges, census(server));
+  }
+
+  /** Management does not show XA branches that are not prepared. Needs a broker newer than 2.18. */
+  private static String census(ActiveMQServer server) {
+    if (!Boolean.getBoolean("census") || !isAccepting(server)) {
+      return "";
+    }
+    try {
+      return String.format(
+          ",\"census\":{\"tick\":%d,\"messages\":%d,\"connections\":%d,\"sessions\":%d,\"consumers\":%d,\"branches\":%d}",
+          ++ticks,
+          server.getTotalMessageCount(),
+          server.getConnectionCount(),
+          server.getSessions().size(),
+          server.getTotalConsumerCount(),
+          server.getResourceManager().size());
+    } catch (RuntimeException stopping) {
+      return "";
+    }
   }
 
   /** A server calls itself active a moment before it opens its acceptor. */

@@ -1,0 +1,55 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { Client } from '../../server/client/index.js';
+import { startArtemis } from '../support/artemis.js';
+import { until } from '../support/until.js';
+import type { Fault } from './fault.js';
+import { LANES } from './lanes.js';
+import { LOGIN, RECOVERY_LIMIT_MS, securityWith } from './rig.js';
+
+/** Long enough for several sends and receives to meet the missing queue. */
+const DELETED_FOR_MS = 700;
+
+function fill(queue: string, code: string): Fault {
+  return async ({ rig: { traffic } }) => {
+    const before = traffic.callers.errors.get(code);
+    traffic.neglected.add(queue);
+    await until(() => traffic.callers.errors.get(code) !== before, code, RECOVERY_LIMIT_MS);
+    traffic.neglected.delete(queue);
+  };
+}
+
+/** As an operator does it: consumers and all. */
+function deleteQueue(queue: string): Fault {
+  return async ({ rig, random }) => {
+    const operator = new Client(rig.broker.url, LOGIN);
+    try {
+      const withAddress = random.chance(0.5);
+      await operator.manage('broker', 'destroyQueue', [queue, true, withAddress]);
+      rig.ledger.purged(queue);
+      await sleep(DELETED_FOR_MS);
+      await operator.createQueue(queue);
+    } finally {
+      await operator.close();
+    }
+  };
+}
+
+export const BROKER_STATE_FAULTS: Record<string, Fault> = {
+  'address full, blocking': fill(LANES.blocking.queue, 'ADDRESS_BLOCKED'),
+  'address full, failing': fill(LANES.failing.queue, 'ADDRESS_FULL'),
+  'queue deleted, with auto-creation': deleteQueue(LANES.autoCreated.queue),
+  'queue deleted, without auto-creation': deleteQueue(LANES.declared.queue),
+};
+
+/** The gateway's next connection reaches a broker that has another password for it. */
+export const refuseCredentials: Fault = async ({ gateway, wire: { proxy }, rig, isLong }) => {
+  const stranger = await startArtemis({ security: securityWith('changed') });
+  proxy.targetPort = stranger.port;
+  proxy.cut();
+  const isRefused = async (): Promise<boolean> => /AMQ229031/.test((await gateway.call('/readyz')).text);
+  await until(isRefused, 'the login to be refused', RECOVERY_LIMIT_MS);
+  proxy.targetPort = rig.broker.port;
+  await stranger.dispose();
+  // By itself it tries again only after 30 s.
+  if (!isLong) await gateway.restart();
+};
