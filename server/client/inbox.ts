@@ -1,13 +1,17 @@
 import { newUserId } from '../../codec/index.js';
-import type { Xid } from '../../codec/index.js';
+import { sleep } from '../transport/index.js';
 import type { Connection } from './connection.js';
-import { ClientError, ignore, isInDoubt, outcomeUnknown } from './errors.js';
+import { ClientError, hasCode, ignore, isInDoubt, outcomeUnknown } from './errors.js';
 import { Receiver } from './receiver.js';
 import type { Incoming, ReceiverOptions } from './receiver.js';
 import type { Session } from './session.js';
 
-/** A branch lasts one round trip. If a break strands one, the broker rolls it back after this long. */
-const BRANCH_TIMEOUT_SECONDS = 10;
+/**
+ * A branch ends with its commit or its connection, and must never time out: Artemis holds a message that is
+ * acked in a timed-out branch until it restarts.
+ */
+const BRANCH_TIMEOUT_SECONDS = 7 * 24 * 3600;
+const QUIET_MS = 5;
 /** "CW" */
 const XID_FORMAT = 0x4357;
 const BRANCH_QUALIFIER = Buffer.of(1);
@@ -20,24 +24,26 @@ function deliveryLost(cause: Error): ClientError {
 /**
  * The consumers of one connection, and the settling of their messages.
  *
- * Core has no nack, and a rollback returns every unacked message of its session. But an XA branch can be
- * rolled back by another session. So messages are acked inside a short branch, which is then either
- * committed, or rolled back by a session that has no consumers. That returns those messages and no others.
+ * Core has no nack, and a rollback returns every unacked message of its session. But the commit of an XA
+ * branch that is marked as failed returns only the messages acked in it. Each branch goes out whole, from
+ * its start to its commit, because after a break the broker rolls back only the session's latest.
  */
 export class Inbox {
   readonly #session: Session;
-  readonly #rollbacks: Session;
+  #openBranches = 0;
+  #onQuiet: (() => void) | undefined;
+  /** While a consumer waits to close in quiet, new branches wait for this. */
+  #quietClose: Promise<void> | undefined;
 
-  private constructor(session: Session, rollbacks: Session) {
+  private constructor(session: Session) {
     this.#session = session;
-    this.#rollbacks = rollbacks;
   }
 
   static async open(connection: Connection): Promise<Inbox> {
     const session = await connection.openSession('xa');
     try {
       await session.request({ packet: 'XaSetTimeout', timeoutSeconds: BRANCH_TIMEOUT_SECONDS });
-      return new Inbox(session, await connection.openSession('xa'));
+      return new Inbox(session);
     } catch (error) {
       void session.close();
       throw error;
@@ -45,14 +51,13 @@ export class Inbox {
   }
 
   openReceiver(queue: string, options: ReceiverOptions): Receiver {
-    return new Receiver(this.#session, queue, options);
+    return new Receiver(this.#session, queue, options, this.#closeInQuiet);
   }
 
-  /** Removes the messages for good. The receiver may be closed as soon as this has been called. */
+  /** Removes the messages for good. Close the receiver only afterwards. */
   async ack(receiver: Receiver, messages: readonly Incoming[]): Promise<void> {
-    const { xid } = this.#enlist(receiver, messages);
     try {
-      await this.#session.request({ packet: 'XaCommit', xid, onePhase: true });
+      await this.#settle(receiver, messages, false);
     } catch (error) {
       throw isInDoubt(error) ? outcomeUnknown('The ack', error) : deliveryLost(error as Error);
     }
@@ -63,36 +68,61 @@ export class Inbox {
    * Close the receiver only afterwards, or the next message of a group could overtake them.
    */
   async nack(receiver: Receiver, messages: readonly Incoming[]): Promise<void> {
-    const { xid, ended } = this.#enlist(receiver, messages);
     try {
-      await ended;
-      await this.#rollbacks.request({ packet: 'XaRollback', xid });
+      await this.#settle(receiver, messages, true);
     } catch (error) {
-      throw deliveryLost(error as Error);
+      // This is how the broker reports the rollback.
+      if (!hasCode(error, 'GENERIC_EXCEPTION')) throw deliveryLost(error as Error);
     }
   }
 
-  #enlist(receiver: Receiver, messages: readonly Incoming[]): { xid: Xid; ended: Promise<unknown> } {
-    if (receiver.error) throw deliveryLost(receiver.error);
+  async #settle(receiver: Receiver, messages: readonly Incoming[], isFailed: boolean): Promise<void> {
+    if (this.#quietClose) await this.#quietClose;
+    if (receiver.error) throw new ClientError('CONSUMER_CLOSED', receiver.error.message, receiver.error);
     const session = this.#session;
     const xid = { formatId: XID_FORMAT, branchQualifier: BRANCH_QUALIFIER, globalTransactionId: newUserId() };
     const isOldest = areOldest(receiver.unsettled, messages);
     for (const incoming of messages) receiver.unsettled.delete(incoming);
     // All in the first request's write, so that no ack can ever go out without its branch: outside one,
     // the broker would commit it at once.
-    session
-      .call(() => {
-        session.write({ packet: 'XaStart', xid });
-        for (const { id } of isOldest ? messages.slice(-1) : messages) {
-          const ack = { consumerId: receiver.id, messageId: id, requiresResponse: false };
-          session.post({ packet: isOldest ? 'Acknowledge' : 'IndividualAcknowledge', ...ack });
-        }
-      })
-      .catch(ignore);
-    const ended = session.request({ packet: 'XaEnd', xid, failed: false });
-    ended.catch(ignore);
-    return { xid, ended };
+    const started = session.call(() => {
+      session.write({ packet: 'XaStart', xid });
+      for (const { id } of isOldest ? messages.slice(-1) : messages) {
+        const ack = { consumerId: receiver.id, messageId: id, requiresResponse: false };
+        session.post({ packet: isOldest ? 'Acknowledge' : 'IndividualAcknowledge', ...ack });
+      }
+      if (isFailed) session.post({ packet: 'XaAfterFailed', xid });
+    });
+    started.catch(session.breakIfUnwritten);
+    session.request({ packet: 'XaEnd', xid, failed: false }).catch(session.breakIfUnwritten);
+    this.#openBranches++;
+    try {
+      // The second phase of a branch that was never prepared cannot commit, so no nack can become an ack.
+      await session.request({ packet: 'XaCommit', xid, onePhase: !isFailed });
+    } catch (error) {
+      session.breakIfUnwritten(error);
+      throw error;
+    } finally {
+      if (--this.#openBranches === 0) this.#onQuiet?.();
+    }
   }
+
+  /**
+   * The broker frees a closed consumer's groups at once, but puts its messages back only after the session's
+   * writes to the journal. With none of those under way, the next message of a group cannot overtake.
+   */
+  readonly #closeInQuiet = (close: () => Promise<void>): Promise<void> => {
+    const turn = (this.#quietClose ?? Promise.resolve()).then(async () => {
+      if (this.#openBranches > 0) await new Promise<void>((resolve) => (this.#onQuiet = resolve));
+      // The thread that wrote the last reply counts as such work until it has returned, which no packet shows.
+      await sleep(QUIET_MS);
+      await this.#session.request({ packet: 'XaGetTimeout' }).catch(ignore);
+      await close();
+      if (this.#quietClose === turn) this.#quietClose = undefined;
+    });
+    this.#quietClose = turn;
+    return turn;
+  };
 }
 
 /** Whether one cumulative ack of the last message settles exactly these. */

@@ -12,6 +12,8 @@ export interface ReceiverOptions {
   browse?: boolean | undefined;
 }
 
+type CloseScheduler = (close: () => Promise<void>) => Promise<void>;
+
 /** A message as the broker delivered it. */
 export interface Incoming {
   readonly id: Int64;
@@ -39,6 +41,7 @@ export class Receiver implements SessionConsumer {
   /** Why the consumer is gone, once it is. */
   error: Error | undefined;
   readonly #session: Session;
+  readonly #scheduleClose: CloseScheduler | undefined;
   readonly #changes = new WaitQueue();
   #large: LargeBody | undefined;
   /** False while the request to create the consumer waits for room in the session's pipeline. */
@@ -47,8 +50,15 @@ export class Receiver implements SessionConsumer {
   #markersSeen = 0;
   #closing: Promise<void> | undefined;
 
-  constructor(session: Session, queueName: string, { filter, priority, browse = false }: ReceiverOptions) {
+  /** `scheduleClose` chooses the moment for a close that returns messages of a group. */
+  constructor(
+    session: Session,
+    queueName: string,
+    { filter, priority, browse = false }: ReceiverOptions,
+    scheduleClose?: CloseScheduler,
+  ) {
     this.#session = session;
+    this.#scheduleClose = browse ? undefined : scheduleClose;
     const consumerId = (this.id = session.newConsumerId());
     session.consumers.set(consumerId, this);
     this.opened = session.call(() => {
@@ -183,8 +193,14 @@ export class Receiver implements SessionConsumer {
 
   async #close(): Promise<void> {
     await this.opened.catch(ignore);
-    if (this.#isCreated)
-      await this.#session.request({ packet: 'CloseConsumer', consumerId: this.id }).catch(ignore);
+    if (!this.#isCreated) return;
+    const session = this.#session;
+    const close = (): Promise<void> =>
+      session
+        .request({ packet: 'CloseConsumer', consumerId: this.id })
+        .then(ignore, session.breakIfUnwritten);
+    const returnsGroup = [...this.unsettled].some(({ message }) => message.properties.has(Header.groupId));
+    await (returnsGroup && this.#scheduleClose ? this.#scheduleClose(close) : close());
   }
 
   #adjust(credits: number): void {

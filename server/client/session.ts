@@ -1,5 +1,5 @@
 import type { DeclaredPacket, Int64, PacketBody, PacketName } from '../../codec/index.js';
-import { Pipeline } from '../transport/index.js';
+import { Pipeline, RequestError } from '../transport/index.js';
 import type { FramedSocket, RequestOptions } from '../transport/index.js';
 import { BrokerError, ClientError, ignore } from './errors.js';
 
@@ -92,6 +92,11 @@ export class Session {
       this.#socket.destroy(error as Error);
     }
   }
+
+  /** For the failure of a request without which the broker would hold messages for as long as we stay. */
+  readonly breakIfUnwritten = (error: unknown): void => {
+    if (error instanceof RequestError && !error.written && !this.#isClosed) this.#socket.destroy(error);
+  };
 
   /** Runs `write` in its turn and resolves to the reply, even if that is a refusal. */
   exchange(write: (correlationId: number) => void, options?: RequestOptions): Promise<DeclaredPacket> {

@@ -110,9 +110,15 @@ export class SessionWork {
         this.#end(request.xid);
         break;
       case 'XaCommit':
-        if (!request.onePhase) throw new XaRefusal('XAER_RMERR', lacks('two-phase XA'));
+        if (!request.onePhase && !this.#broker.branches.find(request.xid).transaction.isFailed)
+          throw new XaRefusal('XAER_RMERR', lacks('two-phase XA'));
         this.#finish(request.xid).commit();
         break;
+      case 'XaAfterFailed':
+        this.#broker.branches
+          .find(request.xid)
+          .transaction.fail(new Refusal('GENERIC_EXCEPTION', 'The branch was marked as failed'));
+        return undefined;
       case 'XaRollback':
         this.#rollBackWithUnacked(this.#finish(request.xid));
         break;

@@ -34,6 +34,10 @@ export class Transaction {
     this.#failure ??= failure;
   }
 
+  get isFailed(): boolean {
+    return this.#failure !== undefined;
+  }
+
   commit(): void {
     const failure = this.#failure;
     if (failure) {

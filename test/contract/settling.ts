@@ -179,6 +179,17 @@ export function settling(clause: Clause): void {
     assert.is(await codeOf(xaAck(consumer, again)), 104);
   });
 
+  clause('the commit of a branch marked as failed is a nack of its messages alone', async ({ open }) => {
+    const [receiver, xid] = [await open(XA), newXid()];
+    const { consumer, held } = await holding(receiver, 'abc');
+    await receiver.call('XaStart', { xid });
+    await consumer.ack(held[1]);
+    receiver.post('XaAfterFailed', { xid });
+    await receiver.call('XaEnd', { xid });
+    assert.is(await codeOf(receiver.call('XaCommit', { xid, onePhase: false })), 999);
+    assert.equal(counted(await consumer.drain()), ['b2']);
+  });
+
   clause('a branch that times out is rolled back and forgotten', async ({ open }) => {
     const receiver = await open(XA);
     const { consumer, held } = await holding(receiver, 'a');
