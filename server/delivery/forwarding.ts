@@ -15,6 +15,8 @@ export interface OpenedBody {
   stream: Readable;
 }
 
+/** Replicas come and go, and would otherwise be held to the 72 s that Fastify offers. */
+const IDLE_SOCKET_MS = 4000;
 const MAX_ANSWER_BYTES = 4 * 1024 * 1024;
 const BODY_HEADERS = /^(?:content-type|traceparent|tracestate|ce-.+)$/;
 
@@ -72,7 +74,12 @@ export class Forwarder {
     // Loaded on first use: most gateways never forward, and undici is slow to load.
     const { Agent, request } = await import('undici');
     const timeout = this.#timeoutMs;
-    this.#agent ??= new Agent({ connectTimeout: timeout, headersTimeout: timeout, bodyTimeout: timeout });
+    this.#agent ??= new Agent({
+      connectTimeout: timeout,
+      headersTimeout: timeout,
+      bodyTimeout: timeout,
+      keepAliveMaxTimeout: IDLE_SOCKET_MS,
+    });
     const headers = { [FORWARDED_HEADER]: '1', authorization, 'content-type': body && 'application/json' };
     try {
       return await request(url, { dispatcher: this.#agent, method: body ? 'POST' : 'GET', headers, body });
@@ -107,7 +114,8 @@ function errorOf(
 }
 
 function unreachable(reason: string): DeliveryError {
-  const consequence = 'If it has stopped, its messages will be delivered again';
+  const consequence =
+    'It may or may not have acted. If it has stopped, its unacked messages will be delivered again';
   return new DeliveryError(
     'REPLICA_UNREACHABLE',
     `The replica that holds the lease did not answer: ${reason}. ${consequence}`,
