@@ -1,5 +1,6 @@
-import type { Receiver } from '../client/low-level.js';
-import { abortable, assemble, bodySizeOf, noAnswerError, queueInfoOf } from '../client/low-level.js';
+import type { Incoming, Receiver } from '../client/low-level.js';
+import { abortable, assemble, bodySizeOf, ignore, noAnswerError, queueInfoOf } from '../client/low-level.js';
+import type { ByteBudget } from './byte-budget.js';
 
 export interface FetchRequest {
   queue: string;
@@ -9,6 +10,8 @@ export interface FetchRequest {
   maxBytes: number;
   /** A larger body stays on the broker until it is asked for. */
   maxInlineBytes: number;
+  /** Shared by all fetches. A large body waits on the broker until there is room for it. */
+  assembling: ByteBudget;
   /** Until when to wait for a first message, on the clock of `performance.now`. */
   deadline: number;
   /** How long the broker may take over a marker. */
@@ -37,6 +40,18 @@ export class Take {
   }
 
   async run(): Promise<this> {
+    try {
+      await this.#collect();
+    } catch (error) {
+      if (this.#request.signal.aborted) await this.#stopDeliveries(undefined).catch(ignore);
+      throw error;
+    }
+    await this.#stopDeliveries(this.#request.signal);
+    await this.#count();
+    return this;
+  }
+
+  async #collect(): Promise<void> {
     const { receiver } = this;
     const { max, maxBytes } = this.#request;
     while (this.ready < max && this.#bytes < maxBytes && !receiver.isStreaming) {
@@ -46,23 +61,26 @@ export class Take {
       );
       // A long poll for one message ends with the message or the time, and needs no marker.
       const needsMarker = max > 1 || this.#timeLeft <= 0;
-      if (needsMarker) await this.#sync(() => receiver.credits <= 0 || receiver.arrived.length > max);
+      if (needsMarker)
+        await this.#sync(() => receiver.credits <= 0 || receiver.arrived.length > max, this.#request.signal);
       // A marker overtakes what waits behind a large body, and then proves nothing.
       const isDrained =
         this.#hasArrivals &&
         receiver.credits > 0 &&
         !receiver.arrived.slice(this.ready).some(({ large }) => large);
       if (!this.#hasArrivals) await this.#waitForFirst(needsMarker);
-      if (!this.#hasArrivals && needsMarker) return this;
+      if (!this.#hasArrivals && needsMarker) return;
       await this.#count();
       if (isDrained) break;
     }
-    if (receiver.credits > 0 && receiver.arrived.length <= max) {
-      receiver.revoke();
-      await this.#sync(() => false);
-      await this.#count();
-    }
-    return this;
+  }
+
+  /** Afterwards nothing is on its way, so a close knows whether it returns messages of a group. */
+  async #stopDeliveries(signal: AbortSignal | undefined): Promise<void> {
+    const { receiver } = this;
+    if (receiver.credits <= 0 || receiver.arrived.length > this.#request.max) return;
+    receiver.revoke();
+    await this.#sync(() => !signal && receiver.isStreaming, signal);
   }
 
   get #timeLeft(): number {
@@ -93,21 +111,26 @@ export class Take {
   }
 
   /** Waits until all that was ready has come, or until `isEnough`. */
-  async #sync(isEnough: () => boolean): Promise<void> {
+  async #sync(isEnough: () => boolean, signal: AbortSignal | undefined): Promise<void> {
     const { receiver } = this;
-    const { signal, timeoutMs } = this.#request;
+    const { timeoutMs } = this.#request;
     receiver.sync();
     while (!receiver.isSynced && !isEnough()) {
       if (!(await receiver.changed(signal, timeoutMs))) throw noAnswerError(timeoutMs);
     }
   }
 
+  #assemble(incoming: Incoming, size: number): Promise<void> {
+    const { assembling, signal } = this.#request;
+    return assembling.spend(size, signal, () => abortable(assemble(incoming), signal));
+  }
+
   async #count(): Promise<void> {
     const { arrived } = this.receiver;
-    const { max, maxInlineBytes, signal } = this.#request;
+    const { max, maxInlineBytes } = this.#request;
     for (let incoming; arrived.length <= max && (incoming = arrived[this.ready]); this.ready++) {
       const size = bodySizeOf(incoming);
-      if (incoming.large && size <= maxInlineBytes) await abortable(assemble(incoming), signal);
+      if (incoming.large && size <= maxInlineBytes) await this.#assemble(incoming, size);
       this.#bytes += Math.max(size, incoming.frameBytes);
       this.#messageBytes = Math.min(this.#messageBytes ?? Infinity, incoming.frameBytes);
     }
