@@ -1,0 +1,61 @@
+import { type Client, connect } from '../../server/client/index.js';
+import { type Artemis, startArtemis, uniqueName } from '../support/artemis.js';
+import { until } from '../support/until.js';
+
+/** The real broker, and the checks around each pass. */
+export class Broker {
+  readonly artemis: Artemis;
+  readonly #client: Client;
+
+  static async start(): Promise<Broker> {
+    // With the default of 1,000, the broker's credit would at times hold rhea below the others' window.
+    const artemis = await startArtemis({
+      fullSpeed: true,
+      acceptor: { amqpCredits: 4000, amqpLowCredits: 2000 },
+    });
+    return new Broker(artemis, await connect(artemis.url));
+  }
+
+  private constructor(artemis: Artemis, client: Client) {
+    this.artemis = artemis;
+    this.#client = client;
+  }
+
+  /** Each pass has a queue of its own, so that no earlier consumer can fetch ahead of the clock. */
+  async newQueue(): Promise<string> {
+    const queue = uniqueName('bench');
+    await this.#client.createQueue(queue);
+    return queue;
+  }
+
+  async expectStored(queue: string, count: number): Promise<void> {
+    const durable = Number(await this.#client.manage(`queue.${queue}`, 'getDurableMessageCount'));
+    if (durable !== count) throw new Error(`${count} sends were confirmed, but ${durable} are stored`);
+    if (await this.#client.manage(`address.${queue}`, 'isPaging')) throw new Error('The broker is paging');
+  }
+
+  /** Checks that `count` messages arrived, looks at the first, and removes them all. */
+  async expectAndPurge(queue: string, count: number, size: number): Promise<void> {
+    await this.expectStored(queue, count);
+    const consumer = this.#client.consume(queue, { windowBytes: 0 });
+    const first = await consumer.receive({ waitMs: 30_000 });
+    const body = first?.body as string | Buffer | undefined;
+    if (body?.length !== size || first?.properties.region === undefined)
+      throw new Error(`The first message lacks its properties or its ${size} bytes`);
+    await first.ack();
+    await consumer.close();
+    await this.#client.manage(`queue.${queue}`, 'removeAllMessages');
+    await this.expectEmpty(queue);
+  }
+
+  /** Waits, since not every peer's acks are confirmed. */
+  async expectEmpty(queue: string): Promise<void> {
+    const isEmpty = async () => Number(await this.#client.manage(`queue.${queue}`, 'getMessageCount')) === 0;
+    await until(isEmpty, `queue ${queue} to be empty`);
+  }
+
+  async stop(): Promise<void> {
+    await this.#client.close();
+    await this.artemis.dispose();
+  }
+}

@@ -1,0 +1,64 @@
+import type { Plan } from './stage.js';
+import type { Sample } from './worker.js';
+
+export interface Contender {
+  name: string;
+  /** Does the work `count` times, checks the outcome, and gives at least the `seconds` that the work took. */
+  pass(count: number): Promise<Sample>;
+}
+
+export interface Pace {
+  warmUpSeconds: number;
+  roundSeconds: number;
+  /** A count is a multiple of this. */
+  step: number;
+  maxCount: number;
+}
+
+/** Each contender's samples, one for each round. */
+export type Results = Map<string, Sample[]>;
+
+const MAX_GROWTH = 8;
+
+/** Runs the contenders in turn, in the opposite order every other round. */
+export async function alternate<T extends { name: string }>(
+  contenders: T[],
+  rounds: number,
+  measure: (contender: T) => Promise<Sample>,
+): Promise<Results> {
+  const results: Results = new Map(contenders.map(({ name }) => [name, []]));
+  for (let round = 0; round < rounds; round++) {
+    for (const contender of round % 2 === 0 ? contenders : contenders.toReversed())
+      results.get(contender.name)?.push(await measure(contender));
+  }
+  return results;
+}
+
+/** Warms each contender up, and then measures its `rate` in rounds of about equal length. */
+export async function race(contenders: Contender[], pace: Pace, { rounds, scale }: Plan): Promise<Results> {
+  const counts = new Map<Contender, number>();
+  for (const contender of contenders) counts.set(contender, await warmUp(contender, pace, scale));
+  return alternate(contenders, rounds, async (contender) => {
+    const count = counts.get(contender) ?? pace.step;
+    const sample = await contender.pass(count);
+    return { ...sample, rate: count / sample.seconds! };
+  });
+}
+
+/** Gives the count that fills a round. */
+async function warmUp(contender: Contender, pace: Pace, scale: number): Promise<number> {
+  let count = pace.step;
+  // The first pass pays for starting the process.
+  await contender.pass(count);
+  const end = performance.now() + pace.warmUpSeconds * scale * 1000;
+  do {
+    const { seconds } = await contender.pass(count);
+    const wanted = Math.min(
+      (count / seconds!) * pace.roundSeconds * scale,
+      count * MAX_GROWTH,
+      pace.maxCount * scale,
+    );
+    count = Math.max(1, Math.round(wanted / pace.step)) * pace.step;
+  } while (performance.now() < end);
+  return count;
+}

@@ -1,0 +1,64 @@
+// Run with: npx tsx test/bench/scaling.ts
+// Measures each shape of input at one size and at ten times that, through a gateway and a real broker.
+import { readFileSync } from 'node:fs';
+import { sharedArtemis, uniqueName } from '../support/artemis.js';
+import { startGateway } from '../support/gateway-process.js';
+import { GatewayCaller, queuePath } from '../support/gateway.js';
+
+const ROUNDS = 5;
+const list = (count: number, item: (n: number) => string) =>
+  Array.from({ length: count }, (_, n) => item(n)).join();
+const members = (count: number) => `{${list(count, (n) => `"p${n}":1`)}}`;
+
+const SHAPES: [name: string, size: number, documentOf: (size: number) => string][] = [
+  ['Text, characters', 800_000, (n) => `{"body":"${'x'.repeat(n)}"}`],
+  ['Text, escapes', 400_000, (n) => `{"body":"${'\\n'.repeat(n)}"}`],
+  ['JSON, numbers', 250_000, (n) => `{"body":[${list(n, () => ' 1')}]}`],
+  ['JSON, keys', 60_000, (n) => `{"body":${members(n)}}`],
+  ['Map, entries', 25_000, (n) => `{"type":"map","body":${members(n)}}`],
+  ['Batch, messages of 1 kB', 100, (n) => `[${list(n, () => `{"body":"${'x'.repeat(1000)}"}`)}]`],
+];
+
+/** Linux only. */
+function peakResidentMib(pid: number | undefined): number {
+  return Number(/VmHWM:\s*(\d+)/.exec(readFileSync(`/proc/${pid}/status`, 'utf8'))?.[1]) / 1024;
+}
+
+async function roundTrip(caller: GatewayCaller, body: Buffer): Promise<number> {
+  const path = queuePath(uniqueName('scaling'));
+  const start = performance.now();
+  const sent = await caller.call('POST', `${path}/messages`, { body });
+  if (sent.status !== 201) throw new Error(sent.text);
+  for (let left = sent.json.ids?.length ?? 1; left > 0;) {
+    const { json, text } = await caller.call('POST', `${path}/receive`, {
+      json: { max: left, waitMs: 10_000, autoAck: true },
+    });
+    if (!json.messages?.length) throw new Error(text);
+    left -= json.messages.length;
+  }
+  return performance.now() - start;
+}
+
+/** The median time, and how far the first round trip raises a new gateway's peak memory. */
+async function measure(broker: string, document: string): Promise<{ ms: number; mib: number }> {
+  const gateway = await startGateway({ broker, env: { NODE_OPTIONS: '--max-old-space-size=192' } });
+  const caller = new GatewayCaller(gateway.url);
+  try {
+    await roundTrip(caller, Buffer.from('{}'));
+    const [body, before] = [Buffer.from(document), peakResidentMib(gateway.pid)];
+    const times = [await roundTrip(caller, body)];
+    const mib = Math.round(peakResidentMib(gateway.pid) - before);
+    while (times.length < ROUNDS) times.push(await roundTrip(caller, body));
+    return { ms: Math.round(times.sort((a, b) => a - b)[ROUNDS >> 1]), mib };
+  } finally {
+    await Promise.all([caller.close(), gateway.kill()]);
+  }
+}
+
+const { url } = await sharedArtemis();
+const rows = [];
+for (const [shape, size, documentOf] of SHAPES) {
+  const [once, tenfold] = [await measure(url, documentOf(size)), await measure(url, documentOf(10 * size))];
+  rows.push({ shape, size, ms: once.ms, 'ms x10': tenfold.ms, MiB: once.mib, 'MiB x10': tenfold.mib });
+}
+console.table(rows);

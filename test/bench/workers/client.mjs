@@ -1,0 +1,60 @@
+import { serve, timed } from './serve.mjs';
+import { bytesOf, checkMessage, closedLoop, openLoop, PROPERTIES, textOf } from './workload.mjs';
+
+const [name, url] = process.argv.slice(2);
+
+const clients = {
+  async corewire() {
+    const { connect } = await import('../../../dist/server/client/index.js');
+    const client = await connect(url);
+    const options = { properties: PROPERTIES };
+    return {
+      send: (queue, body) => client.send(queue, body, options),
+      async receive({ queue, count, size, inFlight }) {
+        const acks = new Array(inFlight);
+        let received = 0;
+        for await (const delivery of client.consume(queue)) {
+          checkMessage(delivery.body, delivery.properties, size);
+          const slot = received++ % inFlight;
+          await acks[slot];
+          acks[slot] = delivery.ack();
+          if (received < count) continue;
+          await Promise.all(acks);
+          break;
+        }
+      },
+    };
+  },
+
+  async rhea() {
+    const { connectPeer } = await import('./rhea-peer.mjs');
+    const peer = await connectPeer(url);
+    return {
+      send: (queue, body) => peer.send(queue, { body, properties: PROPERTIES }),
+      receive: ({ queue, count, size }) =>
+        new Promise((resolve) => {
+          let received = 0;
+          const detach = peer.subscribe(queue, (body, properties, delivery) => {
+            checkMessage(body, properties, size);
+            delivery.accept();
+            if (++received === count) setImmediate(() => resolve(detach()));
+          });
+        }),
+    };
+  },
+};
+
+const client = await clients[name]();
+const bodyOf = ({ size, text }) => (text ? textOf(size) : bytesOf(size));
+
+await serve({
+  send(work) {
+    const body = bodyOf(work);
+    return timed(() => closedLoop(work.count, work.inFlight, () => client.send(work.queue, body)));
+  },
+  receive: (work) => timed(() => client.receive(work)),
+  paced(work) {
+    const body = bodyOf(work);
+    return openLoop(work.count, work.perSecond, () => client.send(work.queue, body));
+  },
+});
