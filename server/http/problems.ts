@@ -43,7 +43,7 @@ export function problemOf(error: unknown, requestId?: string): ProblemJson {
 
 /** Makes the problem document of a failed request, and counts and logs it. */
 export function reportProblem(gateway: Gateway, error: unknown, request: FastifyRequest): ProblemJson {
-  const problem = problemOf(error, request.id);
+  const problem = problemOf(blameOwnLogin(gateway, error), request.id);
   const { status, code, detail, requestId } = problem;
   gateway.metrics.countProblem(code, status);
   if (status >= 500 && code !== 'NOT_READY') {
@@ -67,6 +67,13 @@ export function sendProblem(gateway: Gateway, error: unknown, reply: FastifyRepl
   // Given a Buffer, Fastify adds no charset to the type.
   const body = Buffer.from(JSON.stringify(problem));
   reply.code(problem.status).header('x-request-id', request.id).type(PROBLEM_TYPE).send(body);
+}
+
+/** A 403 would tell the caller to give up on a request that has nothing wrong with it. */
+function blameOwnLogin({ hub }: Gateway, error: unknown): unknown {
+  const isRefusedLogin = error instanceof BrokerError && error === hub.bridge.client.link.error;
+  if (!isRefusedLogin || error.code !== 'SECURITY_EXCEPTION') return error;
+  return new HttpError('NOT_CONNECTED', `The broker refuses the gateway's own login: ${error.message}`);
 }
 
 function causeOf(thrown: unknown): Cause {

@@ -1,6 +1,8 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import * as assert from 'uvu/assert';
 import { Client } from '../../server/client/index.js';
 import { startArtemis } from '../support/artemis.js';
+import { queuePath } from '../support/gateway.js';
 import { until } from '../support/until.js';
 import type { Fault } from './fault.js';
 import { LANES } from './lanes.js';
@@ -48,6 +50,8 @@ export const refuseCredentials: Fault = async ({ gateway, wire: { proxy }, rig, 
   proxy.cut();
   const isRefused = async (): Promise<boolean> => /AMQ229031/.test((await gateway.call('/readyz')).text);
   await until(isRefused, 'the login to be refused', RECOVERY_LIMIT_MS);
+  const { status, body } = await gateway.call(`${queuePath(LANES.bulk.queue)}/receive`, {});
+  assert.equal([status, body.code, body.retryable], [503, 'NOT_CONNECTED', true]);
   proxy.targetPort = rig.broker.port;
   await stranger.dispose();
   // By itself it tries again only after 30 s.

@@ -22,8 +22,15 @@ export const ALL_FAULTS = {
 };
 
 /** Errors that a caller must never see, whatever breaks. */
-const FORBIDDEN_ERRORS = /^(?:INTERNAL|PROTOCOL_ERROR|MALFORMED_FRAME|XA_ERROR|INVALID_.*|\d+)$/;
+const FORBIDDEN_ERRORS =
+  /^(?:INTERNAL|PROTOCOL_ERROR|MALFORMED_FRAME|XA_ERROR|SECURITY_EXCEPTION|INVALID_.*|\d+)$/;
 const EXAMPLES = 20;
+
+interface TrialOptions {
+  /** The next fault waits until the average has reached this. */
+  messagesPerFault?: number;
+  log?: (line: string) => void;
+}
 
 /** Injects faults into a rig's traffic, one at a time, and gathers what went wrong. */
 export class Trial {
@@ -32,13 +39,9 @@ export class Trial {
   readonly #rig: Rig;
   readonly #random: Random;
   readonly #messagesPerFault: number;
-  readonly #log: (line: string) => void;
+  readonly #log: TrialOptions['log'];
 
-  constructor(
-    rig: Rig,
-    seed: number,
-    { messagesPerFault = 0, log = (line: string): void => void line } = {},
-  ) {
+  constructor(rig: Rig, seed: number, { messagesPerFault = 0, log }: TrialOptions = {}) {
     this.#messagesPerFault = messagesPerFault;
     this.#rig = rig;
     this.#random = new Random(seed, 'faults');
@@ -66,7 +69,9 @@ export class Trial {
       const seconds = ((performance.now() - start) / 1000).toFixed(1);
       const news = rig.ledger.violations.slice(flagged).map(({ kind }) => kind);
       const verdict = news.length > 0 ? `; ${news.length} violations: ${[...new Set(news)].join(', ')}` : '';
-      this.#log(`${this.faults}. ${name}: ${seconds} s, ${rig.traffic.confirmed} confirmed so far${verdict}`);
+      this.#log?.(
+        `${this.faults}. ${name}: ${seconds} s, ${rig.traffic.confirmed} confirmed so far${verdict}`,
+      );
     }
   }
 
