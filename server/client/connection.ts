@@ -1,11 +1,17 @@
 import { randomUUID } from 'node:crypto';
 import type { Socket } from 'node:net';
-import { Channel, CLIENT_ID_VERSION, LATEST_VERSION, OLDEST_VERSION } from '../../codec/index.js';
+import {
+  Channel,
+  CLIENT_ID_VERSION,
+  ExceptionCode,
+  LATEST_VERSION,
+  OLDEST_VERSION,
+} from '../../codec/index.js';
 import type { Connector, DeclaredPacket, Int64, Packet } from '../../codec/index.js';
 import { constantBackoff, formatAddress, FramedSocket, repeat, RequestError } from '../transport/index.js';
 import type { Endpoint } from '../transport/index.js';
 import { timeLimited } from './abortable.js';
-import { ClientError, closedError, hasCode, ignore } from './errors.js';
+import { BrokerError, ClientError, closedError, hasCode, ignore } from './errors.js';
 import type { Settings } from './options.js';
 import { Session } from './session.js';
 
@@ -23,6 +29,8 @@ export type SessionKind = 'sending' | 'transacted' | 'xa';
 const CLOSE_TIMEOUT_MS = 3000;
 /** The broker sends an AMQP message of any size as one frame. Refusing it would block its queue for ever. */
 const MAX_FRAME_BYTES = 1024 * 1024 * 1024;
+/** Until a login succeeds, Artemis 2.57 hangs up on a frame past 4 KiB. This is what is left for credentials. */
+const MAX_LOGIN_BYTES = 3900;
 
 /** One socket to one broker: the login, heartbeats, and the sessions on it. It does not reconnect. */
 export class Connection {
@@ -71,9 +79,18 @@ export class Connection {
         });
         return session;
       } catch (error) {
+        if (hasCode(error, 'CONNECTION_LOST')) this.#checkLoginSize();
         if (!hasCode(error, 'INCOMPATIBLE_VERSIONS') || this.socket.version <= oldest) throw error;
       }
     }
+  }
+
+  #checkLoginSize(): void {
+    const { user = '', password = '', clientID = '' } = this.#settings;
+    if (Buffer.byteLength(user + password + clientID) <= MAX_LOGIN_BYTES) return;
+    const message =
+      "The broker hung up on a long user name or password; see its acceptor's coreInitialMaxFrameSize";
+    throw new BrokerError(ExceptionCode.SECURITY_EXCEPTION, message);
   }
 
   async openSession(kind: SessionKind): Promise<Session> {

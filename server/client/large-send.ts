@@ -8,7 +8,7 @@ import type { Settings } from './options.js';
 import type { Route } from './routes.js';
 import type { Session } from './session.js';
 import type { Upload } from './upload.js';
-import { addressTo, PRODUCER_ID, writeSend } from './write-message.js';
+import { addressTo, MAX_SEND_BYTES, measure, PRODUCER_ID, writeSend } from './write-message.js';
 
 export interface LargeSend {
   session: Session;
@@ -22,21 +22,21 @@ export interface LargeSend {
 
 /** The source is read no further ahead of the broker's replies than this. */
 const PIECES_IN_FLIGHT = 8;
-const MAX_PIECE_BYTES = 1024 * 1024;
 
 /** Sends a body piece by piece on a session that nobody else is using. A short one goes as one packet. */
 export async function sendLarge(
   { session, route, source, signal, ...send }: LargeSend,
   settings: Settings,
 ): Promise<void> {
-  const message = send.message.clone();
+  const message = addressTo(route, send.message.clone());
+  const headerBytes = measure(message) - message.bodyBytes;
   const options = { signal, correlated: session.version >= CORRELATED_SEND_VERSION };
   const compress = settings.compressLargeMessages && !isCompressed(message);
   const declaredSize = isCompressed(message)
     ? Number(message.properties.get(Header.largeBodySize) ?? -1)
     : undefined;
   if (compress) message.properties.set(Header.compressed, true);
-  const pieceBytes = Math.min(settings.minLargeMessageSize, MAX_PIECE_BYTES);
+  const pieceBytes = Math.min(settings.minLargeMessageSize, MAX_SEND_BYTES);
   const pieces = inPieces(compress ? deflated(source, settings) : source, pieceBytes);
   const unanswered: Promise<unknown>[] = [];
   try {
@@ -44,7 +44,7 @@ export async function sendLarge(
       const piece = await abortable(pieces.next(), signal);
       const body = piece.value;
       continues = piece.done !== true;
-      if (isFirst && !continues) {
+      if (isFirst && !continues && headerBytes + body.length <= MAX_SEND_BYTES) {
         message.body = body;
         if (compress) message.properties.set(Header.largeBodySize, source.bytes, 'long');
         await session.call((id) => writeSend(session, route, message, id), options);
@@ -52,7 +52,7 @@ export async function sendLarge(
       }
       const fields = { body, continues, bodySize: declaredSize ?? source.bytes, senderId: PRODUCER_ID };
       const reply = session.call((correlationId) => {
-        if (isFirst) session.write({ packet: 'SendLarge', message: addressTo(route, message) });
+        if (isFirst) session.write({ packet: 'SendLarge', message });
         session.write({ packet: 'SendContinuation', ...fields, requiresResponse: true, correlationId });
       }, options);
       reply.catch(ignore);

@@ -12,7 +12,7 @@ import type { Settings } from './options.js';
 import { blockedError } from './producer-credits.js';
 import type { Route } from './routes.js';
 import { refusalIn } from './session.js';
-import { measure, writeSend } from './write-message.js';
+import { isLarge, measure, writeSend } from './write-message.js';
 
 export interface SendResult extends RoutingResult {
   /** The message's JMSMessageID. */
@@ -123,7 +123,7 @@ export class Producer {
     const line = this.#context.link.current;
     const route = checked ?? line?.routes.cached(this.destination);
     for (let send = this.#next.value as Send | undefined; send; send = this.#next?.value) {
-      if (send.message.bodyBytes > this.#context.settings.minLargeMessageSize) {
+      if (isLarge(send.message, this.#context.settings.minLargeMessageSize)) {
         // It goes on another session, so it would overtake sends that are not yet confirmed.
         if (send === this.#sends.first) void this.#sendLarge(send);
         return;

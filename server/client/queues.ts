@@ -31,6 +31,8 @@ export interface QueueInfo {
   temporary: boolean;
   exclusive: boolean;
   enabled: boolean;
+  /** Only on a last-value queue. */
+  lastValueKey?: string;
   purgeOnNoConsumers: boolean;
   /** -1 is no limit. */
   maxConsumers: number;
@@ -76,6 +78,7 @@ export function queueInfoOf(reply: DeclaredPacket): QueueInfo | undefined {
     temporary: state.temporary,
     exclusive: state.exclusive ?? false,
     enabled: state.enabled ?? true,
+    ...(state.lastValueKey && { lastValueKey: state.lastValueKey }),
     purgeOnNoConsumers: state.purgeOnNoConsumers,
     maxConsumers: state.maxConsumers,
     messageCount: Number(state.messageCount),

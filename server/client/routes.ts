@@ -23,6 +23,8 @@ export interface Route {
   readonly subscriptions: number | undefined;
   /** For a queue with a filter, the filter. A message that does not match is dropped. */
   readonly filter: string | undefined;
+  /** For last-value queues, the properties that they go by. */
+  readonly lastValueKeys: readonly string[];
 }
 
 const ROUTE_TTL_MS = 1000;
@@ -173,7 +175,7 @@ function isTopic({ exists, routing }: AddressInfo, queues: readonly QueueInfo[])
 
 function routeTo(address: string, routing: Routing): Route {
   const creditAddress = splitQueueName(address).address ?? address;
-  return { address, creditAddress, routing, subscriptions: undefined, filter: undefined };
+  return { address, creditAddress, routing, subscriptions: undefined, filter: undefined, lastValueKeys: [] };
 }
 
 function routeToQueues(address: string, queues: readonly QueueInfo[]): Route {
@@ -189,6 +191,7 @@ function routeToQueues(address: string, queues: readonly QueueInfo[]): Route {
   return {
     ...routeTo(address, first.routing),
     filter: filters.includes(undefined) ? undefined : filters.join(' OR '),
+    lastValueKeys: open.flatMap(({ lastValueKey }) => lastValueKey ?? []),
   };
 }
 

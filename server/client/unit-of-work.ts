@@ -10,7 +10,7 @@ import type { Settings } from './options.js';
 import type { Route } from './routes.js';
 import type { Session } from './session.js';
 import { Upload } from './upload.js';
-import { writeSend } from './write-message.js';
+import { isLarge, writeSend } from './write-message.js';
 
 const CLAIM_KEY = 'corewire.claim';
 /** Small sends are written this many at a time, which keeps a huge batch inside the pipeline's limits. */
@@ -52,8 +52,8 @@ export class UnitOfWork {
     const options = { signal: this.#signal, correlated: session.version >= CORRELATED_SEND_VERSION };
     let replies: Promise<unknown>[] = [];
     for (const message of messages) {
-      const isLarge = message.bodyBytes > this.#settings.minLargeMessageSize;
-      if (isLarge || socket.needsDrain || replies.length >= SENDS_PER_ROUND) {
+      const inPieces = isLarge(message, this.#settings.minLargeMessageSize);
+      if (inPieces || socket.needsDrain || replies.length >= SENDS_PER_ROUND) {
         await Promise.all(replies);
         replies = [];
         while (socket.needsDrain) {
@@ -61,7 +61,7 @@ export class UnitOfWork {
           await timeLimited(socket.drained(this.#signal), 'The broker did not read', callTimeout);
         }
       }
-      if (isLarge) await this.sendStream(route, message, new Upload([message.body], Infinity));
+      if (inPieces) await this.sendStream(route, message, new Upload([message.body], Infinity));
       else replies.push(session.call((id) => writeSend(session, route, message, id), options));
     }
     await Promise.all(replies);

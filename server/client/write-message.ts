@@ -8,6 +8,8 @@ export const PRODUCER_ID = 1;
 
 /** The Java client's limit too. Headers that do not fit in a journal record make the broker drop the socket. */
 const MAX_HEADER_BYTES = 100 * 1024;
+/** With security on, Artemis 2.57 drops a connection for a frame past 128 KiB. The rest is room for the address. */
+export const MAX_SEND_BYTES = 120 * 1024;
 /** A frame's header, the message's fixed fields, a short address and the routing type. */
 const FIXED_BYTES = 160;
 /** A property's name length, type tag, and its value or the length of it. */
@@ -30,7 +32,18 @@ export function measure(message: CoreMessage): number {
   return bytes + message.bodyBytes;
 }
 
+/** Whether the message must go in pieces. */
+export function isLarge(message: CoreMessage, minLargeMessageSize: number): boolean {
+  if (message.bodyBytes > minLargeMessageSize) return true;
+  return message.bodyBytes > MAX_SEND_BYTES - MAX_HEADER_BYTES && measure(message) > MAX_SEND_BYTES;
+}
+
 export function addressTo(route: Route, message: CoreMessage): CoreMessage {
+  for (const key of route.lastValueKeys) {
+    // The broker would confirm the message, and then fail to put it on the queue.
+    if (message.properties.entry(key)?.type !== 'bytes') continue;
+    throw new ClientError('INVALID_ARGUMENT', `The last-value key ${JSON.stringify(key)} cannot hold bytes`);
+  }
   message.address = route.address;
   // A broker session reuses its last route if the address and routing type are the same, and so would copy
   // a message for `topic::one` to every subscription if the one before it went to `topic`.
