@@ -36,21 +36,22 @@ export async function alternate<T extends { name: string }>(
 
 /** Warms each contender up, and then measures its `rate` in rounds of about equal length. */
 export async function race(contenders: Contender[], pace: Pace, { rounds, scale }: Plan): Promise<Results> {
-  const counts = new Map<Contender, number>();
-  for (const contender of contenders) counts.set(contender, await warmUp(contender, pace, scale));
+  const counts = new Map(contenders.map((contender) => [contender, pace.step]));
+  // The first pass pays for starting the process.
+  for (const contender of contenders) await contender.pass(pace.step);
+  // In two sweeps, so that the first contender's count does not rest on a colder broker than the last's.
+  for (const contender of [...contenders, ...contenders])
+    counts.set(contender, await warmUp(contender, counts.get(contender)!, pace, scale));
   return alternate(contenders, rounds, async (contender) => {
-    const count = counts.get(contender) ?? pace.step;
+    const count = counts.get(contender)!;
     const sample = await contender.pass(count);
     return { ...sample, rate: count / sample.seconds! };
   });
 }
 
-/** Gives the count that fills a round. */
-async function warmUp(contender: Contender, pace: Pace, scale: number): Promise<number> {
-  let count = pace.step;
-  // The first pass pays for starting the process.
-  await contender.pass(count);
-  const end = performance.now() + pace.warmUpSeconds * scale * 1000;
+/** Spends half of the warm-up, and gives the count that fills a round. */
+async function warmUp(contender: Contender, count: number, pace: Pace, scale: number): Promise<number> {
+  const end = performance.now() + (pace.warmUpSeconds / 2) * scale * 1000;
   do {
     const { seconds } = await contender.pass(count);
     const wanted = Math.min(
