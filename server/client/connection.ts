@@ -3,6 +3,7 @@ import type { Socket } from 'node:net';
 import {
   Channel,
   CLIENT_ID_VERSION,
+  CorewireError,
   ExceptionCode,
   LATEST_VERSION,
   OLDEST_VERSION,
@@ -79,7 +80,7 @@ export class Connection {
         });
         return session;
       } catch (error) {
-        if (hasCode(error, 'CONNECTION_LOST')) this.#checkLoginSize();
+        if (error instanceof CorewireError && error.code === 'CONNECTION_LOST') this.#checkLoginSize();
         if (!hasCode(error, 'INCOMPATIBLE_VERSIONS') || this.socket.version <= oldest) throw error;
       }
     }

@@ -24,9 +24,14 @@ function peakResidentMib(pid: number | undefined): number {
   return Number(/VmHWM:\s*(\d+)/.exec(readFileSync(`/proc/${pid}/status`, 'utf8'))?.[1]) / 1024;
 }
 
-async function roundTrip(caller: GatewayCaller, body: Buffer): Promise<number> {
+/** User and system time, which Linux counts in ticks of 10 ms. */
+function cpuMs(pid: number | undefined): number {
+  const fields = readFileSync(`/proc/${pid}/stat`, 'utf8').replace(/.*\) /, '').split(' ');
+  return 10 * (Number(fields[11]) + Number(fields[12]));
+}
+
+async function roundTrip(caller: GatewayCaller, body: Buffer): Promise<void> {
   const path = queuePath(uniqueName('scaling'));
-  const start = performance.now();
   const sent = await caller.call('POST', `${path}/messages`, { body });
   if (sent.status !== 201) throw new Error(sent.text);
   for (let left = sent.json.ids?.length ?? 1; left > 0;) {
@@ -36,20 +41,20 @@ async function roundTrip(caller: GatewayCaller, body: Buffer): Promise<number> {
     if (!json.messages?.length) throw new Error(text);
     left -= json.messages.length;
   }
-  return performance.now() - start;
 }
 
-/** The median time, and how far the first round trip raises a new gateway's peak memory. */
+/** The gateway's CPU time for a round trip, and how far the first round trip raises its peak memory. */
 async function measure(broker: string, document: string): Promise<{ ms: number; mib: number }> {
   const gateway = await startGateway({ broker, env: { NODE_OPTIONS: '--max-old-space-size=192' } });
   const caller = new GatewayCaller(gateway.url);
   try {
     await roundTrip(caller, Buffer.from('{}'));
     const [body, before] = [Buffer.from(document), peakResidentMib(gateway.pid)];
-    const times = [await roundTrip(caller, body)];
+    await roundTrip(caller, body);
     const mib = Math.round(peakResidentMib(gateway.pid) - before);
-    while (times.length < ROUNDS) times.push(await roundTrip(caller, body));
-    return { ms: Math.round(times.sort((a, b) => a - b)[ROUNDS >> 1]), mib };
+    const start = cpuMs(gateway.pid);
+    for (let round = 0; round < ROUNDS; round++) await roundTrip(caller, body);
+    return { ms: Math.round((cpuMs(gateway.pid) - start) / ROUNDS), mib };
   } finally {
     await Promise.all([caller.close(), gateway.kill()]);
   }
