@@ -2,6 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import * as assert from 'uvu/assert';
 import { Client } from '../../server/client/index.js';
 import { startArtemis } from '../support/artemis.js';
+import { NO_KEEP_ALIVE } from '../support/gateway-process.js';
 import { queuePath } from '../support/gateway.js';
 import { until } from '../support/until.js';
 import type { Fault } from './fault.js';
@@ -48,9 +49,10 @@ export const refuseCredentials: Fault = async ({ gateway, wire: { proxy }, rig, 
   const stranger = await startArtemis({ security: securityWith('changed') });
   proxy.targetPort = stranger.port;
   proxy.cut();
-  const isRefused = async (): Promise<boolean> => /AMQ229031/.test((await gateway.call('/readyz')).text);
+  const isRefused = async (): Promise<boolean> =>
+    /AMQ229031/.test((await gateway.call('/readyz', undefined, NO_KEEP_ALIVE)).text);
   await until(isRefused, 'the login to be refused', RECOVERY_LIMIT_MS);
-  const { status, body } = await gateway.call(`${queuePath(LANES.bulk.queue)}/receive`, {});
+  const { status, body } = await gateway.call(`${queuePath(LANES.bulk.queue)}/receive`, {}, NO_KEEP_ALIVE);
   assert.equal([status, body.code, body.retryable], [503, 'NOT_CONNECTED', true]);
   proxy.targetPort = rig.broker.port;
   await stranger.dispose();

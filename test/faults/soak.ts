@@ -25,7 +25,10 @@ for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP']) process.on(signal, () => p
 
 const start = performance.now();
 const rig = await startRig(seed);
-const trial = new Trial(rig, seed, { messagesPerFault: messages / Math.max(faults, 1), log: console.log });
+const trial = new Trial(rig, seed, {
+  messagesDue: (done) => messages * Math.min(done / faults, 1),
+  log: console.log,
+});
 try {
   rig.traffic.start();
   await trial.round(everyFault!, { isLong: true });
@@ -36,8 +39,9 @@ try {
   console.log('The baseline is taken. From here on the same two gateway processes live through every fault.');
   rig.traffic.start();
   const rest = Object.keys(survivable!).length > 0 ? survivable! : everyFault!;
-  do await trial.round(rest);
-  while (trial.faults < faults || rig.traffic.confirmed < messages);
+  const isEnough = (): boolean => trial.faults >= faults && rig.traffic.confirmed >= messages;
+  await trial.round(rest);
+  while (!isEnough()) await trial.round(rest, { isEnough });
   await trial.drain();
   const limits = { ...baseline, ...idleLimits(rig) };
   const end = await censusWithin(rig, limits);

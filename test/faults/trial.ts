@@ -27,8 +27,8 @@ const FORBIDDEN_ERRORS =
 const EXAMPLES = 20;
 
 interface TrialOptions {
-  /** The next fault waits until the average has reached this. */
-  messagesPerFault?: number;
+  /** How many messages must be confirmed before the fault after this many. */
+  messagesDue?: (faults: number) => number;
   log?: (line: string) => void;
 }
 
@@ -38,21 +38,25 @@ export class Trial {
   readonly problems: string[] = [];
   readonly #rig: Rig;
   readonly #random: Random;
-  readonly #messagesPerFault: number;
+  readonly #messagesDue: (faults: number) => number;
   readonly #log: TrialOptions['log'];
 
-  constructor(rig: Rig, seed: number, { messagesPerFault = 0, log }: TrialOptions = {}) {
-    this.#messagesPerFault = messagesPerFault;
+  constructor(rig: Rig, seed: number, { messagesDue = () => 0, log }: TrialOptions = {}) {
+    this.#messagesDue = messagesDue;
     this.#rig = rig;
     this.#random = new Random(seed, 'faults');
     this.#log = log;
   }
 
   /** Each of the faults once, in a seeded order. */
-  async round(faults: Record<string, Fault>, { isLong = false } = {}): Promise<void> {
+  async round(
+    faults: Record<string, Fault>,
+    { isLong = false, isEnough = (): boolean => false } = {},
+  ): Promise<void> {
     const rig = this.#rig;
     await rig.flowing();
     for (const [name, inject] of this.#random.shuffled(Object.entries(faults))) {
+      if (isEnough()) return;
       const start = performance.now();
       const flagged = rig.ledger.violations.length;
       rig.ledger.circumstance = `around fault ${++this.faults}, ${name}`;
@@ -64,7 +68,7 @@ export class Trial {
         throw new Error(`Fault ${this.faults}, ${name}: ${cause}`, { cause });
       }
       await sleep(random.between(0, 200));
-      const isDue = (): boolean => rig.traffic.confirmed >= this.faults * this.#messagesPerFault;
+      const isDue = (): boolean => rig.traffic.confirmed >= this.#messagesDue(this.faults);
       await until(isDue, 'the messages between two faults', RECOVERY_LIMIT_MS);
       const seconds = ((performance.now() - start) / 1000).toFixed(1);
       const news = rig.ledger.violations.slice(flagged).map(({ kind }) => kind);

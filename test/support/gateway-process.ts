@@ -8,6 +8,8 @@ import { until, within } from './until.js';
 const START_LIMIT_MS = 150_000;
 const STOP_LIMIT_MS = 60_000;
 const LOG_LIMIT = 4 << 20;
+/** Or a probe would leave a socket open in the gateway for 72 s. */
+export const NO_KEEP_ALIVE = { connection: 'close' };
 
 export interface GatewayOptions extends CommandOptions {
   /** The broker's URL. Leave it out if `args` or `env` choose the broker. */
@@ -71,7 +73,7 @@ export class GatewayProcess {
   }
 
   async isReady(): Promise<boolean> {
-    return (await this.call('/readyz').catch(() => undefined))?.status === 200;
+    return (await this.call('/readyz', undefined, NO_KEEP_ALIVE).catch(() => undefined))?.status === 200;
   }
 
   /** A POST of `json` or, without it, a GET. A JSON answer is parsed. */
