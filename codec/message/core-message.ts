@@ -124,8 +124,15 @@ export class CoreMessage {
 
   /** A copy that shares the body's bytes. */
   clone(): CoreMessage {
-    const copy = Object.assign(new CoreMessage(), this);
-    copy.properties = this.properties.clone();
+    const copy = new CoreMessage(this.properties.clone());
+    copy.id = this.id;
+    copy.address = this.address;
+    copy.userId = this.userId;
+    copy.type = this.type;
+    copy.durable = this.durable;
+    copy.expiration = this.expiration;
+    copy.timestamp = this.timestamp;
+    copy.priority = this.priority;
     copy.#body = this.#body;
     return copy;
   }

@@ -84,9 +84,22 @@ export function newUserId(): Buffer {
   return userId;
 }
 
+const HEX_DIGITS = Buffer.from('0123456789abcdef');
+const idText = Buffer.from('ID:00000000-0000-0000-0000-000000000000');
+/** Where each byte of a user id stands in that text. */
+const ID_PLACES = [3, 5, 7, 9, 12, 14, 17, 19, 22, 24, 27, 29, 31, 33, 35, 37];
+const idBytes = Buffer.alloc(USER_ID_BYTES);
+
 /** The JMSMessageID that Java sees or, for a message without one, the broker's number for it. */
 export function messageIdOf(message: CoreMessage): string {
   if (message.userId === null) return String(message.id);
-  const hex = markAsUserId(Buffer.from(message.userId)).toString('hex');
-  return `ID:${hex.slice(0, 8)}-${hex.slice(8, 12)}-${hex.slice(12, 16)}-${hex.slice(16, 20)}-${hex.slice(20)}`;
+  idBytes.set(message.userId);
+  markAsUserId(idBytes);
+  for (let index = 0; index < USER_ID_BYTES; index++) {
+    const byte = idBytes[index] as number;
+    const place = ID_PLACES[index] as number;
+    idText[place] = HEX_DIGITS[byte >> 4] as number;
+    idText[place + 1] = HEX_DIGITS[byte & 0xf] as number;
+  }
+  return idText.toString('latin1');
 }

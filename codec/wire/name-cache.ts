@@ -33,5 +33,10 @@ export function decodeName(bytes: Buffer, start: number, end: number): string {
 
 function remember(slot: number, name: string): string {
   for (let i = 0; i < name.length; i++) units[slot * MAX_UNITS + i] = name.charCodeAt(i);
-  return (names[slot] = name);
+  return (names[slot] = interned(name));
+}
+
+/** V8 compares a string that has been a property key by identity, and can use it as one with no look-up. */
+function interned(text: string): string {
+  return Object.keys({ [text]: 0 })[0] ?? text;
 }

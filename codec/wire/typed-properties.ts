@@ -105,7 +105,12 @@ export class TypedProperties implements Iterable<Property> {
 
   /** The values without their types. */
   toObject(): Record<string, Value> {
-    return Object.fromEntries(this.#entries.map(({ name, value }) => [name, value]));
+    // Assigning is several times as fast, but would take this one name for the prototype.
+    if (this.has('__proto__'))
+      return Object.fromEntries(this.#entries.map(({ name, value }) => [name, value]));
+    const values: Record<string, Value> = {};
+    for (const { name, value } of this.#entries) values[name] = value;
+    return values;
   }
 
   [Symbol.iterator](): Iterator<Property> {

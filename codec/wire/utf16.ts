@@ -1,5 +1,11 @@
 import type { Buffer } from 'node:buffer';
 
+/** What `write` and `toString` end in. Calling them directly skips the argument checks, which cost as much. */
+interface Ucs2 {
+  ucs2Write(text: string, start: number, length: number): number;
+  ucs2Slice(start: number, end: number): string;
+}
+
 // Below these lengths, in UTF-16 units, a loop is faster than a call into Node.
 const NATIVE_WRITE_UNITS = 32;
 const NATIVE_READ_UNITS = 8;
@@ -7,7 +13,7 @@ const NATIVE_READ_UNITS = 8;
 export function encodeUtf16LE(bytes: Buffer, start: number, text: string): void {
   const length = text.length;
   if (length >= NATIVE_WRITE_UNITS) {
-    bytes.write(text, start, length * 2, 'utf16le');
+    (bytes as Buffer & Ucs2).ucs2Write(text, start, length * 2);
     return;
   }
   for (let i = 0, at = start; i < length; i++, at += 2) {
@@ -18,7 +24,7 @@ export function encodeUtf16LE(bytes: Buffer, start: number, text: string): void 
 }
 
 export function decodeUtf16LE(bytes: Buffer, start: number, end: number): string {
-  if (end - start >= NATIVE_READ_UNITS * 2) return bytes.toString('utf16le', start, end);
+  if (end - start >= NATIVE_READ_UNITS * 2) return (bytes as Buffer & Ucs2).ucs2Slice(start, end);
   let text = '';
   for (let at = start; at < end; at += 2) {
     text += String.fromCharCode((bytes[at] as number) | ((bytes[at + 1] as number) << 8));

@@ -39,7 +39,7 @@ export function createMessage(payload: Payload, options: MessageOptions = {}): C
   if (properties instanceof TypedProperties) {
     for (const { name, value, type } of properties) message.properties.set(name, value, type);
   } else if (properties !== undefined) {
-    for (const [name, value] of Object.entries(properties)) message.properties.set(name, value);
+    for (const name of Object.keys(properties)) message.properties.set(name, properties[name] as ValueInput);
   }
   if (durable !== undefined) message.durable = durable;
   if (priority !== undefined) message.priority = wholeNumber('priority', priority, 0, MAX_PRIORITY);
