@@ -7,6 +7,9 @@ import type { CreditPacket, Session } from './session.js';
 interface Account {
   /** Bytes that may be sent. One message may take it below zero. */
   balance: number;
+  /** How much to ask for. It grows while senders outrun prompt grants, and falls back after a block. */
+  window: number;
+  grants: number;
   /** When the request that is still unanswered was made. */
   askedAt: number | undefined;
   /** A FAIL address refused that request. The broker still grants it once there is room. */
@@ -15,6 +18,9 @@ interface Account {
 }
 
 const MAX_ACCOUNTS = 4096;
+const MAX_WINDOW_GROWTH = 32;
+/** The first grants are waited for on any address, and say nothing about its pace. */
+const GRANTS_BEFORE_GROWTH = 4;
 const MAX_REQUEST = 2 ** 30;
 /** A wait for credits is a block, and not just a round trip, once it takes this long. */
 const BLOCKED_AFTER_MS = 250;
@@ -54,7 +60,7 @@ export class ProducerCredits {
     const account = this.#accountOf(address);
     const allowed = account.balance > 0;
     if (allowed) account.balance -= bytes;
-    if (account.balance < this.#window / 2 && account.askedAt === undefined) this.#ask(address, account);
+    if (account.balance < account.window / 2 && account.askedAt === undefined) this.#ask(address, account);
     return allowed;
   }
 
@@ -84,7 +90,14 @@ export class ProducerCredits {
     let account = this.#accounts.get(address);
     if (account === undefined) {
       if (this.#accounts.size >= MAX_ACCOUNTS) this.#dropIdleAccounts();
-      account = { balance: 0, askedAt: undefined, refused: false, waiters: new WaitQueue() };
+      account = {
+        balance: 0,
+        window: this.#window,
+        grants: 0,
+        askedAt: undefined,
+        refused: false,
+        waiters: new WaitQueue(),
+      };
       this.#accounts.set(address, account);
     }
     return account;
@@ -98,7 +111,7 @@ export class ProducerCredits {
 
   #ask(address: string, account: Account): void {
     account.askedAt = performance.now();
-    const credits = Math.min(this.#window - account.balance, MAX_REQUEST);
+    const credits = Math.min(account.window - account.balance, MAX_REQUEST);
     this.#session.post({ packet: 'RequestProducerCredits', credits, address });
   }
 
@@ -107,14 +120,25 @@ export class ProducerCredits {
     if (account?.askedAt === undefined) return;
     account.refused = packet === 'ProducerCreditsFail';
     if (account.refused) {
+      this.#shrink(account);
       account.waiters.failAll(fullError(address));
       return;
     }
     const waitedMs = performance.now() - account.askedAt;
     account.askedAt = undefined;
     account.balance += credits;
-    account.waiters.wakeOne();
-    if (waitedMs >= BLOCKED_AFTER_MS) this.#onUnblocked(address, waitedMs);
+    const wasStarved = account.waiters.wakeOne();
+    if (waitedMs >= BLOCKED_AFTER_MS) {
+      this.#shrink(account);
+      this.#onUnblocked(address, waitedMs);
+    } else if (++account.grants > GRANTS_BEFORE_GROWTH && wasStarved) {
+      account.window = Math.min(2 * account.window, MAX_WINDOW_GROWTH * this.#window);
+    }
+  }
+
+  #shrink(account: Account): void {
+    account.window = this.#window;
+    account.grants = 0;
   }
 }
 
