@@ -138,11 +138,7 @@ export class Receiver implements SessionConsumer {
       void this.close();
       return;
     }
-    if (
-      packet.packet === 'Receive' &&
-      packet.deliveryCount === 0 &&
-      packet.message.properties.has(Header.forcedDelivery)
-    ) {
+    if (packet.packet === 'Receive' && isMarker(packet)) {
       this.#markersSeen = Math.max(
         this.#markersSeen,
         Number(packet.message.properties.get(Header.forcedDelivery)),
@@ -207,4 +203,12 @@ export class Receiver implements SessionConsumer {
     this.credits += credits;
     if (this.#isOpen) this.#session.post({ packet: 'ConsumerCredits', consumerId: this.id, credits });
   }
+}
+
+/** A browsed message has no delivery count either, and any sender can set the marker's property. */
+function isMarker({ deliveryCount, message }: DeclaredPacket<'Receive'>): boolean {
+  const { properties, timestamp } = message;
+  return (
+    deliveryCount === 0 && timestamp === 0 && properties.size === 1 && properties.has(Header.forcedDelivery)
+  );
 }

@@ -131,6 +131,12 @@ test('filters select, browsing takes nothing, and a bad filter is named', async 
   await failsWith(client.consume(queue, { filter: 'n =' }).receive(), 'INVALID_FILTER_EXPRESSION');
 });
 
+test("a message that carries the marker's property is browsed like any other", async () => {
+  const [client, queue] = [await open(url), uniqueName()];
+  await client.send(queue, 'lookalike', { properties: { '_hornetq.forced.delivery.seq': 99n } });
+  assert.equal(await bodiesOn(client, queue), ['lookalike']);
+});
+
 test('the consumer of the higher priority is served first', async () => {
   const [client, queue] = [await open(url), uniqueName()];
   const [low, high] = [client.consume(queue, { priority: 1 }), client.consume(queue, { priority: 5 })];
