@@ -10,6 +10,7 @@ import { receiveRoutes } from './routes/receive.js';
 import { rawRoutes, sendRoutes } from './routes/send.js';
 import { settleRoutes } from './routes/settle.js';
 import { HttpError } from './statuses.js';
+import { atTurnEnd } from './turn-end.js';
 
 const REQUEST_ID = /^[\w.:;=+/@|-]{1,128}$/;
 
@@ -111,7 +112,7 @@ function bufferBodies(scope: FastifyInstance, { settings, pressure }: Gateway): 
   scope.addHook('preValidation', (request, reply, done) => {
     const onBody = (error: Error | null, body?: Buffer): void => {
       request.body = body;
-      done(error ?? undefined);
+      atTurnEnd(() => done(error ?? undefined));
     };
     readBody(request.raw, limits, (bytes) => pressure.hold(reply.raw, bytes), onBody);
   });
