@@ -10,7 +10,7 @@ export interface Destination {
 }
 
 /** Well under the size of a journal record, which holds the name. */
-const MAX_NAME_LENGTH = 1024;
+export const MAX_NAME_LENGTH = 1024;
 const JMS_PREFIX = /^(temp-)?(queue|topic):\/\//;
 
 export function checkName(name: string): string {
