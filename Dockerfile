@@ -18,7 +18,7 @@ ENV NODE_ENV=production COREWIRE_HOST=0.0.0.0
 # The image's user "node", by number so that Kubernetes can tell that it is not root.
 USER 1000:1000
 EXPOSE 8080
-HEALTHCHECK --interval=15s --timeout=10s --start-period=15s CMD ["node", "/app/dist/server/cli/main.js", "health"]
+HEALTHCHECK --interval=15s --timeout=10s --start-period=15s CMD ["node", "/app/dist/bin/main.js", "health"]
 # No shell and no npm in between, so that signals reach the gateway.
-ENTRYPOINT ["node", "/app/dist/server/cli/main.js"]
+ENTRYPOINT ["node", "/app/dist/bin/main.js"]
 CMD ["serve"]

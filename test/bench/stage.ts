@@ -55,7 +55,7 @@ export class Stage {
   async server(name: string): Promise<GatewayProcess> {
     const program =
       name === OURS
-        ? [pathOf('../../dist/server/cli/main.js'), 'serve']
+        ? [pathOf('../../dist/bin/main.js'), 'serve']
         : [pathOf('workers/bridge.mjs'), name];
     const broker = (await this.broker()).artemis.url;
     const server = new GatewayProcess(await freePort(), {
