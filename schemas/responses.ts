@@ -7,7 +7,9 @@ const sendNotes = {
   duplicate: z
     .literal(true)
     .optional()
-    .describe('The broker had already stored this Idempotency-Key or duplicateId, and stored nothing now.'),
+    .describe(
+      'The broker had seen this Idempotency-Key or duplicateId. It kept the first send, with its ids.',
+    ),
   subscriptions: z.int().min(0).optional().describe('For a topic, how many subscriptions it has.'),
   warning: z.string().optional().describe('Why nothing will, or may, receive the message.'),
 };
@@ -40,6 +42,7 @@ export const queueSchema = z
     temporary: z.boolean(),
     exclusive: z.boolean(),
     enabled: z.boolean(),
+    lastValueKey: z.string().optional().describe('Only on a last-value queue.'),
     purgeOnNoConsumers: z.boolean(),
     maxConsumers: z.int().describe('-1 is no limit.'),
     messageCount: z.int().describe('Includes messages that are scheduled or leased.'),

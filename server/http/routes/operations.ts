@@ -1,6 +1,8 @@
 import type { FastifyInstance } from 'fastify';
 import type { Gateway } from '../gateway.js';
 import { processMetrics } from '../metrics.js';
+import type { ApiReference } from '../openapi/index.js';
+import { JSON_UTF8 } from '../output.js';
 import { HttpError } from '../statuses.js';
 
 /** Probes and the API reference, which need no login. */
@@ -11,6 +13,21 @@ export function publicRoutes(app: FastifyInstance, gateway: Gateway): void {
     const reason = await gateway.hub.whyNotReady();
     if (reason !== undefined) throw new HttpError('NOT_READY', reason);
     return { status: 'ok' };
+  });
+
+  let reference: Promise<ApiReference> | undefined;
+  const loadReference = (): Promise<ApiReference> =>
+    (reference ??= import('../openapi/index.js').then(({ apiReference }) => apiReference(gateway)));
+
+  app.get('/openapi.json', async (_request, reply) => {
+    reply.type(JSON_UTF8);
+    return (await loadReference()).json;
+  });
+
+  app.get('/docs', async (_request, reply) => {
+    const { html, headers } = (await loadReference()).page;
+    reply.headers(headers);
+    return html;
   });
 }
 

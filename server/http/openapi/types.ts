@@ -1,0 +1,45 @@
+import type { z } from 'zod';
+
+export type Schema = z.core.JSONSchema.JSONSchema;
+
+export type Content = Record<string, { schema: Schema; example?: unknown }>;
+
+export interface Parameter {
+  name: string;
+  in: 'path' | 'query' | 'header';
+  required?: boolean;
+  description?: string | undefined;
+  schema: Schema;
+}
+
+export interface Response {
+  description: string;
+  content?: Content;
+  headers?: Record<string, { description: string; schema: Schema }>;
+}
+
+export interface Operation {
+  operationId: string;
+  tags: [string];
+  summary: string;
+  description?: string;
+  parameters?: Parameter[];
+  requestBody?: { required: boolean; content: Content };
+  responses: Record<string, Response | { $ref: string }>;
+  /** Empty for a route that needs no login. */
+  security?: [];
+}
+
+/** The parts of OpenAPI 3.1 that the gateway uses. */
+export interface OpenApiDocument {
+  openapi: string;
+  info: { title: string; version: string; description: string };
+  servers: { url: string }[];
+  security: Record<string, []>[];
+  paths: Record<string, Record<string, Operation>>;
+  components: {
+    schemas: Record<string, Schema>;
+    responses: Record<string, Response>;
+    securitySchemes: Record<string, { type: 'http'; scheme: string }>;
+  };
+}
