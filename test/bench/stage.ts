@@ -54,9 +54,7 @@ export class Stage {
   /** The gateway with its default settings, or the bridge on the named library. */
   async server(name: string): Promise<GatewayProcess> {
     const program =
-      name === OURS
-        ? [pathOf('../../dist/bin/main.js'), 'serve']
-        : [pathOf('workers/bridge.mjs'), name];
+      name === OURS ? [pathOf('../../dist/bin/main.js'), 'serve'] : [pathOf('workers/bridge.mjs'), name];
     const broker = (await this.broker()).artemis.url;
     const server = new GatewayProcess(await freePort(), {
       broker,
