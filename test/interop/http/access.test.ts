@@ -1,0 +1,115 @@
+import { Agent } from 'undici';
+import * as assert from 'uvu/assert';
+import { createGateway } from '../../../server/http/index.js';
+import { sharedArtemis, startArtemis, uniqueName } from '../../support/artemis.js';
+import { certificates } from '../../support/certificates.js';
+import { basic, bearer, GatewayCaller, queuePath, startGateway } from '../../support/gateway.js';
+import { interopSuite } from '../../support/interop-suite.js';
+
+const test = interopSuite('access');
+const { url } = await sharedArtemis();
+const codeOf = ({ status, json }) => `${status} ${json.code}`;
+
+test('beyond loopback, a gateway needs a login or an opt-out', async () => {
+  const refusal = await createGateway({ broker: url, host: '0.0.0.0' }).catch((error) => error);
+  assert.match(refusal.message, 'allowUnauthenticated');
+});
+
+test('tokens are limited by action and name', async () => {
+  const [sender, reader] = ['sender-token-0123456789', 'reader-token-0123456789'];
+  const tokens = [
+    { token: sender, send: ['shop.#'] },
+    { token: reader, receive: ['shop.#'] },
+  ];
+  const gateway = await startGateway({ broker: url, tokens });
+  const [asSender, asReader, queue] = [
+    gateway.with(bearer(sender)),
+    gateway.with(bearer(reader)),
+    uniqueName('shop'),
+  ];
+  for (const caller of [gateway, gateway.with(bearer(`${sender}x`))])
+    assert.is(codeOf(await caller.send(queue, { body: 'x' })), '401 UNAUTHENTICATED');
+  const refused = [
+    asReader.send(queue, { body: 'x' }),
+    asSender.send('bank.orders', { body: 'x' }),
+    asSender.send(`${queue}::bank.orders`, { body: 'x' }),
+    asSender.send(queue, { body: 'x', replyTo: 'bank.orders' }),
+    asSender.call('POST', `${queuePath(queue)}/receive`),
+    asSender.call('DELETE', queuePath(queue)),
+  ];
+  assert.equal(
+    (await Promise.all(refused)).map(codeOf),
+    refused.map(() => '403 FORBIDDEN'),
+  );
+  assert.is((await asSender.send(queue, { body: 'x' })).status, 201);
+  const leased = await asReader.receive(queue, { max: 10 });
+  assert.equal(
+    [leased.length, (await asSender.ack(leased)).status, (await asReader.ack(leased)).status],
+    [1, 403, 200],
+  );
+  await gateway.close();
+});
+
+test("with Basic, the broker's roles decide, and users share nothing", async () => {
+  const users = {
+    ann: { password: 'ann-secret', roles: ['app'] },
+    bob: { password: 'bob-secret', roles: ['guest'] },
+  };
+  const artemis = await startArtemis({ security: { users, permissions: { 'bank.#': { all: ['app'] } } } });
+  const gateway = await startGateway({ broker: artemis.url, auth: 'basic', brokerWaitMs: 30_000 });
+  const [ann, bob] = ['ann', 'bob'].map((name) => gateway.with(basic(name, users[name].password)));
+  assert.is((await ann.send('bank.orders', { body: 'x' })).status, 201);
+  assert.is(
+    codeOf(await gateway.with(basic('ann', 'wrong')).send('bank.orders', { body: 'x' })),
+    '401 LOGIN_REFUSED',
+  );
+  assert.is(codeOf(await gateway.send('bank.orders', { body: 'x' })), '401 UNAUTHENTICATED');
+  assert.is(codeOf(await bob.send('bank.orders', { body: 'x' })), '403 SECURITY_EXCEPTION');
+  assert.is(codeOf(await bob.call('POST', '/v1/queues/bank.orders/receive')), '403 SECURITY_EXCEPTION');
+  const leased = await ann.receive('bank.orders', { max: 10 });
+  assert.equal(
+    [leased.length, (await bob.ack(leased)).status, (await ann.ack(leased)).status],
+    [1, 403, 200],
+  );
+  assert.not.match(JSON.stringify(gateway.log), /-secret|wrong/);
+  await gateway.close();
+  await artemis.dispose();
+});
+
+test('a web page cannot drive an open gateway, and no caller can steer the broker', async () => {
+  const gateway = await startGateway({ broker: url, allowedOrigins: ['https://app.test'] });
+  const [queue, message] = [uniqueName('open'), { body: 'x' }];
+  assert.is(
+    codeOf(await gateway.send(queue, message, { origin: 'https://other.test' })),
+    '403 ORIGIN_NOT_ALLOWED',
+  );
+  assert.is(codeOf(await gateway.send(queue, message, { host: 'other.test' })), '403 HOST_NOT_ALLOWED');
+  for (const origin of ['https://app.test', gateway.url])
+    assert.is((await gateway.send(queue, message, { origin })).status, 201);
+  assert.is(codeOf(await gateway.send('activemq.management', message)), '403 RESERVED_NAME');
+  for (const name of ['_AMQ_ROUTE_TO', '_AMQ_VALIDATED_USER', '_AMQ_ROUTING_TYPE']) {
+    assert.is(
+      codeOf(await gateway.send(queue, { ...message, properties: { [name]: 'x' } })),
+      '400 RESERVED_PROPERTY',
+    );
+  }
+  assert.is((await gateway.describe(queue)).messageCount, 2);
+  await gateway.close();
+});
+
+test('it serves HTTPS', async () => {
+  const { authority, server } = await certificates();
+  const gateway = await startGateway(
+    { broker: url, tlsCert: server.certFile, tlsKey: server.keyFile, brokerWaitMs: 30_000 },
+    { ready: false },
+  );
+  const secure = new GatewayCaller(
+    `https://127.0.0.1:${gateway.port}`,
+    {},
+    new Agent({ connect: { ca: authority.cert } }),
+  );
+  assert.is((await secure.send(uniqueName('tls'), { body: 'x' })).status, 201);
+  await Promise.all([secure.close(), gateway.close()]);
+});
+
+test.run();
