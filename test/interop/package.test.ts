@@ -68,7 +68,8 @@ async function assertInstalls(source: string, ...compilerFlags: string[]): Promi
   const command: CommandLine = [join(cwd, 'node_modules/.bin/corewire'), 'serve'];
   const gateway = await startGateway({ command, cwd, broker: (await sharedArtemis()).url });
   await assertMainJob(gateway);
-  assert.is((await gateway.call('/inspect')).status, 200);
+  for (const page of ['/inspect', '/docs', '/openapi.json'])
+    assert.is((await gateway.call(page)).status, 200, page);
   assert.is((await gateway.terminate()).code, 0);
 
   writeFileSync(join(cwd, 'main.ts'), PROGRAM);
