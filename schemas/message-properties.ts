@@ -114,17 +114,11 @@ export function checkPropertyCount(properties: object, limits: MessageLimits, pa
   throw fieldError('LIMIT_EXCEEDED', path, problem);
 }
 
-/** The fixed-size headers, with a user id and a count of properties. */
-const FIXED_HEADER_BYTES = 50;
-const VALUE_BYTES = { null: 0, boolean: 1, byte: 1, short: 2, char: 2, int: 4, float: 4, long: 8, double: 8 };
+/** The fixed-size headers, with a user id. */
+const FIXED_HEADER_BYTES = 45;
 
 export function checkHeaderSize(message: CoreMessage, limits: MessageLimits, path: Path): void {
-  let size = FIXED_HEADER_BYTES;
-  for (const { name, type, value } of message.properties) {
-    size += 4 + 2 * name.length + 1;
-    if (type === 'string') size += 4 + 2 * value.length;
-    else size += type === 'bytes' ? 4 + value.length : VALUE_BYTES[type];
-  }
+  const size = FIXED_HEADER_BYTES + message.properties.encodedBytes;
   if (size <= limits.maxHeaderBytes) return;
   throw fieldError(
     'LIMIT_EXCEEDED',

@@ -35,3 +35,8 @@ export function releasedError(what = 'buffer'): BufferError {
 export function readOnlyError(): BufferError {
   return new BufferError('READ_ONLY', 'The buffer is read-only');
 }
+
+export function underflowError(length: number, index: number, readable: number): BufferError {
+  const read = `Cannot read ${describeArgument(length)} bytes at index ${index}`;
+  return new BufferError('OUT_OF_BOUNDS', `${read}: ${readable} are readable`);
+}

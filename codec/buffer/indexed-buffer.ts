@@ -1,5 +1,5 @@
 import { badRange, checkRange, checkSize, isSize } from './checks.js';
-import { BufferError, describeArgument, readOnlyError } from './errors.js';
+import { BufferError, readOnlyError, underflowError } from './errors.js';
 import type { Memory } from './memory.js';
 
 const MIN_GROWN_CAPACITY = 64;
@@ -256,7 +256,6 @@ export abstract class IndexedBuffer {
 
   private underflow(length: number): BufferError {
     this.memory.checkLive();
-    const read = `Cannot read ${describeArgument(length)} bytes at index ${this.reader}`;
-    return new BufferError('OUT_OF_BOUNDS', `${read}: ${this.readableBytes} are readable`);
+    return underflowError(length, this.reader, this.readableBytes);
   }
 }

@@ -3,6 +3,8 @@ import { allocateZeroed, copyOf, NO_BYTES } from './bytes.js';
 import { checkRange, checkSize, MAX_CAPACITY } from './checks.js';
 import { releasedError } from './errors.js';
 
+const NO_NUMBERS = new DataView(new ArrayBuffer(0));
+
 /** Where a pooled buffer gets its arrays. */
 export interface Lease {
   /** Exactly `length` zero bytes. */
@@ -21,6 +23,12 @@ export interface ScatteredBytes {
   release(): void;
 }
 
+/** The same memory, for copying and for numbers. */
+export interface Views {
+  readonly bytes: Buffer;
+  readonly numbers: DataView;
+}
+
 export type Decoder<Value> = (bytes: Buffer, start: number, end: number) => Value;
 export type Encoder<Value> = (bytes: Buffer, start: number, value: Value) => void;
 
@@ -37,6 +45,8 @@ export class Memory {
   declare readonly maxCapacity: number;
   declare readonly lease: Lease | undefined;
   declare readonly scattered: ScatteredBytes | undefined;
+  /** Views `bytes` once `withNumbers` has been called. */
+  declare numbers: DataView;
 
   constructor(bytes: Buffer, maxCapacity: number, lease?: Lease, scattered?: ScatteredBytes) {
     this.bytes = bytes;
@@ -44,6 +54,15 @@ export class Memory {
     this.maxCapacity = maxCapacity;
     this.lease = lease;
     this.scattered = scattered;
+    this.numbers = NO_NUMBERS;
+  }
+
+  /** A DataView costs more to make than a whole buffer, so it waits until it is needed. */
+  withNumbers(): Views {
+    const { bytes } = this;
+    if (this.numbers === NO_NUMBERS)
+      this.numbers = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
+    return this;
   }
 
   get capacity(): number {
@@ -168,6 +187,7 @@ export class Memory {
     const resized = this.lease?.allocate(capacity) ?? allocateZeroed(capacity);
     this.bytes.copy(resized);
     this.bytes = resized;
+    this.numbers = NO_NUMBERS;
   }
 
   checkLive(): void {
@@ -185,6 +205,7 @@ export class Memory {
     if (this !== EMPTY_MEMORY) this.refCount -= checkSize('decrement', decrement, this.refCount, 1);
     if (this.refCount > 0) return false;
     this.bytes = NO_BYTES;
+    this.numbers = NO_NUMBERS;
     this.lease?.end();
     this.scattered?.release();
     return true;

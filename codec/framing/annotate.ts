@@ -31,7 +31,7 @@ export function traceFrame(
   onSpan?: (span: FieldSpan) => void,
 ): Packet {
   const buffer = ActiveMQBuffer.wrap(frame);
-  const trace = new FieldTrace(() => buffer.readerIndex, onSpan);
+  const trace = new FieldTrace(buffer, onSpan);
   try {
     const packet = readFrame(buffer, version, trace);
     trace.finish();

@@ -1,7 +1,15 @@
 import { CodecError, messageOf } from '../errors.js';
 import { ActiveMQBuffer } from '../wire/active-mq-buffer.js';
 import { TypedProperties } from '../wire/typed-properties.js';
-import { checkItemCount, readValue, readValueType, TYPE_TAGS, writeTypedValue } from '../wire/typed-value.js';
+import {
+  checkItemCount,
+  putTypedValue,
+  readValue,
+  readValueType,
+  TYPE_TAGS,
+  typedValue,
+  typedValueBytes,
+} from '../wire/typed-value.js';
 import type { TypedValue } from '../wire/typed-value.js';
 import { BodyType } from './core-message.js';
 import type { CoreMessage } from './core-message.js';
@@ -79,8 +87,9 @@ function readStream(buffer: ActiveMQBuffer): TypedValue[] {
   const items: TypedValue[] = [];
   while (buffer.readableBytes > 0) {
     checkItemCount(items.length + 1);
-    const type = readValueType(buffer);
-    const value = type === 'string' ? buffer.readNullableString() : readValue(buffer, type);
+    const type = buffer.readParts(readValueType);
+    const value =
+      type === 'string' ? buffer.readNullableString() : buffer.readParts((cursor) => readValue(cursor, type));
     items.push({ type: value === null ? 'null' : type, value } as TypedValue);
   }
   return items;
@@ -92,6 +101,7 @@ function writeStreamItem(buffer: ActiveMQBuffer, item: TypedValue): void {
   } else if (item.type === 'string' || item.type === 'null') {
     buffer.writeByte(TYPE_TAGS.string).writeNullableString(item.value);
   } else {
-    writeTypedValue(buffer, item);
+    const checked = typedValue(item.value, item.type);
+    buffer.writeParts(typedValueBytes(checked), putTypedValue, checked);
   }
 }

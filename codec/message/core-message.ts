@@ -1,7 +1,12 @@
+import { checkByte } from '../buffer/checks.js';
 import type { Int64 } from '../buffer/int64.js';
+import type { Views } from '../buffer/memory.js';
 import { CodecError } from '../errors.js';
 import { ActiveMQBuffer } from '../wire/active-mq-buffer.js';
 import type { FieldTrace } from '../wire/field-trace.js';
+import { putBytes, putLong, putText } from '../wire/put.js';
+import type { ReadCursor } from '../wire/read-cursor.js';
+import { textOf } from '../wire/simple-string.js';
 import { TypedProperties } from '../wire/typed-properties.js';
 import { asBuffer } from '../wire/typed-value.js';
 
@@ -23,6 +28,8 @@ export const USER_ID_BYTES = 16;
 const BODY_LENGTH_BIAS = 13;
 /** A text body's not-null marker and byte count. */
 export const TEXT_PREFIX_BYTES = 5;
+/** Three longs, three bytes, and the markers of the address and the user id. */
+const FIXED_HEADER_BYTES = 29;
 const NO_BYTES = Buffer.alloc(0);
 
 /** A Core message. Decoding copies what it keeps, so a message never changes under its holder. */
@@ -48,51 +55,35 @@ export class CoreMessage {
   }
 
   static decode(buffer: ActiveMQBuffer, trace?: FieldTrace): CoreMessage {
-    trace?.descend();
-    trace?.field('bodyLength');
-    const length = buffer.readInt() - BODY_LENGTH_BIAS;
-    if (length < 0) throw new CodecError('MALFORMED', `a body of ${length} bytes`);
-    trace?.field('body');
-    const body = looksLikeText(buffer, length)
-      ? buffer.skipBytes(1).readSimpleText()
-      : buffer.readBuffer(length);
-    trace?.ascend();
-    const message = CoreMessage.decodeHeaders(buffer, trace);
-    message.#body = body;
-    return message;
+    return buffer.readParts(CoreMessage.#read, trace);
   }
 
   /** Reads a message without its body, as the first packet of a large message holds it. */
   static decodeHeaders(buffer: ActiveMQBuffer, trace?: FieldTrace): CoreMessage {
+    return buffer.readParts(readWireHeaders, trace);
+  }
+
+  static #read(this: void, cursor: ReadCursor): CoreMessage {
+    const { trace } = cursor;
     trace?.descend();
-    trace?.field('id');
-    const id = buffer.readInt64();
-    trace?.field('address');
-    const address = buffer.readByte() === 0 ? null : buffer.readName();
-    trace?.field('userId');
-    const userId = buffer.readByte() === 1 ? buffer.readBuffer(USER_ID_BYTES) : null;
-    trace?.field('type');
-    const type = buffer.readByte();
-    trace?.field('durable');
-    const durable = buffer.readBoolean();
-    trace?.field('expiration');
-    const expiration = buffer.readInt64();
-    trace?.field('timestamp');
-    const timestamp = buffer.readInt64();
-    trace?.field('priority');
-    const priority = buffer.readByte();
-    trace?.field('properties');
-    const message = new CoreMessage(TypedProperties.decode(buffer, trace));
+    trace?.field('bodyLength');
+    const length = cursor.int() - BODY_LENGTH_BIAS;
+    if (length < 0) throw new CodecError('MALFORMED', `a body of ${length} bytes`);
+    trace?.field('body');
+    // Holding a body that looks like text as a string is lossless for any type.
+    const body = cursor.textFilling(length) ?? cursor.raw(length);
     trace?.ascend();
-    message.id = id;
-    message.address = address;
-    message.userId = userId;
-    message.type = type;
-    message.durable = durable;
-    message.expiration = expiration;
-    message.timestamp = timestamp;
-    message.priority = priority;
+    const message = readWireHeaders(cursor);
+    message.#body = body;
     return message;
+  }
+
+  static #put(this: void, views: Views, start: number, message: CoreMessage): number {
+    const body = message.#body;
+    views.numbers.setInt32(start, BODY_LENGTH_BIAS + message.bodyBytes);
+    if (typeof body !== 'string') return putWireHeaders(views, putBytes(views, start + 4, body), message);
+    views.numbers.setInt8(start + 4, 1);
+    return putWireHeaders(views, putText(views, start + 5, body), message);
   }
 
   /** The body as it is on the wire. */
@@ -138,37 +129,70 @@ export class CoreMessage {
   }
 
   encode(buffer: ActiveMQBuffer): void {
-    buffer.writeInt(BODY_LENGTH_BIAS + this.bodyBytes);
-    if (typeof this.#body === 'string') buffer.writeNullableSimpleString(this.#body);
-    else buffer.writeBytes(this.#body);
-    this.encodeHeaders(buffer);
+    buffer.writeParts(4 + this.bodyBytes + wireHeaderBytes(this), CoreMessage.#put, this);
   }
 
   encodeHeaders(buffer: ActiveMQBuffer): void {
-    buffer.writeInt64(this.id);
-    if (this.address === null) buffer.writeByte(0);
-    else buffer.writeByte(1).writeName(this.address);
-    if (this.userId === null) buffer.writeByte(0);
-    else if (this.userId.length === USER_ID_BYTES) buffer.writeByte(1).writeBytes(this.userId);
-    else
-      throw new CodecError('INVALID_VALUE', `userId has ${this.userId.length} bytes, not ${USER_ID_BYTES}`);
-    buffer.writeByte(this.type);
-    // Written through Netty in Java, so true is 01.
-    buffer.writeByte(this.durable ? 1 : 0);
-    buffer.writeInt64(this.expiration);
-    buffer.writeInt64(this.timestamp);
-    buffer.writeByte(this.priority);
-    this.properties.encode(buffer);
+    buffer.writeParts(wireHeaderBytes(this), putWireHeaders, this);
   }
 }
 
-/** Whether the body is exactly one non-null SimpleString. Holding it as a string is lossless for any type. */
-function looksLikeText(buffer: ActiveMQBuffer, length: number): boolean {
-  return (
-    length >= TEXT_PREFIX_BYTES &&
-    length <= buffer.readableBytes &&
-    length % 2 === 1 &&
-    buffer.getByte(buffer.readerIndex) === 1 &&
-    buffer.getInt(buffer.readerIndex + 1) === length - TEXT_PREFIX_BYTES
-  );
+function readWireHeaders(cursor: ReadCursor): CoreMessage {
+  const { trace } = cursor;
+  trace?.descend();
+  trace?.field('id');
+  const id = cursor.int64();
+  trace?.field('address');
+  const address = cursor.byte() === 0 ? null : cursor.name();
+  trace?.field('userId');
+  const userId = cursor.byte() === 1 ? cursor.raw(USER_ID_BYTES) : null;
+  trace?.field('type');
+  const type = cursor.byte();
+  trace?.field('durable');
+  const durable = cursor.byte() !== 0;
+  trace?.field('expiration');
+  const expiration = cursor.int64();
+  trace?.field('timestamp');
+  const timestamp = cursor.int64();
+  trace?.field('priority');
+  const priority = cursor.byte();
+  trace?.field('properties');
+  const message = new CoreMessage(TypedProperties.read(cursor));
+  trace?.ascend();
+  message.id = id;
+  message.address = address;
+  message.userId = userId;
+  message.type = type;
+  message.durable = durable;
+  message.expiration = expiration;
+  message.timestamp = timestamp;
+  message.priority = priority;
+  return message;
+}
+
+/** Throws if a header cannot be written. */
+function wireHeaderBytes({ address, userId, type, priority, properties }: CoreMessage): number {
+  checkByte(type);
+  checkByte(priority);
+  if (userId !== null && userId.length !== USER_ID_BYTES)
+    throw new CodecError('INVALID_VALUE', `userId has ${userId.length} bytes, not ${USER_ID_BYTES}`);
+  const addressBytes = address === null ? 0 : 4 + 2 * textOf(address).length;
+  return FIXED_HEADER_BYTES + addressBytes + (userId === null ? 0 : USER_ID_BYTES) + properties.encodedBytes;
+}
+
+function putWireHeaders(views: Views, start: number, message: CoreMessage): number {
+  const { numbers } = views;
+  const { address, userId } = message;
+  let at = putLong(views, start, message.id);
+  numbers.setInt8(at++, address === null ? 0 : 1);
+  if (address !== null) at = putText(views, at, textOf(address));
+  numbers.setInt8(at++, userId === null ? 0 : 1);
+  if (userId !== null) at = putBytes(views, at, userId);
+  numbers.setInt8(at++, message.type);
+  // Written through Netty in Java, so true is 01.
+  numbers.setInt8(at++, message.durable ? 1 : 0);
+  at = putLong(views, at, message.expiration);
+  at = putLong(views, at, message.timestamp);
+  numbers.setInt8(at++, message.priority);
+  return TypedProperties.put(views, at, message.properties);
 }

@@ -4,7 +4,7 @@ import { CodecError, messageOf } from '../errors.js';
 import { CoreMessage } from '../message/core-message.js';
 import type { ActiveMQBuffer } from '../wire/active-mq-buffer.js';
 import type { FieldTrace } from '../wire/field-trace.js';
-import { readCount } from '../wire/typed-value.js';
+import { checkCount } from '../wire/typed-value.js';
 
 export type ScalarKind = 'boolean' | 'int' | 'long' | 'String' | 'SimpleString' | 'bytes';
 
@@ -71,7 +71,7 @@ export const simpleString = scalar<string>(
   'SimpleString',
   '',
   (buffer) => buffer.readName(),
-  (buffer, value) => buffer.writeSimpleString(value),
+  (buffer, value) => buffer.writeName(value),
 );
 export const bytes = scalar<Buffer>(
   'bytes',
@@ -131,7 +131,7 @@ export function list<T>(of: Field<T>): Field<T[]> {
     shape: { kind: 'list', of },
     fallback: () => [],
     read(buffer, trace) {
-      const count = readCount(buffer, 1);
+      const count = checkCount(buffer.readInt(), 1, buffer.readableBytes);
       const items: T[] = [];
       trace?.descend();
       while (items.length < count) {

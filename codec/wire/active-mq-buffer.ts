@@ -4,9 +4,12 @@ import { ByteBuf } from '../buffer/byte-buf.js';
 import { checkBoolean, checkInt } from '../buffer/checks.js';
 import { BufferError } from '../buffer/errors.js';
 import { toInt64, type Int64 } from '../buffer/int64.js';
-import type { Decoder, Memory } from '../buffer/memory.js';
-import { decodeName } from './name-cache.js';
+import { Memory } from '../buffer/memory.js';
+import type { FieldTrace } from './field-trace.js';
+import type { Put } from './put.js';
+import { ReadCursor } from './read-cursor.js';
 import { SimpleString, textOf, type Text } from './simple-string.js';
+import { names } from './text-cache.js';
 import { decodeUtf, encodeAsciiUtf, encodeUtf, utfLength } from './utf.js';
 import { decodeUtf16BE, decodeUtf16LE, encodeUtf16BE, encodeUtf16LE } from './utf16.js';
 
@@ -98,17 +101,11 @@ export class ActiveMQBuffer extends ByteBuf {
 
   /** A SimpleString as a plain string. */
   readSimpleText(): string {
-    return this.readUnits(0, decodeUtf16LE);
+    return this.readUnits(0);
   }
 
   readNullableSimpleText(): string | null {
-    return this.skipNull() ? null : this.readUnits(1, decodeUtf16LE);
-  }
-
-  /** The last byte of the next SimpleString, if it has an odd number of them. Consumes nothing. */
-  peekOddByte(): number | undefined {
-    if ((this.memory.int32(this.locateNext(4)) & 1) === 0) return undefined;
-    return this.getUnsignedByte(this.reader + 3 + this.peekLength(0));
+    return this.skipNull() ? null : this.readUnits(1);
   }
 
   /**
@@ -116,11 +113,14 @@ export class ActiveMQBuffer extends ByteBuf {
    * an odd last byte is not part of the text.
    */
   readName(): string {
-    return this.readUnits(0, decodeName);
-  }
-
-  readNullableName(): string | null {
-    return this.skipNull() ? null : this.readUnits(1, decodeName);
+    const length = this.peekLength(0);
+    const at = this.base + this.reader + 4;
+    const name =
+      at + length <= this.memory.bytes.length
+        ? names.decode(this.memory.withNumbers(), at, length >> 1)
+        : this.memory.decode(at, length & ~1, decodeUtf16LE);
+    this.reader += 4 + length;
+    return name;
   }
 
   writeSimpleString(value: Text): this {
@@ -137,9 +137,32 @@ export class ActiveMQBuffer extends ByteBuf {
     return this.writeMarker(4 + byteLengthOf(value)).writeSimpleString(value);
   }
 
-  /** The counterpart of `readName`. Short text is written by a loop, which no cache would beat. */
+  /** The counterpart of `readName`. */
   writeName(name: Text): this {
     return this.writeSimpleString(name);
+  }
+
+  /** Reads a value of many parts. If `read` throws, nothing is consumed. */
+  readParts<Value>(read: (cursor: ReadCursor) => Value, trace?: FieldTrace): Value {
+    const { memory, base, reader, writer } = this;
+    const cursor =
+      base + writer <= memory.bytes.length
+        ? new ReadCursor(memory.withNumbers(), base, reader, writer, trace)
+        : new ReadCursor(new Memory(this.readableView(), 0).withNumbers(), -reader, reader, writer, trace);
+    const value = read(cursor);
+    this.reader = cursor.readerIndex;
+    trace?.follow(this);
+    return value;
+  }
+
+  /** Writes a value of many parts. `put` fills exactly `length` bytes, or throws, and then none is added. */
+  writeParts<Value>(length: number, put: Put<Value>, value: Value): this {
+    const at = this.locateAppend(length);
+    if (this.memory.scattered)
+      return this.writeBytes(ActiveMQBuffer.fixed(length).writeParts(length, put, value));
+    put(this.memory.withNumbers(), at, value);
+    this.writer += length;
+    return this;
   }
 
   readUTF(): string {
@@ -224,10 +247,10 @@ export class ActiveMQBuffer extends ByteBuf {
     return length;
   }
 
-  private readUnits(skip: number, decoder: Decoder<string>): string {
+  private readUnits(skip: number): string {
     const length = this.peekLength(skip);
-    if ((length & 1) !== 0 && decoder !== decodeName) throw malformed(`an odd byte count, ${length}`);
-    const text = this.memory.decode(this.base + this.reader + skip + 4, length & ~1, decoder);
+    if ((length & 1) !== 0) throw malformed(`an odd byte count, ${length}`);
+    const text = this.memory.decode(this.base + this.reader + skip + 4, length, decodeUtf16LE);
     this.reader += skip + 4 + length;
     return text;
   }

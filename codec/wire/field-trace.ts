@@ -7,18 +7,22 @@ export interface FieldSpan {
   end: number;
 }
 
+interface Reader {
+  readonly readerIndex: number;
+}
+
 /**
  * Follows a decoder from field to field. Decoders take it as an optional argument, so the hot path pays
  * nothing: a frame is read again with a trace only to annotate it or to explain why it failed.
  */
 export class FieldTrace {
-  readonly #position: () => number;
+  #reader: Reader;
   readonly #onSpan: ((span: FieldSpan) => void) | undefined;
   readonly #path: (string | number)[] = [''];
   #start = 0;
 
-  constructor(position: () => number, onSpan?: (span: FieldSpan) => void) {
-    this.#position = position;
+  constructor(reader: Reader, onSpan?: (span: FieldSpan) => void) {
+    this.#reader = reader;
     this.#onSpan = onSpan;
   }
 
@@ -30,6 +34,11 @@ export class FieldTrace {
   /** Where the field being read starts. */
   get start(): number {
     return this.#start;
+  }
+
+  /** Takes positions from another reader of the same bytes. */
+  follow(reader: Reader): void {
+    this.#reader = reader;
   }
 
   /** Ends the previous field and starts its sibling. */
@@ -50,7 +59,7 @@ export class FieldTrace {
   }
 
   finish(): void {
-    const end = this.#position();
+    const end = this.#reader.readerIndex;
     if (end > this.#start) this.#onSpan?.({ path: this.path, start: this.#start, end });
     this.#start = end;
   }

@@ -1,14 +1,16 @@
+import type { Views } from '../buffer/memory.js';
 import type { ActiveMQBuffer } from './active-mq-buffer.js';
 import type { FieldTrace } from './field-trace.js';
-import { SimpleString } from './simple-string.js';
+import { putOddByte, putText } from './put.js';
+import type { ReadCursor } from './read-cursor.js';
 import {
+  checkCount,
   checkValue,
   inferType,
-  readCount,
+  putTypedValue,
   readValue,
   readValueType,
-  TYPE_TAGS,
-  writeTypedValue,
+  typedValueBytes,
 } from './typed-value.js';
 import type { TypedValue, Value, ValueInput, ValueType } from './typed-value.js';
 
@@ -39,17 +41,36 @@ export class TypedProperties implements Iterable<Property> {
   }
 
   static decode(buffer: ActiveMQBuffer, trace?: FieldTrace): TypedProperties {
+    return buffer.readParts(TypedProperties.read, trace);
+  }
+
+  /** `decode`, as a part of a larger value. */
+  static read(this: void, cursor: ReadCursor): TypedProperties {
     const properties = new TypedProperties();
-    if (buffer.readByte() === 0) return properties;
-    const count = readCount(buffer, MIN_PROPERTY_BYTES);
+    if (cursor.byte() === 0) return properties;
+    const count = checkCount(cursor.int(), MIN_PROPERTY_BYTES, cursor.readableBytes);
+    const { trace } = cursor;
     properties.presentWhenEmpty = count === 0;
     trace?.descend();
     for (let position = 0; position < count; position++) {
       trace?.field(position);
-      properties.#entries.push(readProperty(buffer));
+      properties.#entries.push(readProperty(cursor));
     }
     trace?.ascend();
     return properties;
+  }
+
+  /** `encode`, as a part of a larger value. */
+  static put(this: void, views: Views, start: number, properties: TypedProperties): number {
+    const entries = properties.#entries;
+    const isAbsent = entries.length === 0 && !properties.presentWhenEmpty;
+    views.numbers.setInt8(start, isAbsent ? 0 : 1);
+    if (isAbsent) return start + 1;
+    views.numbers.setInt32(start + 1, entries.length);
+    let at = start + 5;
+    for (let index = 0; index < entries.length; index++)
+      at = putProperty(views, at, entries[index] as Property);
+    return at;
   }
 
   get size(): number {
@@ -84,7 +105,10 @@ export class TypedProperties implements Iterable<Property> {
 
   /** Adds a value at the end even if the name exists, as the wire allows. */
   append(name: string, value: ValueInput, type: ValueType = inferType(value), odd?: OddBytes): this {
-    this.#entries.push({ name, type, value: checkValue(value, type, name), ...odd } as Property);
+    const property = { name, type, value: checkValue(value, type, name) } as Property;
+    if (odd?.oddNameByte !== undefined) property.oddNameByte = odd.oddNameByte;
+    if (odd?.oddValueByte !== undefined && type === 'string') property.oddValueByte = odd.oddValueByte;
+    this.#entries.push(property);
     this.#index?.set(name, this.#entries.length - 1);
     return this;
   }
@@ -118,12 +142,15 @@ export class TypedProperties implements Iterable<Property> {
   }
 
   encode(buffer: ActiveMQBuffer): void {
-    if (this.#entries.length === 0 && !this.presentWhenEmpty) {
-      buffer.writeByte(0);
-      return;
-    }
-    buffer.writeByte(1).writeInt(this.#entries.length);
-    for (const property of this.#entries) writeProperty(buffer, property);
+    buffer.writeParts(this.encodedBytes, TypedProperties.put, this);
+  }
+
+  /** The size on the wire. */
+  get encodedBytes(): number {
+    const entries = this.#entries;
+    let bytes = entries.length === 0 && !this.presentWhenEmpty ? 1 : 5;
+    for (let index = 0; index < entries.length; index++) bytes += propertyBytes(entries[index] as Property);
+    return bytes;
   }
 
   /** As in Java, the last of two properties with one name wins. */
@@ -134,30 +161,38 @@ export class TypedProperties implements Iterable<Property> {
       return this.#index.get(name) ?? -1;
     }
     let position = entries.length - 1;
-    while (position >= 0 && entries[position]?.name !== name) position--;
+    while (position >= 0 && (entries[position] as Property).name !== name) position--;
     return position;
   }
 }
 
-function readProperty(buffer: ActiveMQBuffer): Property {
-  const oddNameByte = buffer.peekOddByte();
-  const name = buffer.readName();
-  const type = readValueType(buffer);
-  const oddValueByte = type === 'string' ? buffer.peekOddByte() : undefined;
-  const value = oddValueByte === undefined ? readValue(buffer, type) : buffer.readName();
-  const property = { name, type, value } as Property;
+function readProperty(cursor: ReadCursor): Property {
+  const nameStart = cursor.readerIndex;
+  const name = cursor.name();
+  const oddNameByte = oddByteSince(cursor, nameStart);
+  const type = readValueType(cursor);
+  const valueStart = cursor.readerIndex;
+  const property = { name, type, value: readValue(cursor, type) } as Property;
+  const oddValueByte = type === 'string' ? oddByteSince(cursor, valueStart) : undefined;
   if (oddNameByte !== undefined) property.oddNameByte = oddNameByte;
   if (oddValueByte !== undefined) property.oddValueByte = oddValueByte;
   return property;
 }
 
-function writeProperty(buffer: ActiveMQBuffer, property: Property): void {
-  const { name, oddNameByte, oddValueByte } = property;
-  buffer.writeName(oddNameByte === undefined ? name : withOddByte(name, oddNameByte));
-  if (oddValueByte === undefined || property.type !== 'string') writeTypedValue(buffer, property);
-  else buffer.writeByte(TYPE_TAGS.string).writeSimpleString(withOddByte(property.value, oddValueByte));
+/** The last byte of the SimpleString just read from `start`, if it had an odd number of them. */
+function oddByteSince(cursor: ReadCursor, start: number): number | undefined {
+  return (cursor.readerIndex - start) & 1 ? cursor.previousByte : undefined;
 }
 
-function withOddByte(text: string, byte: number): SimpleString {
-  return SimpleString.of(text).concat(SimpleString.of(Uint8Array.of(byte)));
+function propertyBytes(property: Property): number {
+  const bytes = 4 + 2 * property.name.length + typedValueBytes(property);
+  return bytes + (property.oddNameByte === undefined ? 0 : 1) + (property.oddValueByte === undefined ? 0 : 1);
+}
+
+function putProperty(views: Views, start: number, property: Property): number {
+  const { name, oddNameByte, oddValueByte } = property;
+  let at = putText(views, start, name);
+  if (oddNameByte !== undefined) at = putOddByte(views, start, at, oddNameByte);
+  const end = putTypedValue(views, at, property);
+  return oddValueByte === undefined ? end : putOddByte(views, at + 1, end, oddValueByte);
 }

@@ -1,5 +1,8 @@
+import { floatToBits } from '../buffer/bits.js';
+import type { Views } from '../buffer/memory.js';
 import { CodecError } from '../errors.js';
-import type { ActiveMQBuffer } from './active-mq-buffer.js';
+import { putBytes, putDouble, putLong, putText } from './put.js';
+import type { ReadCursor } from './read-cursor.js';
 
 interface ValueOfType {
   null: null;
@@ -108,77 +111,108 @@ export function asBuffer(bytes: Uint8Array): Buffer {
   return Buffer.isBuffer(bytes) ? bytes : Buffer.from(bytes.buffer, bytes.byteOffset, bytes.byteLength);
 }
 
-export function readValueType(buffer: ActiveMQBuffer): ValueType {
-  const tag = buffer.readByte();
+export function readValueType(cursor: ReadCursor): ValueType {
+  const tag = cursor.byte();
   const type = TYPE_OF_TAG[tag];
   if (type === undefined) throw new CodecError('MALFORMED', `unknown type tag ${tag}`);
   return type;
 }
 
 /** Reads what follows a type tag in typed properties. */
-export function readValue(buffer: ActiveMQBuffer, type: ValueType): Value {
+export function readValue(cursor: ReadCursor, type: ValueType): Value {
   switch (type) {
     case 'string':
-      return buffer.readSimpleText();
+      return cursor.text();
     case 'byte':
-      return buffer.readByte();
+      return cursor.byte();
     case 'int':
-      return buffer.readInt();
-    case 'long':
-      return buffer.readLong();
+      return cursor.int();
     case 'boolean':
-      return buffer.readBoolean();
+      return cursor.byte() !== 0;
     case 'double':
-      return buffer.readDouble();
+      return cursor.double();
+    case 'long':
+      return cursor.long();
     case 'float':
-      return buffer.readFloat();
+      return cursor.float();
     case 'short':
-      return buffer.readShort();
+      return cursor.short();
     case 'char':
-      return buffer.readChar();
+      return String.fromCharCode(cursor.short());
     case 'bytes':
-      return buffer.readBuffer(buffer.readInt());
+      return cursor.raw(cursor.int());
     case 'null':
       return null;
   }
 }
 
-/** Writes a tag and its value as typed properties hold them. */
-export function writeTypedValue(buffer: ActiveMQBuffer, typed: TypedValue): void {
-  switch (typed.type) {
+/** The size of a tag and its value as typed properties hold them. */
+export function typedValueBytes({ type, value }: TypedValue): number {
+  switch (type) {
     case 'string':
-      buffer.writeByte(TYPE_TAGS.string).writeSimpleString(typed.value);
-      break;
-    case 'byte':
-      buffer.writeByte(TYPE_TAGS.byte).writeByte(typed.value);
-      break;
-    case 'int':
-      buffer.writeByte(TYPE_TAGS.int).writeInt(typed.value);
-      break;
-    case 'long':
-      buffer.writeByte(TYPE_TAGS.long).writeLong(typed.value);
-      break;
+      return 5 + 2 * value.length;
     case 'boolean':
-      // Java writes these through Netty, where true is 01 and not ActiveMQBuffer's ff.
-      buffer.writeByte(TYPE_TAGS.boolean).writeByte(typed.value ? 1 : 0);
-      break;
-    case 'double':
-      buffer.writeByte(TYPE_TAGS.double).writeDouble(typed.value);
-      break;
+    case 'byte':
+      return 2;
+    case 'int':
     case 'float':
-      buffer.writeByte(TYPE_TAGS.float).writeFloat(typed.value);
-      break;
+      return 5;
+    case 'double':
+    case 'long':
+      return 9;
     case 'short':
-      buffer.writeByte(TYPE_TAGS.short).writeShort(typed.value);
-      break;
     case 'char':
-      buffer.writeByte(TYPE_TAGS.char).writeChar(typed.value);
-      break;
+      return 3;
     case 'bytes':
-      buffer.writeByte(TYPE_TAGS.bytes).writeInt(typed.value.length).writeBytes(typed.value);
-      break;
+      return 5 + value.length;
     case 'null':
-      buffer.writeByte(TYPE_TAGS.null);
+      return 1;
+  }
+}
+
+/** Writes a tag and its checked value as typed properties hold them. */
+export function putTypedValue(views: Views, start: number, { type, value }: TypedValue): number {
+  const { numbers } = views;
+  const at = start + 1;
+  switch (type) {
+    case 'string':
+      numbers.setInt8(start, TYPE_TAGS.string);
+      return putText(views, at, value);
+    case 'byte':
+      numbers.setInt8(start, TYPE_TAGS.byte);
+      numbers.setInt8(at, value);
+      return at + 1;
+    case 'int':
+      numbers.setInt8(start, TYPE_TAGS.int);
+      numbers.setInt32(at, value);
+      return at + 4;
+    case 'boolean':
+      numbers.setInt8(start, TYPE_TAGS.boolean);
+      // Java writes these through Netty, where true is 01 and not ActiveMQBuffer's ff.
+      numbers.setInt8(at, value ? 1 : 0);
+      return at + 1;
+    case 'double':
+      numbers.setInt8(start, TYPE_TAGS.double);
+      return putDouble(views, at, value);
+    case 'long':
+      numbers.setInt8(start, TYPE_TAGS.long);
+      return putLong(views, at, value);
+    case 'float':
+      numbers.setInt8(start, TYPE_TAGS.float);
+      numbers.setInt32(at, floatToBits(value));
+      return at + 4;
+    case 'short':
+    case 'char':
+      numbers.setInt8(start, TYPE_TAGS[type]);
+      numbers.setInt16(at, type === 'char' ? value.charCodeAt(0) : value);
+      return at + 2;
+    case 'bytes':
+      numbers.setInt8(start, TYPE_TAGS.bytes);
+      numbers.setInt32(at, value.length);
+      return putBytes(views, at + 4, value);
+    case 'null':
+      numbers.setInt8(start, TYPE_TAGS.null);
+      return at;
   }
 }
 
@@ -190,11 +224,10 @@ export function checkItemCount(count: number): number {
   throw new CodecError('MALFORMED', `${count} items are over the limit of ${MAX_ITEMS}`);
 }
 
-/** Reads an int32 count, and refuses one that the remaining bytes could not hold. */
-export function readCount(buffer: ActiveMQBuffer, minItemBytes: number): number {
-  const count = buffer.readInt();
-  if (count < 0 || count * minItemBytes > buffer.readableBytes) {
-    throw new CodecError('MALFORMED', `a count of ${count} does not fit in ${buffer.readableBytes} bytes`);
+/** Refuses a count that the remaining bytes could not hold. */
+export function checkCount(count: number, minItemBytes: number, readableBytes: number): number {
+  if (count < 0 || count * minItemBytes > readableBytes) {
+    throw new CodecError('MALFORMED', `a count of ${count} does not fit in ${readableBytes} bytes`);
   }
   return checkItemCount(count);
 }

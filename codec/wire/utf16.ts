@@ -7,7 +7,7 @@ interface Ucs2 {
 }
 
 // Below these lengths, in UTF-16 units, a loop is faster than a call into Node.
-const NATIVE_WRITE_UNITS = 32;
+export const NATIVE_WRITE_UNITS = 32;
 const NATIVE_READ_UNITS = 8;
 
 export function encodeUtf16LE(bytes: Buffer, start: number, text: string): void {

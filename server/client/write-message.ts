@@ -12,17 +12,10 @@ const MAX_HEADER_BYTES = 100 * 1024;
 export const MAX_SEND_BYTES = 120 * 1024;
 /** A frame's header, the message's fixed fields, a short address and the routing type. */
 const FIXED_BYTES = 160;
-/** A property's name length, type tag, and its value or the length of it. */
-const PROPERTY_BYTES = 13;
 
 /** About how many bytes the message's frames take. Throws if its headers are too large to send. */
 export function measure(message: CoreMessage): number {
-  let bytes = FIXED_BYTES;
-  for (const { name, type, value } of message.properties) {
-    bytes += PROPERTY_BYTES + 2 * name.length;
-    if (type === 'string') bytes += 2 * value.length;
-    else if (type === 'bytes') bytes += value.length;
-  }
+  const bytes = FIXED_BYTES + message.properties.encodedBytes;
   if (bytes > MAX_HEADER_BYTES) {
     throw new ClientError(
       'HEADERS_TOO_LARGE',

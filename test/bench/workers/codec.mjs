@@ -30,9 +30,10 @@ const codecs = {
         message.encode(out);
         return out.writerIndex;
       },
-      lastEncoded: () => out.toBuffer(),
-      decode(bytes) {
-        const message = CoreMessage.decode(ActiveMQBuffer.wrap(bytes));
+      lastEncoded: () => out.copy(),
+      decode(input) {
+        input.readerIndex = 0;
+        const message = CoreMessage.decode(input);
         const { address, properties: all } = message;
         return checksum(
           address,

@@ -4,6 +4,7 @@ import * as assert from 'uvu/assert';
 import {
   ActiveMQBuffer,
   BodyType,
+  CompositeByteBuf,
   CoreMessage,
   deflateMessage,
   inflateMessage,
@@ -149,6 +150,42 @@ test('a cut compressed body is an error, not a shorter body', () => {
   const message = fromJava('compressed');
   message.body = message.body.subarray(0, -1);
   assert.throws(() => inflateMessage(message), hasCode('MALFORMED'));
+});
+
+test('a message is the same in a slice, and across the components of a composite', () => {
+  for (const { hex } of vectors) {
+    const bytes = Buffer.from(hex, 'hex');
+    const halves = [Buffer.alloc(bytes.length >> 1), Buffer.alloc(bytes.length + 3 - (bytes.length >> 1))];
+    const composite = new CompositeByteBuf();
+    for (const half of halves) composite.addComponent(half);
+    for (const memory of [composite, Buffer.alloc(bytes.length + 3)]) {
+      const buffer = ActiveMQBuffer.wrap(memory, 2, bytes.length + 1).setIndex(1, 1);
+      decode(hex).encode(buffer);
+      assert.is(buffer.toBuffer().toString('hex'), hex);
+      assert.is(hexOf(CoreMessage.decode(buffer)), hex);
+      assert.is(buffer.readableBytes, 0);
+    }
+  }
+});
+
+test('a message that cannot be read or written whole moves no index', () => {
+  const message = new CoreMessage().setText('hello');
+  message.properties.set('region', 'eu').set('weight', 2.5);
+  const bytes = Buffer.from(hexOf(message), 'hex');
+  for (let length = 0; length < bytes.length; length++) {
+    const [cut, tight] = [ActiveMQBuffer.wrap(bytes, 0, length), ActiveMQBuffer.fixed(length)];
+    assert.throws(
+      () => CoreMessage.decode(cut),
+      (error) => ['OUT_OF_BOUNDS', 'MALFORMED'].includes(error.code),
+    );
+    assert.throws(() => message.encode(tight), hasCode('OUT_OF_BOUNDS'));
+    assert.equal([cut.readerIndex, tight.writerIndex], [0, 0]);
+  }
+  for (const fault of [{ priority: 256 }, { type: 1.5 }, { timestamp: 0.5 }, { expiration: 2n ** 63n }]) {
+    const buffer = ActiveMQBuffer.dynamic();
+    assert.throws(() => Object.assign(message.clone(), fault).encode(buffer), hasCode('VALUE_OUT_OF_RANGE'));
+    assert.is(buffer.writerIndex, 0);
+  }
 });
 
 test.run();

@@ -61,8 +61,8 @@ test('every string encoding keeps any UTF-16 units, lone surrogates too', () => 
       .writeString(text)
       .writeUTF(SimpleString.of(text))
       .writeName(text);
-    buffer.writeSimpleString(text).writeNullableSimpleString(text).writeNullableSimpleString(text);
-    const readers = ['String', 'UTF', 'Name', 'SimpleText', 'NullableSimpleText', 'NullableName'];
+    buffer.writeSimpleString(text).writeNullableSimpleString(text);
+    const readers = ['String', 'UTF', 'Name', 'SimpleText', 'NullableSimpleText'];
     for (const type of readers) assert.is(buffer[`read${type}`](), text);
   });
   fc.assert(property, { seed: 1, numRuns: 500 });
@@ -77,6 +77,16 @@ test('names that share a cache slot are never confused', () => {
     sequence.map(() => buffer.readName()),
     sequence,
   );
+});
+
+test('no run of similar names makes the cache give a wrong one', () => {
+  const name = fc.string({ unit: fc.constantFrom('a', 'b', '\u0161'), maxLength: 14, size: 'max' });
+  const property = fc.property(fc.array(name, { minLength: 200, maxLength: 200 }), (sequence) => {
+    const buffer = ActiveMQBuffer.dynamic();
+    for (const each of sequence) buffer.writeName(each).writeName(each);
+    for (const each of sequence) assert.equal([buffer.readName(), buffer.readName()], [each, each]);
+  });
+  fc.assert(property, { seed: 1, numRuns: 100 });
 });
 
 test('a malformed or oversized string is refused before anything is allocated', () => {

@@ -15,7 +15,7 @@ public final class CodecBench {
   private static final int BUFFER_BYTES = 768;
   private static final CoreMessageObjectPools POOLS = new CoreMessageObjectPools();
   private static final long NOW = System.currentTimeMillis();
-  private static final byte[] SAMPLE = bytesOf(encode(NOW));
+  private static final ByteBuf SAMPLE = copyOf(encode(NOW));
   private static final double CHECKSUM =
       ADDRESS.length() + TEXT.length() + TEXT.charAt(255) + Workload.PROPERTY_CHECKSUM;
 
@@ -36,8 +36,8 @@ public final class CodecBench {
       last = encode(NOW + index);
       bytes += last.writerIndex();
     }
-    Workload.expect("bytes encoded", bytes, (double) count * SAMPLE.length);
-    Workload.expect("checksum", decode(bytesOf(last)), CHECKSUM);
+    Workload.expect("bytes encoded", bytes, (double) count * SAMPLE.capacity());
+    Workload.expect("checksum", decode(copyOf(last)), CHECKSUM);
   }
 
   private static void decodeMany(int count) {
@@ -54,14 +54,14 @@ public final class CodecBench {
     return message.encode().getBuffer();
   }
 
-  private static double decode(byte[] bytes) {
+  private static double decode(ByteBuf input) {
     CoreMessage message = new CoreMessage(POOLS);
-    message.receiveBuffer(Unpooled.wrappedBuffer(bytes));
+    message.receiveBuffer(input.setIndex(0, input.capacity()));
     String text = message.getBodyBuffer().readNullableSimpleString().toString();
     return message.getAddress().length() + text.length() + text.charAt(255) + Workload.propertyChecksum(message);
   }
 
-  private static byte[] bytesOf(ByteBuf buffer) {
-    return ByteBufUtil.getBytes(buffer, 0, buffer.writerIndex());
+  private static ByteBuf copyOf(ByteBuf buffer) {
+    return Unpooled.wrappedBuffer(ByteBufUtil.getBytes(buffer, 0, buffer.writerIndex()));
   }
 }
