@@ -100,6 +100,21 @@ export class CoreMessage {
     return typeof this.#body === 'string' ? TEXT_PREFIX_BYTES + 2 * this.#body.length : this.#body.length;
   }
 
+  /** `body` in pieces of about `size` bytes, each valid until the next is taken. Text is never encoded whole. */
+  *bodyPieces(size: number): Generator<Buffer, void> {
+    const body = this.#body;
+    if (typeof body !== 'string') {
+      for (let at = 0; at < body.length; at += size) yield body.subarray(at, at + size);
+      return;
+    }
+    const piece = Buffer.allocUnsafe(Math.max(size, TEXT_PREFIX_BYTES + 2));
+    let filled = piece.writeInt32BE(2 * body.length, piece.writeInt8(1));
+    for (let at = 0; at < body.length || filled > 0; filled = 0) {
+      const text = body.slice(at, (at += (piece.length - filled) >> 1));
+      yield piece.subarray(0, filled + piece.write(text, filled, 'utf16le'));
+    }
+  }
+
   /** Makes this a JMS TextMessage. */
   setText(text: string | null): this {
     this.type = BodyType.text;

@@ -9,6 +9,7 @@ import { consumerWindow } from './options.js';
 import type { CallOptions, Settings } from './options.js';
 import type { Incoming, Receiver } from './receiver.js';
 import { Settlement } from './settlement.js';
+import { withShortcut } from './shortcut.js';
 import { openedReceiver } from './with-queue.js';
 
 export interface ConsumeOptions extends CallOptions {
@@ -53,7 +54,12 @@ export class Consumer implements AsyncIterable<Delivery> {
   }
 
   /** Ends when the consumer or client is closed. Leaving the loop closes the consumer. */
-  async *[Symbol.asyncIterator](): AsyncGenerator<Delivery, void> {
+  [Symbol.asyncIterator](): AsyncIterableIterator<Delivery, void> {
+    const isAborted = (): boolean => this.#options.signal?.aborted === true;
+    return withShortcut(this.#deliveries(), () => (isAborted() ? undefined : this.#poll()));
+  }
+
+  async *#deliveries(): AsyncGenerator<Delivery, void> {
     const { signal } = this.#options;
     try {
       for (;;) {

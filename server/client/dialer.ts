@@ -67,7 +67,7 @@ export class Dialer {
   async #open(endpoint: Endpoint, redirectsLeft: number, signal: AbortSignal): Promise<Line> {
     const { emit } = this.#hooks;
     let line: Line | undefined;
-    const connection = new Connection(await openSocket({ ...endpoint, signal }), endpoint, this.#settings, {
+    const connection = new Connection(await openSocket({ ...endpoint, signal, lendsChunks: true }), endpoint, this.#settings, {
       onTopology: (packet) => {
         this.topology.update(packet);
         this.#rememberPartner(endpoint);

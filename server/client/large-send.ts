@@ -13,15 +13,14 @@ import { addressTo, MAX_SEND_BYTES, measure, PRODUCER_ID, writeSend } from './wr
 export interface LargeSend {
   session: Session;
   route: Route;
-  /** The headers. Its body is not used. */
   message: CoreMessage;
-  /** The body as it is on the wire. */
-  source: Upload;
+  /** The body as it is on the wire, in place of the message's own. */
+  source: Upload | undefined;
   signal: AbortSignal | undefined;
 }
 
 /** The source is read no further ahead of the broker's replies than this. */
-const PIECES_IN_FLIGHT = 8;
+const PIECES_IN_FLIGHT = 12;
 
 /** Sends a body piece by piece on a session that nobody else is using. A short one goes as one packet. */
 export async function sendLarge(
@@ -37,20 +36,25 @@ export async function sendLarge(
     : undefined;
   if (compress) message.properties.set(Header.compressed, true);
   const pieceBytes = Math.min(settings.minLargeMessageSize, MAX_SEND_BYTES);
-  const pieces = inPieces(compress ? deflated(source, settings) : source, pieceBytes);
+  const pieces = compress
+    ? inPieces(deflated(source ?? [message.body], settings), pieceBytes)
+    : source
+      ? inPieces(source, pieceBytes)
+      : ownPieces(send.message, pieceBytes);
+  const bodySize = (): number => source?.bytes ?? send.message.bodyBytes;
   const unanswered: Promise<unknown>[] = [];
   try {
     for (let isFirst = true, continues = true; continues; isFirst = false) {
-      const piece = await abortable(pieces.next(), signal);
+      const piece = await abortable(Promise.resolve(pieces.next()), signal);
       const body = piece.value;
       continues = piece.done !== true;
       if (isFirst && !continues && headerBytes + body.length <= MAX_SEND_BYTES) {
         message.body = body;
-        if (compress) message.properties.set(Header.largeBodySize, source.bytes, 'long');
+        if (compress) message.properties.set(Header.largeBodySize, bodySize(), 'long');
         await session.call((id) => writeSend(session, route, message, id), options);
         return;
       }
-      const fields = { body, continues, bodySize: declaredSize ?? source.bytes, senderId: PRODUCER_ID };
+      const fields = { body, continues, bodySize: declaredSize ?? bodySize(), senderId: PRODUCER_ID };
       const reply = session.call((correlationId) => {
         if (isFirst) session.write({ packet: 'SendLarge', message });
         session.write({ packet: 'SendContinuation', ...fields, requiresResponse: true, correlationId });
@@ -61,15 +65,25 @@ export async function sendLarge(
     await Promise.all(unanswered);
   } finally {
     // Not awaited: a source that is stuck in a read would hold up the failure.
-    pieces.return(Buffer.alloc(0)).catch(ignore);
+    Promise.resolve(pieces.return(Buffer.alloc(0))).catch(ignore);
   }
 }
 
 function deflated(
-  source: AsyncIterable<Buffer>,
+  source: AsyncIterable<Buffer> | Buffer[],
   { compressionLevel: level }: Settings,
 ): AsyncIterable<Buffer> {
   return pipeline(Readable.from(source, { objectMode: false }), createDeflate({ level }), ignore);
+}
+
+/** `inPieces` for a body that is in memory. */
+function* ownPieces(message: CoreMessage, size: number): Generator<Buffer, Buffer> {
+  let left = message.bodyBytes;
+  for (const piece of message.bodyPieces(size)) {
+    if ((left -= piece.length) === 0) return piece;
+    yield piece;
+  }
+  return Buffer.alloc(0);
 }
 
 /** Yields pieces of `size` bytes, and returns the last one. They share one buffer: encode each before the next. */

@@ -11,12 +11,14 @@ const JSON_TYPE = /^application\/(?:[^;]+\+)?json\s*(?:;|$)/i;
 export class ReceivedMessage {
   readonly #incoming: Incoming;
   readonly #maxInlineBytes: number;
+  readonly #bodyBytes: number;
   #inflated: CoreMessage | undefined;
 
   /** A large body within `maxInlineBytes` has been assembled by now. */
   constructor(incoming: Incoming, maxInlineBytes: number) {
     this.#incoming = incoming;
     this.#maxInlineBytes = maxInlineBytes;
+    this.#bodyBytes = bodySizeOf(incoming);
   }
 
   /** The JMSMessageID or, for a message without one, the broker's number for it. */
@@ -31,7 +33,7 @@ export class ReceivedMessage {
 
   /** The body's size in Core's encoding, where text takes two bytes a character. */
   get bodyBytes(): number {
-    return bodySizeOf(this.#incoming);
+    return this.#bodyBytes;
   }
 
   /** Whether the body is past `maxInlineBytes`, and so can be read only with `stream`. */

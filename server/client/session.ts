@@ -25,6 +25,10 @@ export function refusalIn(reply: DeclaredPacket): BrokerError | undefined {
   return undefined;
 }
 
+function isRefusal(reply: DeclaredPacket): boolean {
+  return refusalIn(reply) !== undefined;
+}
+
 function sessionClosed(): ClientError {
   return new ClientError('CLIENT_CLOSED', 'The session was closed');
 }
@@ -63,7 +67,7 @@ export class Session {
     this.#socket = socket;
     this.channel = channel;
     this.#onClosed = onClosed;
-    this.#pipeline = new Pipeline({ maxInFlight: MAX_IN_FLIGHT, maxWaiting: MAX_WAITING, timeoutMs });
+    this.#pipeline = new Pipeline({ maxInFlight: MAX_IN_FLIGHT, maxWaiting: MAX_WAITING, timeoutMs, isRefusal });
   }
 
   get version(): number {

@@ -9,12 +9,13 @@ import type { Line } from './line.js';
 import type { Settings } from './options.js';
 import type { Route } from './routes.js';
 import type { Session } from './session.js';
-import { Upload } from './upload.js';
-import { isLarge, writeSend } from './write-message.js';
+import type { Upload } from './upload.js';
+import { isLarge, measure, writeSend } from './write-message.js';
 
 const CLAIM_KEY = 'corewire.claim';
-/** Small sends are written this many at a time, which keeps a huge batch inside the pipeline's limits. */
-const SENDS_PER_ROUND = 1000;
+/** Small sends go in runs of about this size, each one request, so that a huge batch heeds backpressure. */
+const RUN_BYTES = 128 * 1024;
+const RUNS_IN_FLIGHT = 8;
 
 /** One local transaction on a borrowed session. `complete` ends it and gives the session back. */
 export class UnitOfWork {
@@ -47,13 +48,10 @@ export class UnitOfWork {
 
   /** Resolves once the broker has taken every message into the transaction. */
   async send(route: Route, messages: readonly CoreMessage[]): Promise<void> {
-    const { session } = this;
     const { socket } = this.#line.connection;
-    const options = { signal: this.#signal, correlated: session.version >= CORRELATED_SEND_VERSION };
     let replies: Promise<unknown>[] = [];
-    for (const message of messages) {
-      const inPieces = isLarge(message, this.#settings.minLargeMessageSize);
-      if (inPieces || socket.needsDrain || replies.length >= SENDS_PER_ROUND) {
+    for (const run of runsOf(messages, this.#settings.minLargeMessageSize)) {
+      if (!Array.isArray(run) || socket.needsDrain || replies.length >= RUNS_IN_FLIGHT) {
         await Promise.all(replies);
         replies = [];
         while (socket.needsDrain) {
@@ -61,13 +59,22 @@ export class UnitOfWork {
           await timeLimited(socket.drained(this.#signal), 'The broker did not read', callTimeout);
         }
       }
-      if (inPieces) await this.sendStream(route, message, new Upload([message.body], Infinity));
-      else replies.push(session.call((id) => writeSend(session, route, message, id), options));
+      if (Array.isArray(run)) replies.push(this.#sendRun(route, run));
+      else await this.sendStream(route, run, undefined);
     }
     await Promise.all(replies);
   }
 
-  sendStream(route: Route, message: CoreMessage, source: Upload): Promise<void> {
+  #sendRun(route: Route, run: readonly CoreMessage[]): Promise<unknown> {
+    const { session } = this;
+    const correlated = session.version >= CORRELATED_SEND_VERSION;
+    const write = (id: number): void => {
+      for (const message of run) writeSend(session, route, message, id);
+    };
+    return session.call(write, { signal: this.#signal, correlated, replies: run.length });
+  }
+
+  sendStream(route: Route, message: CoreMessage, source: Upload | undefined): Promise<void> {
     return sendLarge({ session: this.session, route, message, source, signal: this.#signal }, this.#settings);
   }
 
@@ -125,4 +132,27 @@ export class UnitOfWork {
     }
     this.#line.transactions.release(this.session);
   }
+}
+
+/** The messages in order: small ones in runs, and each large one by itself. */
+function* runsOf(
+  messages: readonly CoreMessage[],
+  minLargeMessageSize: number,
+): Generator<CoreMessage[] | CoreMessage> {
+  let run: CoreMessage[] = [];
+  let bytes = 0;
+  for (const message of messages) {
+    const inPieces = isLarge(message, minLargeMessageSize);
+    if (run.length > 0 && (inPieces || bytes >= RUN_BYTES)) {
+      yield run;
+      [run, bytes] = [[], 0];
+    }
+    if (inPieces) {
+      yield message;
+    } else {
+      run.push(message);
+      bytes += measure(message);
+    }
+  }
+  if (run.length > 0) yield run;
 }

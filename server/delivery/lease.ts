@@ -13,7 +13,7 @@ export class Holder {
   /** The broker identity that received the messages. */
   readonly identity: string;
   readonly receiver: Receiver;
-  readonly leases = new Set<Lease>();
+  openLeases = 0;
   /** Resolves when the consumer has closed. */
   closed: Promise<void> | undefined;
   onLeaseEnded: (() => void) | undefined;
@@ -30,15 +30,14 @@ export class Holder {
   }
 
   add(lease: Lease): void {
-    this.leases.add(lease);
+    this.openLeases++;
     this.#settlement.track(lease.incoming);
     this.#holdsGroup ||= lease.incoming.message.properties.has(Header.groupId);
   }
 
   settle(lease: Lease, verdict: 'ack' | 'nack'): Promise<void> {
     const done = this.#settlement.settle(lease.incoming, verdict);
-    this.leases.delete(lease);
-    if (this.leases.size === 0) this.closed = this.#close();
+    if (--this.openLeases === 0) this.closed = this.#close();
     if (this.onLeaseEnded) done.catch(ignore).then(this.onLeaseEnded, ignore);
     return done;
   }

@@ -34,14 +34,14 @@ export class Leases {
   readonly #receipts: Receipts;
   readonly #observer: Observer;
   readonly #open = new Map<string, Lease>();
-  /** Ended here and not yet on the broker. A repeated receipt waits for that answer. */
-  readonly #settling = new Map<string, Promise<void>>();
   readonly #countByQueue = new Map<string, number>();
   readonly #closing = new Set<Promise<void>>();
   readonly #watchdog = new Watchdog();
   readonly #emptied = new WaitQueue();
-  #endings = new Map<string, Ending>();
-  #olderEndings = new Map<string, Ending>();
+  /** How many have ended here and not yet on the broker. A repeated receipt waits for that answer. */
+  #settling = 0;
+  #endings = new Map<string, Promise<Ending>>();
+  #olderEndings = new Map<string, Promise<Ending>>();
 
   constructor(receipts: Receipts, observer: Observer) {
     this.#receipts = receipts;
@@ -82,8 +82,7 @@ export class Leases {
 
   /** Why `find` found nothing. */
   async whyEnded(leaseId: string): Promise<Error> {
-    await this.#settling.get(leaseId)?.catch(ignore);
-    const ending = this.#endings.get(leaseId) ?? this.#olderEndings.get(leaseId);
+    const ending = await (this.#endings.get(leaseId) ?? this.#olderEndings.get(leaseId));
     if (ending) return STALE[ending]();
     return new DeliveryError('UNKNOWN_RECEIPT', 'No lease has this receipt: it ended long ago, or never was');
   }
@@ -105,17 +104,16 @@ export class Leases {
       // Those of one holder and one turn share a transaction, and so this promise.
       done = lease.holder.settle(lease, verdict);
     }
-    const confirmed = done.then(
-      () => this.#ended(leases, ending ?? (verdict === 'ack' ? 'acked' : 'nacked')),
-      (error: unknown) => {
-        this.#ended(leases, hasCode(error, 'DELIVERY_LOST') ? 'lost' : 'unconfirmed');
-        throw hasCode(error, 'DELIVERY_LOST') ? STALE.lost() : error;
-      },
-    );
-    for (const { id } of leases) this.#settling.set(id, confirmed);
+    const ended = done
+      .then(
+        (): Ending => ending ?? (verdict === 'ack' ? 'acked' : 'nacked'),
+        (error: unknown): Ending => (hasCode(error, 'DELIVERY_LOST') ? 'lost' : 'unconfirmed'),
+      )
+      .then((outcome) => this.#ended(leases, outcome));
+    this.#remember(leases, ended);
     const closed = leases[0]?.holder.closed;
     if (closed) this.whileClosing(closed);
-    return confirmed;
+    return ended.then((outcome) => (outcome === 'lost' ? Promise.reject(STALE.lost()) : done));
   }
 
   /** Ends the leases whose connection is gone, so that they no longer count against the limit. */
@@ -136,7 +134,7 @@ export class Leases {
 
   /** Resolves when no lease is open or settling, or the time is up. */
   async finish(timeoutMs: number): Promise<void> {
-    if (this.#open.size + this.#settling.size > 0) await this.#emptied.wait({ timeoutMs }).catch(ignore);
+    if (this.#open.size + this.#settling > 0) await this.#emptied.wait({ timeoutMs }).catch(ignore);
   }
 
   /** Callers have seen these messages, so they go back as failed deliveries. */
@@ -154,18 +152,21 @@ export class Leases {
     this.settle([lease], 'nack', 'expired').catch(ignore);
   };
 
-  #ended(leases: readonly Lease[], ending: Ending): void {
+  #remember(leases: readonly Lease[], ended: Promise<Ending>): void {
+    this.#settling += leases.length;
     if (this.#endings.size >= REMEMBERED_ENDINGS)
-      [this.#olderEndings, this.#endings] = [this.#endings, new Map<string, Ending>()];
-    for (const { id } of leases) {
-      this.#settling.delete(id);
-      this.#endings.set(id, ending);
-    }
+      [this.#olderEndings, this.#endings] = [this.#endings, new Map<string, Promise<Ending>>()];
+    for (const { id } of leases) this.#endings.set(id, ended);
+  }
+
+  #ended(leases: readonly Lease[], ending: Ending): Ending {
+    this.#settling -= leases.length;
     const [first] = leases;
     if (first) {
       this.#tally(first.holder.queue, -leases.length);
       this.#observer.count(ending === 'unconfirmed' ? 'lost' : ending, first.holder.queue, leases.length);
     }
-    if (this.#open.size + this.#settling.size === 0) this.#emptied.wakeAll();
+    if (this.#open.size + this.#settling === 0) this.#emptied.wakeAll();
+    return ending;
   }
 }

@@ -1,10 +1,13 @@
-import { createHmac, randomBytes, randomUUID, timingSafeEqual } from 'node:crypto';
+import { createHmac, randomBytes, timingSafeEqual } from 'node:crypto';
 import { DeliveryError } from './errors.js';
 
 export type ReceiptOwner = { kind: 'self'; leaseId: string } | { kind: 'replica'; url: string };
 
 const INSTANCE_BYTES = 6;
 const SIGNATURE_BYTES = 16;
+/** 144 random bits in base64. */
+const LEASE_ID_LENGTH = 24;
+const LEASE_IDS_AT_A_TIME = 256;
 const MAX_RECEIPT_LENGTH = 1024;
 
 /**
@@ -17,6 +20,7 @@ export class Receipts {
   readonly #url: string;
   readonly #prefix: string;
   readonly #isShared: boolean;
+  #unusedIds = '';
 
   constructor(secret: string | undefined, replicaUrl = '') {
     this.#key = secret ?? randomBytes(32);
@@ -27,7 +31,9 @@ export class Receipts {
   }
 
   issue(): { leaseId: string; receipt: string } {
-    const leaseId = randomUUID();
+    this.#unusedIds ||= randomBytes(LEASE_IDS_AT_A_TIME * LEASE_ID_LENGTH * 0.75).toString('base64url');
+    const leaseId = this.#unusedIds.slice(0, LEASE_ID_LENGTH);
+    this.#unusedIds = this.#unusedIds.slice(LEASE_ID_LENGTH);
     return { leaseId, receipt: this.#prefix + leaseId };
   }
 

@@ -161,8 +161,8 @@ function toJson(handouts: readonly Handout[]): string[] {
 function countLeases(holders: Set<Holder>): number {
   let count = 0;
   for (const holder of holders) {
-    if (holder.leases.size === 0) holders.delete(holder);
-    count += holder.leases.size;
+    if (holder.openLeases === 0) holders.delete(holder);
+    count += holder.openLeases;
   }
   return count;
 }

@@ -1,5 +1,5 @@
 import { once } from 'node:events';
-import { connect, type Socket } from 'node:net';
+import { connect, type Socket, type TcpNetConnectOpts } from 'node:net';
 import { connect as connectTls } from 'node:tls';
 import { CorewireError } from '../../codec/errors.js';
 import { abortError, throwIfAborted, unwatchAbort, watchAbort, type Abortable } from './abort.js';
@@ -11,9 +11,28 @@ import { handshakeError, prepareTls } from './tls.js';
 
 export interface OpenSocketOptions extends Endpoint {
   signal?: AbortSignal;
+  /**
+   * The socket comes paused, and a chunk is valid only during its `data` event. Without TLS or a proxy, that
+   * saves allocating as many bytes as are read.
+   */
+  lendsChunks?: boolean;
 }
 
 const DEFAULT_CONNECT_TIMEOUT_MS = 10_000;
+
+const READ_BUFFER_BYTES = 64 * 1024;
+
+let readBuffer: Buffer | undefined;
+
+function connectLendingChunks(options: TcpNetConnectOpts): Socket {
+  const buffer = (readBuffer ??= Buffer.allocUnsafeSlow(READ_BUFFER_BYTES));
+  const callback = (length: number): boolean => {
+    socket.emit('data', buffer.subarray(0, length));
+    return true;
+  };
+  const socket = connect({ ...options, onread: { buffer, callback } });
+  return socket.pause();
+}
 
 function checkAddress({ host, port }: Address): void {
   if (isHost(host) && isPort(port)) return;
@@ -24,11 +43,11 @@ function checkAddress({ host, port }: Address): void {
 class Attempt {
   stage = 'connecting';
   readonly route: string;
-  readonly #endpoint: Endpoint;
+  readonly #endpoint: OpenSocketOptions;
   readonly #sockets: Socket[] = [];
   #cancelled = false;
 
-  constructor(endpoint: Endpoint) {
+  constructor(endpoint: OpenSocketOptions) {
     this.#endpoint = endpoint;
     this.route =
       formatAddress(endpoint) + (endpoint.proxy ? ` through the proxy ${formatAddress(endpoint.proxy)}` : '');
@@ -54,10 +73,11 @@ class Attempt {
   }
 
   async #openPlain(): Promise<Socket> {
-    const { proxy, noDelay = true } = this.#endpoint;
+    const { proxy, tls, lendsChunks, noDelay = true } = this.#endpoint;
+    const open = lendsChunks && !proxy && !tls ? connectLendingChunks : connect;
     const { host, port } = proxy ?? this.#endpoint;
     try {
-      const socket = this.#own(() => connect({ host, port, noDelay }));
+      const socket = this.#own(() => open({ host, port, noDelay }));
       await once(socket, 'connect');
       this.stage = 'waiting for the proxy';
       if (proxy) await tunnel(socket, this.#endpoint, proxy);

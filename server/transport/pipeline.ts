@@ -4,7 +4,7 @@ import { atLeast, RequestError, toError } from './errors.js';
 import { LinkedList, type Link } from './linked-list.js';
 import { Watchdog, type Waiter } from './watchdog.js';
 
-export interface PipelineOptions {
+export interface PipelineOptions<Reply = unknown> {
   /** Requests written and not yet answered. */
   maxInFlight: number;
   /** Requests queued behind those. */
@@ -13,6 +13,8 @@ export interface PipelineOptions {
   timeoutMs: number;
   /** Called after each request that runs out of time, whether or not it was `written`. */
   onTimeout?: (error: RequestError) => void;
+  /** Whether a reply is a refusal, which answers a request of many `replies` at once. */
+  isRefusal?: (reply: Reply) => boolean;
 }
 
 export interface RequestOptions {
@@ -20,6 +22,8 @@ export interface RequestOptions {
   /** Whether the reply carries the request's id, and so may come out of order. Defaults to false. */
   correlated?: boolean;
   timeoutMs?: number;
+  /** How many replies the peer owes for what is written. The last is the answer. Defaults to 1. */
+  replies?: number;
 }
 
 type Write = (correlationId: number) => void;
@@ -28,6 +32,7 @@ const UNCORRELATED = -1;
 
 /** A class, so that a request allocates no closures of its own. */
 class Request<Reply> implements Waiter {
+  repliesOwed = 1;
   deadline = Infinity;
   deadlineLink: Link<Waiter> | undefined;
   link: Link<Request<Reply>> | undefined;
@@ -67,14 +72,14 @@ function failedRequest(cause: Error, written: boolean): RequestError {
 
 /** Matches replies to the requests of one channel, many of which may be in flight at once. */
 export class Pipeline<Reply> {
-  readonly #options: PipelineOptions;
+  readonly #options: PipelineOptions<Reply>;
   readonly #waiting = new LinkedList<Request<Reply>>();
   readonly #inOrder = new LinkedList<Request<Reply>>();
   readonly #byId = new Map<number, Request<Reply>>();
   readonly #watchdog = new Watchdog();
   #nextId = 1;
 
-  constructor(options: PipelineOptions) {
+  constructor(options: PipelineOptions<Reply>) {
     atLeast(1, 'maxInFlight', options.maxInFlight);
     atLeast(0, 'maxWaiting', options.maxWaiting);
     atLeast(0, 'timeoutMs', options.timeoutMs);
@@ -111,6 +116,7 @@ export class Pipeline<Reply> {
         this.#abandon,
       );
       request.write = write;
+      request.repliesOwed = options?.replies ?? 1;
       this.#watchdog.watch(request);
       if (mustWait) request.link = this.#waiting.push(request);
       else this.#start(request);
@@ -120,9 +126,14 @@ export class Pipeline<Reply> {
   /** Answers the request with this id if it is above 0, else the oldest uncorrelated one. False if none. */
   settle(reply: Reply, correlationId: number = UNCORRELATED): boolean {
     // Artemis 2.18 reuses reply objects, and so answers some uncorrelated requests with the id 0.
-    const request = correlationId > 0 ? this.#byId.get(correlationId) : this.#inOrder.shift();
+    const request = correlationId > 0 ? this.#byId.get(correlationId) : this.#inOrder.first;
     if (!request) return false;
+    if (--request.repliesOwed > 0) {
+      if (this.#options.isRefusal?.(reply)) request.resolve(reply);
+      return true;
+    }
     if (request.correlated) this.#byId.delete(correlationId);
+    else this.#inOrder.shift();
     this.#watchdog.unwatch(request);
     // If its caller gave up, the promise is already rejected and the late reply ends here.
     request.resolve(reply);
