@@ -11,6 +11,8 @@ import { onStopSignal, STOP_SIGNALS } from './stop-signal.js';
 /** Added to the time that leases and broker calls may take, for closing sockets. */
 const CLOSING_MS = 5000;
 const MAX_TIMER_MS = 2 ** 31 - 1;
+/** The gateway's own routes validate with zod. */
+const OPTIONS = { routeSchemas: false };
 
 /** Serves until a signal ends the process. Resolves to the URL once it listens. */
 export async function runGateway(settings: Settings): Promise<string> {
@@ -21,10 +23,10 @@ export async function runGateway(settings: Settings): Promise<string> {
     if (settings.embedded) {
       const { EMBEDDED_BROKER_NOTICE, startEmbeddedBroker } = await import('../embedded/index.js');
       broker = await startEmbeddedBroker({ onWarning: (text) => app?.log.warn(text) });
-      app = await createGateway({ ...settings, embedded: false, broker: broker.url });
+      app = await createGateway({ ...settings, embedded: false, broker: broker.url }, OPTIONS);
       app.log.warn({ broker: broker.url }, EMBEDDED_BROKER_NOTICE);
     } else {
-      app = await createGateway(settings);
+      app = await createGateway(settings, OPTIONS);
     }
     await app.ready();
     closeOnSignal(app, broker, settings);

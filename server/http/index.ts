@@ -17,6 +17,8 @@ export interface GatewayControl {
 export interface GatewayOptions {
   /** Takes the place of JSON lines on standard output at `logLevel`. */
   logger?: FastifyBaseLogger;
+  /** With false, no route may be added that has a JSON schema, and the start is spared loading their compilers. */
+  routeSchemas?: boolean;
 }
 
 declare module 'fastify' {
@@ -24,6 +26,12 @@ declare module 'fastify' {
     corewire: GatewayControl;
   }
 }
+
+function refuseSchemas(): never {
+  throw new TypeError('This app takes no route with a JSON schema, since routeSchemas is false');
+}
+
+const NO_SCHEMAS = { compilersFactory: { buildValidator: refuseSchemas, buildSerializer: refuseSchemas } };
 
 /** The gateway as an app of its own. It is not yet listening, and connects to the broker in the background. */
 export async function createGateway(
@@ -36,6 +44,7 @@ export async function createGateway(
   const gateway = await openGateway(settings, '', logger);
   const app = Fastify({
     ...server,
+    ...(options.routeSchemas === false && { schemaController: NO_SCHEMAS }),
     frameworkErrors: (error, _request, reply) => sendProblem(gateway, error, reply),
   });
   // Given to Fastify, a logger would cost each request a child logger and two listeners.

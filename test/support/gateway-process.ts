@@ -73,6 +73,8 @@ export class GatewayProcess {
   }
 
   async isReady(): Promise<boolean> {
+    // A refused fetch costs milliseconds of the cores on which the gateway is starting.
+    if (!(await accepts(this.port))) return false;
     return (await this.call('/readyz', undefined, NO_KEEP_ALIVE).catch(() => undefined))?.status === 200;
   }
 
