@@ -63,7 +63,7 @@ export class CoreMessage {
     return buffer.readParts(readWireHeaders, trace);
   }
 
-  static #read(this: void, cursor: ReadCursor): CoreMessage {
+  static readonly #read = (cursor: ReadCursor): CoreMessage => {
     const { trace } = cursor;
     trace?.descend();
     trace?.field('bodyLength');
@@ -76,15 +76,15 @@ export class CoreMessage {
     const message = readWireHeaders(cursor);
     message.#body = body;
     return message;
-  }
+  };
 
-  static #put(this: void, views: Views, start: number, message: CoreMessage): number {
+  static readonly #put = (views: Views, start: number, message: CoreMessage): number => {
     const body = message.#body;
     views.numbers.setInt32(start, BODY_LENGTH_BIAS + message.bodyBytes);
     if (typeof body !== 'string') return putWireHeaders(views, putBytes(views, start + 4, body), message);
     views.numbers.setInt8(start + 4, 1);
     return putWireHeaders(views, putText(views, start + 5, body), message);
-  }
+  };
 
   /** The body as it is on the wire. */
   get body(): Buffer {

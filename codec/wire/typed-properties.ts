@@ -45,7 +45,7 @@ export class TypedProperties implements Iterable<Property> {
   }
 
   /** `decode`, as a part of a larger value. */
-  static read(this: void, cursor: ReadCursor): TypedProperties {
+  static readonly read = (cursor: ReadCursor): TypedProperties => {
     const properties = new TypedProperties();
     if (cursor.byte() === 0) return properties;
     const count = checkCount(cursor.int(), MIN_PROPERTY_BYTES, cursor.readableBytes);
@@ -58,10 +58,10 @@ export class TypedProperties implements Iterable<Property> {
     }
     trace?.ascend();
     return properties;
-  }
+  };
 
   /** `encode`, as a part of a larger value. */
-  static put(this: void, views: Views, start: number, properties: TypedProperties): number {
+  static readonly put = (views: Views, start: number, properties: TypedProperties): number => {
     const entries = properties.#entries;
     const isAbsent = entries.length === 0 && !properties.presentWhenEmpty;
     views.numbers.setInt8(start, isAbsent ? 0 : 1);
@@ -71,7 +71,7 @@ export class TypedProperties implements Iterable<Property> {
     for (let index = 0; index < entries.length; index++)
       at = putProperty(views, at, entries[index] as Property);
     return at;
-  }
+  };
 
   get size(): number {
     return this.#entries.length;

@@ -67,7 +67,8 @@ export class Dialer {
   async #open(endpoint: Endpoint, redirectsLeft: number, signal: AbortSignal): Promise<Line> {
     const { emit } = this.#hooks;
     let line: Line | undefined;
-    const connection = new Connection(await openSocket({ ...endpoint, signal, lendsChunks: true }), endpoint, this.#settings, {
+    const socket = await openSocket({ ...endpoint, signal, lendsChunks: true });
+    const connection = new Connection(socket, endpoint, this.#settings, {
       onTopology: (packet) => {
         this.topology.update(packet);
         this.#rememberPartner(endpoint);

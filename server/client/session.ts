@@ -67,7 +67,12 @@ export class Session {
     this.#socket = socket;
     this.channel = channel;
     this.#onClosed = onClosed;
-    this.#pipeline = new Pipeline({ maxInFlight: MAX_IN_FLIGHT, maxWaiting: MAX_WAITING, timeoutMs, isRefusal });
+    this.#pipeline = new Pipeline({
+      maxInFlight: MAX_IN_FLIGHT,
+      maxWaiting: MAX_WAITING,
+      timeoutMs,
+      isRefusal,
+    });
   }
 
   get version(): number {

@@ -168,6 +168,19 @@ test('a message is the same in a slice, and across the components of a composite
   }
 });
 
+test('the pieces of a body make up the body, whatever their size', () => {
+  const bytes = new CoreMessage();
+  bytes.body = Buffer.from('0123456789abcdef');
+  const texts = ['', 'a', 'a🙂€\ud800 and more'].map((text) => new CoreMessage().setText(text));
+  for (const message of [new CoreMessage(), bytes, ...texts]) {
+    for (let size = 1; size < 40; size++) {
+      const pieces = Array.from(message.bodyPieces(size), (piece) => Buffer.from(piece));
+      assert.ok(Buffer.concat(pieces).equals(message.body));
+      assert.ok(pieces.every(({ length }) => length > 0 && length <= Math.max(size, 7)));
+    }
+  }
+});
+
 test('a message that cannot be read or written whole moves no index', () => {
   const message = new CoreMessage().setText('hello');
   message.properties.set('region', 'eu').set('weight', 2.5);

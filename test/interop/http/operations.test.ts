@@ -1,6 +1,6 @@
 import Fastify from 'fastify';
 import * as assert from 'uvu/assert';
-import { gatewayPlugin } from '../../../server/http/index.js';
+import { createGateway, gatewayPlugin } from '../../../server/http/index.js';
 import { sharedArtemis, uniqueName } from '../../support/artemis.js';
 import { bearer, GatewayCaller, startGateway } from '../../support/gateway.js';
 import { interopSuite } from '../../support/interop-suite.js';
@@ -78,6 +78,16 @@ test("as a plugin it works under a prefix, and leaves the host's routes as they 
   );
   await Promise.all([host.close(), gateway.close()]);
   await app.close();
+});
+
+test('an app of its own takes routes with JSON schemas, unless told that it need not', async () => {
+  const withRoute = async (options?: object) => {
+    const app = await createGateway({ broker: url, logLevel: 'silent' }, options);
+    app.post('/mine', { schema: { body: { type: 'object', required: ['a'] } } }, () => 'fine');
+    return app.inject({ method: 'POST', url: '/mine', payload: {} }).finally(() => app.close());
+  };
+  assert.is((await withRoute()).statusCode, 400);
+  assert.match(await withRoute({ routeSchemas: false }).catch(String), /routeSchemas is false/);
 });
 
 test.run();

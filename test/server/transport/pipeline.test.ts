@@ -41,6 +41,20 @@ test('a correlated reply answers only its own request, once', async () => {
   assert.equal(await Promise.all(replies), ['first', 'second', 'third']);
 });
 
+for (const correlated of [true, false]) {
+  test(`a request of many replies takes them all, and ends at a refusal (correlated: ${correlated})`, async () => {
+    const pipeline = create({ maxInFlight: 3, isRefusal: (reply) => reply === 'no' });
+    const ids = [];
+    const replies = [2, 3, 1].map((replies) =>
+      pipeline.request((id) => ids.push(id), { correlated, replies }),
+    );
+    const answers = [['a', 'b'], ['c', 'no', 'd'], ['e']];
+    for (const [index, id] of ids.entries())
+      for (const reply of answers[index]) assert.ok(pipeline.settle(reply, id));
+    assert.equal([await Promise.all(replies), pipeline.inFlight], [['b', 'no', 'e'], 0]);
+  });
+}
+
 test('a full queue refuses the request unwritten', async () => {
   const pipeline = create({ maxInFlight: 1, maxWaiting: 1, timeoutMs: Infinity });
   pipeline.request(nothing);

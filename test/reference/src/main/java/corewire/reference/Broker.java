@@ -31,6 +31,7 @@ public final class Broker {
     try {
       ActiveMQServer server = create(Path.of(args[0]));
       server.registerActivationFailureListener(Broker::die);
+      if (Boolean.getBoolean("refusing")) server.getConfiguration().registerBrokerPlugin(new RefusingPlugin());
       new Thread(() -> obeyParent(server), "parent").start();
       server.start();
       BrokerStatus.report(server);
