@@ -25,7 +25,8 @@ interface Spec {
 }
 
 const long = (step: number, maxCount: number): Pace => ({
-  warmUpSeconds: 4,
+  // V8 is still compiling a server after 20,000 requests, and does so on the same two cores.
+  warmUpSeconds: 10,
   roundSeconds: 1,
   step,
   maxCount,
