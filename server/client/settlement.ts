@@ -9,7 +9,10 @@ interface Group {
   done: Promise<void>;
 }
 
-/** Settles one receiver's messages. Those settled in one event-loop turn share a transaction. */
+/** How long a group waits for those before it. A commit costs the broker the same however much it holds. */
+const MAX_GATHER_MS = 5;
+
+/** Settles one receiver's messages. Those settled in one turn, or during one commit, share a transaction. */
 export class Settlement {
   readonly #inbox: Inbox;
   readonly #receiver: Receiver;
@@ -55,9 +58,23 @@ export class Settlement {
     await Promise.all(this.#underWay);
   }
 
+  #gathered(): Promise<void> {
+    return new Promise((resolve) => {
+      if (this.#underWay.size === 0) {
+        setImmediate(resolve);
+        return;
+      }
+      const timer = setTimeout(resolve, MAX_GATHER_MS);
+      void this.finish().then(() => {
+        clearTimeout(timer);
+        setImmediate(resolve);
+      });
+    });
+  }
+
   #startGroup(verdict: Verdict): Group {
     const messages: Incoming[] = [];
-    const done = new Promise<void>((resolve) => setImmediate(resolve)).then(() => {
+    const done = this.#gathered().then(() => {
       this.#groups[verdict] = undefined;
       return this.#inbox[verdict](this.#receiver, messages);
     });

@@ -14,6 +14,8 @@ export interface UploadLimits {
   advice: string;
 }
 
+type BodyCallback = (error: Error | null, body?: Buffer) => void;
+
 const NO_BYTES = Buffer.alloc(0);
 
 /** A body that comes a byte at a time would otherwise cost a Buffer object for each. */
@@ -24,9 +26,37 @@ export function readBody(
   request: IncomingMessage,
   limits: UploadLimits,
   onBytes: (total: number) => void,
-  done: (error: Error | null, body?: Buffer) => void,
+  done: BodyCallback,
 ): void {
-  const source = openSource(request, limits);
+  let source: IncomingMessage | Transform;
+  let whole: Buffer | undefined;
+  try {
+    if (request.destroyed) throw incomplete();
+    source = openSource(request, limits);
+    whole = source === request ? arrivedBody(request) : undefined;
+    if (whole) onBytes(whole.length);
+  } catch (error) {
+    done(error as Error);
+    return;
+  }
+  if (whole) done(null, whole);
+  else collect(request, source, limits, onBytes, done);
+}
+
+/** A small body mostly comes with its headers, and then needs no timer and no listeners. */
+function arrivedBody(request: IncomingMessage): Buffer | undefined {
+  const length = request.readableLength;
+  const isWhole = length > 0 && length === Number(request.headers['content-length']);
+  return isWhole ? (request.read() as Buffer) : undefined;
+}
+
+function collect(
+  request: IncomingMessage,
+  source: IncomingMessage | Transform,
+  limits: UploadLimits,
+  onBytes: (total: number) => void,
+  done: BodyCallback,
+): void {
   const joined: Buffer[] = [];
   const loose: Buffer[] = [];
   let total = 0;

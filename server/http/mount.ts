@@ -31,7 +31,9 @@ export async function mount(app: FastifyInstance, gateway: Gateway): Promise<voi
     methodsByPath.set(routePath, [...(methodsByPath.get(routePath) ?? []), method].flat());
   });
   app.removeAllContentTypeParsers();
-  app.addContentTypeParser('*', (_request, _payload, done) => done(null));
+  // Fastify remembers which parser a named type has, but works out the catch-all afresh for each request.
+  for (const type of ['*', 'application/json'])
+    app.addContentTypeParser(type, (_request, _payload, done) => done(null));
 
   /** The routes of a group share its hooks and its way of reading bodies. */
   const group = (
@@ -112,9 +114,9 @@ function bufferBodies(scope: FastifyInstance, { settings, pressure }: Gateway): 
   scope.addHook('preValidation', (request, reply, done) => {
     const onBody = (error: Error | null, body?: Buffer): void => {
       request.body = body;
-      atTurnEnd(() => done(error ?? undefined));
+      done(error ?? undefined);
     };
-    readBody(request.raw, limits, (bytes) => pressure.hold(reply.raw, bytes), onBody);
+    atTurnEnd(() => readBody(request.raw, limits, (bytes) => pressure.hold(reply.raw, bytes), onBody));
   });
 }
 
