@@ -1,31 +1,28 @@
-import { execFile } from 'node:child_process';
-import { readFileSync, writeFileSync } from 'node:fs';
-import { join } from 'node:path';
-import { promisify } from 'node:util';
 import * as assert from 'uvu/assert';
 import { sharedArtemis, uniqueName } from '../../support/artemis.js';
+import { examplesIn, printedLines, promisedLines } from '../../support/doc-examples.js';
 import { interopSuite } from '../../support/interop-suite.js';
-import { tempFolder } from '../../support/temp-folder.js';
 
-const test = interopSuite('docs/client.md');
+const test = interopSuite('the client and transport pages');
 const { url } = await sharedArtemis();
 
-test('the examples print what their comments say, and the process then exits', async () => {
-  const page = readFileSync(new URL('../../../docs/client.md', import.meta.url), 'utf8');
-  const examples = [...page.matchAll(/```js\n(.*?)```/gs)].map(([, code]) => code).join('');
+test('the examples in client.md print what their comments say, and the process then exits', async () => {
+  const examples = examplesIn('client.md', 'js').join('');
   const close = 'await client.close();';
-  const prefix = uniqueName('docs');
   const program = (examples.replace(close, '') + close)
-    .replace('corewire/client', new URL('../../../server/client/index.ts', import.meta.url).href)
     .replace('tcp://localhost:61616', url)
-    .replace(/(?<='|'queue\.)(orders|prices|invoices|files)/g, `${prefix}.$1`);
-  const file = join(tempFolder('docs'), 'examples.mjs');
-  writeFileSync(file, program);
-  const options = { env: { ...process.env, FORCE_COLOR: '0' }, timeout: 25_000 };
-  const { stdout } = await promisify(execFile)(process.execPath, [...process.execArgv, file], options);
-  const expected = [...examples.matchAll(/console\.log.*\/\/ (.*)/g)].map(([, text]) => text);
-  assert.is(expected.length, 4);
-  assert.equal(stdout.trim().split('\n'), expected);
+    .replace(/(?<='|'queue\.)(orders|prices|invoices|files)/g, `${uniqueName('docs')}.$1`);
+  assert.is(promisedLines(examples).length, 4);
+  assert.equal(await printedLines(program), promisedLines(examples));
+});
+
+test('the example in transport.md gets its ping back', async () => {
+  const [example] = examplesIn('transport.md', 'ts');
+  const transport = new URL('../../../server/transport/index.ts', import.meta.url).href;
+  const imports = `import { exponentialBackoff, FramedSocket, openSocket, parseBrokerUrl, Pipeline, retry } from '${transport}';\n`;
+  assert.equal(await printedLines(imports + example!.replace('tcp://localhost:61616', url)), [
+    "{ packet: 'Ping', channel: 0, connectionTtl: 60000 }",
+  ]);
 });
 
 test.run();

@@ -1,0 +1,34 @@
+import { readFileSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { outputOf } from './command.js';
+import { tempFolder } from './temp-folder.js';
+
+const SOURCES = {
+  codec: 'codec/index.ts',
+  client: 'server/client/index.ts',
+  testing: 'server/testing.ts',
+};
+
+const fromRoot = (path: string): URL => new URL(`../../${path}`, import.meta.url);
+
+/** The code blocks of a page in docs/ that are in one of these languages. */
+export function examplesIn(page: string, ...languages: string[]): string[] {
+  const blocks = readFileSync(fromRoot(`docs/${page}`), 'utf8').matchAll(/^```(\w+)\n(.*?)^```/gms);
+  return [...blocks].filter(([, language]) => languages.includes(language!)).map(([, , code]) => code!);
+}
+
+/** What the comments after an example's `console.log` calls say that it prints. */
+export function promisedLines(example: string): string[] {
+  return [...example.matchAll(/console\.log.*; \/\/ (.*)/g)].map(([, text]) => text!);
+}
+
+/** Runs an example on the sources, and gives the lines that it prints. It must exit by itself. */
+export async function printedLines(example: string): Promise<string[]> {
+  const file = join(tempFolder('docs'), 'example.mts');
+  writeFileSync(
+    file,
+    example.replace(/(?<=from ')corewire\/(\w+)/g, (_, entry) => fromRoot(SOURCES[entry]).href),
+  );
+  const command = [process.execPath, '--import', import.meta.resolve('tsx'), file] as const;
+  return (await outputOf([...command], { env: { FORCE_COLOR: '0' } })).trim().split('\n');
+}
