@@ -1,6 +1,6 @@
 import Fastify from 'fastify';
 import type { FastifyBaseLogger, FastifyInstance } from 'fastify';
-import { pino } from 'pino';
+import { destination, pino } from 'pino';
 import { parseSettings, type SettingsInput } from '../../schemas/settings.js';
 import { openGateway, type Gateway } from './gateway.js';
 import { answerUnknownPaths, mount } from './mount.js';
@@ -39,7 +39,8 @@ export async function createGateway(
   options: GatewayOptions = {},
 ): Promise<FastifyInstance> {
   const settings = parseSettings(input);
-  const logger = options.logger ?? pino({ level: settings.logLevel });
+  // Written in the background, the last lines before an exit could be lost or change places.
+  const logger = options.logger ?? pino({ level: settings.logLevel }, destination({ sync: true }));
   const server = await serverOptions(settings);
   const gateway = await openGateway(settings, '', logger);
   const app = Fastify({
