@@ -4,6 +4,7 @@ import type { Views } from '../buffer/memory.js';
 import { CodecError } from '../errors.js';
 import { ActiveMQBuffer } from '../wire/active-mq-buffer.js';
 import type { FieldTrace } from '../wire/field-trace.js';
+import { putName } from '../wire/put-name.js';
 import { putBytes, putLong, putText } from '../wire/put.js';
 import type { ReadCursor } from '../wire/read-cursor.js';
 import { textOf } from '../wire/simple-string.js';
@@ -200,7 +201,7 @@ function putWireHeaders(views: Views, start: number, message: CoreMessage): numb
   const { address, userId } = message;
   let at = putLong(views, start, message.id);
   numbers.setInt8(at++, address === null ? 0 : 1);
-  if (address !== null) at = putText(views, at, textOf(address));
+  if (address !== null) at = putName(views, at, textOf(address));
   numbers.setInt8(at++, userId === null ? 0 : 1);
   if (userId !== null) at = putBytes(views, at, userId);
   numbers.setInt8(at++, message.type);

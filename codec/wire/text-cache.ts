@@ -2,6 +2,7 @@ import type { Views } from '../buffer/memory.js';
 import { decodeUtf16LE } from './utf16.js';
 
 const SLOT_BITS = 9;
+export const MAX_NAME_UNITS = 128;
 
 /** `decodeUtf16LE` for text that repeats. A hit allocates nothing. */
 class TextCache {
@@ -43,12 +44,12 @@ class TextCache {
 }
 
 /** V8 compares a string that has been a property key by identity, and can use it as one with no look-up. */
-function interned(text: string): string {
+export function interned(text: string): string {
   return Object.keys({ [text]: 0 })[0] ?? text;
 }
 
 /** Addresses and property names. */
-export const names = new TextCache(128, interned);
+export const names = new TextCache(MAX_NAME_UNITS, interned);
 
 /** Such as a region or a content type. Longer values tend to be ids, which never repeat. */
 export const shortValues = new TextCache(16, (text) => text);

@@ -1,7 +1,8 @@
 import type { Views } from '../buffer/memory.js';
 import type { ActiveMQBuffer } from './active-mq-buffer.js';
 import type { FieldTrace } from './field-trace.js';
-import { putOddByte, putText } from './put.js';
+import { putName } from './put-name.js';
+import { putOddByte } from './put.js';
 import type { ReadCursor } from './read-cursor.js';
 import {
   checkCount,
@@ -191,7 +192,7 @@ function propertyBytes(property: Property): number {
 
 function putProperty(views: Views, start: number, property: Property): number {
   const { name, oddNameByte, oddValueByte } = property;
-  let at = putText(views, start, name);
+  let at = putName(views, start, name);
   if (oddNameByte !== undefined) at = putOddByte(views, start, at, oddNameByte);
   const end = putTypedValue(views, at, property);
   return oddValueByte === undefined ? end : putOddByte(views, at + 1, end, oddValueByte);

@@ -1,3 +1,4 @@
+import fc from 'fast-check';
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
 import { ActiveMQBuffer, inferType, MAX_ITEMS, TypedProperties } from '../../../codec/index.js';
@@ -98,6 +99,22 @@ test('a name or value with an odd byte count reads as Java shows it, and is writ
   properties.encode(buffer);
   assert.equal(buffer.toBuffer(), bytes);
   assert.is(ActiveMQBuffer.wrap(bytes.subarray(5)).readName(), 'k');
+});
+
+test('a name is written the same the second time, even one whose bytes spell a NaN or -0', () => {
+  const unit = fc.constantFrom('a', '\0', '\u0001', '\u7ff0', '\u7ff8', '\u8000', '\ufff7', '\uffff');
+  const name = fc.oneof(
+    fc.string({ unit, maxLength: 12 }),
+    fc.string({ unit, minLength: 126, maxLength: 130 }),
+  );
+  const property = fc.property(name, (text) => {
+    const expected = ActiveMQBuffer.dynamic().writeByte(1).writeInt(2);
+    for (let time = 0; time < 2; time++) expected.writeSimpleString(text).writeByte(0);
+    const actual = ActiveMQBuffer.fixed(expected.writerIndex);
+    new TypedProperties().append(text, null).append(text, null).encode(actual);
+    assert.ok(actual.equals(expected));
+  });
+  fc.assert(property, { seed: 1, numRuns: 3000 });
 });
 
 test.run();
