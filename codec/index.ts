@@ -10,6 +10,7 @@ export type { ByteProcessor } from './buffer/searchable-buffer.js';
 export { readableOf } from './buffer/streams.js';
 export { CodecError, CorewireError, messageOf } from './errors.js';
 export { ActiveMQBuffer } from './wire/active-mq-buffer.js';
+export { TEXT_PREFIX_BYTES } from './wire/read-cursor.js';
 export { SimpleString } from './wire/simple-string.js';
 export type { FieldPath, FieldSpan } from './wire/field-trace.js';
 export { TypedProperties, type Property } from './wire/typed-properties.js';
@@ -32,7 +33,7 @@ export {
   inflateMessage,
   isCompressed,
 } from './message/compression.js';
-export { BodyType, CoreMessage, DEFAULT_PRIORITY, TEXT_PREFIX_BYTES } from './message/core-message.js';
+export { BodyType, CoreMessage, DEFAULT_PRIORITY } from './message/core-message.js';
 export {
   Header,
   markAsUserId,

@@ -6,7 +6,7 @@ import { ActiveMQBuffer } from '../wire/active-mq-buffer.js';
 import type { FieldTrace } from '../wire/field-trace.js';
 import { putName } from '../wire/put-name.js';
 import { putBytes, putLong, putText } from '../wire/put.js';
-import type { ReadCursor } from '../wire/read-cursor.js';
+import { TEXT_PREFIX_BYTES, type ReadCursor } from '../wire/read-cursor.js';
 import { textOf } from '../wire/simple-string.js';
 import { TypedProperties } from '../wire/typed-properties.js';
 import { asBuffer } from '../wire/typed-value.js';
@@ -27,8 +27,6 @@ export const USER_ID_BYTES = 16;
 
 /** The message's first int is its body's length plus the size of a frame header. */
 const BODY_LENGTH_BIAS = 13;
-/** A text body's not-null marker and byte count. */
-export const TEXT_PREFIX_BYTES = 5;
 /** Three longs, three bytes, and the markers of the address and the user id. */
 const FIXED_HEADER_BYTES = 29;
 const NO_BYTES = Buffer.alloc(0);

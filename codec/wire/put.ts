@@ -1,3 +1,4 @@
+import { doubleHigh, doubleLow } from '../buffer/bits.js';
 import { longHigh, longLow, type Int64 } from '../buffer/int64.js';
 import type { Views } from '../buffer/memory.js';
 import { encodeUtf16LE, NATIVE_WRITE_UNITS } from './utf16.js';
@@ -7,9 +8,6 @@ import { encodeUtf16LE, NATIVE_WRITE_UNITS } from './utf16.js';
 
 export type Put<Value> = (views: Views, at: number, value: Value) => number;
 
-/** What Java's doubleToLongBits writes; the bits of a JavaScript NaN vary. */
-const DOUBLE_NAN = 0x7ff8_0000_0000_0000n;
-
 /** Throws if `value` is not a long. */
 export function putLong({ numbers }: Views, at: number, value: Int64): number {
   numbers.setInt32(at, longHigh(value));
@@ -17,9 +15,13 @@ export function putLong({ numbers }: Views, at: number, value: Int64): number {
   return at + 8;
 }
 
-export function putDouble(views: Views, at: number, value: number): number {
-  if (Number.isNaN(value)) return putLong(views, at, DOUBLE_NAN);
-  views.numbers.setFloat64(at, value);
+export function putDouble({ numbers }: Views, at: number, value: number): number {
+  if (Number.isNaN(value)) {
+    numbers.setInt32(at, doubleHigh(value));
+    numbers.setInt32(at + 4, doubleLow(value));
+  } else {
+    numbers.setFloat64(at, value);
+  }
   return at + 8;
 }
 

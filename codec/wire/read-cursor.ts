@@ -7,6 +7,9 @@ import type { FieldTrace } from './field-trace.js';
 import { names, shortValues } from './text-cache.js';
 import { decodeUtf16LE } from './utf16.js';
 
+/** A text body's not-null marker and byte count. */
+export const TEXT_PREFIX_BYTES = 5;
+
 /**
  * Reads a value of many parts from one array. A buffer's reads also serve views, composites and released
  * memory, which makes them too large for V8 to inline dozens at a time.
@@ -99,12 +102,12 @@ export class ReadCursor {
   textFilling(length: number): string | undefined {
     const { bytes, numbers, at } = this;
     const isText =
-      length >= 5 &&
+      length >= TEXT_PREFIX_BYTES &&
       length % 2 === 1 &&
       length <= this.readableBytes &&
       numbers.getInt8(at) === 1 &&
-      numbers.getInt32(at + 1) === length - 5;
-    return isText ? decodeUtf16LE(bytes, this.take(length) + 5, at + length) : undefined;
+      numbers.getInt32(at + 1) === length - TEXT_PREFIX_BYTES;
+    return isText ? decodeUtf16LE(bytes, this.take(length) + TEXT_PREFIX_BYTES, at + length) : undefined;
   }
 
   private take(length: number): number {

@@ -64,7 +64,7 @@ export class TypedProperties implements Iterable<Property> {
   /** `encode`, as a part of a larger value. */
   static readonly put = (views: Views, start: number, properties: TypedProperties): number => {
     const entries = properties.#entries;
-    const isAbsent = entries.length === 0 && !properties.presentWhenEmpty;
+    const isAbsent = properties.#isAbsent;
     views.numbers.setInt8(start, isAbsent ? 0 : 1);
     if (isAbsent) return start + 1;
     views.numbers.setInt32(start + 1, entries.length);
@@ -149,9 +149,13 @@ export class TypedProperties implements Iterable<Property> {
   /** The size on the wire. */
   get encodedBytes(): number {
     const entries = this.#entries;
-    let bytes = entries.length === 0 && !this.presentWhenEmpty ? 1 : 5;
+    let bytes = this.#isAbsent ? 1 : 5;
     for (let index = 0; index < entries.length; index++) bytes += propertyBytes(entries[index] as Property);
     return bytes;
+  }
+
+  get #isAbsent(): boolean {
+    return this.#entries.length === 0 && !this.presentWhenEmpty;
   }
 
   /** As in Java, the last of two properties with one name wins. */

@@ -36,11 +36,8 @@ export async function sendLarge(
     : undefined;
   if (compress) message.properties.set(Header.compressed, true);
   const pieceBytes = Math.min(settings.minLargeMessageSize, MAX_SEND_BYTES);
-  const pieces = compress
-    ? inPieces(deflated(source ?? [message.body], settings), pieceBytes)
-    : source
-      ? inPieces(source, pieceBytes)
-      : ownPieces(send.message, pieceBytes);
+  const stream = compress ? deflated(source ?? [message.body], settings) : source;
+  const pieces = stream ? inPieces(stream, pieceBytes) : ownPieces(send.message, pieceBytes);
   const bodySize = (): number => source?.bytes ?? send.message.bodyBytes;
   const unanswered: Promise<unknown>[] = [];
   try {

@@ -26,6 +26,11 @@ export class Settlement {
     this.#receiver = receiver;
   }
 
+  /** How many messages are handed out and not yet settled. */
+  get openCount(): number {
+    return this.#open.size;
+  }
+
   track(incoming: Incoming): void {
     this.#open.add(incoming);
   }

@@ -13,7 +13,6 @@ export class Holder {
   /** The broker identity that received the messages. */
   readonly identity: string;
   readonly receiver: Receiver;
-  openLeases = 0;
   /** Resolves when the consumer has closed. */
   closed: Promise<void> | undefined;
   onLeaseEnded: (() => void) | undefined;
@@ -29,15 +28,18 @@ export class Holder {
     this.#settlement = new Settlement(inbox, receiver);
   }
 
+  get openLeases(): number {
+    return this.#settlement.openCount;
+  }
+
   add(lease: Lease): void {
-    this.openLeases++;
     this.#settlement.track(lease.incoming);
     this.#holdsGroup ||= lease.incoming.message.properties.has(Header.groupId);
   }
 
   settle(lease: Lease, verdict: 'ack' | 'nack'): Promise<void> {
     const done = this.#settlement.settle(lease.incoming, verdict);
-    if (--this.openLeases === 0) this.closed = this.#close();
+    if (this.openLeases === 0) this.closed = this.#close();
     if (this.onLeaseEnded) done.catch(ignore).then(this.onLeaseEnded, ignore);
     return done;
   }

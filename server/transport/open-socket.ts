@@ -12,7 +12,7 @@ import { handshakeError, prepareTls } from './tls.js';
 export interface OpenSocketOptions extends Endpoint {
   signal?: AbortSignal;
   /**
-   * The socket comes paused, and a chunk is valid only during its `data` event. Without TLS or a proxy, that
+   * Without TLS or a proxy, the socket comes paused, and a chunk is valid only during its `data` event. That
    * saves allocating as many bytes as are read.
    */
   lendsChunks?: boolean;

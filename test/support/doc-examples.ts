@@ -2,6 +2,9 @@ import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { outputOf } from './command.js';
 import { tempFolder } from './temp-folder.js';
+import { within } from './until.js';
+
+const RUN_LIMIT_MS = 25_000;
 
 const SOURCES = {
   codec: 'codec/index.ts',
@@ -30,5 +33,6 @@ export async function printedLines(example: string): Promise<string[]> {
     example.replace(/(?<=from ')corewire\/(\w+)/g, (_, entry) => fromRoot(SOURCES[entry]).href),
   );
   const command = [process.execPath, '--import', import.meta.resolve('tsx'), file] as const;
-  return (await outputOf([...command], { env: { FORCE_COLOR: '0' } })).trim().split('\n');
+  const output = outputOf([...command], { env: { FORCE_COLOR: '0' } });
+  return (await within(output, 'the example to exit', RUN_LIMIT_MS)).trim().split('\n');
 }

@@ -1,7 +1,7 @@
-import { readFileSync } from 'node:fs';
 import * as assert from 'uvu/assert';
 import { startArtemis } from '../../support/artemis.js';
 import { outputOf } from '../../support/command.js';
+import { examplesIn } from '../../support/doc-examples.js';
 import { startGateway } from '../../support/gateway.js';
 import { interopSuite } from '../../support/interop-suite.js';
 
@@ -10,10 +10,7 @@ const gateway = await startGateway({ broker: (await startArtemis()).url });
 test.after(() => gateway.close());
 
 test('the examples run in order', async () => {
-  const page = readFileSync(new URL('../../../docs/http.md', import.meta.url), 'utf8');
-  const blocks = [...page.matchAll(/```sh\n(.*?)```/gs)]
-    .map(([, code]) => code)
-    .filter((code) => !code.includes('schemathesis'));
+  const blocks = examplesIn('http.md', 'sh').filter((code) => !code.includes('schemathesis'));
   const output = await outputOf(['sh', '-ec', blocks.join('').replace('http://localhost:8080', gateway.url)]);
   for (const expected of [
     '"ids":[',
