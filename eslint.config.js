@@ -1,5 +1,6 @@
 import js from '@eslint/js';
 import { defineConfig } from 'eslint/config';
+import { createNodeResolver, importX } from 'eslint-plugin-import-x';
 import globals from 'globals';
 import tseslint from 'typescript-eslint';
 
@@ -7,15 +8,24 @@ import tseslint from 'typescript-eslint';
 const layers = {
   codec: [],
   schemas: ['codec'],
-  'server/transport': ['codec'],
-  'server/client': ['codec', 'transport'],
-  'server/embedded': ['codec', 'transport'],
-  'server/fixtures': ['codec', 'schemas', 'transport'],
-  'server/delivery': ['codec', 'schemas', 'transport', 'client'],
-  'server/http': ['codec', 'schemas', 'transport', 'client', 'delivery', 'fixtures'],
+  'server/support': ['codec'],
+  'server/transport': ['codec', 'support'],
+  'server/client': ['codec', 'support', 'transport'],
+  'server/embedded': ['codec', 'support', 'transport'],
+  'server/fixtures': ['codec', 'schemas', 'support', 'transport'],
+  'server/delivery': ['codec', 'schemas', 'support', 'transport', 'client'],
+  'server/http': ['codec', 'schemas', 'support', 'transport', 'client', 'delivery', 'fixtures'],
 };
 const layerName = (folder) => folder.replace('server/', '');
 const allLayers = [...Object.keys(layers).map(layerName), 'cli'];
+
+/** The folders inside a layer, lowest first. Each may import those before it. */
+const folders = {
+  codec: ['buffer', 'wire', 'message', 'packets', 'framing'],
+  schemas: ['json', 'protobuf', 'message', 'packet', 'settings', 'api'],
+  'server/client': ['connection', 'admin', 'producer', 'consumer', 'transaction'],
+  'server/delivery': ['leases', 'receive', 'send', 'admin', 'identity', 'webhooks'],
+};
 
 const noPackages = {
   regex: '^(?!\\.|node:)',
@@ -25,23 +35,44 @@ const noSockets = { regex: '^node:(net|tls|https?)$', message: 'The codec knows 
 const noFastify = { regex: '^@?fastify', message: 'Only server/http knows Fastify.' };
 const packageRules = {
   codec: [noPackages, noSockets],
-  'server/transport': [noPackages],
-  'server/client': [noPackages],
+  'server/support': [noPackages],
   'server/http': [],
 };
 
-const importDirection = Object.entries(layers).map(([folder, allowed]) => {
-  const forbidden = allLayers.filter((name) => name !== layerName(folder) && !allowed.includes(name));
-  const wrongWay = {
-    regex: `^(\\.\\./)+(server/)?(${forbidden.join('|')})/`,
-    message: `${folder} may import only: ${allowed.join(', ') || 'itself'}.`,
-  };
-  const patterns = [wrongWay, ...(packageRules[folder] ?? [noFastify])];
-  return { files: [`${folder}/**/*.ts`], rules: { 'no-restricted-imports': ['error', { patterns }] } };
+const restrict = (folder, patterns) => ({
+  files: [`${folder}/**/*.ts`],
+  rules: { 'no-restricted-imports': ['error', { patterns }] },
 });
 
+const importDirection = Object.entries(layers).flatMap(([layer, allowed]) => {
+  const forbidden = allLayers.filter((name) => name !== layerName(layer) && !allowed.includes(name));
+  const wrongWay = {
+    regex: `^(\\.\\./)+(server/)?(${forbidden.join('|')})/`,
+    message: `${layer} may import only: ${allowed.join(', ') || 'itself'}.`,
+  };
+  const patterns = [wrongWay, ...(packageRules[layer] ?? [noFastify])];
+  const order = folders[layer] ?? [];
+  const inner = order.slice(0, -1).map((folder, index) =>
+    restrict(`${layer}/${folder}`, [
+      ...patterns,
+      {
+        regex: `^\\.\\./(${order.slice(index + 1).join('|')})/`,
+        message: `A folder of ${layer} may import only those before it: ${order.join(', ')}.`,
+      },
+    ]),
+  );
+  return [restrict(layer, patterns), ...inner];
+});
+
+const indexesOnly = restrict('server/cli', [
+  {
+    regex: '^(\\.\\./)+(delivery|fixtures)/(?!index\\.js$)',
+    message: 'The command line uses a layer through its index.',
+  },
+]);
+
 export default defineConfig(
-  { ignores: ['dist', 'test/reference/target'] },
+  { ignores: ['dist', 'coverage', 'docs/api', 'test/reference/target'] },
   js.configs.recommended,
   tseslint.configs.recommended,
   { languageOptions: { globals: globals.node } },
@@ -56,5 +87,16 @@ export default defineConfig(
       '@typescript-eslint/restrict-template-expressions': ['error', { allowNumber: true }],
     },
   },
+  {
+    files: ['{codec,schemas,server}/**/*.ts'],
+    plugins: { 'import-x': importX },
+    settings: {
+      'import-x/extensions': ['.ts'],
+      'import-x/parsers': { '@typescript-eslint/parser': ['.ts'] },
+      'import-x/resolver-next': [createNodeResolver({ extensionAlias: { '.js': ['.ts', '.js'] } })],
+    },
+    rules: { 'import-x/no-cycle': ['error', { ignoreExternal: true }] },
+  },
   importDirection,
+  indexesOnly,
 );

@@ -20,6 +20,9 @@ export class CorewireError<Code extends string = string> extends Error {
 /** A value or message that cannot be encoded, or a body that cannot be read as its type. */
 export class CodecError extends CorewireError<'INVALID_VALUE' | 'MALFORMED' | 'INFLATED_TOO_LARGE'> {}
 
-export function messageOf(error: unknown): string {
+export function errorMessage(error: unknown): string {
   return error instanceof Error ? error.message : String(error);
 }
+
+/** @deprecated Use {@link errorMessage}. */
+export const messageOf = errorMessage;

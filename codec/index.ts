@@ -8,7 +8,8 @@ export { hexDump, type HexDumpOptions } from './buffer/hex-dump.js';
 export { toInt64, type Int64 } from './buffer/int64.js';
 export type { ByteProcessor } from './buffer/searchable-buffer.js';
 export { readableOf } from './buffer/streams.js';
-export { CodecError, CorewireError, messageOf } from './errors.js';
+// eslint-disable-next-line @typescript-eslint/no-deprecated -- released under that name
+export { CodecError, CorewireError, errorMessage, messageOf } from './errors.js';
 export { ActiveMQBuffer } from './wire/active-mq-buffer.js';
 export { TEXT_PREFIX_BYTES } from './wire/read-cursor.js';
 export { SimpleString } from './wire/simple-string.js';

@@ -1,4 +1,4 @@
-import { messageOf } from '../errors.js';
+import { errorMessage } from '../errors.js';
 import { hasSecret } from '../packets/declare.js';
 import { PACKETS } from '../packets/registry.js';
 import type { Packet } from '../packets/registry.js';
@@ -48,6 +48,6 @@ export function traceFrame(
             after: Buffer.from(frame.subarray(start, start + EXCERPT_BYTES)),
           };
     const location = { packet, field: path.join('.'), offset: frameOffset + start, ...excerpt };
-    throw new DecodeError('MALFORMED_FRAME', messageOf(cause), location, cause);
+    throw new DecodeError('MALFORMED_FRAME', errorMessage(cause), location, cause);
   }
 }

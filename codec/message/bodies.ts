@@ -1,4 +1,4 @@
-import { CodecError, messageOf } from '../errors.js';
+import { CodecError, errorMessage } from '../errors.js';
 import { ActiveMQBuffer } from '../wire/active-mq-buffer.js';
 import { TypedProperties } from '../wire/typed-properties.js';
 import {
@@ -34,7 +34,7 @@ export function readBody(message: CoreMessage): Body {
   try {
     return readBodyOfType(message);
   } catch (cause) {
-    const reason = messageOf(cause);
+    const reason = errorMessage(cause);
     throw new CodecError('MALFORMED', `the body is not valid for type ${message.type}: ${reason}`, { cause });
   }
 }

@@ -1,6 +1,6 @@
 import { constants } from 'node:buffer';
 import { deflateSync, inflateSync } from 'node:zlib';
-import { CodecError, messageOf } from '../errors.js';
+import { CodecError, errorMessage } from '../errors.js';
 import type { CoreMessage } from './core-message.js';
 import { Header } from './headers.js';
 
@@ -28,7 +28,9 @@ export function inflateMessage(message: CoreMessage, maxBytes = DEFAULT_MAX_INFL
   } catch (cause) {
     throw cause instanceof RangeError
       ? new CodecError('INFLATED_TOO_LARGE', `the body inflates to more than ${maxBytes} bytes`)
-      : new CodecError('MALFORMED', `the compressed body is not valid zlib: ${messageOf(cause)}`, { cause });
+      : new CodecError('MALFORMED', `the compressed body is not valid zlib: ${errorMessage(cause)}`, {
+          cause,
+        });
   }
   inflated.properties.delete(Header.compressed);
   inflated.properties.delete(Header.largeBodySize);

@@ -1,6 +1,6 @@
 import { BufferError } from '../buffer/errors.js';
 import type { Int64 } from '../buffer/int64.js';
-import { CodecError, messageOf } from '../errors.js';
+import { CodecError, errorMessage } from '../errors.js';
 import { CoreMessage } from '../message/core-message.js';
 import type { ActiveMQBuffer } from '../wire/active-mq-buffer.js';
 import type { FieldTrace } from '../wire/field-trace.js';
@@ -240,7 +240,7 @@ export function writeFields(
       field.write(buffer, value === undefined ? field.fallback() : value);
     } catch (cause) {
       const isFull = cause instanceof BufferError && cause.code === 'OUT_OF_BOUNDS';
-      throw isFull ? cause : new CodecError('INVALID_VALUE', `${name}: ${messageOf(cause)}`, { cause });
+      throw isFull ? cause : new CodecError('INVALID_VALUE', `${name}: ${errorMessage(cause)}`, { cause });
     }
   }
 }

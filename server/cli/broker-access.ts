@@ -1,5 +1,5 @@
-import { CorewireError, messageOf } from '../../codec/errors.js';
-import type { Settings } from '../../schemas/settings.js';
+import { CorewireError, errorMessage } from '../../codec/errors.js';
+import type { Settings } from '../../schemas/settings/settings.js';
 import type { Client } from '../client/index.js';
 
 export const DEFAULT_BROKER = 'tcp://127.0.0.1:61616';
@@ -16,7 +16,7 @@ export async function withClient(settings: Settings, use: (client: Client) => Pr
   }).catch((cause: unknown) => {
     if (cause instanceof BrokerError || (cause as CorewireError).code === 'INVALID_URL') throw cause;
     const hint = settings.broker === undefined ? '; name the broker with --broker or COREWIRE_BROKER' : '';
-    throw new CorewireError('NOT_CONNECTED', messageOf(cause) + hint, { cause });
+    throw new CorewireError('NOT_CONNECTED', errorMessage(cause) + hint, { cause });
   });
   try {
     await use(client);

@@ -1,5 +1,5 @@
 import { CommanderError } from 'commander';
-import { CorewireError, messageOf } from '../../codec/errors.js';
+import { CorewireError, errorMessage } from '../../codec/errors.js';
 import { escapeControls } from '../fixtures/terminal-text.js';
 
 const EXIT_FAILURE = 1;
@@ -31,7 +31,7 @@ export function printNotice(message: string): void {
 export function reportFailure(error: unknown): number {
   // Commander has already printed its help, version or complaint.
   if (error instanceof CommanderError) return error.exitCode === 0 ? 0 : EXIT_USAGE;
-  printNotice(messageOf(error));
+  printNotice(errorMessage(error));
   return EXIT_CODES.get(error instanceof CorewireError ? String(error.code) : '') ?? EXIT_FAILURE;
 }
 

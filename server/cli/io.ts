@@ -1,7 +1,7 @@
 import { once } from 'node:events';
 import { createReadStream } from 'node:fs';
 import { getSystemErrorMap } from 'node:util';
-import { CorewireError, messageOf } from '../../codec/errors.js';
+import { CorewireError, errorMessage } from '../../codec/errors.js';
 import { printNotice } from './exit.js';
 
 /** The file's bytes, or standard input's if the name is `-` or missing. */
@@ -13,7 +13,7 @@ export async function* readInput(file = '-'): AsyncGenerator<Buffer> {
     if (file !== '-' && stream.bytesRead === 0) printNotice(`warning: ${file} is empty`);
   } catch (cause) {
     const reason =
-      getSystemErrorMap().get((cause as NodeJS.ErrnoException).errno ?? 0)?.[1] ?? messageOf(cause);
+      getSystemErrorMap().get((cause as NodeJS.ErrnoException).errno ?? 0)?.[1] ?? errorMessage(cause);
     const name = file === '-' ? 'standard input' : file;
     throw new CorewireError('INPUT_UNREADABLE', `Cannot read ${name}: ${reason}`, { cause });
   }

@@ -1,7 +1,7 @@
 import { CorewireError } from '../../codec/errors.js';
-import { quote } from '../../schemas/errors.js';
-import { loadProtobufTypes } from '../../schemas/protobuf.js';
-import type { Settings } from '../../schemas/settings.js';
+import { quote } from '../../schemas/json/errors.js';
+import { loadProtobufTypes } from '../../schemas/protobuf/protobuf.js';
+import type { Settings } from '../../schemas/settings/settings.js';
 import type { Consumer, Delivery } from '../client/index.js';
 import { withClient } from './broker-access.js';
 import type { ReceiveFlags } from './commands/receive.js';

@@ -1,8 +1,8 @@
 import { fstatSync, writeFileSync } from 'node:fs';
 import { CorewireError } from '../../codec/errors.js';
-import { toHttpMessage } from '../../schemas/http-message.js';
-import type { ReceiveContext } from '../../schemas/message-context.js';
-import { receivedToJson } from '../../schemas/message-to-json.js';
+import { toHttpMessage } from '../../schemas/message/http-message.js';
+import type { ReceiveContext } from '../../schemas/message/message-context.js';
+import { receivedToJson } from '../../schemas/message/message-to-json.js';
 import type { Delivery } from '../client/index.js';
 import { escapeControls } from '../fixtures/terminal-text.js';
 import type { Progress } from './progress.js';

@@ -1,8 +1,8 @@
 import closeWithGrace from 'close-with-grace';
 import type { FastifyInstance } from 'fastify';
-import { CorewireError, messageOf } from '../../codec/errors.js';
-import { SettingsError } from '../../schemas/settings.js';
-import type { Settings } from '../../schemas/settings.js';
+import { CorewireError, errorMessage } from '../../codec/errors.js';
+import { SettingsError } from '../../schemas/settings/settings.js';
+import type { Settings } from '../../schemas/settings/settings.js';
 import type { EmbeddedBroker } from '../embedded/index.js';
 import { createGateway } from '../http/index.js';
 import { formatAddress } from '../transport/index.js';
@@ -58,7 +58,7 @@ async function listen(app: FastifyInstance, { host, port }: Settings): Promise<s
     return await app.listen({ host, port, listenTextResolver: (url) => `corewire is listening on ${url}` });
   } catch (cause) {
     const isTaken = (cause as NodeJS.ErrnoException).code === 'EADDRINUSE';
-    const reason = isTaken ? 'the port is in use; choose another with --port' : messageOf(cause);
+    const reason = isTaken ? 'the port is in use; choose another with --port' : errorMessage(cause);
     throw new CorewireError('LISTEN_FAILED', `Cannot listen on ${formatAddress({ host, port })}: ${reason}`, {
       cause,
     });

@@ -1,8 +1,8 @@
 import { isUtf8 } from 'node:buffer';
-import { compactJson, MAX_JSON_DEPTH } from '../../schemas/json.js';
-import { isJsonType } from '../../schemas/media-type.js';
-import { createTextDecoder, decodeText } from '../../schemas/text.js';
-import type { RawBody } from '../delivery/raw-body.js';
+import { compactJson, MAX_JSON_DEPTH } from '../../schemas/json/json.js';
+import { isJsonType } from '../../schemas/message/media-type.js';
+import { createTextDecoder, decodeText } from '../../schemas/json/text.js';
+import type { RawBody } from '../delivery/send/raw-body.js';
 
 const PEEK_BYTES = 1024 * 1024;
 

@@ -1,12 +1,12 @@
 import { statSync } from 'node:fs';
-import { messageOf } from '../../codec/errors.js';
-import { quote } from '../../schemas/errors.js';
-import { JSON_TYPE } from '../../schemas/media-type.js';
-import { rawMessage } from '../../schemas/raw-message.js';
-import type { RawMessage } from '../../schemas/raw-message.js';
-import type { Settings } from '../../schemas/settings.js';
+import { errorMessage } from '../../codec/errors.js';
+import { quote } from '../../schemas/json/errors.js';
+import { JSON_TYPE } from '../../schemas/message/media-type.js';
+import { rawMessage } from '../../schemas/message/raw-message.js';
+import type { RawMessage } from '../../schemas/message/raw-message.js';
+import type { Settings } from '../../schemas/settings/settings.js';
 import type { BatchResult, Client } from '../client/index.js';
-import { withRawBody } from '../delivery/raw-body.js';
+import { withRawBody } from '../delivery/send/raw-body.js';
 import { withClient } from './broker-access.js';
 import { HEADER_FLAGS } from './commands/send.js';
 import type { SendFlags } from './commands/send.js';
@@ -46,7 +46,7 @@ function headersFrom(flags: SendFlags, limits: Settings): RawMessage {
     const contentType = flags.contentType ?? (flags.type === 'json' ? JSON_TYPE : undefined);
     return rawMessage({ 'content-type': contentType }, Object.fromEntries(query), { limits });
   } catch (error) {
-    throw new UsageError(messageOf(error), error);
+    throw new UsageError(errorMessage(error), error);
   }
 }
 

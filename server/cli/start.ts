@@ -1,6 +1,6 @@
 import { Command } from 'commander';
-import { SETTINGS } from '../../schemas/settings-catalog.js';
-import type { Settings } from '../../schemas/settings.js';
+import { SETTINGS } from '../../schemas/settings/settings-catalog.js';
+import type { Settings } from '../../schemas/settings/settings.js';
 import { reportFailure } from './exit.js';
 import { runGateway } from './run-gateway.js';
 import { addSettingFlags } from './settings/flags.js';

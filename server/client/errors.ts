@@ -1,4 +1,4 @@
-import { CorewireError, ExceptionCode, messageOf } from '../../codec/index.js';
+import { CorewireError, ExceptionCode, errorMessage } from '../../codec/index.js';
 import type { ExceptionName } from '../../codec/index.js';
 import { RequestError } from '../transport/index.js';
 
@@ -89,7 +89,7 @@ export function hasCode(error: unknown, code: BrokerError['code'] | ClientErrorC
 export function outcomeUnknown(what: string, cause: unknown): ClientError {
   return new ClientError(
     'OUTCOME_UNKNOWN',
-    `${what} may or may not have taken effect: ${messageOf(cause)}`,
+    `${what} may or may not have taken effect: ${errorMessage(cause)}`,
     cause,
   );
 }
@@ -110,6 +110,3 @@ export function wholeNumber(name: string, value: number, min: number, max: numbe
   const range = max === Infinity ? `, ${min} or more` : ` from ${min} to ${max}`;
   throw new ClientError('INVALID_ARGUMENT', `${name} must be a whole number${range}, not ${value}`);
 }
-
-/** For a promise whose failure needs no action, or reaches its caller by another way. */
-export function ignore(): void {}

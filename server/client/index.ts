@@ -14,19 +14,19 @@ export {
   type ProxyOptions,
   type TlsOptions,
 } from '../transport/index.js';
-export type { BatchResult } from './batch.js';
-export type { BrowseOptions } from './browse.js';
+export type { BatchResult } from './producer/batch.js';
+export type { BrowseOptions } from './consumer/browse.js';
 export { Client, connect } from './client.js';
-export { createMessage, type MessageOptions, type Payload } from './compose.js';
-export type { Consumer, ConsumeOptions, ReceiveOptions } from './consumer.js';
-export type { Delivery } from './delivery.js';
+export { createMessage, type MessageOptions, type Payload } from './producer/create-message.js';
+export type { Consumer, ConsumeOptions, ReceiveOptions } from './consumer/consumer.js';
+export type { Delivery } from './consumer/delivery.js';
 export { BrokerError, ClientError, type ClientErrorCode } from './errors.js';
-export type { ClientEvents } from './events.js';
+export type { ClientEvents } from './connection/events.js';
 export type { CallOptions, ClientOptions } from './options.js';
-export type { SendResult } from './producer.js';
-export type { AddressInfo, QueueInfo, QueueOptions } from './queues.js';
-export type { ReceivedMessage } from './received-message.js';
-export type { RequestOptions } from './request-reply.js';
-export type { SendOptions } from './sender.js';
-export type { BrokerNode } from './topology.js';
-export type { Transaction } from './transaction.js';
+export type { SendResult } from './producer/producer.js';
+export type { AddressInfo, QueueInfo, QueueOptions } from './admin/queues.js';
+export type { ReceivedMessage } from './consumer/received-message.js';
+export type { RequestOptions } from './transaction/request-reply.js';
+export type { SendOptions } from './producer/producer-registry.js';
+export type { BrokerNode } from './connection/topology.js';
+export type { Transaction } from './transaction/transaction.js';

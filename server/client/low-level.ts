@@ -1,13 +1,14 @@
 /** What the gateway builds its leases from. Not part of `corewire/client`. */
-export { abortable } from './abortable.js';
-export { destinationOf } from './destination.js';
-export { hasCode, ignore } from './errors.js';
-export { noAnswerError } from './feed.js';
-export type { Inbox } from './inbox.js';
-export type { Line } from './line.js';
-export { queueInfoOf, splitQueueName } from './queues.js';
-export { assemble, bodySizeOf, streamBody } from './received-body.js';
-export type { Incoming, Receiver } from './receiver.js';
-export { TEMPORARY_PREFIX } from './request-reply.js';
-export { Settlement } from './settlement.js';
-export { withQueue } from './with-queue.js';
+export { destinationOf } from './admin/destination.js';
+export { hasCode } from './errors.js';
+export { noAnswerError } from './consumer/prefetch-buffer.js';
+export type { ConsumerSession } from './consumer/consumer-session.js';
+export type { ConnectionState } from './connection/connection-state.js';
+export { queueInfoOf, splitQueueName } from './admin/queues.js';
+export { assemble, bodySizeOf, decodedBodyStream } from './consumer/received-body.js';
+export type { WireDelivery, BrokerConsumer } from './consumer/broker-consumer.js';
+export { TEMPORARY_PREFIX } from './transaction/request-reply.js';
+export { AckBatcher } from './consumer/ack-batcher.js';
+export { withQueue } from './consumer/open-consumer.js';
+export { reconnectorOf } from './client.js';
+export { consumerSessionOf } from './consumer/consumer-session.js';

@@ -98,10 +98,10 @@ const NEVER_ZERO = new Set(['connectionTTL', 'clientFailureCheckPeriod', 'produc
 const LARGEST_CONSUMER_WINDOW = 64 * MIB;
 const HEARTBEATS_PER_TTL = 3;
 
-export type Settings = ClientOptions &
+export type ClientSettings = ClientOptions &
   typeof DEFAULTS & { endpoints: Endpoint[]; offlineWaitMs: number; clientFailureCheckPeriod: number };
 
-export function resolveSettings(url: string, options: ClientOptions): Settings {
+export function resolveClientSettings(url: string, options: ClientOptions): ClientSettings {
   const { endpoints, ...fromUrl } = parseBrokerUrl(url);
   const given = Object.entries(options).filter(([, value]) => value !== undefined);
   for (const [name, value] of given) checkOption(name, value);
@@ -143,7 +143,7 @@ export function consumerWindow(bytes: number): number {
 }
 
 /** `attempts` as Artemis counts them: -1 is no limit. */
-export function connectBackoff(settings: Settings, attempts: number): Backoff {
+export function connectBackoff(settings: ClientSettings, attempts: number): Backoff {
   return exponentialBackoff({
     initialDelayMs: settings.retryInterval,
     multiplier: settings.retryIntervalMultiplier,

@@ -1,16 +1,16 @@
-import type { ReceiveContext } from '../../schemas/message.js';
-import type { Leases } from './leases.js';
-import type { HubOptions } from './options.js';
-import type { Workload } from './workload.js';
+import type { ReceiveContext } from '../../schemas/message/index.js';
+import type { Leases } from './leases/leases.js';
+import type { DeliveryOptions } from './options.js';
+import type { AdmissionControl } from './admission-control.js';
 
 /** What all bridges of a replica share. */
-export interface Context extends HubOptions {
+export interface DeliveryContext extends DeliveryOptions {
   leases: Leases;
-  workload: Workload;
+  admission: AdmissionControl;
 }
 
 /** How to read the messages of one queue. */
-export function receiveContextOf({ settings, protobuf }: HubOptions, queue: string): ReceiveContext {
+export function receiveContextOf({ settings, protobuf }: DeliveryOptions, queue: string): ReceiveContext {
   const { queueSchemas } = settings;
   return { protobuf, schema: Object.hasOwn(queueSchemas, queue) ? queueSchemas[queue] : undefined };
 }

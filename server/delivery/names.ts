@@ -1,4 +1,4 @@
-import { quote } from '../../schemas/errors.js';
+import { quote } from '../../schemas/json/errors.js';
 import { destinationOf, splitQueueName, TEMPORARY_PREFIX } from '../client/low-level.js';
 import { DeliveryError } from './errors.js';
 
@@ -17,7 +17,7 @@ export function namesIn(name: string): string[] {
 }
 
 /** Refuses names through which a caller could steer the broker, or read what is meant for others. */
-export function checkName(name: string, use: NameUse, managementAddress: string): void {
+export function checkNameAllowed(name: string, use: NameUse, managementAddress: string): void {
   for (const part of namesIn(name)) {
     if (part === '') throw new DeliveryError('INVALID_NAME', `${quote(name)} must be NAME or ADDRESS::QUEUE`);
     // An acceptor may strip any prefix from a name, and does not tell which.

@@ -1,8 +1,8 @@
-import type { ProtobufTypes } from '../../schemas/protobuf.js';
-import type { Settings } from '../../schemas/settings.js';
+import type { ProtobufTypes } from '../../schemas/protobuf/protobuf.js';
+import type { Settings } from '../../schemas/settings/settings.js';
 import type { Observer } from './observer.js';
 
-export interface HubOptions {
+export interface DeliveryOptions {
   /** With `broker` set: starting an embedded broker is the caller's job. */
   settings: Settings & { broker: string };
   observer: Observer;

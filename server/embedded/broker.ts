@@ -1,7 +1,13 @@
 import { randomUUID } from 'node:crypto';
 import { once } from 'node:events';
 import { createServer, type AddressInfo, type Server } from 'node:net';
-import { CorewireError, messageOf, RoutingType, type CoreMessage, type Routing } from '../../codec/index.js';
+import {
+  CorewireError,
+  errorMessage,
+  RoutingType,
+  type CoreMessage,
+  type Routing,
+} from '../../codec/index.js';
 import { formatAddress } from '../transport/index.js';
 import { Connection, type BrokerState } from './connection.js';
 import { plainQueue, splitName } from './directory.js';
@@ -145,7 +151,7 @@ export async function startEmbeddedBroker(options: EmbeddedBrokerOptions = {}): 
   try {
     await once(server.listen(port, host), 'listening');
   } catch (cause) {
-    const text = `The embedded broker cannot listen on ${formatAddress({ host, port })}: ${messageOf(cause)}`;
+    const text = `The embedded broker cannot listen on ${formatAddress({ host, port })}: ${errorMessage(cause)}`;
     throw new CorewireError('LISTEN_FAILED', text, { cause });
   }
   return new EmbeddedBroker(server, store, onWarning);

@@ -6,7 +6,7 @@ import {
   DisconnectReason,
   ExceptionCode,
   LATEST_VERSION,
-  messageOf,
+  errorMessage,
   OLDEST_VERSION,
   PROTOCOL_VERSIONS,
   type DeclaredPacket,
@@ -97,7 +97,8 @@ export class Connection {
     } catch (error) {
       const remembered = session?.onFailure(request, error as Error) ?? false;
       if (expectsReply(request)) this.#send(request.channel, failure(request, error));
-      else if (!remembered && !injected) this.#broker.warn(`${request.packet} failed: ${messageOf(error)}`);
+      else if (!remembered && !injected)
+        this.#broker.warn(`${request.packet} failed: ${errorMessage(error)}`);
     }
   }
 

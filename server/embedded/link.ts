@@ -1,8 +1,8 @@
 import type { Socket } from 'node:net';
-import { encodeFrame, messageOf, type Packet } from '../../codec/index.js';
-import { Alarm } from '../transport/alarm.js';
+import { encodeFrame, errorMessage, type Packet } from '../../codec/index.js';
+import { Alarm } from '../support/index.js';
 import { FramedSocket } from '../transport/index.js';
-import { LinkedList } from '../transport/linked-list.js';
+import { LinkedList } from '../support/index.js';
 
 const DEFAULT_TTL_MS = 60_000;
 /** Deliveries stop while this much is held back by a delay. */
@@ -74,7 +74,7 @@ export class Link {
       if (this.socket.needsDrain && !this.#awaitingDrain) void this.#awaitDrain();
       return bytes;
     } catch (error) {
-      this.giveUp(messageOf(error));
+      this.giveUp(errorMessage(error));
       return 0;
     }
   }

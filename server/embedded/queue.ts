@@ -1,5 +1,5 @@
 import { Header } from '../../codec/index.js';
-import { Alarm } from '../transport/alarm.js';
+import { Alarm } from '../support/index.js';
 import { Backlog } from './backlog.js';
 import type { Consumer } from './consumer.js';
 import type { Address } from './directory.js';

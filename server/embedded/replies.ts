@@ -1,6 +1,6 @@
 import {
   ExceptionCode,
-  messageOf,
+  errorMessage,
   type DeclaredPacket,
   type Int64,
   type PacketBody,
@@ -43,7 +43,7 @@ export function confirmation(request: DeclaredPacket): PacketBody {
 
 /** An exception ends in a correlation id only if its request had one. */
 export function failure(request: DeclaredPacket, error: unknown): PacketBody {
-  const message = messageOf(error);
+  const message = errorMessage(error);
   if (error instanceof XaRefusal) {
     return { packet: 'XaResponse', error: true, responseCode: error.responseCode, message };
   }

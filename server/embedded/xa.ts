@@ -1,5 +1,5 @@
 import type { Xid } from '../../codec/index.js';
-import { MAX_TIMER_MS } from '../transport/clock.js';
+import { MAX_TIMER_MS } from '../support/index.js';
 import { XaRefusal } from './errors.js';
 import { checkLimit } from './limits.js';
 import type { Store } from './store.js';

@@ -1,16 +1,16 @@
 import { isUtf8 } from 'node:buffer';
 import { createHash, timingSafeEqual } from 'node:crypto';
 import type { FastifyRequest, onRequestHookHandler } from 'fastify';
-import type { Settings } from '../../schemas/settings.js';
+import type { Settings } from '../../schemas/settings/settings.js';
 import { FORWARDED_HEADER } from '../delivery/index.js';
-import type { Bridge, Caller, Credentials } from '../delivery/index.js';
+import type { UserClient, Caller, Credentials } from '../delivery/index.js';
 import type { Gateway } from './gateway.js';
 import { Scopes, type Action } from './scopes.js';
 import { HttpError } from './statuses.js';
 
 /** Who is calling. */
 export interface Principal {
-  bridge: Bridge;
+  user: UserClient;
   /** What the log calls the token or user. */
   name?: string | undefined;
   /** Left out, the gateway sets no limit. */
@@ -22,9 +22,9 @@ export const PRINCIPAL = Symbol('corewire principal');
 type Authenticated = FastifyRequest & { [PRINCIPAL]: Principal | null };
 
 /** The hook that finds a request's principal, before any of its body is read. */
-export function authentication({ settings, hub, browsers }: Gateway): onRequestHookHandler {
-  const tokens = tokensOf(settings, hub.bridge);
-  const anyone = { bridge: hub.bridge };
+export function authentication({ settings, delivery, browsers }: Gateway): onRequestHookHandler {
+  const tokens = tokensOf(settings, delivery.ownClient);
+  const anyone = { user: delivery.ownClient };
   return (request, _reply, done) => {
     const { headers } = request;
     const admit = (principal: Principal): void => {
@@ -39,7 +39,7 @@ export function authentication({ settings, hub, browsers }: Gateway): onRequestH
     browsers.checkOrigin(headers);
     if (settings.auth === 'basic') {
       const credentials = basicCredentials(headers.authorization);
-      hub.logIn(credentials).then((bridge) => admit({ bridge, name: credentials.user }), done);
+      delivery.logIn(credentials).then((user) => admit({ user, name: credentials.user }), done);
     } else {
       browsers.checkHost(headers.host);
       if (!settings.allowUnauthenticated) checkIsLocal(request.socket.remoteAddress);
@@ -59,16 +59,16 @@ export function principalOf(request: FastifyRequest): Principal {
 }
 
 /** The caller's bridge, if the caller may do `action` on `name`. */
-export function bridgeFor(request: FastifyRequest, action: Action, name: string): Bridge {
-  const { bridge, scopes } = principalOf(request);
+export function clientFor(request: FastifyRequest, action: Action, name: string): UserClient {
+  const { user, scopes } = principalOf(request);
   scopes?.check(action, name);
-  return bridge;
+  return user;
 }
 
 export function callerOf(request: FastifyRequest): Caller {
-  const { bridge, scopes } = principalOf(request);
+  const { user, scopes } = principalOf(request);
   return {
-    identity: bridge.identity,
+    identity: user.identity,
     mayReceive: (queue) => scopes?.allows('receive', queue) ?? true,
     authorization: request.headers.authorization,
     isForwarded: request.headers[FORWARDED_HEADER] !== undefined,
@@ -79,14 +79,14 @@ interface Token extends Principal {
   digest: Buffer;
 }
 
-function tokensOf({ token, tokens }: Settings, bridge: Bridge): Token[] {
+function tokensOf({ token, tokens }: Settings, user: UserClient): Token[] {
   const scoped = tokens.map((entry, index) => ({
-    bridge,
+    user,
     name: entry.name ?? `tokens[${index}]`,
     scopes: new Scopes(entry),
     digest: digestOf(entry.token),
   }));
-  return token === undefined ? scoped : [{ bridge, name: 'token', digest: digestOf(token) }, ...scoped];
+  return token === undefined ? scoped : [{ user, name: 'token', digest: digestOf(token) }, ...scoped];
 }
 
 /** Digests have one length, and every one is compared, so the time says nothing about any token. */

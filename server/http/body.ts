@@ -1,8 +1,8 @@
 import type { IncomingMessage } from 'node:http';
 import { PassThrough, type Transform } from 'node:stream';
 import { createBrotliDecompress, createUnzip } from 'node:zlib';
-import { CorewireError, messageOf } from '../../codec/index.js';
-import { quote } from '../../schemas/errors.js';
+import { CorewireError, errorMessage } from '../../codec/index.js';
+import { quote } from '../../schemas/json/errors.js';
 import { HttpError } from './statuses.js';
 
 export interface UploadLimits {
@@ -163,6 +163,6 @@ function asBodyError(error: unknown): Error {
   if (error instanceof CorewireError) return error;
   return new HttpError(
     'INVALID_ENCODING',
-    `The request body is not compressed as its Content-Encoding says: ${messageOf(error)}`,
+    `The request body is not compressed as its Content-Encoding says: ${errorMessage(error)}`,
   );
 }

@@ -1,8 +1,8 @@
 import type { IncomingHttpHeaders } from 'node:http';
 import { isIP } from 'node:net';
 import type { FastifyReply, FastifyRequest } from 'fastify';
-import { quote } from '../../schemas/errors.js';
-import type { Settings } from '../../schemas/settings.js';
+import { quote } from '../../schemas/json/errors.js';
+import type { Settings } from '../../schemas/settings/settings.js';
 import { HttpError } from './statuses.js';
 
 /** Names that public DNS cannot serve, such as those of Compose and Kubernetes services. */

@@ -1,10 +1,10 @@
 import type { FastifyBaseLogger } from 'fastify';
-import { quote } from '../../schemas/errors.js';
-import type { MessageContext } from '../../schemas/message.js';
-import { loadProtobufTypes, type ProtobufTypes } from '../../schemas/protobuf.js';
-import { requestSchemas, type RequestSchemas } from '../../schemas/requests.js';
-import { SettingsError, type Settings } from '../../schemas/settings.js';
-import { Hub, receiveContextOf, type HubOptions, type Observer } from '../delivery/index.js';
+import { quote } from '../../schemas/json/errors.js';
+import type { MessageContext } from '../../schemas/message/index.js';
+import { loadProtobufTypes, type ProtobufTypes } from '../../schemas/protobuf/protobuf.js';
+import { requestSchemas, type RequestSchemas } from '../../schemas/api/requests.js';
+import { SettingsError, type Settings } from '../../schemas/settings/settings.js';
+import { DeliveryService, receiveContextOf, type DeliveryOptions, type Observer } from '../delivery/index.js';
 import { BrowserGuard } from './browser-guard.js';
 import { ThrottledLog } from './log.js';
 import { Metrics } from './metrics.js';
@@ -15,7 +15,7 @@ export interface Gateway {
   settings: Settings;
   /** The path under which the routes are mounted, with no slash at its end. */
   prefix: string;
-  hub: Hub;
+  delivery: DeliveryService;
   forms: RequestSchemas;
   browsers: BrowserGuard;
   pressure: Pressure;
@@ -40,7 +40,7 @@ export async function openGateway(
   checkQueueSchemas(settings, protobuf);
   const metrics = new Metrics();
   const log = new ThrottledLog(logger);
-  const options: HubOptions = {
+  const options: DeliveryOptions = {
     settings: { ...settings, broker },
     protobuf,
     observer: observerOf(metrics, log),
@@ -49,7 +49,7 @@ export async function openGateway(
   return {
     settings,
     prefix,
-    hub: new Hub(options),
+    delivery: new DeliveryService(options),
     forms: requestSchemas(settings),
     browsers: new BrowserGuard(settings),
     pressure: new Pressure(settings),

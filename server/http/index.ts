@@ -1,13 +1,13 @@
 import Fastify from 'fastify';
 import type { FastifyBaseLogger, FastifyInstance } from 'fastify';
 import { destination, pino } from 'pino';
-import { parseSettings, type SettingsInput } from '../../schemas/settings.js';
+import { parseSettings, type SettingsInput } from '../../schemas/settings/settings.js';
 import { openGateway, type Gateway } from './gateway.js';
 import { answerUnknownPaths, mount } from './mount.js';
 import { sendProblem } from './problems.js';
 import { serverOptions } from './server-options.js';
 
-export { SettingsError, type Settings, type SettingsInput } from '../../schemas/settings.js';
+export { SettingsError, type Settings, type SettingsInput } from '../../schemas/settings/settings.js';
 
 export interface GatewayControl {
   /** Takes no new work, ends polls and streams, and waits up to `shutdownGraceMs` for sends and open leases. */
@@ -73,17 +73,17 @@ async function attach(
   prefix: string,
   ownsPaths: boolean,
 ): Promise<void> {
-  const { hub, pressure } = gateway;
-  app.decorate('corewire', { drain: () => hub.drain() });
+  const { delivery, pressure } = gateway;
+  app.decorate('corewire', { drain: () => delivery.drain() });
   // Before the server closes, which would wait for every poll and stream.
   app.addHook('preClose', async () => {
     pressure.close();
-    await hub.close();
+    await delivery.close();
   });
   const inScope = async (scope: FastifyInstance): Promise<void> => {
     await mount(scope, gateway);
     if (ownsPaths) answerUnknownPaths(scope, gateway);
   };
   await app.register(inScope, { prefix });
-  await hub.start();
+  await delivery.start();
 }

@@ -1,10 +1,10 @@
 import type { FastifyRequest } from 'fastify';
 import type { z } from 'zod';
-import { fieldError, parseWith, SchemaError } from '../../schemas/errors.js';
-import { isJsonObject, parseJson, type JsonObject } from '../../schemas/json.js';
-import { charsetOf } from '../../schemas/message.js';
-import { idempotencyKeySchema } from '../../schemas/requests.js';
-import { decodeText } from '../../schemas/text.js';
+import { fieldError, parseWith, SchemaError } from '../../schemas/json/errors.js';
+import { isJsonObject, parseJson, type JsonObject } from '../../schemas/json/json.js';
+import { charsetOf } from '../../schemas/message/index.js';
+import { idempotencyKeySchema } from '../../schemas/api/requests.js';
+import { decodeText } from '../../schemas/json/text.js';
 import { HttpError } from './statuses.js';
 
 export type NamedRequest = FastifyRequest<{ Params: { name: string } }>;
@@ -18,7 +18,7 @@ export function bytesOf({ body }: FastifyRequest): Buffer {
 }
 
 /** The body as text, whatever its content type: curl calls JSON a form unless told otherwise. */
-export function textOf(request: FastifyRequest): string {
+export function requestText(request: FastifyRequest): string {
   const bytes = bytesOf(request);
   if (bytes[0] === 0x1f && bytes[1] === 0x8b) {
     throw new SchemaError('INVALID_ENCODING', 'The body is gzip; add the header Content-Encoding: gzip');
@@ -29,7 +29,7 @@ export function textOf(request: FastifyRequest): string {
 /** The members of a JSON body. No body is no members, and a null counts as left out. */
 export function membersOf(request: FastifyRequest): JsonObject {
   refuseQuery(request, 'options go in the JSON body');
-  const text = textOf(request);
+  const text = requestText(request);
   const json = text.trim() === '' ? {} : parseJson(text);
   if (!isJsonObject(json)) throw new SchemaError('INVALID_FIELD', 'The request body must be a JSON object');
   return Object.fromEntries(Object.entries(json).filter(([, value]) => value !== null));

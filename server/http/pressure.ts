@@ -1,5 +1,5 @@
 import type { ServerResponse } from 'node:http';
-import type { Settings } from '../../schemas/settings.js';
+import type { Settings } from '../../schemas/settings/settings.js';
 import { HttpError } from './statuses.js';
 
 const SAMPLE_MS = 250;

@@ -1,8 +1,8 @@
 import { STATUS_CODES } from 'node:http';
 import type { FastifyReply, FastifyRequest } from 'fastify';
 import { CorewireError } from '../../codec/index.js';
-import { SchemaError } from '../../schemas/errors.js';
-import type { ProblemJson } from '../../schemas/responses.js';
+import { SchemaError } from '../../schemas/json/errors.js';
+import type { ProblemJson } from '../../schemas/api/responses.js';
 import { BrokerError } from '../client/index.js';
 import type { SettleFailure } from '../delivery/index.js';
 import { systemCode } from '../transport/errors.js';
@@ -70,9 +70,8 @@ export function sendProblem(gateway: Gateway, error: unknown, reply: FastifyRepl
 }
 
 /** A 403 would tell the caller to give up on a request that has nothing wrong with it. */
-function blameOwnLogin({ hub }: Gateway, error: unknown): unknown {
-  const isRefusedLogin = error instanceof BrokerError && error === hub.bridge.client.link.error;
-  if (!isRefusedLogin || error.code !== 'SECURITY_EXCEPTION') return error;
+function blameOwnLogin({ delivery }: Gateway, error: unknown): unknown {
+  if (!delivery.isOwnLoginRefusal(error)) return error;
   return new HttpError('NOT_CONNECTED', `The broker refuses the gateway's own login: ${error.message}`);
 }
 

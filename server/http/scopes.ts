@@ -1,5 +1,5 @@
-import { quote } from '../../schemas/errors.js';
-import type { TokenSettings } from '../../schemas/settings.js';
+import { quote } from '../../schemas/json/errors.js';
+import type { TokenSettings } from '../../schemas/settings/settings.js';
 import { namesIn } from '../delivery/index.js';
 import { HttpError } from './statuses.js';
 

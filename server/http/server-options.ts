@@ -3,7 +3,7 @@ import { readFile } from 'node:fs/promises';
 import type { Socket } from 'node:net';
 import { createSecureContext } from 'node:tls';
 import type { FastifyHttpOptions, RawServerDefault } from 'fastify';
-import { SettingsError, type Settings } from '../../schemas/settings.js';
+import { SettingsError, type Settings } from '../../schemas/settings/settings.js';
 import { reasonOf, systemCode } from '../transport/errors.js';
 import { PROBLEM_TYPE, problemOf } from './problems.js';
 import { HttpError } from './statuses.js';

@@ -1,5 +1,5 @@
-import { MAX_TIMER_MS } from './clock.js';
-import { atLeast } from './errors.js';
+import { MAX_TIMER_MS } from '../support/index.js';
+import { atLeast } from '../support/index.js';
 
 /** The wait in milliseconds after attempt number `attempt` (from 1), or undefined if that was the last. */
 export type Backoff = (attempt: number, random?: () => number) => number | undefined;

@@ -39,9 +39,3 @@ export function reasonOf(thrown: unknown): string {
   if ('library' in error && 'reason' in error && typeof error.reason === 'string') return error.reason;
   return error.message || systemCode(error);
 }
-
-/** Returns `value`, or throws if it is NaN or below `min`. Infinity passes: it lifts a limit. */
-export function atLeast(min: number, name: string, value: number): number {
-  if (value >= min) return value;
-  throw new CorewireError('INVALID_OPTION', `${name} must be at least ${min}, not ${value}`);
-}

@@ -1,4 +1,3 @@
-export { abortError, throwIfAborted, unwatchAbort, watchAbort } from './abort.js';
 export {
   constantBackoff,
   exponentialBackoff,
@@ -8,7 +7,6 @@ export {
   type Jitter,
 } from './backoff.js';
 export { describeUrl, parseBrokerUrl, type BrokerUrl } from './broker-url.js';
-export { sleep, systemClock, type Clock } from './clock.js';
 export type { ConnectionDetails } from './details.js';
 export {
   formatAddress,
@@ -20,10 +18,7 @@ export {
 export { RequestError, TransportError, type TransportErrorCode } from './errors.js';
 export { flushInBatches, flushOnEach, flushOnEndOfTurn, type FlushStrategy } from './flush.js';
 export { FramedSocket, type FramedSocketOptions } from './framed-socket.js';
-export { LinkedList, type Link as ListLink } from './linked-list.js';
 export { openSocket, type OpenSocketOptions } from './open-socket.js';
 export { Pipeline, type PipelineOptions, type RequestOptions } from './pipeline.js';
 export { repeat, retry, type RepeatOptions, type RetryOptions } from './retry.js';
 export type { ClientParameters } from './url-parameters.js';
-export { WaitQueue, type WaitOptions } from './wait-queue.js';
-export { Watchdog, type Waiter } from './watchdog.js';

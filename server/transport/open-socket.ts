@@ -2,10 +2,11 @@ import { once } from 'node:events';
 import { connect, type Socket, type TcpNetConnectOpts } from 'node:net';
 import { connect as connectTls } from 'node:tls';
 import { CorewireError } from '../../codec/errors.js';
-import { abortError, throwIfAborted, unwatchAbort, watchAbort, type Abortable } from './abort.js';
-import { MAX_TIMER_MS } from './clock.js';
+import { abortError, throwIfAborted, unwatchAbort, watchAbort, type Abortable } from '../support/index.js';
+import { MAX_TIMER_MS } from '../support/index.js';
 import { formatAddress, isHost, isPort, type Address, type Endpoint } from './endpoint.js';
-import { atLeast, reasonOf, TransportError } from './errors.js';
+import { atLeast } from '../support/index.js';
+import { reasonOf, TransportError } from './errors.js';
 import { tunnel } from './proxy.js';
 import { handshakeError, prepareTls } from './tls.js';
 

@@ -1,8 +1,9 @@
 import { CorewireError } from '../../codec/errors.js';
-import { abortError } from './abort.js';
-import { atLeast, RequestError, toError } from './errors.js';
-import { LinkedList, type Link } from './linked-list.js';
-import { Watchdog, type Waiter } from './watchdog.js';
+import { abortError } from '../support/index.js';
+import { atLeast } from '../support/index.js';
+import { RequestError, toError } from './errors.js';
+import { LinkedList, type ListNode } from '../support/index.js';
+import { Watchdog, type Waiter } from '../support/index.js';
 
 export interface PipelineOptions<Reply = unknown> {
   /** Requests written and not yet answered. */
@@ -34,8 +35,8 @@ const UNCORRELATED = -1;
 class Request<Reply> implements Waiter {
   repliesOwed = 1;
   deadline = Infinity;
-  deadlineLink: Link<Waiter> | undefined;
-  link: Link<Request<Reply>> | undefined;
+  deadlineLink: ListNode<Waiter> | undefined;
+  link: ListNode<Request<Reply>> | undefined;
   /** Dropped once called, so that a request in flight does not hold on to its payload. */
   write: Write | undefined;
 

@@ -15,13 +15,13 @@ import {
   readBody,
 } from '../../codec/index.js';
 import type { Packet } from '../../codec/index.js';
-import { SchemaError } from '../../schemas/errors.js';
+import { SchemaError } from '../../schemas/json/errors.js';
 import {
   coreMessageFromJson,
   coreMessageToJson,
   packetFromJson,
   packetToJson,
-} from '../../schemas/packet-json.js';
+} from '../../schemas/packet/packet-json.js';
 import { message, stream, type Stream } from './arbitraries.js';
 import { byteEdits, editBytes, editJson, jsonEdit } from './mutations.js';
 

@@ -2,7 +2,7 @@ import { chmodSync, copyFileSync, existsSync, mkdirSync, readFileSync, writeFile
 import { dirname, join } from 'node:path';
 import * as assert from 'uvu/assert';
 import { parse } from 'yaml';
-import { SETTINGS } from '../../schemas/settings-catalog.js';
+import { SETTINGS } from '../../schemas/settings/settings-catalog.js';
 import { loadSettings } from '../../server/cli/settings/load.js';
 import { connect } from '../../server/client/index.js';
 import { startArtemis } from '../support/artemis.js';

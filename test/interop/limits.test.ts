@@ -4,7 +4,7 @@ import { gzipSync } from 'node:zlib';
 import rhea from 'rhea';
 import * as assert from 'uvu/assert';
 import { deflateMessage, Header, TypedProperties } from '../../codec/index.js';
-import { MAX_JSON_VALUES } from '../../schemas/json.js';
+import { MAX_JSON_VALUES } from '../../schemas/json/json.js';
 import { Client, createMessage } from '../../server/client/index.js';
 import { sharedArtemis, uniqueName } from '../support/artemis.js';
 import { startGateway } from '../support/gateway-process.js';

@@ -1,7 +1,7 @@
 import * as assert from 'uvu/assert';
-import { cloudEventsFromJson, receivedToJson } from '../../schemas/message.js';
+import { cloudEventsFromJson, receivedToJson } from '../../schemas/message/index.js';
 import { connect } from '../../server/client/index.js';
-import { context, toCore } from '../schemas/message-forms.js';
+import { context, toCore } from '../schemas/message/message-forms.js';
 import { sharedArtemis, uniqueName } from '../support/artemis.js';
 import { interopSuite } from '../support/interop-suite.js';
 import type { JmsMessage } from '../support/java-peer-types.js';

@@ -3,8 +3,8 @@ import type { Readable } from 'node:stream';
 import type { FastifyInstance } from 'fastify';
 import { pino } from 'pino';
 import { Agent, request } from 'undici';
-import type { ReceivedMessageJson } from '../../schemas/message.js';
-import type { ProblemJson, QueueJson } from '../../schemas/responses.js';
+import type { ReceivedMessageJson } from '../../schemas/message/index.js';
+import type { ProblemJson, QueueJson } from '../../schemas/api/responses.js';
 import { createGateway, type SettingsInput } from '../../server/http/index.js';
 import { until } from './until.js';
 

@@ -49,7 +49,7 @@ async function fixtures({ out, seed: givenSeed, messages, ...forMessages }: Flag
   let corpus: Iterable<Fixture> | AsyncIterable<Fixture>;
   if (messages !== undefined) {
     const { queue = DEFAULT_QUEUE, proto = [], ...rest } = forMessages;
-    const { loadProtobufTypes } = await import('../../../schemas/protobuf.js');
+    const { loadProtobufTypes } = await import('../../../schemas/protobuf/protobuf.js');
     corpus = fixturesFromMessages(readInput(messages), {
       ...rest,
       queue,

@@ -1,8 +1,8 @@
 import { once } from 'node:events';
 import type { IncomingMessage } from 'node:http';
 import type { Command } from 'commander';
-import { CorewireError, messageOf } from '../../../codec/errors.js';
-import { parseSettings } from '../../../schemas/settings.js';
+import { CorewireError, errorMessage } from '../../../codec/errors.js';
+import { parseSettings } from '../../../schemas/settings/settings.js';
 import { addSettingFlags } from '../settings/flags.js';
 import type { Flags } from '../settings/flags.js';
 import { gatherSettings, settingsNamed } from '../settings/load.js';
@@ -45,6 +45,6 @@ async function checkHealth(flags: Flags): Promise<void> {
     response.destroy();
     if (response.statusCode !== 200) throw new Error(`it answered ${response.statusCode ?? 0}`);
   } catch (cause) {
-    throw new CorewireError('UNHEALTHY', `${path} on port ${port} failed: ${messageOf(cause)}`, { cause });
+    throw new CorewireError('UNHEALTHY', `${path} on port ${port} failed: ${errorMessage(cause)}`, { cause });
   }
 }

@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import { SETTINGS } from '../../../schemas/settings-catalog.js';
+import { SETTINGS } from '../../../schemas/settings/settings-catalog.js';
 import { addSettingFlags } from '../settings/flags.js';
 import type { Flags } from '../settings/flags.js';
 import { loadSettings } from '../settings/load.js';

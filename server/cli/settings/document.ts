@@ -1,8 +1,8 @@
 import { extname } from 'node:path';
-import { messageOf } from '../../../codec/errors.js';
-import { isJsonObject, parseJson } from '../../../schemas/json.js';
-import type { JsonObject } from '../../../schemas/json.js';
-import { SettingsError } from '../../../schemas/settings.js';
+import { errorMessage } from '../../../codec/errors.js';
+import { isJsonObject, parseJson } from '../../../schemas/json/json.js';
+import type { JsonObject } from '../../../schemas/json/json.js';
+import { SettingsError } from '../../../schemas/settings/settings.js';
 
 /** Parses a settings file. Errors give a position and never the text there, which may be a secret. */
 export async function parseDocument(text: string, path: string): Promise<JsonObject> {
@@ -17,7 +17,7 @@ function fromJson(text: string, path: string): unknown {
   try {
     return parseJson(text);
   } catch (error) {
-    const [problem = '', found = ''] = messageOf(error).split(', found ');
+    const [problem = '', found = ''] = errorMessage(error).split(', found ');
     const hint = /^"(?:\/[/*]|#)/.test(found) ? '; JSON has no comments, but YAML has' : '';
     throw new SettingsError(`${path}: ${problem}${hint}`);
   }

@@ -1,11 +1,12 @@
 import { dirname, resolve } from 'node:path';
 import type { ZodType } from 'zod';
-import { isJsonObject } from '../../../schemas/json.js';
-import type { JsonObject } from '../../../schemas/json.js';
-import { catalogOf, SETTINGS } from '../../../schemas/settings-catalog.js';
-import type { SettingEntry } from '../../../schemas/settings-catalog.js';
-import { tokenSchema, webhookSchema } from '../../../schemas/settings-parts.js';
-import { SettingsError } from '../../../schemas/settings.js';
+import { isJsonObject } from '../../../schemas/json/json.js';
+import type { JsonObject } from '../../../schemas/json/json.js';
+import { catalogOf, SETTINGS } from '../../../schemas/settings/settings-catalog.js';
+import type { SettingEntry } from '../../../schemas/settings/settings-catalog.js';
+import { tokenSchema } from '../../../schemas/settings/settings-parts.js';
+import { webhookSchema } from '../../../schemas/settings/webhook-settings.js';
+import { SettingsError } from '../../../schemas/settings/settings.js';
 import { parseDocument } from './document.js';
 import { fromText, unknownName } from './layer.js';
 import type { Layer } from './layer.js';

@@ -1,7 +1,7 @@
 import { Option } from 'commander';
 import type { Command } from 'commander';
-import { SETTINGS } from '../../../schemas/settings-catalog.js';
-import type { SettingEntry } from '../../../schemas/settings-catalog.js';
+import { SETTINGS } from '../../../schemas/settings/settings-catalog.js';
+import type { SettingEntry } from '../../../schemas/settings/settings-catalog.js';
 import { fromText, unknownName } from './layer.js';
 import type { Layer } from './layer.js';
 

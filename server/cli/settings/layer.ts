@@ -1,6 +1,6 @@
-import { nearest, quote } from '../../../schemas/errors.js';
-import type { SettingEntry } from '../../../schemas/settings-catalog.js';
-import { SettingsError } from '../../../schemas/settings.js';
+import { nearest, quote } from '../../../schemas/json/errors.js';
+import type { SettingEntry } from '../../../schemas/settings/settings-catalog.js';
+import { SettingsError } from '../../../schemas/settings/settings.js';
 
 /** A value, and the flag, variable or file that gave it. */
 export interface Given {

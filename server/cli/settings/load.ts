@@ -1,7 +1,7 @@
-import { SETTINGS } from '../../../schemas/settings-catalog.js';
-import type { SettingEntry } from '../../../schemas/settings-catalog.js';
-import { parseSettings, SettingsError } from '../../../schemas/settings.js';
-import type { Settings } from '../../../schemas/settings.js';
+import { SETTINGS } from '../../../schemas/settings/settings-catalog.js';
+import type { SettingEntry } from '../../../schemas/settings/settings-catalog.js';
+import { parseSettings, SettingsError } from '../../../schemas/settings/settings.js';
+import type { Settings } from '../../../schemas/settings/settings.js';
 import { readSettingsFile } from './file.js';
 import { readFlags } from './flags.js';
 import type { Flags } from './flags.js';

@@ -1,6 +1,6 @@
-import { messageOf } from '../../../codec/errors.js';
-import { SettingsError } from '../../../schemas/settings.js';
-import { decodeText } from '../../../schemas/text.js';
+import { errorMessage } from '../../../codec/errors.js';
+import { SettingsError } from '../../../schemas/settings/settings.js';
+import { decodeText } from '../../../schemas/json/text.js';
 import { readInput } from '../io.js';
 
 const MAX_FILE_BYTES = 1024 * 1024;
@@ -16,7 +16,7 @@ export async function readTextFile(path: string, name: string): Promise<string> 
     }
     return decodeFile(Buffer.concat(chunks), path);
   } catch (error) {
-    throw new SettingsError(`${name}: ${messageOf(error)}`, name);
+    throw new SettingsError(`${name}: ${errorMessage(error)}`, name);
   }
 }
 
@@ -25,7 +25,7 @@ function decodeFile(bytes: Buffer, path: string): string {
     return decodeText(bytes);
   } catch (cause) {
     // The rest of the message shows a byte of the file, and advice that is meant for HTTP.
-    const [problem] = messageOf(cause).split(/ \(0x|;/);
+    const [problem] = errorMessage(cause).split(/ \(0x|;/);
     throw new Error(`${problem ?? ''} in ${path}; save it as UTF-8`, { cause });
   }
 }

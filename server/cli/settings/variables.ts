@@ -1,6 +1,6 @@
-import { nearest } from '../../../schemas/errors.js';
-import { SETTINGS, VARIABLE_PREFIX } from '../../../schemas/settings-catalog.js';
-import { SettingsError } from '../../../schemas/settings.js';
+import { nearest } from '../../../schemas/json/errors.js';
+import { SETTINGS, VARIABLE_PREFIX } from '../../../schemas/settings/settings-catalog.js';
+import { SettingsError } from '../../../schemas/settings/settings.js';
 import { fromText, unknownName } from './layer.js';
 import type { Layer } from './layer.js';
 

@@ -1,7 +1,7 @@
 import { z } from 'zod';
-import { rawQuerySchema } from '../../../schemas/message.js';
-import { idempotencyKeySchema, type RequestSchemas } from '../../../schemas/requests.js';
-import { MAX_NAME_LENGTH } from '../../client/destination.js';
+import { rawQuerySchema } from '../../../schemas/message/index.js';
+import { idempotencyKeySchema, type RequestSchemas } from '../../../schemas/api/requests.js';
+import { MAX_NAME_LENGTH } from '../../client/admin/destination.js';
 import {
   answer,
   BYTES,

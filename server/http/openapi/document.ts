@@ -1,9 +1,9 @@
 import { STATUS_CODES } from 'node:http';
 import { z } from 'zod';
-import { cloudEventSchema, messageSchema, receivedMessageSchema } from '../../../schemas/message.js';
-import { packetJsonSchema } from '../../../schemas/packet-json.js';
-import { queueSettingsSchema, subscriptionSettingsSchema } from '../../../schemas/requests.js';
-import * as responses from '../../../schemas/responses.js';
+import { cloudEventSchema, messageSchema, receivedMessageSchema } from '../../../schemas/message/index.js';
+import { packetJsonSchema } from '../../../schemas/packet/packet-json.js';
+import { queueSettingsSchema, subscriptionSettingsSchema } from '../../../schemas/api/requests.js';
+import * as responses from '../../../schemas/api/responses.js';
 import type { Gateway } from '../gateway.js';
 import { PROBLEM_TYPE } from '../problems.js';
 import { decodeResponseSchema } from '../routes/codec-schemas.js';

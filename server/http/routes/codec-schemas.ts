@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import { LATEST_VERSION, OLDEST_VERSION } from '../../../codec/index.js';
-import { packetJsonSchema } from '../../../schemas/packet-json.js';
+import { packetJsonSchema } from '../../../schemas/packet/packet-json.js';
 import { WIRE_FORMATS } from '../../fixtures/wire-output.js';
 
 const protocolVersion = z.coerce

@@ -1,8 +1,8 @@
 import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify';
 import { DecodeError } from '../../../codec/index.js';
-import { parseWith, SchemaError } from '../../../schemas/errors.js';
-import { charsetOf } from '../../../schemas/media-type.js';
-import type { PacketJson } from '../../../schemas/packet-json.js';
+import { parseWith, SchemaError } from '../../../schemas/json/errors.js';
+import { charsetOf } from '../../../schemas/message/media-type.js';
+import type { PacketJson } from '../../../schemas/packet/packet-json.js';
 import {
   decodeStream,
   encodeStream,

@@ -10,7 +10,7 @@ export function publicRoutes(app: FastifyInstance, gateway: Gateway): void {
   app.get('/healthz', () => ({ status: 'ok' }));
 
   app.get('/readyz', async () => {
-    const reason = await gateway.hub.whyNotReady();
+    const reason = await gateway.delivery.whyNotReady();
     if (reason !== undefined) throw new HttpError('NOT_READY', reason);
     return { status: 'ok' };
   });
@@ -31,9 +31,9 @@ export function publicRoutes(app: FastifyInstance, gateway: Gateway): void {
   });
 }
 
-export function metricsRoute(app: FastifyInstance, { hub, metrics, pressure }: Gateway): void {
+export function metricsRoute(app: FastifyInstance, { delivery, metrics, pressure }: Gateway): void {
   app.get('/metrics', async (_request, reply) => {
-    const { leases, waiters, sendsInFlight, connected } = hub.gauges;
+    const { leases, waiters, sendsInFlight, connected } = delivery.gauges;
     const own = metrics.render([
       ['broker_connected', "1 while the gateway's own broker connection is up", Number(connected)],
       ['leases', 'Messages handed out and not yet settled', leases],

@@ -1,9 +1,9 @@
 import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify';
-import { parseWith } from '../../../schemas/errors.js';
-import { queueSettingsSchema, subscriptionSettingsSchema } from '../../../schemas/requests.js';
-import type { QueueJson } from '../../../schemas/responses.js';
-import type { Bridge, Declared } from '../../delivery/index.js';
-import { bridgeFor } from '../access.js';
+import { parseWith } from '../../../schemas/json/errors.js';
+import { queueSettingsSchema, subscriptionSettingsSchema } from '../../../schemas/api/requests.js';
+import type { QueueJson } from '../../../schemas/api/responses.js';
+import type { UserClient, Declared } from '../../delivery/index.js';
+import { clientFor } from '../access.js';
 import { membersOf, refuseQuery, type NamedRequest } from '../input.js';
 
 type SubscriptionRequest = FastifyRequest<{ Params: { name: string; queue: string } }>;
@@ -43,13 +43,13 @@ export function queueRoutes(app: FastifyInstance): void {
   });
 }
 
-function adminOf(request: NamedRequest): Bridge['queues'] {
-  return bridgeFor(request, 'manage', request.params.name).queues;
+function adminOf(request: NamedRequest): UserClient['queues'] {
+  return clientFor(request, 'manage', request.params.name).queues;
 }
 
 /** A subscription copies the topic's messages to the queue, so it takes the right on both. */
-function subscriptionAdminOf(request: SubscriptionRequest): Bridge['queues'] {
-  bridgeFor(request, 'manage', request.params.queue);
+function subscriptionAdminOf(request: SubscriptionRequest): UserClient['queues'] {
+  clientFor(request, 'manage', request.params.queue);
   return adminOf(request);
 }
 

@@ -1,8 +1,8 @@
 import { Readable } from 'node:stream';
 import type { FastifyInstance, FastifyReply } from 'fastify';
 import { Header, type CoreMessage, type Routing } from '../../../codec/index.js';
-import { fieldError, SchemaError } from '../../../schemas/errors.js';
-import { jsonString } from '../../../schemas/json.js';
+import { fieldError, SchemaError } from '../../../schemas/json/errors.js';
+import { jsonString } from '../../../schemas/json/json.js';
 import {
   applyHttpContext,
   cloudEventsFromJson,
@@ -10,13 +10,13 @@ import {
   messagesFromJson,
   rawMessage,
   type ParsedMessages,
-} from '../../../schemas/message.js';
-import { createTextDecoder } from '../../../schemas/text.js';
+} from '../../../schemas/message/index.js';
+import { createTextDecoder } from '../../../schemas/json/text.js';
 import type { RawBody, SendOutcome } from '../../delivery/index.js';
-import { bridgeFor, principalOf } from '../access.js';
+import { clientFor, principalOf } from '../access.js';
 import { checkDeclaredSize, streamBody } from '../body.js';
 import type { Gateway } from '../gateway.js';
-import { bytesOf, idempotencyKeyOf, parseQuery, rawQueryOf, refuseQuery, textOf } from '../input.js';
+import { bytesOf, idempotencyKeyOf, parseQuery, rawQueryOf, refuseQuery, requestText } from '../input.js';
 import type { NamedRequest } from '../input.js';
 import { hangUpSignal, JSON_UTF8, messagesJson } from '../output.js';
 
@@ -64,14 +64,14 @@ async function sendJson(
   reply: FastifyReply,
 ): Promise<string> {
   const { name } = request.params;
-  const bridge = bridgeFor(request, 'send', name);
+  const user = clientFor(request, 'send', name);
   refuseQuery(request, 'headers go in the message, or in the query of /raw');
   const { messages, isBatch } = messagesOf(gateway, request);
   checkReplyTo(request, messages);
   const properties = messages.reduce((count, message) => count + message.properties.size, 0);
   gateway.pressure.hold(reply.raw, bytesOf(request).length + properties * PROPERTY_HEAP_BYTES);
   const start = performance.now();
-  const outcome = await bridge.send({ name, routing, idempotencyKey: idempotencyKeyOf(request) }, messages);
+  const outcome = await user.send({ name, routing, idempotencyKey: idempotencyKeyOf(request) }, messages);
   gateway.metrics.sendTime.observeSince(start);
   return created(reply, outcome, isBatch);
 }
@@ -84,7 +84,7 @@ async function sendRaw(
   bytes: AsyncIterable<Buffer>,
 ): Promise<string> {
   const { name } = request.params;
-  const bridge = bridgeFor(request, 'send', name);
+  const user = clientFor(request, 'send', name);
   const { message, isText, charset } = rawMessage(
     request.headers,
     rawQueryOf(request),
@@ -93,7 +93,7 @@ async function sendRaw(
   checkReplyTo(request, [message]);
   const body: RawBody = isText ? { isText, chunks: decoded(bytes, charset) } : { isText, chunks: bytes };
   const start = performance.now();
-  const outcome = await bridge.sendRaw(
+  const outcome = await user.sendRaw(
     { name, routing, idempotencyKey: idempotencyKeyOf(request) },
     message,
     body,
@@ -104,7 +104,7 @@ async function sendRaw(
 
 async function ask(gateway: Gateway, request: NamedRequest, reply: FastifyReply): Promise<string | Buffer> {
   const { name: queue } = request.params;
-  const bridge = bridgeFor(request, 'send', queue);
+  const user = clientFor(request, 'send', queue);
   const { timeoutMs } = parseQuery(gateway.forms.request, request);
   const { messages, isBatch } = messagesOf(gateway, request);
   const [message] = messages;
@@ -117,13 +117,13 @@ async function ask(gateway: Gateway, request: NamedRequest, reply: FastifyReply)
     );
   }
   const terms = { queue, timeoutMs, idempotencyKey: idempotencyKeyOf(request), signal: hangUpSignal(reply) };
-  return messagesJson(gateway, reply, await bridge.request(terms, message));
+  return messagesJson(gateway, reply, await user.request(terms, message));
 }
 
 function messagesOf(gateway: Gateway, request: NamedRequest): ParsedMessages {
   const { headers } = request;
   const context = gateway.messageContext(request.params.name);
-  const text = textOf(request);
+  const text = requestText(request);
   if (text === '') {
     throw new SchemaError(
       'INVALID_JSON',

@@ -1,6 +1,6 @@
 import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify';
-import { fieldError, parseWith } from '../../../schemas/errors.js';
-import type { JsonObject } from '../../../schemas/json.js';
+import { fieldError, parseWith } from '../../../schemas/json/errors.js';
+import type { JsonObject } from '../../../schemas/json/json.js';
 import type { SettleAction } from '../../delivery/index.js';
 import { callerOf } from '../access.js';
 import type { Gateway } from '../gateway.js';
@@ -18,7 +18,7 @@ const DOWNLOAD_HEADERS = {
 
 /** The routes that finish work already taken. They are served under load and during a shutdown. */
 export function settleRoutes(app: FastifyInstance, gateway: Gateway): void {
-  const { hub, forms, settings, metrics } = gateway;
+  const { delivery, forms, settings, metrics } = gateway;
 
   function countedMembers(request: FastifyRequest): JsonObject {
     const members = membersOf(request);
@@ -30,7 +30,7 @@ export function settleRoutes(app: FastifyInstance, gateway: Gateway): void {
 
   async function settle(action: SettleAction, receipts: string[], reply: FastifyReply): Promise<string> {
     const start = performance.now();
-    const failures = await hub.settling.settle(action, receipts, callerOf(reply.request));
+    const failures = await delivery.receipts.settle(action, receipts, callerOf(reply.request));
     metrics.settleTime.observeSince(start);
     if (failures.length > 0) throw new ReceiptsError(failures, receipts.length);
     reply.type(JSON_UTF8);
@@ -53,7 +53,7 @@ export function settleRoutes(app: FastifyInstance, gateway: Gateway): void {
     // A body can be fetched once, which a HEAD would use up. A host app's request log would show the receipt.
     { exposeHeadRoute: false, logLevel: 'silent' },
     async (request, reply) => {
-      const { headers, stream } = await hub.settling.openBody(request.params.receipt, callerOf(request));
+      const { headers, stream } = await delivery.receipts.openBody(request.params.receipt, callerOf(request));
       limitStalls(gateway, reply);
       reply.headers({ ...headers, ...DOWNLOAD_HEADERS });
       return stream;

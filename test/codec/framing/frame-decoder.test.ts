@@ -12,7 +12,7 @@ import {
   writeFrame,
 } from '../../../codec/index.js';
 import type { FrameDecoderOptions } from '../../../codec/index.js';
-import { packetFromJson } from '../../../schemas/packet-json.js';
+import { packetFromJson } from '../../../schemas/packet/packet-json.js';
 
 const frameOf = (json: object) => encodeFrame(packetFromJson(json));
 const PING = frameOf({ packet: 'Ping' });

@@ -18,7 +18,7 @@ import {
   writeBody,
   writeHeaders,
 } from '../../../codec/index.js';
-import { coreMessageFromJson, coreMessageToJson } from '../../../schemas/packet-json.js';
+import { coreMessageFromJson, coreMessageToJson } from '../../../schemas/packet/packet-json.js';
 import { readVectors } from '../../support/vectors.js';
 
 const vectors = readVectors('messages');

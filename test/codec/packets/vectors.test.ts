@@ -2,7 +2,7 @@ import { deepStrictEqual } from 'node:assert';
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
 import { decodeFrames, DecodeError, encodeFrame, PACKETS, PROTOCOL_VERSIONS } from '../../../codec/index.js';
-import { packetFromJson, packetToJson } from '../../../schemas/packet-json.js';
+import { packetFromJson, packetToJson } from '../../../schemas/packet/packet-json.js';
 import { readVectors } from '../../support/vectors.js';
 
 /** Java's names for fields, where ours differ by more than the case of `ID`. */

@@ -6,7 +6,7 @@ import { PacketType, startWire } from '../../faults/wire.js';
 import { sharedArtemis, uniqueName } from '../../support/artemis.js';
 import { interopSuite } from '../../support/interop-suite.js';
 import { until } from '../../support/until.js';
-import { startHub } from './hub.js';
+import { startHub } from './service.js';
 
 const test = interopSuite('settling across breaks');
 const artemis = await sharedArtemis();
@@ -70,7 +70,7 @@ test('a message that goes back unseen is not overtaken in its group while other 
   for (let round = 0; round < 10; round++) {
     const queue = await filled(['a', 'b'].map((body) => createMessage(body, { groupId: 'g' })));
     const others = await proxied.receive(await filled(['other']));
-    const receiver = inbox.openReceiver(queue, {});
+    const receiver = inbox.openConsumer(queue, {});
     receiver.allow(1);
     await until(() => receiver.arrived.length === 1, 'the first of the group');
     const rival = direct.receive(queue, { waitMs: 30_000, autoAck: true });
@@ -87,10 +87,10 @@ test('a close that cannot be written ends the connection, so that its messages c
   const line = await client.link.ready();
   const inbox = await line.inbox();
   const queue = await filled(['a']);
-  const receiver = inbox.openReceiver(queue, {});
+  const receiver = inbox.openConsumer(queue, {});
   await receiver.opened;
   wire.proxy.drop('toServer');
-  for (let count = 0; count < MAX_IN_FLIGHT; count++) inbox.openReceiver(queue, {});
+  for (let count = 0; count < MAX_IN_FLIGHT; count++) inbox.openConsumer(queue, {});
   await receiver.close();
   const { isOpen } = line;
   wire.proxy.heal();

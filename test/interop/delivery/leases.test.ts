@@ -8,7 +8,7 @@ import { sharedArtemis, uniqueName } from '../../support/artemis.js';
 import { interopSuite } from '../../support/interop-suite.js';
 import { startTcpProxy } from '../../support/tcp-proxy.js';
 import { until, within } from '../../support/until.js';
-import { caller, startHub } from './hub.js';
+import { caller, startHub } from './service.js';
 
 const test = interopSuite('leases');
 const artemis = await sharedArtemis();
@@ -79,7 +79,7 @@ test('stale, repeated and altered receipts are named, and harm no other', async 
 test('a receipt is refused to another identity and outside the scope, and stays good', async () => {
   const [a] = await receive(await filled(['a']));
   for (const other of [{ identity: 'ann' }, { mayReceive: () => false }]) {
-    const [failure] = await hub.settling.settle({ action: 'ack' }, [a.receipt], { ...caller, ...other });
+    const [failure] = await hub.receipts.settle({ action: 'ack' }, [a.receipt], { ...caller, ...other });
     assert.is(failure.error.code, 'FORBIDDEN');
   }
   assert.equal(await ack(a), []);
@@ -161,7 +161,7 @@ test('a group gives out its next message only when the earlier ones are settled'
 test('a receive that waits behind a group or an exclusive lease is served when that lease ends', async () => {
   for (const exclusive of [false, true]) {
     const queue = uniqueName('leases');
-    await hub.bridge.queues.create(queue, { exclusive });
+    await hub.ownClient.queues.create(queue, { exclusive });
     await client.sendBatch(queue, ['a', 'b'], { groupId: exclusive ? undefined : 'g' });
     const first = await receive(queue);
     const waiting = receive(queue, { autoAck: true, waitMs: Infinity });
@@ -197,7 +197,7 @@ test('competing workers that nack at random keep every group in order', async ()
 
 test('an exclusive queue serves one receive at a time', async () => {
   const queue = uniqueName('leases');
-  await hub.bridge.queues.create(queue, { exclusive: true });
+  await hub.ownClient.queues.create(queue, { exclusive: true });
   await client.sendBatch(queue, ['a', 'b']);
   const first = await receive(queue);
   assert.equal(await receive(queue), []);
@@ -236,9 +236,9 @@ test('a body too large to inline is streamed once, and does not block its queue'
   const [message, ...others] = await receive(queue, { max: 2 });
   assert.equal([message.body, message.bodyBytes, others], [undefined, huge.length, []]);
   assert.equal(bodies(await receive(queue, { autoAck: true })), ['behind']);
-  assert.is(sha(await buffer((await hub.settling.openBody(message.receipt, caller)).stream)), sha(huge));
+  assert.is(sha(await buffer((await hub.receipts.openBody(message.receipt, caller)).stream)), sha(huge));
   assert.is(
-    await hub.settling.openBody(message.receipt, caller).catch((error) => error.code),
+    await hub.receipts.openBody(message.receipt, caller).catch((error) => error.code),
     'BODY_UNAVAILABLE',
   );
   assert.equal(await ack(message), []);
@@ -252,7 +252,7 @@ test('an unread large message can be nacked, and autoAck waits for its body', as
   const [message] = await receive(queue, { autoAck: true, ...WAIT });
   assert.equal([message.deliveryCount, (await describe(queue)).messageCount], [2, 1]);
   assert.ok(
-    (await buffer((await hub.settling.openBody(message.receipt, caller)).stream)).toString() === text,
+    (await buffer((await hub.receipts.openBody(message.receipt, caller)).stream)).toString() === text,
   );
   assert.is((await describe(queue)).messageCount, 0);
 });
@@ -263,7 +263,7 @@ test('a compressed body is streamed if it inflates past the limit, and noted if 
   liar.properties.set('_AMQ_LARGE_SIZE', 10, 'long');
   const queue = await filled([deflateMessage(createMessage(zeros)), liar, 'after']);
   const [honest, noted, after] = await receive(queue, { max: 3 });
-  assert.ok((await buffer((await hub.settling.openBody(honest.receipt, caller)).stream)).equals(zeros));
+  assert.ok((await buffer((await hub.receipts.openBody(honest.receipt, caller)).stream)).equals(zeros));
   assert.match(noted.decodeError, 'inflates to more than');
   assert.is(after.body, 'after');
   assert.equal(await ack(honest, noted, after), []);

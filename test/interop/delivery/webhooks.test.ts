@@ -8,7 +8,7 @@ import { createMessage } from '../../../server/client/index.js';
 import { sharedArtemis, uniqueName } from '../../support/artemis.js';
 import { interopSuite } from '../../support/interop-suite.js';
 import { until } from '../../support/until.js';
-import { startHub } from './hub.js';
+import { startHub } from './service.js';
 
 const test = interopSuite('webhooks');
 const artemis = await sharedArtemis();

@@ -1,7 +1,7 @@
 import { once } from 'node:events';
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
-import { SETTINGS } from '../../../schemas/settings-catalog.js';
+import { SETTINGS } from '../../../schemas/settings/settings-catalog.js';
 import { connect } from '../../../server/client/index.js';
 import { certificates } from '../../support/certificates.js';
 import { COREWIRE, runCommand, startCommand } from '../../support/command.js';

@@ -1,12 +1,12 @@
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
 import { Client, createMessage } from '../../../server/client/index.js';
-import { resolveSettings } from '../../../server/client/options.js';
+import { resolveClientSettings } from '../../../server/client/options.js';
 
 const URL = 'tcp://127.0.0.1:1';
 
 test('an option wins over the URL, which wins over the default', () => {
-  const settings = resolveSettings(`${URL}?callTimeout=5&retryInterval=6`, {
+  const settings = resolveClientSettings(`${URL}?callTimeout=5&retryInterval=6`, {
     callTimeout: 7,
     retryInterval: undefined,
   });
@@ -14,7 +14,7 @@ test('an option wins over the URL, which wins over the default', () => {
 });
 
 test('heartbeats always come often enough for the TTL', () => {
-  const period = (query: string) => resolveSettings(`${URL}?${query}`, {}).clientFailureCheckPeriod;
+  const period = (query: string) => resolveClientSettings(`${URL}?${query}`, {}).clientFailureCheckPeriod;
   const queries = ['', 'clientFailureCheckPeriod=30000', 'clientFailureCheckPeriod=-1', 'connectionTTL=-1'];
   assert.equal(queries.map(period), [10_000, 15_000, -1, -1]);
 });

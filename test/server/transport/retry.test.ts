@@ -3,13 +3,8 @@ import fc from 'fast-check';
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
 import { CorewireError } from '../../../codec/errors.js';
-import {
-  constantBackoff,
-  exponentialBackoff,
-  repeat,
-  retry,
-  sleep,
-} from '../../../server/transport/index.js';
+import { sleep } from '../../../server/support/index.js';
+import { constantBackoff, exponentialBackoff, repeat, retry } from '../../../server/transport/index.js';
 import { liveTimers, rejection } from './helpers.js';
 
 function fakeClock() {

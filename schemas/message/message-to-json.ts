@@ -1,0 +1,100 @@
+import { Header, messageIdOf } from '../../codec/index.js';
+import type { CoreMessage, Int64, Property } from '../../codec/index.js';
+import { cloudEventAttributes } from './cloud-event-attributes.js';
+import { jsonString } from '../json/json.js';
+import type { ReceiveContext } from './message-context.js';
+import { mayHaveMeaning, originOf } from './message-properties.js';
+import { JsonMembers } from './message-values.js';
+import { PROTOBUF_TYPE_PROPERTY } from '../protobuf/protobuf.js';
+import { omittedBody, opaqueBody, receivedBody } from './received-body.js';
+import type { ReceivedBody } from './received-body.js';
+
+/** What the delivery adds to a message. */
+export interface ReceivedExtra {
+  deliveryCount: number;
+  receipt?: string | undefined;
+  /** With either of these two, the body is left out. */
+  bodyUrl?: string | undefined;
+  bodyBytes?: number | undefined;
+  /** Why the body could not be prepared, such as a failure to inflate it. It then comes as bytes. */
+  decodeError?: string | undefined;
+}
+
+/** The JSON text of a received message, on one line. It never throws. */
+export function receivedToJson(
+  message: CoreMessage,
+  extra: ReceivedExtra,
+  context: ReceiveContext = {},
+): string {
+  const { receipt, bodyUrl, bodyBytes, decodeError } = extra;
+  let body: ReceivedBody;
+  if (bodyUrl !== undefined || bodyBytes !== undefined) body = { ...omittedBody(message), decodeError };
+  else body = decodeError === undefined ? receivedBody(message, context) : opaqueBody(message, decodeError);
+
+  let json = `{"id":"${messageIdOf(message)}","address":${jsonString(message.address ?? '')}${bodyKeys(body)}`;
+  if (bodyUrl !== undefined) json += `,"bodyUrl":${jsonString(bodyUrl)}`;
+  if (bodyBytes !== undefined) json += `,"bodyBytes":${bodyBytes}`;
+  json += propertyKeys(message, body.type === 'protobuf');
+  json += `,"durable":${String(message.durable)},"priority":${message.priority}`;
+  if (message.expiration > 0) json += `,"expiresAt":${time(message.expiration)}`;
+  json += `,"timestamp":${time(message.timestamp)},"deliveryCount":${extra.deliveryCount}`;
+  return receipt === undefined ? `${json}}` : `${json},"receipt":${jsonString(receipt)}}`;
+}
+
+function bodyKeys({ type, schema, coreType, body, bodyTypes, decodeError }: ReceivedBody): string {
+  let json = `,"type":"${type}"`;
+  if (schema !== undefined) json += `,"schema":${jsonString(schema)}`;
+  if (coreType !== undefined) json += `,"coreType":${coreType}`;
+  if (body !== undefined) json += `,"body":${body}`;
+  if (bodyTypes) json += `,"bodyTypes":${bodyTypes}`;
+  if (decodeError !== undefined) json += `,"decodeError":${jsonString(decodeError)}`;
+  return json;
+}
+
+function propertyKeys(message: CoreMessage, isProtobuf: boolean): string {
+  const own = new JsonMembers();
+  let brokers: JsonMembers | undefined;
+  let json = '';
+  for (const property of message.properties) {
+    const { name } = property;
+    if (name === Header.routingType || (isProtobuf && name === PROTOBUF_TYPE_PROPERTY)) continue;
+    const header = mayHaveMeaning(name) ? headerKey(property) : undefined;
+    if (header !== undefined) {
+      json += header;
+      continue;
+    }
+    const origin = originOf(property);
+    if (origin === 'sender') own.add(name, property);
+    else if (origin === 'broker') (brokers ??= new JsonMembers()).add(name, property);
+  }
+  json += `,"properties":{${own.values}}`;
+  if (own.types) json += `,"propertyTypes":{${own.types}}`;
+  if (brokers) json += `,"brokerProperties":{${brokers.values}}`;
+  const event = cloudEventAttributes(message);
+  return event ? `${json},"cloudEvent":${JSON.stringify(event)}` : json;
+}
+
+/** The key for a property that the JSON form shows as a header, if its value is one that the form allows. */
+function headerKey({ name, type, value }: Property): string | undefined {
+  if (type === 'long' && name === Header.scheduledDelivery && value > 0) return `,"deliverAt":${time(value)}`;
+  if (type !== 'string') return undefined;
+  switch (name) {
+    case Header.contentType:
+      return `,"contentType":${jsonString(value)}`;
+    case Header.correlationId:
+      return `,"correlationId":${jsonString(value)}`;
+    case Header.groupId:
+      return `,"groupId":${jsonString(value)}`;
+    case Header.duplicateId:
+      return value ? `,"duplicateId":${jsonString(value)}` : undefined;
+    case Header.replyTo:
+      return value ? `,"replyTo":${jsonString(value.replace(/^queue:\/\/(?!$|.*:\/\/)/s, ''))}` : undefined;
+    default:
+      return undefined;
+  }
+}
+
+/** Java's Long.MAX_VALUE, a common "never", becomes the latest time that JSON readers hold exactly. */
+function time(epochMs: Int64): number {
+  return Math.max(Number.MIN_SAFE_INTEGER, Math.min(Number(epochMs), Number.MAX_SAFE_INTEGER));
+}

@@ -1,0 +1,109 @@
+import { BodyType, Header, errorMessage, readBody } from '../../codec/index.js';
+import type { CoreMessage, TypedProperties, TypedValue } from '../../codec/index.js';
+import { quote } from '../json/errors.js';
+import { compactJson, jsonString, MAX_JSON_DEPTH } from '../json/json.js';
+import { isJsonType } from './media-type.js';
+import type { ReceiveContext } from './message-context.js';
+import type { MessageType } from './message-schema.js';
+import { JsonMembers, needsType, valueToJson } from './message-values.js';
+import { PROTOBUF_TYPE_PROPERTY } from '../protobuf/protobuf.js';
+import { TextBuilder } from '../json/text-builder.js';
+
+/** The keys of a received message that describe its body. `body` and `bodyTypes` are JSON text. */
+export interface ReceivedBody {
+  type: MessageType;
+  body?: string;
+  bodyTypes?: string | undefined;
+  schema?: string;
+  coreType?: number | undefined;
+  decodeError?: string | undefined;
+}
+
+/** A queue's bound type does not apply to a body that says it is something else. */
+const MAY_BE_PROTOBUF = /protobuf|^application\/octet-stream/i;
+
+export function contentTypeOf({ properties }: CoreMessage): string | undefined {
+  const contentType = properties.get(Header.contentType);
+  return typeof contentType === 'string' ? contentType : undefined;
+}
+
+/** Never throws: a body that cannot be read as it claims comes in a plainer form, with the reason. */
+export function receivedBody(message: CoreMessage, context: ReceiveContext): ReceivedBody {
+  try {
+    const body = readBody(message);
+    switch (body.type) {
+      case 'text':
+        return textBody(body.value, contentTypeOf(message));
+      case 'map':
+        return mapBody(body.value);
+      case 'stream':
+        return streamMessageBody(body.value);
+      case 'object':
+        return { type: 'object', body: body.value ? base64(body.value) : 'null' };
+      case 'empty':
+        return message.type === BodyType.default ? { type: 'empty' } : opaqueBody(message);
+      default:
+        return protobufBody(message, context) ?? opaqueBody(message);
+    }
+  } catch (error) {
+    return opaqueBody(message, errorMessage(error));
+  }
+}
+
+/** The body's bytes as they are on the wire. */
+export function opaqueBody(message: CoreMessage, decodeError?: string): ReceivedBody {
+  const coreType = message.type === BodyType.bytes ? undefined : message.type;
+  return { type: 'bytes', body: base64(message.body), coreType, decodeError };
+}
+
+/** What the headers alone say of a body that is left out. */
+export function omittedBody(message: CoreMessage): ReceivedBody {
+  if (message.type === BodyType.text) return { type: isJsonType(contentTypeOf(message)) ? 'json' : 'text' };
+  const type = (['map', 'stream', 'object'] as const).find((name) => BodyType[name] === message.type);
+  return { type: type ?? 'bytes' };
+}
+
+function base64(bytes: Buffer): string {
+  return `"${bytes.toString('base64')}"`;
+}
+
+function textBody(text: string | null, contentType: string | undefined): ReceivedBody {
+  if (text === null) return { type: 'text', body: 'null' };
+  if (!isJsonType(contentType)) return { type: 'text', body: jsonString(text) };
+  try {
+    // A Java sender that read a file may have kept its byte-order mark.
+    return {
+      type: 'json',
+      body: compactJson(text.startsWith('\ufeff') ? text.slice(1) : text, MAX_JSON_DEPTH),
+    };
+  } catch (error) {
+    return { type: 'text', body: jsonString(text), decodeError: errorMessage(error) };
+  }
+}
+
+function mapBody(map: TypedProperties): ReceivedBody {
+  const members = new JsonMembers();
+  for (const entry of map) members.add(entry.name, entry);
+  return { type: 'map', body: `{${members.values}}`, bodyTypes: members.types && `{${members.types}}` };
+}
+
+function streamMessageBody(items: TypedValue[]): ReceivedBody {
+  const types = items.map((item) => (needsType(item) ? item.type : null));
+  const bodyTypes = types.some(Boolean) ? JSON.stringify(types) : undefined;
+  const values = new TextBuilder(',');
+  for (const item of items) values.add(valueToJson(item));
+  return { type: 'stream', body: `[${values.toString()}]`, bodyTypes };
+}
+
+function protobufBody(message: CoreMessage, context: ReceiveContext): ReceivedBody | undefined {
+  if (message.type !== BodyType.bytes && message.type !== BodyType.default) return undefined;
+  const named = message.properties.get(PROTOBUF_TYPE_PROPERTY);
+  const contentType = contentTypeOf(message);
+  const bound = contentType === undefined || MAY_BE_PROTOBUF.test(contentType) ? context.schema : undefined;
+  const schema = typeof named === 'string' ? named : bound;
+  if (schema === undefined) return undefined;
+  if (!context.protobuf?.has(schema)) return opaqueBody(message, `No .proto file defines ${quote(schema)}`);
+  const { json, hasUnknownFields } = context.protobuf.decode(schema, message.body);
+  const decodeError = hasUnknownFields ? `Fields that ${schema} does not define were left out` : undefined;
+  return { type: 'protobuf', schema, body: json, decodeError };
+}

@@ -1,0 +1,83 @@
+import { pipeline, Readable, Transform } from 'node:stream';
+import { createInflate } from 'node:zlib';
+import {
+  ActiveMQBuffer,
+  BodyType,
+  CodecError,
+  CompositeByteBuf,
+  DEFAULT_MAX_INFLATED_BYTES,
+  Header,
+  isCompressed,
+  readableOf,
+  TEXT_PREFIX_BYTES,
+} from '../../../codec/index.js';
+import type { CoreMessage } from '../../../codec/index.js';
+import { ignore } from '../../support/index.js';
+import type { WireDelivery } from './broker-consumer.js';
+
+const INFLATE_CHUNK_BYTES = 64 * 1024;
+
+/** The size of the body on the wire or, if that is more, once inflated. */
+export function bodySizeOf({ message, large }: WireDelivery): number {
+  const size = large?.size ?? message.bodyBytes;
+  return isCompressed(message) ? Math.max(size, declaredSize(message)) : size;
+}
+
+function declaredSize({ properties }: CoreMessage): number {
+  const size = Number(properties.get(Header.largeBodySize));
+  return Number.isSafeInteger(size) ? Math.max(size, 0) : 0;
+}
+
+/** Reads a large body into its message. */
+export async function assemble({ message, large }: WireDelivery): Promise<void> {
+  if (large === undefined) return;
+  const body = new CompositeByteBuf();
+  for await (const piece of large as AsyncIterable<Buffer>) body.addComponent(piece);
+  message.body = body.readBuffer(body.readableBytes);
+}
+
+/** The body as its reader wants it: inflated, and as UTF-8 if it is text. Memory stays flat. */
+export function decodedBodyStream(incoming: Pick<WireDelivery, 'message' | 'large'>): Readable {
+  const { message, large } = incoming;
+  let stream = large ?? readableOf(ActiveMQBuffer.wrap(message.body));
+  if (isCompressed(message)) stream = inflated(stream, declaredSize(message) || DEFAULT_MAX_INFLATED_BYTES);
+  if (message.type !== BodyType.text) return stream;
+  const source = stream;
+  return Readable.from(textAsUtf8(source), { objectMode: false }).once('close', () => source.destroy());
+}
+
+/** A reader sizes its buffers and its limits by the declared size, so a body may not pass it. */
+function inflated(body: Readable, maxBytes: number): Readable {
+  let bytes = 0;
+  const limited = new Transform({
+    transform(chunk: Buffer, _encoding, done) {
+      bytes += chunk.length;
+      if (bytes <= maxBytes) done(null, chunk);
+      else done(new CodecError('INFLATED_TOO_LARGE', `the body inflates to more than ${maxBytes} bytes`));
+    },
+  });
+  const inflate = createInflate({ chunkSize: INFLATE_CHUNK_BYTES }).once('error', (cause) => {
+    if ('errno' in cause && cause !== body.errored) {
+      limited.destroy(
+        new CodecError('MALFORMED', `the compressed body is not valid zlib: ${cause.message}`, { cause }),
+      );
+    }
+  });
+  return pipeline(body, inflate, limited, ignore);
+}
+
+async function* textAsUtf8(body: AsyncIterable<Buffer>): AsyncGenerator<Buffer> {
+  // Not StringDecoder, which breaks a surrogate pair when a chunk ends one byte into its second half.
+  const decoder = new TextDecoder('utf-16le', { ignoreBOM: true });
+  let position = 0;
+  for await (const chunk of body) {
+    yield Buffer.from(
+      decoder.decode(chunk.subarray(Math.max(TEXT_PREFIX_BYTES - position, 0)), { stream: true }),
+    );
+    position += chunk.length;
+  }
+  if (position > 1 && (position - TEXT_PREFIX_BYTES) % 2 !== 0) {
+    throw new CodecError('MALFORMED', 'the text body ends inside a character');
+  }
+  yield Buffer.from(decoder.decode());
+}

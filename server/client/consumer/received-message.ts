@@ -1,0 +1,112 @@
+import type { Readable } from 'node:stream';
+import { inflateMessage, messageIdOf, readBody, readHeaders } from '../../../codec/index.js';
+import type { Body, CoreMessage, MessageHeaders, Value } from '../../../codec/index.js';
+import { ClientError } from '../errors.js';
+import { bodySizeOf, decodedBodyStream } from './received-body.js';
+import type { WireDelivery } from './broker-consumer.js';
+
+const JSON_TYPE = /^application\/(?:[^;]+\+)?json\s*(?:;|$)/i;
+
+/** A received message. Its body is decoded when asked for, so a bad one fails there and not in the loop. */
+export class ReceivedMessage {
+  readonly #incoming: WireDelivery;
+  readonly #maxInlineBytes: number;
+  readonly #bodyBytes: number;
+  #inflated: CoreMessage | undefined;
+
+  /** A large body within `maxInlineBytes` has been assembled by now. */
+  constructor(incoming: WireDelivery, maxInlineBytes: number) {
+    this.#incoming = incoming;
+    this.#maxInlineBytes = maxInlineBytes;
+    this.#bodyBytes = bodySizeOf(incoming);
+  }
+
+  /** The JMSMessageID or, for a message without one, the broker's number for it. */
+  get id(): string {
+    return messageIdOf(this.#incoming.message);
+  }
+
+  /** 1 the first time. */
+  get deliveryCount(): number {
+    return this.#incoming.deliveryCount;
+  }
+
+  /** The body's size in Core's encoding, where text takes two bytes a character. */
+  get bodyBytes(): number {
+    return this.#bodyBytes;
+  }
+
+  /** Whether the body is past `maxInlineBytes`, and so can be read only with `stream`. */
+  get isStreamed(): boolean {
+    return this.bodyBytes > this.#maxInlineBytes;
+  }
+
+  /** The whole Core message, inflated, ready to be sent on. Only its headers if `isStreamed`. */
+  get message(): CoreMessage {
+    if (this.isStreamed) return this.#incoming.message;
+    return (this.#inflated ??= inflateMessage(this.#incoming.message, this.#maxInlineBytes));
+  }
+
+  /** The message as it came, still compressed if it was sent so. Reading it never fails. */
+  get wireMessage(): CoreMessage {
+    return this.#incoming.message;
+  }
+
+  get properties(): Record<string, Value> {
+    return this.#incoming.message.properties.toObject();
+  }
+
+  get headers(): MessageHeaders {
+    return readHeaders(this.#incoming.message);
+  }
+
+  /** A string, parsed JSON if the message is marked so, a Buffer, a map's object or a stream's array. */
+  get body(): unknown {
+    const body = this.typedBody;
+    switch (body.type) {
+      case 'empty':
+        return undefined;
+      case 'text':
+        return body.value !== null && JSON_TYPE.test(this.headers.contentType ?? '')
+          ? parseOrKeep(body.value)
+          : body.value;
+      case 'map':
+        return body.value.toObject();
+      case 'stream':
+        return body.value.map(({ value }) => value);
+      default:
+        return body.value;
+    }
+  }
+
+  get typedBody(): Body {
+    if (this.isStreamed) {
+      const message = `The body has ${this.bodyBytes} bytes, more than maxInlineBytes: read it with stream()`;
+      throw new ClientError('BODY_TOO_LARGE', message);
+    }
+    return readBody(this.message);
+  }
+
+  /** A text body, or a bytes body read as UTF-8. */
+  text(): string {
+    const body = this.typedBody;
+    if (body.type === 'text') return body.value ?? '';
+    if (body.type === 'bytes') return body.value.toString();
+    throw new ClientError('INVALID_ARGUMENT', `A message of type ${body.type} has no text`);
+  }
+
+  /** The body's bytes, with text as UTF-8. If `isStreamed`, once only, and before the message is settled. */
+  stream(): Readable {
+    return decodedBodyStream(
+      this.isStreamed ? this.#incoming : { message: this.#incoming.message, large: undefined },
+    );
+  }
+}
+
+function parseOrKeep(text: string): unknown {
+  try {
+    return JSON.parse(text);
+  } catch {
+    return text;
+  }
+}

@@ -1,0 +1,90 @@
+import { ignore } from '../support/index.js';
+import { unwatchAbort, WaitQueue, watchAbort } from '../support/index.js';
+import { ByteBudget } from '../support/index.js';
+import { DeliveryError, shuttingDown } from './errors.js';
+
+/** Counts the sends and waiting receives of a replica, holds them to their limits, and ends them at shutdown. */
+export class AdmissionControl {
+  sends = 0;
+  /** For the large bodies that receives read into memory. */
+  readonly assembling: ByteBudget;
+  readonly #maxSends: number;
+  readonly #maxWaiters: number;
+  readonly #waiters = new Set<AbortController>();
+  readonly #sendsFinished = new WaitQueue();
+  #isStopping = false;
+
+  constructor(limits: { maxSendsInFlight: number; maxWaiters: number; maxBufferedBytes: number }) {
+    this.assembling = new ByteBudget(limits.maxBufferedBytes);
+    this.#maxSends = limits.maxSendsInFlight;
+    this.#maxWaiters = limits.maxWaiters;
+  }
+
+  get waiters(): number {
+    return this.#waiters.size;
+  }
+
+  get isStopping(): boolean {
+    return this.#isStopping;
+  }
+
+  /** A batch larger than the limit still gets in when it is alone. */
+  beginSend(messages: number): void {
+    if (this.#isStopping) throw shuttingDown();
+    if (this.sends > 0 && this.sends + messages > this.#maxSends) {
+      throw new DeliveryError(
+        'TOO_MANY_SENDS',
+        `Nothing was sent: ${this.sends} messages await the broker (maxSendsInFlight is ${this.#maxSends})`,
+      );
+    }
+    this.sends += messages;
+  }
+
+  endSend(messages: number): void {
+    this.sends -= messages;
+    if (this.sends === 0) this.#sendsFinished.wakeAll();
+  }
+
+  /** Takes a place among the waiters. Its signal fires with the caller's, or at shutdown. */
+  beginWait(callerSignal: AbortSignal | undefined): { signal: AbortSignal; end: () => void } {
+    if (this.#isStopping) throw shuttingDown();
+    if (this.#waiters.size >= this.#maxWaiters) {
+      throw new DeliveryError(
+        'TOO_MANY_WAITERS',
+        `${this.#maxWaiters} receives, streams and requests are already waiting (maxWaiters)`,
+      );
+    }
+    const waiter = new AbortController();
+    const watcher = { abort: (signal: AbortSignal) => waiter.abort(signal.reason) };
+    this.#waiters.add(waiter);
+    if (callerSignal?.aborted) watcher.abort(callerSignal);
+    else watchAbort(callerSignal, watcher);
+    const end = (): void => {
+      this.#waiters.delete(waiter);
+      unwatchAbort(callerSignal, watcher);
+    };
+    return { signal: waiter.signal, end };
+  }
+
+  /** Runs `work` in a place among the waiters. A shutdown fails it. */
+  async whileWaiting<Result>(
+    callerSignal: AbortSignal | undefined,
+    work: (signal: AbortSignal) => Promise<Result>,
+  ): Promise<Result> {
+    const { signal, end } = this.beginWait(callerSignal);
+    try {
+      return await work(signal);
+    } catch (error) {
+      throw this.#isStopping && signal.aborted ? shuttingDown() : error;
+    } finally {
+      end();
+    }
+  }
+
+  /** Refuses new work, ends the waits, and resolves when the sends are done or the time is up. */
+  async stop(timeoutMs: number): Promise<void> {
+    this.#isStopping = true;
+    for (const waiter of this.#waiters) waiter.abort(shuttingDown());
+    if (this.sends > 0) await this.#sendsFinished.wait({ timeoutMs }).catch(ignore);
+  }
+}

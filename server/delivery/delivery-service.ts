@@ -1,0 +1,118 @@
+import { ignore } from '../support/index.js';
+import { openSocket, parseBrokerUrl } from '../transport/index.js';
+import type { UserClient } from './identity/user-client.js';
+import type { DeliveryContext } from './context.js';
+import { Forwarder } from './leases/forwarding.js';
+import { Leases } from './leases/leases.js';
+import { checkNameAllowed } from './names.js';
+import { openUserClient } from './identity/open-user-client.js';
+import type { Credentials, DeliveryOptions } from './options.js';
+import { Receipts } from './leases/receipts.js';
+import { ReceiptRouter } from './leases/receipt-router.js';
+import { UserClients } from './identity/user-clients.js';
+import type { Webhooks } from './webhooks/webhooks.js';
+import { AdmissionControl } from './admission-control.js';
+import { hasCode } from '../client/low-level.js';
+
+/** The owner of a lease may itself wait for the broker before it answers. */
+const FORWARDING_MARGIN_MS = 2000;
+const PROBE_TIMEOUT_MS = 1000;
+/** How long the broker gets to take back open leases at shutdown. Closing the socket returns them too. */
+const RETURN_TIMEOUT_MS = 2000;
+
+/** One gateway replica's dealings with its broker. It knows no HTTP routes. */
+export class DeliveryService {
+  /** Acts under the gateway's own broker login. */
+  readonly ownClient: UserClient;
+  readonly receipts: ReceiptRouter;
+  readonly #context: DeliveryContext;
+  readonly #users: UserClients;
+  readonly #forwarder: Forwarder;
+  #webhooks: Webhooks | undefined;
+  #probe: Promise<boolean> | undefined;
+
+  constructor(options: DeliveryOptions) {
+    const { settings, observer } = options;
+    for (const { queue } of settings.webhooks) checkNameAllowed(queue, 'receive', settings.managementAddress);
+    const receipts = new Receipts(settings.secret, settings.replicaUrl);
+    const leases = new Leases(receipts, observer);
+    this.#context = { ...options, leases, admission: new AdmissionControl(settings) };
+    this.ownClient = openUserClient(this.#context);
+    this.#users = new UserClients(this.#context);
+    this.#forwarder = new Forwarder(settings.brokerTimeoutMs + FORWARDING_MARGIN_MS);
+    this.receipts = new ReceiptRouter(receipts, leases, this.#forwarder);
+  }
+
+  get gauges(): { leases: number; waiters: number; sendsInFlight: number; connected: boolean } {
+    const { leases, admission } = this.#context;
+    const connected = this.ownClient.client.isConnected;
+    return { leases: leases.size, waiters: admission.waiters, sendsInFlight: admission.sends, connected };
+  }
+
+  /** Starts connecting and the webhooks. It does not wait for the broker. */
+  async start(): Promise<void> {
+    if (this.#hasOwnLogin) this.ownClient.client.start();
+    if (this.#context.settings.webhooks.length === 0) return;
+    const { Webhooks } = await import('./webhooks/webhooks.js');
+    this.#webhooks = new Webhooks(this.#context, this.ownClient);
+  }
+
+  /** Why this replica should get no traffic now, or undefined if it should. */
+  async whyNotReady(): Promise<string | undefined> {
+    if (this.#context.admission.isStopping) return 'The gateway is shutting down';
+    if (!this.#hasOwnLogin) return (await this.#isBrokerListening()) ? undefined : 'No broker is listening';
+    const { client } = this.ownClient;
+    // An unready replica gets no requests, so the probe is what retries after refused credentials.
+    client.start();
+    return client.isConnected ? undefined : (client.connectionError?.message ?? 'Connecting to the broker');
+  }
+
+  /** Whether `error` is the broker's refusal of the gateway's own login, which is no fault of the caller. */
+  isOwnLoginRefusal(error: unknown): error is Error {
+    return error === this.ownClient.client.connectionError && hasCode(error, 'SECURITY_EXCEPTION');
+  }
+
+  /** The client of a caller whose credentials go to the broker. Rejects with LOGIN_REFUSED if it says no. */
+  logIn(credentials: Credentials): Promise<UserClient> {
+    return this.#users.logIn(credentials);
+  }
+
+  /** Takes no new work, ends polls and streams, and waits up to the grace for sends and open leases. */
+  async drain(): Promise<void> {
+    const { settings, admission, leases } = this.#context;
+    this.#webhooks?.stop();
+    await Promise.all([admission.stop(settings.shutdownGraceMs), leases.finish(settings.shutdownGraceMs)]);
+  }
+
+  /** Returns the messages that are still leased, and disconnects. */
+  async close(): Promise<void> {
+    const { admission, leases } = this.#context;
+    this.#webhooks?.stop();
+    await admission.stop(0);
+    leases.returnAll();
+    await leases.finish(RETURN_TIMEOUT_MS);
+    const closing = [
+      this.ownClient.client.close({ graceMs: 0 }),
+      this.#users.close(),
+      this.#forwarder.close(),
+    ];
+    await Promise.all([...closing, this.#webhooks?.close()]);
+  }
+
+  /** When callers bring their own credentials, the gateway may have none. */
+  get #hasOwnLogin(): boolean {
+    const { auth, brokerUser, broker } = this.#context.settings;
+    return auth !== 'basic' || (brokerUser ?? parseBrokerUrl(broker).user) !== undefined;
+  }
+
+  #isBrokerListening(): Promise<boolean> {
+    const { endpoints } = parseBrokerUrl(this.#context.settings.broker);
+    const knock = async (endpoint: (typeof endpoints)[number]): Promise<boolean> => {
+      (await openSocket({ ...endpoint, connectTimeoutMs: PROBE_TIMEOUT_MS })).on('error', ignore).destroy();
+      return true;
+    };
+    return (this.#probe ??= Promise.any(endpoints.map(knock))
+      .catch(() => false)
+      .finally(() => (this.#probe = undefined)));
+  }
+}

@@ -1,0 +1,60 @@
+import type { CoreMessage } from '../../../codec/index.js';
+import type { Client } from '../../client/index.js';
+import type { DeliveryContext } from '../context.js';
+import { QueueAdmin } from '../admin/queue-admin.js';
+import type { RawBody } from '../send/raw-body.js';
+import { Receiving } from '../receive/receiving.js';
+import { send, sendRaw } from '../send/send.js';
+import type { SendOutcome, SendTarget } from '../send/send.js';
+import { requestReply } from '../send/request-reply.js';
+import { browse } from '../receive/browse.js';
+import type { ReplyRequest } from '../send/request-reply.js';
+import type { BrowseRequest } from '../receive/browse.js';
+
+/** All that a caller can do on the broker, under one identity and on one connection of its own. */
+export class UserClient {
+  /** The broker user whose credentials were passed through, or empty for the gateway's own login. */
+  readonly identity: string;
+  readonly client: Client;
+  readonly receiving: Receiving;
+  readonly queues: QueueAdmin;
+  readonly #context: DeliveryContext;
+  #calls = 0;
+
+  constructor(context: DeliveryContext, client: Client, identity: string) {
+    this.identity = identity;
+    this.client = client;
+    this.receiving = new Receiving(context, client, identity);
+    this.queues = new QueueAdmin(context, client);
+    this.#context = context;
+  }
+
+  /** Whether closing it would cut no send, poll or stream. */
+  get isIdle(): boolean {
+    return this.#calls === 0 && this.receiving.isIdle;
+  }
+
+  send(target: SendTarget, messages: CoreMessage[]): Promise<SendOutcome> {
+    return this.#track(send(this.#context, this.client, target, messages));
+  }
+
+  /** `message` gives the headers. If the body fails or ends in an error, nothing is sent. */
+  sendRaw(target: SendTarget, message: CoreMessage, body: RawBody): Promise<SendOutcome> {
+    return this.#track(sendRaw(this.#context, this.client, target, message, body));
+  }
+
+  async browse(request: BrowseRequest): Promise<{ messages: string[]; more: boolean }> {
+    return this.#track(browse(this.#context, this.client, request));
+  }
+
+  async request(request: ReplyRequest, message: CoreMessage): Promise<string> {
+    return this.#track(requestReply(this.#context, this.client, request, message));
+  }
+
+  /** The gateway's own bridge is never closed for being idle, so its hot path skips the count. */
+  #track<Result>(call: Promise<Result>): Promise<Result> {
+    if (this.identity === '') return call;
+    this.#calls++;
+    return call.finally(() => this.#calls--);
+  }
+}

@@ -1,0 +1,18 @@
+import { errorMessage } from '../../../codec/index.js';
+import { receivedToJson } from '../../../schemas/message/index.js';
+import type { ReceiveContext } from '../../../schemas/message/index.js';
+import type { ReceivedMessage } from '../../client/index.js';
+
+/** The JSON of a message that comes with no receipt: one that is browsed, or a reply. */
+export function unleasedJson(received: ReceivedMessage, reading: ReceiveContext): string {
+  const { deliveryCount, isStreamed, bodyBytes } = received;
+  try {
+    return receivedToJson(
+      received.message,
+      isStreamed ? { deliveryCount, bodyBytes } : { deliveryCount },
+      reading,
+    );
+  } catch (error) {
+    return receivedToJson(received.wireMessage, { deliveryCount, decodeError: errorMessage(error) }, reading);
+  }
+}
