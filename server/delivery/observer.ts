@@ -1,5 +1,8 @@
 export type MessageEvent =
-  'sent' | 'confirmed' | 'delivered' | 'redelivered' | 'acked' | 'nacked' | 'expired' | 'lost';
+  'sent' | 'confirmed' | 'delivered' | 'redelivered' | 'acked' | 'nacked' | 'rejected' | 'expired' | 'lost';
+
+/** `unavailable` is a call that says nothing about its message, such as a refused connection or a 503. */
+export type WebhookOutcome = 'delivered' | 'failed' | 'rejected' | 'unavailable';
 
 type LogMethod = (fields: Record<string, unknown>, text: string) => void;
 
@@ -10,5 +13,11 @@ export interface Observer {
   reconnected(): void;
   /** The broker withheld credits for this long. */
   blocked(address: string, ms: number): void;
+  /** The broker closed a consumer of a queue that still exists. */
+  consumerClosed(queue: string): void;
+  /** One HTTP call of the webhook on `queue` has ended after `ms`. */
+  webhookCalled(queue: string, outcome: WebhookOutcome, ms: number): void;
+  /** The number of paused webhooks on `queue` has changed. A 0 at the start makes the series exist. */
+  webhookPaused(queue: string, change: 1 | -1 | 0): void;
   log: { info: LogMethod; warn: LogMethod; error: LogMethod };
 }

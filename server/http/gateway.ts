@@ -80,6 +80,9 @@ function observerOf(metrics: Metrics, log: ThrottledLog): Observer {
     count: (event, name, messages) => metrics.count(event, name, messages),
     reconnected: () => metrics.reconnects++,
     blocked: (_address, ms) => (metrics.blockedMs += ms),
+    consumerClosed: (queue) => metrics.count('consumerClosed', queue, 1),
+    webhookCalled: (queue, outcome, ms) => metrics.countWebhookCall(queue, outcome, ms),
+    webhookPaused: (queue, change) => metrics.addPausedWebhooks(queue, change),
     log: { info: at('info'), warn: at('warn'), error: at('error') },
   };
 }

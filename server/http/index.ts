@@ -1,5 +1,6 @@
 import Fastify from 'fastify';
 import type { FastifyBaseLogger, FastifyInstance } from 'fastify';
+import fastifyPlugin from 'fastify-plugin';
 import { destination, pino } from 'pino';
 import { parseSettings, type SettingsInput } from '../../schemas/settings/settings.js';
 import { openGateway, type Gateway } from './gateway.js';
@@ -65,7 +66,7 @@ export async function gatewayPlugin(
 }
 
 // The plugin runs in its host's scope only to add `app.corewire` there. All else goes in a scope of its own.
-Object.assign(gatewayPlugin, { [Symbol.for('skip-override')]: true });
+fastifyPlugin(gatewayPlugin, { name: 'corewire', fastify: '5.x' });
 
 async function attach(
   app: FastifyInstance,

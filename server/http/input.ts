@@ -1,5 +1,5 @@
 import type { FastifyRequest } from 'fastify';
-import type { z } from 'zod';
+import { z } from 'zod';
 import { fieldError, parseWith, SchemaError } from '../../schemas/json/errors.js';
 import { isJsonObject, parseJson, type JsonObject } from '../../schemas/json/json.js';
 import { charsetOf } from '../../schemas/message/index.js';
@@ -9,8 +9,6 @@ import { HttpError } from './statuses.js';
 
 export type NamedRequest = FastifyRequest<{ Params: { name: string } }>;
 
-/** The parameters that stay text even if they look like a number or a boolean. */
-const TEXT_PARAMETERS = new Set(['filter']);
 const NO_BYTES = Buffer.alloc(0);
 
 export function bytesOf({ body }: FastifyRequest): Buffer {
@@ -47,9 +45,10 @@ export function rawQueryOf({ url, query }: FastifyRequest): JsonObject {
 }
 
 export function parseQuery<Output>(schema: z.ZodType<Output>, request: FastifyRequest): Output {
+  const { shape } = schema as z.ZodObject<Record<string, z.ZodType>>;
   const entries = Object.entries(rawQueryOf(request)).map(([key, value]): [string, unknown] => {
     if (typeof value !== 'string') throw fieldError('INVALID_FIELD', [key], 'is given more than once');
-    return [key, TEXT_PARAMETERS.has(key) ? value : literal(value)];
+    return [key, isLiteral(shape[key]) ? literal(value) : value];
   });
   return parseWith(schema, Object.fromEntries(entries));
 }
@@ -66,6 +65,13 @@ export function idempotencyKeyOf({ headers }: FastifyRequest): string | undefine
   const key = headers['idempotency-key'];
   if (key === undefined) return undefined;
   return parseWith(idempotencyKeySchema, String(key).replace(/^"(.*)"$/, '$1'), ['Idempotency-Key']);
+}
+
+/** Whether a field takes a number or a boolean. Any other stays text, even if it looks like one. */
+function isLiteral(field: unknown): boolean {
+  if (field instanceof z.ZodOptional || field instanceof z.ZodDefault) return isLiteral(field.unwrap());
+  if (field instanceof z.ZodPipe) return isLiteral(field.in);
+  return field instanceof z.ZodNumber || field instanceof z.ZodBoolean;
 }
 
 function literal(text: string): unknown {

@@ -1,14 +1,18 @@
-import type { FastifyInstance, FastifyReply, FastifyRequest, onRequestHookHandler } from 'fastify';
+import type {
+  FastifyInstance,
+  FastifyReply,
+  FastifyRequest,
+  onRequestHookHandler,
+  preValidationHookHandler,
+} from 'fastify';
 import { authentication, PRINCIPAL, principalIfAny } from './access.js';
 import { readBody } from './body.js';
 import type { Gateway } from './gateway.js';
 import { sendProblem } from './problems.js';
-import { codecRoutes } from './routes/codec.js';
-import { metricsRoute, publicRoutes } from './routes/operations.js';
-import { queueRoutes } from './routes/queues.js';
-import { receiveRoutes } from './routes/receive.js';
-import { rawRoutes, sendRoutes } from './routes/send.js';
-import { settleRoutes } from './routes/settle.js';
+import type { Route } from './route.js';
+import { handlerOf } from './route-handler.js';
+import { allRoutes } from './routes/index.js';
+import { mountUndeclared } from './routes/undeclared.js';
 import { HttpError } from './statuses.js';
 import { atTurnEnd } from './turn-end.js';
 
@@ -35,38 +39,21 @@ export async function mount(app: FastifyInstance, gateway: Gateway): Promise<voi
   for (const type of ['*', 'application/json'])
     app.addContentTypeParser(type, (_request, _payload, done) => done(null));
 
-  /** The routes of a group share its hooks and its way of reading bodies. */
-  const group = (
-    hooks: onRequestHookHandler[],
-    routes: (scope: FastifyInstance) => void,
-  ): PromiseLike<unknown> =>
-    app.register((scope, _options, done) => {
-      for (const hook of hooks) scope.addHook('onRequest', hook);
-      routes(scope);
-      done();
+  const bufferBody = bodyBuffering(gateway);
+  const admission = ({ rights, servedUnderLoad }: Route): onRequestHookHandler[] =>
+    rights === 'public' ? [] : servedUnderLoad ? [authenticate] : [shed, authenticate];
+  for (const route of allRoutes(gateway)) {
+    app.route({
+      method: route.method,
+      url: route.path,
+      exposeHeadRoute: !route.consumes,
+      ...(route.hasSecretPath && { logLevel: 'silent' }),
+      onRequest: admission(route),
+      preValidation: route.rights === 'public' || route.unparsedBody?.isStreamed ? [] : [bufferBody],
+      handler: handlerOf(route),
     });
-
-  publicRoutes(app, gateway);
-  void group([shed, authenticate], (scope) => rawRoutes(scope, gateway));
-  void group([shed, authenticate], (scope) => {
-    bufferBodies(scope, gateway);
-    sendRoutes(scope, gateway);
-    receiveRoutes(scope, gateway);
-    queueRoutes(scope);
-  });
-  void group([authenticate], (scope) => {
-    bufferBodies(scope, gateway);
-    settleRoutes(scope, gateway);
-    metricsRoute(scope, gateway);
-  });
-  await group([], (scope) => {
-    bufferBodies(scope, gateway);
-    // The inspector's page is static, and asks for the token that its calls need.
-    scope.addHook('onRoute', (route) => {
-      if (route.method === 'POST') route.onRequest = [shed, authenticate];
-    });
-    scope.register(codecRoutes);
-  });
+  }
+  await mountUndeclared(app, gateway, { shed, authenticate, bufferBody });
   for (const [path, methods] of [...methodsByPath]) refuseOtherMethods(app, path, methods);
 }
 
@@ -105,19 +92,19 @@ function logRequest(request: FastifyRequest, reply: FastifyReply, done: () => vo
   done();
 }
 
-function bufferBodies(scope: FastifyInstance, { settings, pressure }: Gateway): void {
+function bodyBuffering({ settings, pressure }: Gateway): preValidationHookHandler {
   const limits = {
     maxBytes: settings.maxBodyBytes,
     timeoutMs: settings.stallTimeoutMs,
     advice: 'post a large payload to /raw, or raise maxBodyBytes',
   };
-  scope.addHook('preValidation', (request, reply, done) => {
+  return (request, reply, done) => {
     const onBody = (error: Error | null, body?: Buffer): void => {
       request.body = body;
       done(error ?? undefined);
     };
     atTurnEnd(() => readBody(request.raw, limits, (bytes) => pressure.hold(reply.raw, bytes), onBody));
-  });
+  };
 }
 
 function refuseOtherMethods(app: FastifyInstance, url: string, allowed: string[]): void {

@@ -1,17 +1,13 @@
 import { STATUS_CODES } from 'node:http';
 import { z } from 'zod';
-import { cloudEventSchema, messageSchema, receivedMessageSchema } from '../../../schemas/message/index.js';
-import { packetJsonSchema } from '../../../schemas/packet/packet-json.js';
-import { queueSettingsSchema, subscriptionSettingsSchema } from '../../../schemas/api/requests.js';
-import * as responses from '../../../schemas/api/responses.js';
+import { problemSchema } from '../../../schemas/api/responses.js';
+import { MAX_NAME_LENGTH } from '../../client/admin/destination.js';
 import type { Gateway } from '../gateway.js';
 import { PROBLEM_TYPE } from '../problems.js';
-import { decodeResponseSchema } from '../routes/codec-schemas.js';
+import { named, type Answer, type Content, type Route } from '../route.js';
 import { STATUS_OF_CODE } from '../statuses.js';
-import { brokerOperations } from './broker-operations.js';
-import { localOperations } from './local-operations.js';
-import { CONVERSION, ref, SCHEMA_PATH } from './parts.js';
-import type { OpenApiDocument, Response, Schema } from './types.js';
+import { SchemaConverter } from './schema-converter.js';
+import type { MediaTypes, OpenApiDocument, Operation, Parameter, Response } from './types.js';
 
 const INFO = {
   title: 'corewire',
@@ -21,14 +17,20 @@ const INFO = {
 const RETRY_AFTER = {
   'Retry-After': { description: 'Seconds to wait, if `retryable` is true.', schema: { type: 'integer' } },
 } satisfies Response['headers'];
+/** What any request that has a login and reaches the broker may get. */
+const COMMON_PROBLEMS = [400, 401, 403, 408, 413, 415, 502, 503, 504];
+const JSON_TYPE = 'application/json';
 
-export function openApiDocument({ settings, prefix, forms }: Gateway): OpenApiDocument {
+/** The document of one gateway, with its limits and its kind of login. */
+export function openApiDocument({ settings, prefix }: Gateway, routes: readonly Route[]): OpenApiDocument {
+  const converter = new SchemaConverter();
   const paths: OpenApiDocument['paths'] = {};
-  for (const [route, operation] of Object.entries({ ...brokerOperations(forms), ...localOperations() })) {
-    const [method = '', path = ''] = route.split(' ');
-    (paths[path] ??= {})[method] = operation;
+  for (const route of routes) {
+    const path = route.path.replace(/:(\w+)/g, '{$1}');
+    (paths[path] ??= {})[route.method.toLowerCase()] = operationOf(route, converter);
   }
-  const scheme = { none: undefined, token: 'bearer', basic: 'basic' }[settings.auth];
+  const responses = problemResponses(converter);
+  const scheme = settings.auth === 'none' ? undefined : settings.auth === 'basic' ? 'basic' : 'bearer';
   return {
     openapi: '3.1.0',
     info: INFO,
@@ -36,51 +38,98 @@ export function openApiDocument({ settings, prefix, forms }: Gateway): OpenApiDo
     security: scheme ? [{ [scheme]: [] }] : [],
     paths,
     components: {
-      schemas: convert({
-        Message: messageSchema,
-        CloudEvent: cloudEventSchema,
-        Sent: responses.sentSchema,
-        SentBatch: responses.sentBatchSchema,
-        Receive: forms.receive,
-        Received: responses.receivedSchema,
-        Browsed: responses.browsedSchema,
-        ReceivedMessage: receivedMessageSchema,
-        Receipts: forms.settle,
-        Extend: forms.extend,
-        Settled: responses.settledSchema,
-        QueueSettings: queueSettingsSchema,
-        SubscriptionSettings: subscriptionSettingsSchema,
-        Queue: responses.queueSchema,
-        Packet: packetJsonSchema,
-        Decoded: decodeResponseSchema,
-        Health: responses.healthSchema,
-        Problem: responses.problemSchema,
-      }),
-      responses: problemResponses(),
+      schemas: converter.components,
+      responses,
       securitySchemes: scheme ? { [scheme]: { type: 'http', scheme } } : {},
     },
   };
 }
 
-/** Converted together, schemas refer to each other by name. */
-function convert(named: Record<string, z.ZodType>): Record<string, Schema> {
-  const registry = z.registry<{ id: string }>();
-  for (const [id, schema] of Object.entries(named)) registry.add(schema, { id });
-  const { schemas } = z.toJSONSchema(registry, { ...CONVERSION, uri: (id) => SCHEMA_PATH + id });
-  for (const schema of Object.values(schemas)) {
-    delete schema.$schema;
-    delete schema.$id;
-  }
-  return schemas;
+function operationOf(route: Route, converter: SchemaConverter): Operation {
+  const { operationId, tag, summary, rights, problems = [] } = route;
+  const isPublic = rights === 'public';
+  const need = isPublic || rights === 'login' ? [] : [`Needs the \`${rights}\` right.`];
+  const answers = Object.entries(route.responses).map(([status, answer]): [string, Response] => [
+    status,
+    responseOf(answer, converter),
+  ]);
+  const refusals = [...(isPublic ? [] : COMMON_PROBLEMS), ...problems].map(
+    (status): [number, { $ref: string }] => [status, { $ref: `#/components/responses/${status}` }],
+  );
+  return {
+    operationId,
+    tags: [tag],
+    summary,
+    description: [route.description ?? [], need].flat().join(' ') || undefined,
+    parameters: parametersOf(route, converter),
+    requestBody: requestBodyOf(route, converter),
+    responses: { ...Object.fromEntries(answers), ...Object.fromEntries(refusals) },
+    security: isPublic ? [] : undefined,
+  };
 }
 
-function problemResponses(): Record<string, Response> {
+function parametersOf(route: Route, converter: SchemaConverter): Parameter[] {
+  const inPath = Array.from(route.path.matchAll(/:(\w+)/g), ([, name = '']): [string, z.ZodType] => [
+    name,
+    route.params?.[name] ?? nameSchema(route.path, name),
+  ]);
+  const query = (route.query ?? route.unparsedQuery) as z.ZodObject<Record<string, z.ZodType>> | undefined;
+  const inPlace = (place: Parameter['in'], entries: [string, z.ZodType][]): Parameter[] =>
+    entries.map(([name, field]) => {
+      const { description, ...schema } = converter.convert(field);
+      const required = place === 'path' || (place === 'query' && !field.safeParse(undefined).success);
+      return { name, in: place, required, description, schema };
+    });
+  return [
+    ...inPlace('path', inPath),
+    ...inPlace('header', Object.entries(route.headers ?? {})),
+    ...inPlace('query', Object.entries(query?.shape ?? {})),
+  ];
+}
+
+function nameSchema(path: string, parameter: string): z.ZodType {
+  const [what, example] =
+    parameter === 'queue'
+      ? ["subscription's queue", 'prices.eu']
+      : path.startsWith('/v1/topics/')
+        ? ['topic', 'prices']
+        : ['queue', 'orders'];
+  const description = `The ${what}, percent-encoded.`;
+  return z
+    .string()
+    .min(1)
+    .max(MAX_NAME_LENGTH)
+    .meta({ description, examples: [example] });
+}
+
+function requestBodyOf({ body, unparsedBody }: Route, converter: SchemaConverter): Operation['requestBody'] {
+  if (body) {
+    return { required: !body.safeParse({}).success, content: mediaTypesOf({ [JSON_TYPE]: body }, converter) };
+  }
+  return (
+    unparsedBody && {
+      required: !unparsedBody.isOptional,
+      content: mediaTypesOf(unparsedBody.content, converter),
+    }
+  );
+}
+
+function responseOf({ description, schema, content }: Answer, converter: SchemaConverter): Response {
+  const types = schema ? { [JSON_TYPE]: schema } : content;
+  return { description, content: types && mediaTypesOf(types, converter) };
+}
+
+function mediaTypesOf(content: Content, converter: SchemaConverter): MediaTypes {
+  return Object.fromEntries(
+    Object.entries(content).map(([type, schema]) => [type, { schema: converter.convert(schema) }]),
+  );
+}
+
+function problemResponses(converter: SchemaConverter): Record<string, Response> {
+  const content = mediaTypesOf({ [PROBLEM_TYPE]: named('Problem', problemSchema) }, converter);
   const entries = Array.from(new Set(STATUS_OF_CODE.values()), (status): [number, Response] => {
     const codes = [...STATUS_OF_CODE].filter(([, other]) => other === status).map(([code]) => `\`${code}\``);
-    const response = {
-      description: `${STATUS_CODES[status] ?? ''}: ${codes.join(', ')}.`,
-      content: { [PROBLEM_TYPE]: { schema: ref('Problem') } },
-    };
+    const response = { description: `${STATUS_CODES[status] ?? ''}: ${codes.join(', ')}.`, content };
     return [status, status === 429 || status > 502 ? { ...response, headers: RETRY_AFTER } : response];
   });
   return Object.fromEntries(entries);

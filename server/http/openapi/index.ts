@@ -1,15 +1,12 @@
 import type { Gateway } from '../gateway.js';
-import type { Page } from '../inspector/page.js';
+import type { Route } from '../route.js';
 import { openApiDocument } from './document.js';
-import { referencePage } from './page.js';
+import { forGenerators } from './for-generators.js';
 
-export interface ApiReference {
-  json: string;
-  page: Page;
-}
+export { viewerFile, VIEWER_PAGE } from './viewer.js';
 
-/** The OpenAPI document of one gateway, with its limits and its kind of login, and the page that shows it. */
-export function apiReference(gateway: Gateway): ApiReference {
-  const document = openApiDocument(gateway);
-  return { json: JSON.stringify(document), page: referencePage(document) };
+/** As JSON text. Unless it is to be exact, it keeps to what client generators understand. */
+export function openApiJson(gateway: Gateway, routes: readonly Route[], isExact: boolean): string {
+  const document = openApiDocument(gateway, routes);
+  return JSON.stringify(isExact ? document : forGenerators(document));
 }

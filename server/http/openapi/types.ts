@@ -2,7 +2,7 @@ import type { z } from 'zod';
 
 export type Schema = z.core.JSONSchema.JSONSchema;
 
-export type Content = Record<string, { schema: Schema; example?: unknown }>;
+export type MediaTypes = Record<string, { schema: Schema }>;
 
 export interface Parameter {
   name: string;
@@ -14,7 +14,7 @@ export interface Parameter {
 
 export interface Response {
   description: string;
-  content?: Content;
+  content?: MediaTypes | undefined;
   headers?: Record<string, { description: string; schema: Schema }>;
 }
 
@@ -22,12 +22,12 @@ export interface Operation {
   operationId: string;
   tags: [string];
   summary: string;
-  description?: string;
-  parameters?: Parameter[];
-  requestBody?: { required: boolean; content: Content };
+  description?: string | undefined;
+  parameters: Parameter[];
+  requestBody?: { required: boolean; content: MediaTypes } | undefined;
   responses: Record<string, Response | { $ref: string }>;
   /** Empty for a route that needs no login. */
-  security?: [];
+  security?: [] | undefined;
 }
 
 /** The parts of OpenAPI 3.1 that the gateway uses. */

@@ -36,11 +36,4 @@ test('every example message is accepted', async () => {
   }
 });
 
-test('the reference page shows every path and loads nothing from elsewhere', async () => {
-  const { body, headers } = await app.inject('/docs');
-  for (const path of Object.keys(document.paths)) assert.match(body, path);
-  assert.match(headers['content-security-policy'], "default-src 'none'");
-  assert.not.match(body, /(?:src|href)="(?:https?:)?\/\//);
-});
-
 test.run();
