@@ -1,5 +1,22 @@
-import { CoreMessage } from '../../../codec/index.js';
-import { ClientError } from '../errors.js';
+import { CoreMessage, ExceptionCode } from '../../../codec/index.js';
+import { perConnection } from '../connection/connection-state.js';
+import type { ConnectionState } from '../connection/connection-state.js';
+import { BrokerError, ClientError, hasCode, isInDoubt, outcomeUnknown } from '../errors.js';
+import { ManagementSession } from './management-session.js';
+import { TEMPORARY_PREFIX } from './queues.js';
+
+/** A management reply carries no error code, only the number at the start of its text. */
+const CODE_OF_FAILURE = new Map([
+  ['AMQ229017', ExceptionCode.QUEUE_DOES_NOT_EXIST],
+  ['AMQ229020', ExceptionCode.INVALID_FILTER_EXPRESSION],
+  ['AMQ229032', ExceptionCode.SECURITY_EXCEPTION],
+  ['AMQ229049', ExceptionCode.QUEUE_DOES_NOT_EXIST],
+  ['AMQ229102', ExceptionCode.ADDRESS_FULL],
+  ['AMQ229213', ExceptionCode.SECURITY_EXCEPTION],
+]);
+const NO_SUCH_QUEUE = /^AMQ229067: .*? queue\./;
+/** The broker logs each refusal, so a question that is only nice to have answered is not soon asked again. */
+const REFUSAL_MEMORY_MS = 60_000;
 
 export function managementRequest(
   resource: string,
@@ -15,6 +32,85 @@ export function managementRequest(
 /** The reply's body is a JSON array of one result, or of one error text. */
 export function managementResult(message: CoreMessage): unknown {
   const text = message.readText() ?? '[]';
-  if (message.properties.get('_AMQ_OperationSucceeded') === true) return (JSON.parse(text) as unknown[])[0];
-  throw new ClientError('MANAGEMENT_FAILED', `The broker refused the operation: ${text}`);
+  const [result] = JSON.parse(text) as unknown[];
+  if (message.properties.get('_AMQ_OperationSucceeded') === true) return result;
+  const reason = String(result);
+  const code = NO_SUCH_QUEUE.test(reason)
+    ? ExceptionCode.QUEUE_DOES_NOT_EXIST
+    : CODE_OF_FAILURE.get(reason.slice(0, reason.indexOf(':')));
+  const cause = code === undefined ? undefined : new BrokerError(code, reason);
+  throw new ClientError('MANAGEMENT_FAILED', `The broker refused the operation: ${text}`, cause);
+}
+
+/**
+ * The broker's management operations, on one connection. Names and filters travel as values of their own, in
+ * a property or in JSON. Questions and changes have a session each, so that a long purge holds up no question.
+ */
+export class Management {
+  readonly #state: ConnectionState;
+  readonly #sessions = new Map<'ask' | 'change', ManagementSession>();
+  #refusedUntil = 0;
+
+  constructor(state: ConnectionState) {
+    this.#state = state;
+  }
+
+  /** Whether the broker has lately said that this user may not manage it. */
+  get wasRefused(): boolean {
+    return performance.now() < this.#refusedUntil;
+  }
+
+  /** Calls an operation that changes nothing. */
+  ask<Result>(resource: string, operation: string, ...parameters: unknown[]): Promise<Result> {
+    return this.#call('ask', resource, operation, parameters).catch(throwCause) as Promise<Result>;
+  }
+
+  /** Calls an operation that changes something. If its reply is lost, the outcome is unknown. */
+  change<Result>(resource: string, operation: string, ...parameters: unknown[]): Promise<Result> {
+    return this.call(resource, operation, parameters).catch(throwCause) as Promise<Result>;
+  }
+
+  /** Like `change`, but every failure that the operation reports is `MANAGEMENT_FAILED`. */
+  call(resource: string, operation: string, parameters: readonly unknown[]): Promise<unknown> {
+    return this.#call('change', resource, operation, parameters);
+  }
+
+  async #call(
+    kind: 'ask' | 'change',
+    resource: string,
+    operation: string,
+    parameters: readonly unknown[],
+  ): Promise<unknown> {
+    const request = managementRequest(resource, operation, parameters);
+    let session = this.#sessions.get(kind);
+    if (session === undefined || session.error)
+      this.#sessions.set(kind, (session = new ManagementSession(this.#state)));
+    let isSent = false;
+    const reply = await session
+      .request(request, () => (isSent = true))
+      .catch((error: unknown) => {
+        if (hasCode(error, 'SECURITY_EXCEPTION')) throw this.#refusal(error as BrokerError);
+        const wasRefused = error instanceof BrokerError && !isInDoubt(error);
+        throw kind === 'change' && isSent && !wasRefused ? outcomeUnknown(operation, error) : error;
+      });
+    this.#refusedUntil = 0;
+    return managementResult(reply);
+  }
+
+  #refusal({ brokerCode, message }: BrokerError): BrokerError {
+    this.#refusedUntil = performance.now() + REFUSAL_MEMORY_MS;
+    const { managementAddress } = this.#state.settings;
+    return new BrokerError(
+      brokerCode,
+      `This needs a broker user with the "manage" permission on ${managementAddress}, and with createAddress, ` +
+        `createNonDurableQueue, send and consume on ${TEMPORARY_PREFIX}# for the replies. ${message}`,
+    );
+  }
+}
+
+export const managementOf = perConnection((state) => new Management(state));
+
+function throwCause(error: unknown): never {
+  const { cause } = error as Error;
+  throw hasCode(error, 'MANAGEMENT_FAILED') && cause instanceof BrokerError ? cause : error;
 }

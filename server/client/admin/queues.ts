@@ -1,6 +1,7 @@
-import { RoutingType } from '../../../codec/index.js';
+import { randomUUID } from 'node:crypto';
+import { ExceptionCode, RoutingType } from '../../../codec/index.js';
 import type { DeclaredPacket, Routing } from '../../../codec/index.js';
-import { hasCode } from '../errors.js';
+import { BrokerError, hasCode } from '../errors.js';
 import type { CallOptions } from '../options.js';
 import { expectReply } from '../connection/session.js';
 import type { Session } from '../connection/session.js';
@@ -55,6 +56,12 @@ export interface AddressInfo {
 
 const FQQN_SEPARATOR = '::';
 
+export const TEMPORARY_PREFIX = 'corewire.temporary.';
+
+export function temporaryName(): string {
+  return TEMPORARY_PREFIX + randomUUID();
+}
+
 /** Splits `address::queue`. A plain name has no address. */
 export function splitQueueName(name: string): { address: string | undefined; queue: string } {
   const at = name.indexOf(FQQN_SEPARATOR);
@@ -95,6 +102,17 @@ export async function queryQueue(
   // The broker looks at the queue's part of a qualified name alone.
   const { address } = splitQueueName(name);
   return address === undefined || address === info?.address ? info : undefined;
+}
+
+/** Like `queryQueue`, but rejects if there is no such queue. */
+export async function existingQueue(
+  session: Session,
+  name: string,
+  options?: CallOptions,
+): Promise<QueueInfo> {
+  const info = await queryQueue(session, name, options);
+  if (info) return info;
+  throw new BrokerError(ExceptionCode.QUEUE_DOES_NOT_EXIST, `There is no queue ${JSON.stringify(name)}`);
 }
 
 export async function queryAddress(

@@ -1,56 +1,87 @@
-import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify';
-import { parseWith } from '../../../schemas/json/errors.js';
+import type { FastifyReply } from 'fastify';
 import { queueSettingsSchema, subscriptionSettingsSchema } from '../../../schemas/api/requests.js';
-import type { QueueJson } from '../../../schemas/api/responses.js';
-import type { UserClient, Declared } from '../../delivery/index.js';
-import { clientFor } from '../access.js';
-import { membersOf, refuseQuery, type NamedRequest } from '../input.js';
-
-type SubscriptionRequest = FastifyRequest<{ Params: { name: string; queue: string } }>;
+import { queueSchema, type QueueJson } from '../../../schemas/api/responses.js';
+import type { Declared } from '../../delivery/index.js';
+import { refuseQuery } from '../input.js';
+import { named, route, type Route } from '../route.js';
 
 const QUEUE = '/v1/queues/:name';
 const SUBSCRIPTION = '/v1/topics/:name/subscriptions/:queue';
+const MANAGING = { tag: 'Managing', rights: 'manage' } as const;
+const QUEUE_JSON = named('Queue', queueSchema);
+const DECLARED = {
+  200: { description: 'It was already there, with these settings.', schema: QUEUE_JSON },
+  201: { description: 'It was created.', schema: QUEUE_JSON },
+};
+const DELETED = { 204: { description: 'It was deleted, with its messages.' } };
 const DELETES_ALL = 'it deletes the queue with all its messages';
 
-export function queueRoutes(app: FastifyInstance): void {
-  app.put(QUEUE, async (request: NamedRequest, reply) => {
-    const queues = adminOf(request);
-    const settings = parseWith(queueSettingsSchema, membersOf(request));
-    return declared(reply, await queues.create(request.params.name, settings));
-  });
-
-  app.get(QUEUE, (request: NamedRequest): Promise<QueueJson> =>
-    adminOf(request).describe(request.params.name),
-  );
-
-  app.delete(QUEUE, async (request: NamedRequest, reply) => {
-    refuseQuery(request, DELETES_ALL);
-    await adminOf(request).delete(request.params.name);
-    reply.code(204);
-  });
-
-  app.put(SUBSCRIPTION, async (request: SubscriptionRequest, reply) => {
-    const { name, queue } = request.params;
-    const queues = subscriptionAdminOf(request);
-    const { filter } = parseWith(subscriptionSettingsSchema, membersOf(request));
-    return declared(reply, await queues.subscribe(name, queue, filter));
-  });
-
-  app.delete(SUBSCRIPTION, async (request: SubscriptionRequest, reply) => {
-    refuseQuery(request, DELETES_ALL);
-    await subscriptionAdminOf(request).unsubscribe(request.params.name, request.params.queue);
-    reply.code(204);
-  });
-}
-
-function adminOf(request: NamedRequest): UserClient['queues'] {
-  return clientFor(request, 'manage', request.params.name).queues;
-}
-
-/** A subscription copies the topic's messages to the queue, so it takes the right on both. */
-function subscriptionAdminOf(request: SubscriptionRequest): UserClient['queues'] {
-  clientFor(request, 'manage', request.params.queue);
-  return adminOf(request);
+export function routes(): Route[] {
+  return [
+    route({
+      ...MANAGING,
+      method: 'PUT',
+      path: QUEUE,
+      operationId: 'createQueue',
+      summary: 'Create a queue',
+      body: named('QueueSettings', queueSettingsSchema),
+      responses: DECLARED,
+      problems: [404, 409],
+      handle: async ({ user, params, body, reply }) =>
+        declared(reply, await user.queues.create(params.name, body)),
+    }),
+    route({
+      ...MANAGING,
+      method: 'GET',
+      path: QUEUE,
+      operationId: 'describeQueue',
+      summary: 'Describe a queue',
+      responses: { 200: { description: 'Its settings and counts.', schema: QUEUE_JSON } },
+      problems: [404],
+      handle: ({ user, params }) => user.queues.describe(params.name),
+    }),
+    route({
+      ...MANAGING,
+      method: 'DELETE',
+      path: QUEUE,
+      operationId: 'deleteQueue',
+      summary: 'Delete a queue',
+      responses: DELETED,
+      problems: [404, 409],
+      async handle({ user, params, request, reply }) {
+        refuseQuery(request, DELETES_ALL);
+        await user.queues.delete(params.name);
+        reply.code(204);
+      },
+    }),
+    route({
+      ...MANAGING,
+      method: 'PUT',
+      path: SUBSCRIPTION,
+      operationId: 'subscribe',
+      summary: 'Create a durable subscription',
+      description: 'Read it as the queue `{queue}`.',
+      body: named('SubscriptionSettings', subscriptionSettingsSchema),
+      responses: DECLARED,
+      problems: [404, 409],
+      handle: async ({ user, params, body, reply }) =>
+        declared(reply, await user.queues.subscribe(params.name, params.queue, body.filter)),
+    }),
+    route({
+      ...MANAGING,
+      method: 'DELETE',
+      path: SUBSCRIPTION,
+      operationId: 'unsubscribe',
+      summary: 'Delete a subscription',
+      responses: DELETED,
+      problems: [404, 409],
+      async handle({ user, params, request, reply }) {
+        refuseQuery(request, DELETES_ALL);
+        await user.queues.unsubscribe(params.name, params.queue);
+        reply.code(204);
+      },
+    }),
+  ];
 }
 
 function declared(reply: FastifyReply, { created, queue }: Declared): QueueJson {

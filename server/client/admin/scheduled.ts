@@ -1,0 +1,77 @@
+import { CoreMessage, Header, readHeaders } from '../../../codec/index.js';
+import type { MessageHeaders } from '../../../codec/index.js';
+import { ClientError } from '../errors.js';
+import type { Management } from './management.js';
+
+/** A message that waits for its time. The broker shows no body for it, and may cut long property values. */
+export interface ScheduledMessage extends MessageHeaders {
+  id: string;
+  address: string;
+  durable: boolean;
+  priority: number;
+  timestamp: number;
+  expiresAt?: number;
+  /** A long past 2^53 - 1 is a decimal string, and bytes are base64. */
+  properties: Record<string, unknown>;
+}
+
+/** The broker lists headers and properties in one flat object. */
+interface Listed extends Record<string, unknown> {
+  messageID: number;
+  userID?: string;
+  address: string;
+  durable: boolean;
+  priority: number;
+  timestamp: number;
+  expiration: number | string;
+}
+
+/** The broker cannot page this list: it builds all of it in memory, and so must we. */
+const MAX_SCHEDULED = 50_000;
+const STRING_OR_NUMBER = /"(?:[^"\\]|\\.)*"|-?\d[\d.eE+-]*/g;
+const HEADER_NAMES = new Set<string>(Object.values(Header));
+const NOT_A_PROPERTY =
+  /^(?:messageID|userID|address|durable|priority|timestamp|expiration|type|_AMQ_.*|x-opt-.*)$/;
+
+/** The queue's scheduled messages, the soonest first. */
+export async function listScheduled(management: Management, queue: string): Promise<ScheduledMessage[]> {
+  const count = await management.ask<number>(`queue.${queue}`, 'getScheduledCount');
+  if (count > MAX_SCHEDULED) {
+    const reason = `The broker lists scheduled messages only all at once, and the limit for that is ${MAX_SCHEDULED}`;
+    throw new ClientError('MANAGEMENT_FAILED', `${reason}. This queue has ${count}`);
+  }
+  const json = await management.ask<string>(`queue.${queue}`, 'listScheduledMessagesAsJSON');
+  return (JSON.parse(json.replace(STRING_OR_NUMBER, quoteIfUnsafe)) as Listed[]).map(scheduledMessageOf);
+}
+
+function quoteIfUnsafe(token: string): string {
+  return /^-?\d+$/.test(token) && !Number.isSafeInteger(Number(token)) ? `"${token}"` : token;
+}
+
+function scheduledMessageOf(listed: Listed): ScheduledMessage {
+  const { messageID, userID, address, durable, priority, timestamp } = listed;
+  const withHeaders = new CoreMessage();
+  const properties: [string, unknown][] = [];
+  for (const [name, value] of Object.entries(listed)) {
+    if (HEADER_NAMES.has(name) && typeof value === 'string') withHeaders.properties.set(name, value);
+    else if (NOT_A_PROPERTY.test(name)) continue;
+    else properties.push([name, Array.isArray(value) ? Buffer.from(value).toString('base64') : value]);
+  }
+  const deliverAt = listed[Header.scheduledDelivery] ?? listed['x-opt-delivery-time'];
+  const expiresAt = timeOf(listed.expiration);
+  return {
+    id: userID ?? String(messageID),
+    address,
+    ...readHeaders(withHeaders),
+    ...(deliverAt !== undefined && { deliverAt: timeOf(deliverAt) }),
+    properties: Object.fromEntries(properties),
+    durable,
+    priority,
+    ...(expiresAt > 0 && { expiresAt }),
+    timestamp,
+  };
+}
+
+function timeOf(epochMs: unknown): number {
+  return Math.min(Number(epochMs), Number.MAX_SAFE_INTEGER);
+}
