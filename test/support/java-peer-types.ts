@@ -137,3 +137,11 @@ export interface AddressQuery extends Record<string, unknown> {
 export type ManagementCall = { resource: string } & (
   { attribute: string } | { operation: string; params?: unknown[] }
 );
+
+export interface JmsConsumer {
+  /** Null if nothing came in time. */
+  next(timeoutMs?: number): Promise<ReceivedJmsMessage | null>;
+  commit(): Promise<void>;
+  rollback(): Promise<void>;
+  close(): Promise<void>;
+}

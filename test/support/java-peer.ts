@@ -1,9 +1,10 @@
 import { kebabCase, type QueueSettings, type RoutingType } from './artemis-options.js';
-import { javaCommand } from './java.js';
+import { javaCommand, type JavaOptions } from './java.js';
 import type {
   AddressQuery,
   CoreMessage,
   Destination,
+  JmsConsumer,
   JmsMessage,
   JmsReceive,
   ManagementCall,
@@ -37,8 +38,9 @@ export class JavaPeer {
   readonly #pending = new Map<number, PendingCall>();
   #nextId = 1;
 
-  constructor() {
-    this.#jvm = new Jvm(javaCommand('peer.Peer', [], { jvmArgs: ['-Xmx2g'] }), {
+  /** `libraries` is the class path of another release of the client. */
+  constructor({ libraries }: Pick<JavaOptions, 'libraries'> = {}) {
+    this.#jvm = new Jvm(javaCommand('peer.Peer', [], { jvmArgs: ['-Xmx2g'], libraries }), {
       onJson: (line) => this.#onAnswer(line),
       onLog: (line) => (this.log = `${this.log}${line}\n`.slice(-LOG_LIMIT)),
     });
@@ -54,6 +56,17 @@ export class JavaPeer {
   /** Gives fewer than `count` messages if the wait for one runs out. */
   receive(request: Target & Destination & JmsReceive): Promise<ReceivedJmsMessage[]> {
     return this.#consume('jms.receive', request);
+  }
+
+  /** A transacted JMS consumer that stays open until you close it. */
+  async openConsumer(request: Target & Destination & { selector?: string }): Promise<JmsConsumer> {
+    const consumer = await this.#call('consumer.open', request);
+    return {
+      next: (timeoutMs = MESSAGE_WAIT_MS) => this.#call('consumer.next', { consumer, timeoutMs }),
+      commit: () => this.#call('consumer.commit', { consumer }),
+      rollback: () => this.#call('consumer.rollback', { consumer }),
+      close: () => this.#call('consumer.close', { consumer }),
+    };
   }
 
   browse(request: Target & { queue: string; selector?: string }): Promise<ReceivedJmsMessage[]> {
@@ -155,8 +168,8 @@ export class JavaPeer {
   }
 }
 
-export async function startJavaPeer(): Promise<JavaPeer> {
-  const peer = new JavaPeer();
+export async function startJavaPeer(options?: Pick<JavaOptions, 'libraries'>): Promise<JavaPeer> {
+  const peer = new JavaPeer(options);
   await peer.ping();
   return peer;
 }

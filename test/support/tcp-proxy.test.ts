@@ -1,5 +1,6 @@
 import { once } from 'node:events';
 import { type AddressInfo, connect, createServer } from 'node:net';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
 import { startTcpProxy, type TcpProxy } from './tcp-proxy.js';
@@ -60,6 +61,31 @@ test('refuses new connections and keeps old ones until they are cut', async () =
   assert.equal([proxy.accepted, proxy.openConnections], [2, 1]);
   proxy.cut();
   await until(() => old.socket.closed && proxy.openConnections === 0, 'the cut');
+});
+
+test('a delay holds each chunk back in both directions, and keeps their order and the close', async () => {
+  proxy.delay(50);
+  const client = dial();
+  const start = performance.now();
+  client.socket.end('far');
+  await until(() => client.socket.closed, 'the close');
+  assert.is(client.received, 'far');
+  assert.ok(performance.now() - start >= 100);
+});
+
+test('a delayed chunk does not hold up the next', async () => {
+  const chunks = 100;
+  proxy.delay(1000);
+  const client = dial();
+  client.socket.setNoDelay();
+  let sent = '';
+  for (let number = 0; number < chunks; number++) {
+    sent += `${number},`;
+    client.socket.write(`${number},`);
+    await sleep(1);
+  }
+  // One after another, they would take 100 s.
+  await until(() => heard === sent, 'the server to hear everything');
 });
 
 test.run();

@@ -12,6 +12,8 @@ interface Faults {
 }
 
 const BOTH: Direction[] = ['toServer', 'toClient'];
+/** What a delay keeps under way in one direction of one connection, like a TCP window. */
+const DELAY_WINDOW_BYTES = 16 << 20;
 
 /** A loopback proxy that breaks on command. Faults apply to present and future connections until `heal`. */
 export class TcpProxy {
@@ -27,6 +29,7 @@ export class TcpProxy {
   readonly #sockets = new Set<Socket>();
   #faults: Record<Direction, Faults> = { toServer: {}, toClient: {} };
   #refusing = false;
+  #delayMs = 0;
   #held: (() => void)[] = [];
   #port = 0;
 
@@ -51,6 +54,14 @@ export class TcpProxy {
   async listen(): Promise<void> {
     await once(this.#server.listen(0, '127.0.0.1'), 'listening');
     this.#port = (this.#server.address() as AddressInfo).port;
+  }
+
+  /**
+   * Passes each chunk on this long after it came, in both directions, without holding up the chunks behind it.
+   * A round trip takes twice as long. Distance is no fault, so only `delay(0)` ends it.
+   */
+  delay(oneWayMs: number): void {
+    this.#delayMs = oneWayMs;
   }
 
   /** Closes every present connection on both sides. What is held is lost. */
@@ -122,15 +133,27 @@ export class TcpProxy {
 
   async #pump(from: Socket, to: Socket, direction: Direction): Promise<void> {
     const watcher = this.watch?.(direction);
+    let passed = Promise.resolve();
+    let bytesUnderWay = 0;
     try {
       for await (const chunk of from.iterator({ destroyOnReturn: false })) {
-        watcher?.(chunk);
-        await this.#forward(chunk, to, direction);
+        const dueAt = performance.now() + this.#delayMs;
+        bytesUnderWay += chunk.length;
+        passed = passed.then(async () => {
+          while (performance.now() < dueAt) await sleep(dueAt - performance.now());
+          watcher?.(chunk);
+          await this.#forward(chunk, to, direction);
+          bytesUnderWay -= chunk.length;
+        });
+        passed.catch(() => from.destroy());
+        if (this.#delayMs === 0 || bytesUnderWay > DELAY_WINDOW_BYTES) await passed;
       }
+      await passed;
       await this.#whileHeld(to, direction);
       to.end();
     } catch {
       from.destroy();
+      await Promise.allSettled([passed]);
       await this.#whileHeld(to, direction);
       to.destroy();
     }

@@ -100,7 +100,11 @@ final class JmsCalls implements AutoCloseable {
     return seen;
   }
 
-  private MessageConsumer startConsumer(Session session, Runnable ready) throws JMSException {
+  Session transactedSession() throws JMSException {
+    return connection.createSession(Session.SESSION_TRANSACTED);
+  }
+
+  MessageConsumer startConsumer(Session session, Runnable ready) throws JMSException {
     MessageConsumer consumer = createConsumer(session);
     connection.start();
     ready.run();

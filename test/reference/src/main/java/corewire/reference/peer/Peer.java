@@ -50,6 +50,9 @@ public final class Peer {
     if (operation.equals("ping")) {
       return null;
     }
+    if (operation.startsWith("consumer.")) {
+      return OpenConsumers.perform(operation, request);
+    }
     if (operation.startsWith("jms.")) {
       try (JmsCalls jms = new JmsCalls(request)) {
         return switch (operation) {
