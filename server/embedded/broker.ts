@@ -9,15 +9,17 @@ import {
   type Routing,
 } from '../../codec/index.js';
 import { formatAddress } from '../transport/index.js';
-import { Connection, type BrokerState } from './connection.js';
-import { plainQueue, splitName } from './directory.js';
+import type { BrokerState } from './protocol/broker-state.js';
+import { ServerConnection } from './protocol/server-connection.js';
+import { plainQueue, splitName } from './queues/address-directory.js';
 import { Refusal } from './errors.js';
-import { FaultPlan, type Faults } from './faults.js';
+import { FaultPlan, type Faults } from './protocol/faults.js';
 import { parseFilter } from './filter/parser.js';
 import { checkOptions, settingsFor, type EmbeddedBrokerOptions } from './options.js';
-import { Store } from './store.js';
+import { MessageStore } from './queues/message-store.js';
 import { toMessage, viewOf, type MessageInput, type QueueView } from './views.js';
-import { Branches } from './xa.js';
+import { sendAtOnce } from './transactions/server-transaction.js';
+import { XaBranches } from './transactions/xa-branches.js';
 
 const MAX_CONNECTIONS = 4096;
 
@@ -40,15 +42,16 @@ export class EmbeddedBroker {
   readonly faults: Faults;
   readonly #server: Server;
   readonly #state: BrokerState;
+  readonly #connections = new Set<ServerConnection>();
   #closed: Promise<void> | undefined;
 
-  constructor(server: Server, store: Store, warn: (text: string) => void) {
+  constructor(server: Server, store: MessageStore, warn: (text: string) => void) {
     const { address: host, port } = server.address() as AddressInfo;
     this.port = port;
     this.url = `tcp://${formatAddress({ host, port })}`;
-    const connections = new Set<Connection>();
+    const connections = this.#connections;
     const faults = new FaultPlan(() => connections.forEach((connection) => connection.drop()));
-    const branches = new Branches(store);
+    const branches = new XaBranches(store);
     this.faults = faults;
     this.#state = {
       nodeId: randomUUID(),
@@ -56,18 +59,22 @@ export class EmbeddedBroker {
       branches,
       faults,
       uniqueLabels: new Map(),
-      connections,
       warn,
     };
     this.#server = server;
     server.maxConnections = MAX_CONNECTIONS;
-    server.on('connection', (socket) => connections.add(new Connection(socket, this.#state)));
+    server.on('connection', (socket) => {
+      const connection: ServerConnection = new ServerConnection(socket, this.#state, () =>
+        connections.delete(connection),
+      );
+      connections.add(connection);
+    });
     server.on('drop', () => warn(`Refused a connection: ${MAX_CONNECTIONS} are open`));
     server.on('error', (error) => warn(`Could not accept a connection: ${error.message}`));
   }
 
   get connectionCount(): number {
-    return this.#state.connections.size;
+    return this.#connections.size;
   }
 
   /** What counts against `maxBytes`. */
@@ -128,14 +135,14 @@ export class EmbeddedBroker {
       const kind = routing === 'anycast' ? 'a topic: use publish' : 'a queue: use send';
       throw new Refusal('UNEXPECTED_ROUTING_TYPE', `"${address}" is ${kind}`);
     }
-    store.send(toMessage(message, address, routing));
+    sendAtOnce(store, toMessage(message, address, routing));
   }
 
   async #shutDown(): Promise<void> {
-    const { connections, faults, branches, store } = this.#state;
+    const { faults, branches, store } = this.#state;
     const stopped = once(this.#server.close(), 'close');
     faults.clear();
-    await Promise.all([...connections].map((connection) => connection.shutDown()));
+    await Promise.all([...this.#connections].map((connection) => connection.shutDown()));
     await stopped;
     branches.abortAll();
     for (const queue of store.directory.queues.values()) store.directory.remove(queue);
@@ -158,8 +165,8 @@ export async function startEmbeddedBroker(options: EmbeddedBrokerOptions = {}): 
 }
 
 /** Every dead-letter and expiry address has its queue from the start. */
-function createStore(options: EmbeddedBrokerOptions): Store {
-  const store = new Store(options);
+function createStore(options: EmbeddedBrokerOptions): MessageStore {
+  const store = new MessageStore(options);
   for (const settings of [settingsFor('', options), ...Object.values(options.addressSettings ?? {})]) {
     for (const name of [settings.deadLetterAddress, settings.expiryAddress]) {
       if (name && !store.directory.queue(name))

@@ -4,6 +4,6 @@ export {
   type CreateQueueOptions,
   type EmbeddedBroker,
 } from './broker.js';
-export type { DropOptions, Faults, RejectOptions } from './faults.js';
+export type { DropOptions, Faults, RejectOptions } from './protocol/faults.js';
 export type { AddressSettings, EmbeddedBrokerOptions } from './options.js';
 export type { MessageInput, QueueView } from './views.js';

@@ -9,8 +9,7 @@ import {
   type Routing,
   type ValueInput,
 } from '../../codec/index.js';
-import type { Entry } from './entry.js';
-import type { Queue } from './queue.js';
+import type { MessageReference, Queue } from './queues/queue.js';
 
 /** A queue at one moment. */
 export interface QueueView {
@@ -44,10 +43,10 @@ export interface MessageInput extends MessageHeaders {
 
 export function viewOf(queue: Queue): QueueView {
   const { config, address, delivering, backlog, scheduled } = queue;
-  const entries: Entry[] = [
+  const references: MessageReference[] = [
     ...delivering,
     ...backlog.toArray(),
-    ...scheduled.toArray().map(({ entry }) => entry),
+    ...scheduled.toArray().map(({ reference }) => reference),
   ];
   let messages: CoreMessage[] | undefined;
   return {
@@ -62,7 +61,7 @@ export function viewOf(queue: Queue): QueueView {
     scheduledCount: scheduled.size,
     ...queue.counts,
     get messages() {
-      return (messages ??= entries.map(({ message }) => copyOf(message)));
+      return (messages ??= references.map(({ message }) => copyOf(message)));
     },
   };
 }

@@ -3,6 +3,7 @@ import type { EmbeddedBrokerOptions } from '../../server/testing.js';
 import { connections } from './connections.js';
 import { filters } from './filters.js';
 import { largeMessages } from './large-messages.js';
+import { management } from './management.js';
 import { queues } from './queues.js';
 import { RawClient, type Fields, type RawSession } from './raw-client.js';
 import { receiving } from './receiving.js';
@@ -49,6 +50,6 @@ export function brokerContract(test: uvu.Test, port: number): void {
         for (const client of clients) client.socket.destroy();
       }
     });
-  for (const part of [connections, sending, queues, receiving, settling, largeMessages, filters])
+  for (const part of [connections, sending, queues, receiving, settling, largeMessages, filters, management])
     part(clause);
 }

@@ -18,7 +18,7 @@ export function queues(clause: Clause): void {
     await session.untilCount(queue, 2);
     const state = await session.queryQueue(queue);
     const expected = { ...given, name: queue, consumerCount: 1, temporary: false, autoCreated: false };
-    assert.equal(state, { ...state, ...expected });
+    assert.equal(state, { ...state, ...expected, enabled: true, ringSize: -1, configurationManaged: false });
     assert.is(await codeOf(session.createQueue(queue)), 101);
   });
 

@@ -102,7 +102,9 @@ export class RawChannel {
   }
 }
 
-export interface Outgoing extends Partial<Pick<CoreMessage, 'priority' | 'expiration' | 'userId'>> {
+export interface Outgoing extends Partial<
+  Pick<CoreMessage, 'priority' | 'expiration' | 'timestamp' | 'userId'>
+> {
   routing?: keyof typeof RoutingType | null;
   properties?: Record<string, ValueInput>;
 }

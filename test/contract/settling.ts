@@ -1,8 +1,8 @@
 import * as assert from 'uvu/assert';
-import { CoreMessage, type Xid } from '../../codec/index.js';
+import { CoreMessage, Header, type Xid } from '../../codec/index.js';
 import { uniqueName } from '../support/artemis.js';
 import type { Clause } from './contract.js';
-import { codeOf, counted, newXid, type RawConsumer, type RawSession } from './raw-client.js';
+import { codeOf, counted, newXid, refusal, type RawConsumer, type RawSession } from './raw-client.js';
 
 const MANUAL = { autoCommitAcks: false };
 export const XA = { xa: true, autoCommitAcks: false };
@@ -218,6 +218,46 @@ export function settling(clause: Clause): void {
     const { queue, consumer, held } = await holding(await open(XA), 'a');
     await consumer.ack(held[0]);
     await session.untilCount(queue, 0);
+  });
+
+  for (const outcome of ['committed', 'failed'] as const) {
+    clause(`a ${outcome} branch takes its small and large sends with its acks`, async ({ session, open }) => {
+      const [worker, xid, output] = [await open({ ...XA, autoCommitSends: false }), newXid(), uniqueName()];
+      const { queue, consumer, held } = await holding(worker, 'ab');
+      await session.createQueue(output);
+      await worker.call('XaStart', { xid });
+      await worker.send(output, 'x');
+      await worker.sendLarge(output, Buffer.alloc(250_000, 1));
+      await consumer.ack(held[0]);
+      if (outcome === 'failed') worker.post('XaAfterFailed', { xid });
+      await worker.call('XaEnd', { xid });
+      assert.is((await session.queryQueue(output)).messageCount, 0);
+      const commit = worker.call('XaCommit', { xid, onePhase: true });
+      if (outcome === 'failed') {
+        assert.is(await codeOf(commit), 999);
+        assert.equal([counted([await consumer.next()]), await session.peek(output)], [['a2'], []]);
+        return;
+      }
+      await commit;
+      await session.untilCount(queue, 1);
+      const reader = await session.consume(output);
+      assert.equal(counted([await reader.next()]), ['x1']);
+      assert.equal(await reader.readBody(), Buffer.alloc(250_000, 1));
+    });
+  }
+
+  clause('a duplicate id in a branch fails its commit with 113, and names the address', async ({ open }) => {
+    const [worker, xid, output] = [await open({ ...XA, autoCommitSends: false }), newXid(), uniqueName()];
+    const { consumer, held } = await holding(worker, 'a');
+    const keyed = { properties: { [Header.duplicateId]: 'key' } };
+    await worker.send(output, 'x', keyed);
+    await worker.call('XaStart', { xid });
+    await worker.send(output, 'x', keyed);
+    await consumer.ack(held[0]);
+    await worker.call('XaEnd', { xid });
+    const { code, message } = await refusal(worker.call('XaCommit', { xid, onePhase: true }));
+    assert.equal([code, counted([await consumer.next()])], [113, ['a2']]);
+    assert.match(message, `, address=${output}, size=`);
   });
 
   clause('a branch must be new to start, and ended to commit', async ({ open }) => {

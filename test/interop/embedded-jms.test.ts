@@ -123,7 +123,7 @@ test('Java is told what the broker lacks', async () => {
   assert.match(await failureOf(peer.createQueue({ url, queue: 'lvq', lastValue: true })), 'option lastValue');
   assert.match(
     await failureOf(peer.manage({ url, resource: 'broker', attribute: 'version' })),
-    'does not support management',
+    'does not support the management operation getVersion/0 of broker',
   );
 });
 

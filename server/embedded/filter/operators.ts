@@ -1,5 +1,5 @@
 import { Header, messageIdOf, type CoreMessage } from '../../../codec/index.js';
-import { encodedSize } from '../entry.js';
+import { encodedSize } from '../encoded-size.js';
 
 /** Whole numbers are bigints, and null is SQL's "unknown". A char or bytes property is equal to nothing. */
 export type Operand = null | boolean | bigint | number | string | typeof OPAQUE;
@@ -17,7 +17,10 @@ const HEADERS = new Map<string, (message: CoreMessage) => Operand>([
   ['AMQDurable', (message) => (message.durable ? 'DURABLE' : 'NON_DURABLE')],
   ['AMQSize', (message) => BigInt(encodedSize(message))],
   ['AMQAddress', (message) => message.address],
-  ['AMQUserID', (message) => (message.userId ? messageIdOf(message) : null)],
+  [
+    'AMQUserID',
+    (message) => (message.userId ? messageIdOf(message) : readProperty(message, 'NATIVE_MESSAGE_ID')),
+  ],
   ['AMQGroupID', (message) => readProperty(message, Header.groupId)],
 ]);
 

@@ -15,7 +15,7 @@ const WORD = /[a-z_$][\w$]*/iy;
 const OPERATOR = /<>|<=|>=|[=<>(),+\-*/%]/y;
 
 export function invalidFilter(reason: string): Refusal {
-  return new Refusal('INVALID_FILTER_EXPRESSION', `Invalid filter: ${reason}`);
+  return new Refusal('INVALID_FILTER_EXPRESSION', `AMQ229020: Invalid filter: ${reason}`);
 }
 
 /** Keywords come out as upper-case symbols. The last token is `end`. */

@@ -137,7 +137,7 @@ test('what it lacks is refused by name', async () => {
     'option lastValue=true': () => session.createQueue('q', { lastValue: true }),
     'option purgeOnNoConsumers=true': () => session.createQueue('q', { purgeOnNoConsumers: true }),
     'wildcard addresses': () => session.subscribe('news.#', 'q'),
-    management: () => session.send('activemq.management', ''),
+    notifications: () => session.subscribe('activemq.notifications', 'q'),
     'confirmation windows': () => client.session({ confirmationWindowSize: 1024 }),
     'XPath filters': () => session.createQueue('q', { filter: "XPATH '/a'" }),
     XaPrepare: () => xa.call('XaPrepare', { xid }),

@@ -1,6 +1,6 @@
-import { ExceptionCode, PACKETS, type ExceptionName, type PacketName } from '../../codec/index.js';
-import { Refusal } from './errors.js';
-import { checkValues, invalidOption, wholeNumber, type Rule } from './options.js';
+import { ExceptionCode, PACKETS, type ExceptionName, type PacketName } from '../../../codec/index.js';
+import { Refusal } from '../errors.js';
+import { checkValues, invalidOption, wholeNumber, type Rule } from '../options.js';
 
 export interface RejectOptions {
   /** A name of `ExceptionCode`, or its number. Defaults to INTERNAL_ERROR. */

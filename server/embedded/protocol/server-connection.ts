@@ -13,46 +13,35 @@ import {
   type Int64,
   type Packet,
   type PacketBody,
-} from '../../codec/index.js';
-import { lacks, Refusal, unsupported } from './errors.js';
-import type { FaultPlan } from './faults.js';
-import { checkLimit } from './limits.js';
-import { Link } from './link.js';
+} from '../../../codec/index.js';
+import { lacks, Refusal, unsupported } from '../errors.js';
+import { checkLimit } from '../limits.js';
+import type { BrokerState } from './broker-state.js';
+import { ClientSocket } from './client-socket.js';
 import { confirmation, expectsReply, failure } from './replies.js';
-import { Session } from './session.js';
-import type { Store } from './store.js';
-import type { Branches } from './xa.js';
+import { ServerSession } from './server-session.js';
 
-/** What all connections share. */
-export interface BrokerState {
-  readonly nodeId: string;
-  readonly store: Store;
-  readonly branches: Branches;
-  readonly faults: FaultPlan;
-  /** Labels that only one session may hold, such as a JMS client id. */
-  readonly uniqueLabels: Map<string, Session>;
-  readonly connections: Set<Connection>;
-  readonly warn: (text: string) => void;
-}
-
-export class Connection {
-  readonly link: Link;
-  readonly sessions = new Map<Int64, Session>();
+export class ServerConnection {
+  readonly #client: ClientSocket;
+  readonly #sessions = new Map<Int64, ServerSession>();
   readonly #broker: BrokerState;
 
-  constructor(socket: Socket, broker: BrokerState) {
+  constructor(socket: Socket, broker: BrokerState, onClose: () => void) {
     this.#broker = broker;
-    this.link = new Link(socket, {
+    this.#client = new ClientSocket(socket, {
       onPacket: (packet) => this.#onPacket(packet),
-      onWritable: () => this.sessions.forEach((session) => session.resume()),
-      onClose: (error) => this.#onClose(error),
+      onWritable: () => this.#sessions.forEach((session) => session.resume()),
+      onClose: (error) => {
+        this.#onClose(error);
+        onClose();
+      },
       warn: broker.warn,
       replyDelayMs: () => broker.faults.replyDelayMs,
     });
   }
 
   drop(): void {
-    this.link.socket.destroy();
+    this.#client.socket.destroy();
   }
 
   /** Tells the client that the broker is going away. */
@@ -61,11 +50,11 @@ export class Connection {
     const reason = DisconnectReason.shutDown;
     this.#send(
       Channel.ping,
-      this.link.socket.version >= CLIENT_ID_VERSION
+      this.#client.socket.version >= CLIENT_ID_VERSION
         ? { packet: 'DisconnectV3', nodeId, reason, targetNodeId: null, targetConnector: null }
         : { packet: 'DisconnectV2', nodeId, scaleDownNodeId: null },
     );
-    return this.link.socket.close();
+    return this.#client.socket.close();
   }
 
   #onPacket(packet: Packet): void {
@@ -73,7 +62,7 @@ export class Connection {
     if (packet.packet === 'Opaque') {
       const message = lacks(`packets of type ${packet.code}`);
       this.#send(packet.channel, { packet: 'Exception', code: ExceptionCode.UNSUPPORTED_PACKET, message });
-      this.link.giveUp(message);
+      this.#client.giveUp(message);
       return;
     }
     const fault = this.#broker.faults.take(packet.packet);
@@ -82,14 +71,14 @@ export class Connection {
       return;
     }
     // Replies to earlier packets are not part of the fault.
-    this.link.socket.flush();
-    this.link.muted = true;
+    this.#client.socket.flush();
+    this.#client.muted = true;
     if (fault === 'dropAfter') this.#answer(packet);
     this.drop();
   }
 
   #answer(request: DeclaredPacket, injected?: Refusal): void {
-    const session = this.sessions.get(request.channel);
+    const session = this.#sessions.get(request.channel);
     try {
       if (injected) throw injected;
       const reply = session ? session.handle(request) : this.#handle(request);
@@ -105,13 +94,13 @@ export class Connection {
   #handle(request: DeclaredPacket): PacketBody | undefined {
     switch (request.packet) {
       case 'Ping':
-        this.link.socket.idleTimeoutMs = Math.max(Number(request.connectionTtl), 0);
-        this.link.send(request);
+        this.#client.socket.idleTimeoutMs = Math.max(Number(request.connectionTtl), 0);
+        this.#client.send(request);
         return undefined;
       case 'SubscribeTopology':
       case 'SubscribeTopologyV2':
         if ('clientVersion' in request)
-          this.link.socket.version = Math.min(request.clientVersion, LATEST_VERSION);
+          this.#client.socket.version = Math.min(request.clientVersion, LATEST_VERSION);
         this.#send(Channel.ping, this.#topology());
         return undefined;
       case 'CreateSession':
@@ -136,12 +125,13 @@ export class Connection {
       throw new Refusal('INCOMPATIBLE_VERSIONS', text);
     }
     if (confirmationWindowSize !== -1) throw unsupported('confirmation windows (confirmationWindowSize)');
-    if (sessionChannel < Channel.firstSession || this.sessions.has(sessionChannel)) {
+    if (sessionChannel < Channel.firstSession || this.#sessions.has(sessionChannel)) {
       throw new Refusal('ILLEGAL_STATE', `Channel ${String(sessionChannel)} is reserved or in use`);
     }
-    checkLimit('sessions on a connection', this.sessions.size + 1);
-    this.link.socket.version = version;
-    this.sessions.set(sessionChannel, new Session(request, this, this.#broker));
+    checkLimit('sessions on a connection', this.#sessions.size + 1);
+    this.#client.socket.version = version;
+    const forget = (): void => void this.#sessions.delete(sessionChannel);
+    this.#sessions.set(sessionChannel, new ServerSession(request, this.#client, this.#broker, forget));
   }
 
   /** A broker outside a cluster reports itself, with no connector. */
@@ -149,20 +139,19 @@ export class Connection {
     const { nodeId } = this.#broker;
     const node = { exit: false, nodeId, uniqueEventId: Date.now(), primary: null, backup: null, last: true };
     const named = { ...node, backupGroupName: null };
-    return this.link.socket.version >= CLIENT_ID_VERSION
+    return this.#client.socket.version >= CLIENT_ID_VERSION
       ? { packet: 'ClusterTopologyV4', ...named, scaleDownGroupName: null, serverVersion: LATEST_VERSION }
       : { packet: 'ClusterTopologyV2', ...named };
   }
 
   #send(channel: Int64, body: PacketBody): void {
-    this.link.send({ ...body, channel });
+    this.#client.send({ ...body, channel });
   }
 
   #onClose(error: Error | undefined): void {
     if (error instanceof DecodeError) this.#broker.warn(`Closed a connection: ${error.message}`);
-    for (const session of this.sessions.values()) session.close({ lost: true });
+    for (const session of this.#sessions.values()) session.close({ lost: true });
     const { directory } = this.#broker.store;
-    for (const [queue, owner] of directory.owners) if (owner === this) directory.remove(queue);
-    this.#broker.connections.delete(this);
+    for (const [queue, owner] of directory.owners) if (owner === this.#client) directory.remove(queue);
   }
 }

@@ -1,20 +1,20 @@
-import { CoreMessage, Header, type Int64, type PacketBody } from '../../codec/index.js';
-import type { Cursor } from './backlog.js';
-import type { Entry } from './entry.js';
-import type { Filter } from './filter/parser.js';
-import { checkLimit } from './limits.js';
-import type { Queue } from './queue.js';
+import { CoreMessage, Header, type Int64, type PacketBody } from '../../../codec/index.js';
+import type { Cursor } from '../queues/backlog.js';
+import type { Filter } from '../filter/parser.js';
+import { checkLimit } from '../limits.js';
+import type { MessageReference, Queue, QueueConsumer } from '../queues/queue.js';
+import type { AckingConsumer } from '../transactions/session-transactions.js';
 
 const UNLIMITED_CREDITS = -1;
 
 /** What a consumer needs from its session. */
-export interface Outlet {
+export interface DeliveryChannel {
   readonly started: boolean;
   /** False while the client is behind with reading. */
   readonly writable: boolean;
   readonly preAcknowledge: boolean;
   readonly chunkBytes: number;
-  readonly consumers: Map<Int64, Consumer>;
+  readonly consumers: Map<Int64, ServerConsumer>;
   /** Returns the size of the frame. */
   send(packet: PacketBody): number;
 }
@@ -26,7 +26,7 @@ export interface ConsumerConfig {
   readonly priority: number;
 }
 
-export class Consumer {
+export class ServerConsumer implements QueueConsumer, AckingConsumer {
   readonly id: Int64;
   readonly browseOnly: boolean;
   readonly priority: number;
@@ -34,22 +34,22 @@ export class Consumer {
   closed = false;
   readonly #filter: Filter | undefined;
   readonly #queue: Queue;
-  readonly #outlet: Outlet;
+  readonly #channel: DeliveryChannel;
   /** By message id, in the order of delivery. */
-  readonly #unacked = new Map<Int64, Entry>();
+  readonly #unacked = new Map<Int64, MessageReference>();
   #credits = 0;
   /** What is left to send of a large body. */
   #body: Buffer | undefined;
   /** The forced deliveries that wait for the client to catch up with reading. */
   readonly #markers: CoreMessage[] = [];
 
-  constructor(config: ConsumerConfig, queue: Queue, outlet: Outlet) {
+  constructor(config: ConsumerConfig, queue: Queue, channel: DeliveryChannel) {
     this.id = config.id;
     this.browseOnly = config.browseOnly;
     this.priority = config.priority;
     this.#filter = config.filter;
     this.#queue = queue;
-    this.#outlet = outlet;
+    this.#channel = channel;
   }
 
   get isReady(): boolean {
@@ -57,22 +57,22 @@ export class Consumer {
   }
 
   get #maySend(): boolean {
-    return this.#credits > 0 && this.#outlet.writable && (this.#outlet.started || this.browseOnly);
+    return this.#credits > 0 && this.#channel.writable && (this.#channel.started || this.browseOnly);
   }
 
-  wants(entry: Entry): boolean {
-    return this.#filter?.matches(entry.message) ?? true;
+  wants(reference: MessageReference): boolean {
+    return this.#filter?.matches(reference.message) ?? true;
   }
 
-  deliver(entry: Entry): void {
+  deliver(reference: MessageReference): void {
     if (!this.browseOnly) {
-      entry.deliveryCount++;
-      if (this.#outlet.preAcknowledge) this.#queue.acknowledge(entry);
-      else this.#unacked.set(entry.message.id, entry);
+      reference.deliveryCount++;
+      if (this.#channel.preAcknowledge) this.#queue.acknowledge(reference);
+      else this.#unacked.set(reference.message.id, reference);
     }
-    const { message, deliveryCount } = entry;
+    const { message, deliveryCount } = reference;
     const delivery = { consumerId: this.id, message, deliveryCount };
-    if (!entry.large) {
+    if (!reference.large) {
       this.#charge({ packet: 'Receive', ...delivery });
       return;
     }
@@ -94,6 +94,7 @@ export class Consumer {
     marker.id = markerId;
     marker.address = this.#queue.config.name;
     marker.durable = false;
+    marker.priority = 0;
     marker.properties.set(Header.forcedDelivery, sequence, 'long');
     this.#markers.push(marker);
     this.resume();
@@ -103,62 +104,61 @@ export class Consumer {
     this.#sendBody();
     if (this.browseOnly) this.#browse();
     else this.#queue.dispatch();
-    if (!this.#outlet.writable) return;
+    if (!this.#channel.writable) return;
     for (const message of this.#markers.splice(0)) {
-      this.#outlet.send({ packet: 'Receive', consumerId: this.id, message, deliveryCount: 0 });
+      this.#channel.send({ packet: 'Receive', consumerId: this.id, message, deliveryCount: 0 });
     }
   }
 
   /** Gives up one unacked message. */
-  take(messageId: Int64): Entry | undefined {
-    const entry = this.#unacked.get(messageId);
+  take(messageId: Int64): MessageReference | undefined {
+    const reference = this.#unacked.get(messageId);
     this.#unacked.delete(messageId);
-    return entry;
+    return reference;
   }
 
   /** Gives up the unacked messages up to this one. Like Artemis, gives up all of them if it is not there. */
-  takeThrough(messageId: Int64): Entry[] {
-    const entries: Entry[] = [];
-    for (const [id, entry] of this.#unacked) {
+  takeThrough(messageId: Int64): MessageReference[] {
+    const references: MessageReference[] = [];
+    for (const [id, reference] of this.#unacked) {
       this.#unacked.delete(id);
-      entries.push(entry);
+      references.push(reference);
       if (id === messageId) break;
     }
-    return entries;
+    return references;
   }
 
   /** Gives up every unacked message. The deliveries of all but the first `counted` are not held against them. */
-  cancel(counted: number): Entry[] {
-    const entries = [...this.#unacked.values()];
-    for (const entry of entries.slice(counted)) entry.deliveryCount--;
+  cancel(counted: number): MessageReference[] {
+    const references = [...this.#unacked.values()];
+    for (const reference of references.slice(counted)) reference.deliveryCount--;
     this.#unacked.clear();
     this.#body = undefined;
-    return entries;
+    return references;
   }
 
   close({ lost }: { lost: boolean }): void {
     if (this.closed) return;
     this.closed = true;
-    this.#outlet.consumers.delete(this.id);
+    this.#channel.consumers.delete(this.id);
     this.#queue.detach(this);
     this.#queue.takeBack(this.cancel(lost ? Infinity : 0), { delayed: false });
   }
 
-  /** Closes it from the broker's side. */
   disconnect(): void {
     this.close({ lost: false });
-    this.#outlet.send({ packet: 'DisconnectConsumer', consumerId: this.id });
+    this.#channel.send({ packet: 'DisconnectConsumer', consumerId: this.id });
   }
 
   #browse(): void {
-    for (let entry; this.isReady && (entry = this.#queue.backlog.next(this.cursor));) {
-      if (this.wants(entry)) this.deliver(entry);
+    for (let reference; this.isReady && (reference = this.#queue.backlog.next(this.cursor));) {
+      if (this.wants(reference)) this.deliver(reference);
     }
   }
 
   #sendBody(): void {
     while (this.#body !== undefined && this.#maySend) {
-      const body = this.#body.subarray(0, this.#outlet.chunkBytes);
+      const body = this.#body.subarray(0, this.#channel.chunkBytes);
       const continues = body.length < this.#body.length;
       this.#body = continues ? this.#body.subarray(body.length) : undefined;
       this.#charge({ packet: 'ReceiveContinuation', consumerId: this.id, body, continues });
@@ -166,6 +166,6 @@ export class Consumer {
   }
 
   #charge(packet: PacketBody): void {
-    this.#credits -= this.#outlet.send(packet);
+    this.#credits -= this.#channel.send(packet);
   }
 }

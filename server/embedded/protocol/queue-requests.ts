@@ -1,9 +1,10 @@
-import { PACKETS, RoutingType, type DeclaredPacket, type PacketBody } from '../../codec/index.js';
-import type { Connection } from './connection.js';
-import { plainQueue, splitName, type Directory } from './directory.js';
-import { Refusal, unsupported } from './errors.js';
-import { parseFilter } from './filter/parser.js';
-import type { QueueConfig } from './queue.js';
+import { PACKETS, RoutingType, type DeclaredPacket, type PacketBody } from '../../../codec/index.js';
+import type { ClientSocket } from './client-socket.js';
+import { plainQueue, splitName, type AddressDirectory } from '../queues/address-directory.js';
+import { Refusal, unsupported } from '../errors.js';
+import { parseFilter } from '../filter/parser.js';
+import { MANAGEMENT_ADDRESS } from '../management/requests.js';
+import type { QueueConfig } from '../queues/queue.js';
 
 type CreateRequest = PacketBody<
   'CreateQueue' | 'CreateQueueV2' | 'CreateSharedQueue' | 'CreateSharedQueueV2'
@@ -13,6 +14,8 @@ type QueueOptions = Partial<Omit<PacketBody<'CreateSharedQueueV2'>, 'packet'>> &
   autoCreated?: boolean;
 };
 
+/** Before it, a query by a fully qualified name is answered with such names. */
+const PLAIN_BINDING_NAMES_VERSION = 130;
 const DEFAULT_CONSUMER_WINDOW_BYTES = 1024 * 1024;
 
 /** Queue options that the broker lacks, each with the value that leaves it off. */
@@ -35,8 +38,8 @@ const LACKING_OPTIONS = {
 /** Handles what creates, deletes or describes queues and addresses. Returns the reply, if it carries data. */
 export function handleQueueRequest(
   request: DeclaredPacket,
-  directory: Directory,
-  connection: Connection,
+  directory: AddressDirectory,
+  client: ClientSocket,
 ): PacketBody | undefined {
   switch (request.packet) {
     case 'CreateAddress':
@@ -47,7 +50,7 @@ export function handleQueueRequest(
       const config = configOf(request);
       if (config.livesWith === 'broker') checkAddress(request.address, config, directory);
       const queue = directory.createQueue(request.address, config);
-      if (config.livesWith === 'connection') directory.owners.set(queue, connection);
+      if (config.livesWith === 'connection') directory.owners.set(queue, client);
       return undefined;
     }
     case 'CreateSharedQueue':
@@ -60,7 +63,7 @@ export function handleQueueRequest(
     case 'QueueQuery':
       return describeQueue(request.queueName, directory);
     case 'BindingQuery':
-      return describeAddress(request.address, directory, connection.link.socket.version);
+      return describeAddress(request.address, directory, client.socket.version);
     default:
       throw new Refusal('UNSUPPORTED_PACKET', `${request.packet} is not a request that a session takes`);
   }
@@ -69,7 +72,7 @@ export function handleQueueRequest(
 /** On an existing address, the routing types replace the old ones. */
 function createAddress(
   { address: name, routingTypes, autoCreated }: PacketBody<'CreateAddress'>,
-  directory: Directory,
+  directory: AddressDirectory,
 ): void {
   const address = directory.declareAddress(name, [], autoCreated);
   const stranded = [...address.queues].find(({ config }) => !routingTypes.includes(config.routingType));
@@ -83,7 +86,7 @@ function createAddress(
   directory.declareAddress(name, routingTypes);
 }
 
-function deleteQueue(name: string, directory: Directory): void {
+function deleteQueue(name: string, directory: AddressDirectory): void {
   const queue = directory.requireQueue(name);
   if (queue.consumers.length > 0)
     throw new Refusal('ILLEGAL_STATE', `Cannot delete queue "${name}": it has consumers`);
@@ -110,7 +113,7 @@ function configOf(request: CreateRequest): QueueConfig {
   };
 }
 
-function checkAddress(name: string, { routingType }: QueueConfig, directory: Directory): void {
+function checkAddress(name: string, { routingType }: QueueConfig, directory: AddressDirectory): void {
   if (directory.settings(name).autoCreate) return;
   const address = directory.address(name);
   if (!address)
@@ -120,7 +123,7 @@ function checkAddress(name: string, { routingType }: QueueConfig, directory: Dir
   }
 }
 
-function createShared(request: CreateRequest, directory: Directory): void {
+function createShared(request: CreateRequest, directory: AddressDirectory): void {
   const config = configOf(request);
   const queue = directory.queue(request.queueName) ?? directory.createQueue(request.address, config);
   if (
@@ -131,36 +134,45 @@ function createShared(request: CreateRequest, directory: Directory): void {
   }
 }
 
-export function describeQueue(name: string, directory: Directory): PacketBody {
+export function describeQueue(name: string, directory: AddressDirectory): PacketBody {
   const queue = directory.queue(name);
   const config = queue?.config;
+  // Artemis answers for its management address as for a queue that counts nothing.
+  const isManagement = name === MANAGEMENT_ADDRESS;
+  const noCount = isManagement ? -1 : 0;
   return {
     packet: 'QueueQueryResponseV3',
-    exists: queue !== undefined,
+    ...LACKING_OPTIONS,
+    exists: queue !== undefined || isManagement,
     name: splitName(name).queue,
     address: queue?.address.name ?? splitName(name).address,
     routingType: config?.routingType ?? RoutingType.multicast,
     durable: config?.durable ?? true,
     temporary: config !== undefined && config.livesWith !== 'broker',
     filter: config?.filter?.text ?? null,
-    consumerCount: queue?.consumers.length ?? 0,
-    messageCount: queue?.messageCount ?? 0,
+    consumerCount: queue?.consumers.length ?? noCount,
+    messageCount: queue?.messageCount ?? noCount,
     autoCreateQueues: (queue?.address.settings ?? directory.settings(name)).autoCreate,
     autoCreated: config?.autoCreated ?? false,
-    purgeOnNoConsumers: false,
     maxConsumers: config?.maxConsumers ?? -1,
     exclusive: config?.exclusive ?? false,
-    lastValue: false,
     defaultConsumerWindowSize: DEFAULT_CONSUMER_WINDOW_BYTES,
+    autoDeleteDelay: 0,
+    autoDeleteMessageCount: 0,
+    enabled: queue ? true : null,
+    configurationManaged: false,
   };
 }
 
-function describeAddress(name: string, directory: Directory, version: number): PacketBody {
+function describeAddress(name: string, directory: AddressDirectory, version: number): PacketBody {
   const address = directory.address(name);
   const { autoCreate } = directory.settings(name);
+  const isManagement = name === MANAGEMENT_ADDRESS;
+  const prefix =
+    splitName(name).qualified && version < PLAIN_BINDING_NAMES_VERSION ? `${splitName(name).address}::` : '';
   const bindings = {
-    exists: address !== undefined,
-    queueNames: [...(address?.queues ?? [])].map((queue) => queue.config.name),
+    exists: address !== undefined || isManagement,
+    queueNames: [...(address?.queues ?? [])].map((queue) => prefix + queue.config.name),
     autoCreateQueues: autoCreate,
     autoCreateAddresses: autoCreate,
     defaultPurgeOnNoConsumers: false,
@@ -178,7 +190,7 @@ function describeAddress(name: string, directory: Directory, version: number): P
   return {
     packet: 'BindingQueryResponseV5',
     ...bindings,
-    supportsMulticast: address?.routingTypes.has(RoutingType.multicast) ?? false,
-    supportsAnycast: address?.routingTypes.has(RoutingType.anycast) ?? false,
+    supportsMulticast: address?.routingTypes.has(RoutingType.multicast) ?? isManagement,
+    supportsAnycast: address?.routingTypes.has(RoutingType.anycast) ?? isManagement,
   };
 }

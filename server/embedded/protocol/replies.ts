@@ -5,8 +5,8 @@ import {
   type Int64,
   type PacketBody,
   type PacketName,
-} from '../../codec/index.js';
-import { Refusal, XaRefusal } from './errors.js';
+} from '../../../codec/index.js';
+import { Refusal, XaRefusal } from '../errors.js';
 
 const NO_CORRELATION = -1;
 

@@ -1,15 +1,14 @@
 import type { Socket } from 'node:net';
-import { encodeFrame, errorMessage, type Packet } from '../../codec/index.js';
-import { Alarm } from '../support/index.js';
-import { FramedSocket } from '../transport/index.js';
-import { LinkedList } from '../support/index.js';
+import { encodeFrame, errorMessage, type Packet } from '../../../codec/index.js';
+import { Alarm, LinkedList } from '../../support/index.js';
+import { FramedSocket } from '../../transport/index.js';
 
 const DEFAULT_TTL_MS = 60_000;
 /** Deliveries stop while this much is held back by a delay. */
 const HIGH_WATER_BYTES = 1024 * 1024;
 const MAX_DELAYED_BYTES = 64 * 1024 * 1024;
 
-export interface LinkListener {
+export interface ClientSocketListener {
   onPacket: (packet: Packet) => void;
   /** Deliveries may go on. */
   onWritable: () => void;
@@ -19,17 +18,17 @@ export interface LinkListener {
 }
 
 /** The broker's end of a socket. Sending never throws, since one client's send feeds another's consumer. */
-export class Link {
+export class ClientSocket {
   readonly socket: FramedSocket;
   /** While set, what is sent is thrown away. */
   muted = false;
-  readonly #listener: LinkListener;
+  readonly #listener: ClientSocketListener;
   readonly #delayed = new LinkedList<{ packet: Packet; bytes: number; dueAt: number }>();
   readonly #alarm = new Alarm((now) => this.#sendDue(now));
   #delayedBytes = 0;
   #awaitingDrain = false;
 
-  constructor(socket: Socket, listener: LinkListener) {
+  constructor(socket: Socket, listener: ClientSocketListener) {
     this.#listener = listener;
     this.socket = new FramedSocket(socket, {
       decoder: { handshake: 'required' },

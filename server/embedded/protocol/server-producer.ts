@@ -1,13 +1,14 @@
-import { Header, type CoreMessage, type PacketBody } from '../../codec/index.js';
-import { Refusal } from './errors.js';
-import type { Store } from './store.js';
-import type { Transaction } from './transaction.js';
+import { Header, type CoreMessage, type PacketBody } from '../../../codec/index.js';
+import { Refusal } from '../errors.js';
+import { isManagementRequest, managementReply } from '../management/requests.js';
+import type { MessageStore } from '../queues/message-store.js';
+import { sendAtOnce, type ServerTransaction } from '../transactions/server-transaction.js';
 
 type Request = PacketBody<'Send' | 'SendLarge' | 'SendContinuation' | 'RequestProducerCredits'>;
 
 /** The sending side of a session. */
-export class Producer {
-  readonly #store: Store;
+export class ServerProducer {
+  readonly #store: MessageStore;
   readonly #defaultAddress: string | null;
   readonly #reply: (packet: PacketBody) => void;
   /** The large message that is coming in, or the reason why it was given up. */
@@ -15,17 +16,17 @@ export class Producer {
   #chunks: Buffer[] = [];
   #chunkBytes = 0;
 
-  constructor(store: Store, defaultAddress: string | null, reply: (packet: PacketBody) => void) {
+  constructor(store: MessageStore, defaultAddress: string | null, reply: (packet: PacketBody) => void) {
     this.#store = store;
     this.#defaultAddress = defaultAddress;
     this.#reply = reply;
   }
 
-  handle(request: Request, transaction: Transaction | undefined): void {
+  handle(request: Request, transaction: ServerTransaction | undefined): void {
     if ('message' in request) request.message.address ??= this.#defaultAddress;
     switch (request.packet) {
       case 'Send':
-        this.#store.send(request.message, { transaction });
+        this.#send(request.message, false, transaction);
         break;
       case 'SendLarge':
         this.abandon();
@@ -52,7 +53,7 @@ export class Producer {
     this.#store.memory.forgetRequests(this);
   }
 
-  #continueLarge(request: PacketBody<'SendContinuation'>, transaction: Transaction | undefined): void {
+  #continueLarge(request: PacketBody<'SendContinuation'>, transaction: ServerTransaction | undefined): void {
     const { body, continues, bodySize = -1 } = request;
     const message = this.#large ?? new Refusal('ILLEGAL_STATE', 'No large message has been started');
     if (message instanceof Error) throw message;
@@ -64,7 +65,16 @@ export class Producer {
     message.body = Buffer.concat(this.#chunks);
     if (bodySize >= 0) message.properties.set(Header.largeBodySize, bodySize, 'long');
     this.abandon();
-    this.#store.send(message, { large: true, transaction });
+    this.#send(message, true, transaction);
+  }
+
+  /** A management request is carried out at once. Only its reply waits for the transaction. */
+  #send(message: CoreMessage, large: boolean, transaction: ServerTransaction | undefined): void {
+    if (isManagementRequest(message)) {
+      const reply = managementReply(message, this.#store);
+      if (reply.address !== null) this.#send(reply, false, transaction);
+    } else if (transaction) transaction.send(message, large);
+    else sendAtOnce(this.#store, message, large);
   }
 
   /** A full `fail` address refuses the credits at once, and still grants them when it has room. */

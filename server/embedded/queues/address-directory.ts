@@ -1,22 +1,19 @@
-import { RoutingType } from '../../codec/index.js';
-import { Refusal, unsupported } from './errors.js';
-import { checkLimit } from './limits.js';
-import { refuseManagement } from './management.js';
-import { settingsFor, type AddressSettings, type EmbeddedBrokerOptions } from './options.js';
-import { Queue, type QueueConfig } from './queue.js';
-import type { Store } from './store.js';
+import { RoutingType } from '../../../codec/index.js';
+import { Refusal, unsupported } from '../errors.js';
+import { checkLimit } from '../limits.js';
+import { settingsFor, type AddressSettings, type EmbeddedBrokerOptions } from '../options.js';
+import type { AddressUsage } from './memory-budget.js';
+import { Queue, type QueueConfig, type QueueHost } from './queue.js';
 
 const FQQN_SEPARATOR = '::';
+const NOTIFICATION_ADDRESS = 'activemq.notifications';
 
-export interface Address {
-  readonly name: string;
-  readonly settings: AddressSettings;
+export interface Address extends AddressUsage {
   readonly routingTypes: Set<number>;
   /** Anycast queues take turns, in this order. */
   readonly queues: Set<Queue>;
   /** Such an address is deleted with its last queue. */
   readonly autoCreated: boolean;
-  usedBytes: number;
 }
 
 /** Splits a fully qualified queue name, `address::queue`. Any other name is both. */
@@ -41,17 +38,17 @@ export function plainQueue(name: string, routingType: number = RoutingType.anyca
 }
 
 /** The broker's addresses and queues, by name. */
-export class Directory {
+export class AddressDirectory {
   readonly queues = new Map<string, Queue>();
   /** The connection that made each temporary queue. */
   readonly owners = new Map<Queue, object>();
   readonly #addresses = new Map<string, Address>();
   readonly #options: EmbeddedBrokerOptions;
-  readonly #store: Store;
+  readonly #host: QueueHost;
 
-  constructor(options: EmbeddedBrokerOptions, store: Store) {
+  constructor(options: EmbeddedBrokerOptions, host: QueueHost) {
     this.#options = options;
-    this.#store = store;
+    this.#host = host;
   }
 
   address(name: string): Address | undefined {
@@ -77,7 +74,7 @@ export class Directory {
     const name = splitName(fullName).address;
     let address = this.#addresses.get(name);
     if (!address) {
-      refuseManagement(name);
+      if (name === NOTIFICATION_ADDRESS) throw unsupported(`notifications (address "${name}")`);
       checkLimit('characters in a name', name.length);
       checkLimit('addresses', this.#addresses.size + 1);
       const settings = this.settings(name);
@@ -98,7 +95,7 @@ export class Directory {
     checkLimit('characters in a name', name.length);
     checkLimit('queues', this.queues.size + 1);
     const address = this.declareAddress(addressName, [routingType]);
-    const queue = new Queue(config, address, this.#store);
+    const queue = new Queue(config, address, this.#host);
     address.queues.add(queue);
     this.queues.set(name, queue);
     return queue;
@@ -106,8 +103,8 @@ export class Directory {
 
   /** Deletes the queue with its messages. Safe to call twice. */
   remove(queue: Queue): void {
-    const { address } = queue;
-    if (!address.queues.delete(queue)) return;
+    const address = this.#addresses.get(queue.address.name);
+    if (!address?.queues.delete(queue)) return;
     this.queues.delete(queue.config.name);
     this.owners.delete(queue);
     if (address.autoCreated && address.queues.size === 0) this.#addresses.delete(address.name);

@@ -1,10 +1,9 @@
-import type { DeclaredPacket, Int64, PacketBody, PacketName, Xid } from '../../codec/index.js';
-import type { BrokerState } from './connection.js';
-import type { Consumer } from './consumer.js';
-import type { Entry } from './entry.js';
-import { lacks, Refusal, XaRefusal } from './errors.js';
-import { Transaction } from './transaction.js';
-import { DEFAULT_XA_TIMEOUT_SECONDS, keyOf, type Branch } from './xa.js';
+import type { DeclaredPacket, Int64, PacketBody, PacketName, Xid } from '../../../codec/index.js';
+import { lacks, Refusal, XaRefusal } from '../errors.js';
+import type { MessageStore } from '../queues/message-store.js';
+import type { MessageReference } from '../queues/queue.js';
+import { ServerTransaction } from './server-transaction.js';
+import { DEFAULT_XA_TIMEOUT_SECONDS, branchKeyOf, type XaBranch, type XaBranches } from './xa-branches.js';
 
 type Modes = Pick<PacketBody<'CreateSession'>, 'xa' | 'autoCommitSends' | 'autoCommitAcks'>;
 type AckRequest = PacketBody<'Acknowledge' | 'IndividualAcknowledge'>;
@@ -12,35 +11,49 @@ type AckRequest = PacketBody<'Acknowledge' | 'IndividualAcknowledge'>;
 const SENDS = new Set<PacketName>(['Send', 'SendLarge', 'SendContinuation']);
 const ACKS = new Set<PacketName>(['Acknowledge', 'IndividualAcknowledge']);
 
+/** What a session's transactions need from its consumers. Each call gives up unacked messages. */
+export interface AckingConsumer {
+  readonly browseOnly: boolean;
+  take(messageId: Int64): MessageReference | undefined;
+  takeThrough(messageId: Int64): MessageReference[];
+  cancel(counted: number): MessageReference[];
+}
+
 /** The transactions of a session: a local one, or one XA branch after another. */
-export class SessionWork {
+export class SessionTransactions {
   readonly #modes: Modes;
-  readonly #consumers: ReadonlyMap<Int64, Consumer>;
-  readonly #broker: BrokerState;
-  readonly #local: Transaction | undefined;
-  #branch: Branch | undefined;
+  readonly #consumers: ReadonlyMap<Int64, AckingConsumer>;
+  readonly #store: MessageStore;
+  readonly #branches: XaBranches;
+  readonly #local: ServerTransaction | undefined;
+  #branch: XaBranch | undefined;
   /** Artemis rolls back only this ended branch when the socket is lost. Earlier ones wait for their timeout. */
-  #lastEnded: Branch | undefined;
+  #lastEnded: XaBranch | undefined;
   #timeoutSeconds = DEFAULT_XA_TIMEOUT_SECONDS;
 
-  constructor(modes: Modes, consumers: ReadonlyMap<Int64, Consumer>, broker: BrokerState) {
+  constructor(
+    modes: Modes,
+    consumers: ReadonlyMap<Int64, AckingConsumer>,
+    { store, branches }: { store: MessageStore; branches: XaBranches },
+  ) {
     const { xa, autoCommitSends, autoCommitAcks } = modes;
     this.#modes = { xa, autoCommitSends, autoCommitAcks };
     this.#consumers = consumers;
-    this.#broker = broker;
-    this.#local = xa ? undefined : new Transaction(broker.store);
+    this.#store = store;
+    this.#branches = branches;
+    this.#local = xa ? undefined : new ServerTransaction(store);
   }
 
   /** Outside a branch an XA session has no transaction, and its work takes effect at once. */
-  get #current(): Transaction | undefined {
+  get #current(): ServerTransaction | undefined {
     return this.#branch?.transaction ?? this.#local;
   }
 
-  get forSends(): Transaction | undefined {
+  get forSends(): ServerTransaction | undefined {
     return this.#modes.autoCommitSends ? undefined : this.#current;
   }
 
-  get #forAcks(): Transaction | undefined {
+  get #forAcks(): ServerTransaction | undefined {
     return this.#modes.autoCommitAcks ? undefined : this.#current;
   }
 
@@ -48,12 +61,12 @@ export class SessionWork {
     const consumer = this.#consumers.get(consumerId);
     if (!consumer) throw new Refusal('ILLEGAL_STATE', `Consumer ${String(consumerId)} does not exist`);
     if (consumer.browseOnly) return;
-    const entries: Entry[] =
+    const references: MessageReference[] =
       packet === 'Acknowledge' ? consumer.takeThrough(messageId) : [consumer.take(messageId) ?? []].flat();
-    const isKnown = entries.at(-1)?.message.id === messageId;
+    const isKnown = references.at(-1)?.message.id === messageId;
     const ongoing = this.#forAcks;
-    const transaction = ongoing ?? new Transaction(this.#broker.store);
-    transaction.acknowledge(entries);
+    const transaction = ongoing ?? new ServerTransaction(this.#store);
+    transaction.acknowledge(references);
     if (this.#branch?.over || (!ongoing && !isKnown)) transaction.rollback();
     else if (!ongoing) transaction.commit();
     if (!isKnown) {
@@ -84,15 +97,15 @@ export class SessionWork {
   rollback(countsFirstAsDelivered: boolean): void {
     const branch = this.#branch;
     this.#branch = undefined;
-    const transaction = branch ? this.#broker.branches.finish(branch) : this.#local;
-    this.#rollBackWithUnacked(transaction ?? new Transaction(this.#broker.store), countsFirstAsDelivered);
+    const transaction = branch ? this.#branches.finish(branch) : this.#local;
+    this.#rollBackWithUnacked(transaction ?? new ServerTransaction(this.#store), countsFirstAsDelivered);
   }
 
   /** After a clean close, XA branches stay open for another session to finish. */
   close({ lost }: { lost: boolean }): void {
-    if (lost || this.#branch?.over) this.#broker.branches.abort(this.#branch);
+    if (lost || this.#branch?.over) this.#branches.abort(this.#branch);
     if (lost) {
-      this.#broker.branches.abort(this.#lastEnded);
+      this.#branches.abort(this.#lastEnded);
       this.#local?.rollback();
     } else if (this.#local) {
       this.#rollBackWithUnacked(this.#local);
@@ -103,19 +116,19 @@ export class SessionWork {
     switch (request.packet) {
       case 'XaStart':
         this.#local?.rollback();
-        this.#broker.branches.abort(this.#branch);
-        this.#branch = this.#broker.branches.start(request.xid, this.#timeoutSeconds);
+        this.#branches.abort(this.#branch);
+        this.#branch = this.#branches.start(request.xid, this.#timeoutSeconds);
         break;
       case 'XaEnd':
         this.#end(request.xid);
         break;
       case 'XaCommit':
-        if (!request.onePhase && !this.#broker.branches.find(request.xid).transaction.isFailed)
+        if (!request.onePhase && !this.#branches.find(request.xid).transaction.isFailed)
           throw new XaRefusal('XAER_RMERR', lacks('two-phase XA'));
         this.#finish(request.xid).commit();
         break;
       case 'XaAfterFailed':
-        this.#broker.branches
+        this.#branches
           .find(request.xid)
           .transaction.fail(new Refusal('GENERIC_EXCEPTION', 'The branch was marked as failed'));
         return undefined;
@@ -138,8 +151,8 @@ export class SessionWork {
 
   #end(xid: Xid): void {
     const branch = this.#branch;
-    if (branch?.key !== keyOf(xid)) {
-      this.#broker.branches.find(xid);
+    if (branch?.key !== branchKeyOf(xid)) {
+      this.#branches.find(xid);
       return;
     }
     this.#branch = undefined;
@@ -149,15 +162,15 @@ export class SessionWork {
     throw new XaRefusal('XA_RBTIMEOUT', `Branch ${branch.key} has been rolled back`);
   }
 
-  #finish(xid: Xid): Transaction {
-    const { branches } = this.#broker;
+  #finish(xid: Xid): ServerTransaction {
     this.#lastEnded = undefined;
-    if (this.#branch?.key === keyOf(xid)) throw new XaRefusal('XAER_PROTO', 'The branch has not been ended');
-    return branches.finish(branches.find(xid));
+    if (this.#branch?.key === branchKeyOf(xid))
+      throw new XaRefusal('XAER_PROTO', 'The branch has not been ended');
+    return this.#branches.finish(this.#branches.find(xid));
   }
 
   /** What was acked comes back with its count raised, and what was not with its count unchanged. */
-  #rollBackWithUnacked(transaction: Transaction, countsFirstAsDelivered = false): void {
+  #rollBackWithUnacked(transaction: ServerTransaction, countsFirstAsDelivered = false): void {
     for (const consumer of this.#consumers.values()) {
       transaction.acknowledge(consumer.cancel(countsFirstAsDelivered ? 1 : 0));
     }

@@ -1,12 +1,13 @@
-import type { DeclaredPacket, Int64, PacketBody } from '../../codec/index.js';
-import type { BrokerState, Connection } from './connection.js';
-import { Consumer, type Outlet } from './consumer.js';
-import { Refusal } from './errors.js';
-import { parseFilter } from './filter/parser.js';
-import { checkLimit } from './limits.js';
-import { Producer } from './producer.js';
+import type { DeclaredPacket, Int64, PacketBody } from '../../../codec/index.js';
+import type { BrokerState } from './broker-state.js';
+import type { ClientSocket } from './client-socket.js';
+import { ServerConsumer, type DeliveryChannel } from './server-consumer.js';
+import { Refusal } from '../errors.js';
+import { parseFilter } from '../filter/parser.js';
+import { checkLimit } from '../limits.js';
+import { ServerProducer } from './server-producer.js';
 import { describeQueue, handleQueueRequest } from './queue-requests.js';
-import { SessionWork } from './session-work.js';
+import { SessionTransactions } from '../transactions/session-transactions.js';
 
 type SessionConfig = PacketBody<'CreateSession' | 'CreateSessionV2'>;
 
@@ -14,33 +15,35 @@ type SessionConfig = PacketBody<'CreateSession' | 'CreateSessionV2'>;
 const MAX_CHUNK_BYTES = 1024 * 1024;
 
 /** One channel of a connection: its consumers, its sends and its transaction. */
-export class Session implements Outlet {
+export class ServerSession implements DeliveryChannel {
   started = false;
   readonly preAcknowledge: boolean;
   readonly chunkBytes: number;
-  readonly consumers = new Map<Int64, Consumer>();
+  readonly consumers = new Map<Int64, ServerConsumer>();
   readonly #channel: Int64;
-  readonly #connection: Connection;
+  readonly #client: ClientSocket;
+  readonly #onClose: () => void;
   readonly #broker: BrokerState;
-  readonly #work: SessionWork;
-  readonly #producer: Producer;
+  readonly #transactions: SessionTransactions;
+  readonly #producer: ServerProducer;
 
-  constructor(config: SessionConfig, connection: Connection, broker: BrokerState) {
+  constructor(config: SessionConfig, client: ClientSocket, broker: BrokerState, onClose: () => void) {
     this.preAcknowledge = config.preAcknowledge;
     this.chunkBytes = Math.min(Math.max(config.minLargeMessageSize, 1), MAX_CHUNK_BYTES);
     this.#channel = config.sessionChannel;
-    this.#connection = connection;
+    this.#client = client;
+    this.#onClose = onClose;
     this.#broker = broker;
-    this.#work = new SessionWork(config, this.consumers, broker);
-    this.#producer = new Producer(broker.store, config.defaultAddress, (packet) => this.send(packet));
+    this.#transactions = new SessionTransactions(config, this.consumers, broker);
+    this.#producer = new ServerProducer(broker.store, config.defaultAddress, (packet) => this.send(packet));
   }
 
   get writable(): boolean {
-    return this.#connection.link.writable;
+    return this.#client.writable;
   }
 
   send(packet: PacketBody): number {
-    return this.#connection.link.send({ ...packet, channel: this.#channel });
+    return this.#client.send({ ...packet, channel: this.#channel });
   }
 
   /** Returns the reply, unless that is a plain confirmation. */
@@ -50,7 +53,7 @@ export class Session implements Outlet {
       case 'SendLarge':
       case 'SendContinuation':
       case 'RequestProducerCredits':
-        this.#producer.handle(request, this.#work.forSends);
+        this.#producer.handle(request, this.#transactions.forSends);
         break;
       case 'CreateConsumer':
         return this.#createConsumer(request);
@@ -65,11 +68,11 @@ export class Session implements Outlet {
         break;
       case 'Acknowledge':
       case 'IndividualAcknowledge':
-        this.#work.acknowledge(request);
+        this.#transactions.acknowledge(request);
         break;
       case 'Expire': {
-        const entry = this.consumers.get(request.consumerId)?.take(request.messageId);
-        entry?.queue.expire(entry);
+        const reference = this.consumers.get(request.consumerId)?.take(request.messageId);
+        reference?.queue.expire(reference);
         break;
       }
       case 'SessionStart':
@@ -78,10 +81,10 @@ export class Session implements Outlet {
         this.resume();
         break;
       case 'SessionCommit':
-        this.#work.commit();
+        this.#transactions.commit();
         break;
       case 'SessionRollback':
-        this.#work.rollback(request.considerLastMessageAsDelivered);
+        this.#transactions.rollback(request.considerLastMessageAsDelivered);
         break;
       case 'SessionClose':
         this.close({ lost: false });
@@ -98,21 +101,21 @@ export class Session implements Outlet {
         break;
       default:
         return request.packet.startsWith('Xa')
-          ? this.#work.handleXa(request)
-          : handleQueueRequest(request, this.#broker.store.directory, this.#connection);
+          ? this.#transactions.handleXa(request)
+          : handleQueueRequest(request, this.#broker.store.directory, this.#client);
     }
     return undefined;
   }
 
   /** Returns whether a later reply will report the failure. */
   onFailure(request: DeclaredPacket, error: Error): boolean {
-    if (request.packet === 'SessionCommit') this.#work.dropLocal();
+    if (request.packet === 'SessionCommit') this.#transactions.dropLocal();
     if (request.packet === 'SendLarge' || request.packet === 'SendContinuation') {
       const endsHere = request.packet === 'SendContinuation' && !request.continues;
       this.#producer.abandon(endsHere ? undefined : error);
-      return this.#work.fail(request.packet, error) || !endsHere;
+      return this.#transactions.fail(request.packet, error) || !endsHere;
     }
-    return this.#work.fail(request.packet, error);
+    return this.#transactions.fail(request.packet, error);
   }
 
   resume(): void {
@@ -122,11 +125,11 @@ export class Session implements Outlet {
   close({ lost }: { lost: boolean }): void {
     this.started = false;
     this.#producer.close();
-    this.#work.close({ lost });
+    this.#transactions.close({ lost });
     for (const consumer of this.consumers.values()) consumer.close({ lost });
     const labels = this.#broker.uniqueLabels;
     for (const [label, owner] of labels) if (owner === this) labels.delete(label);
-    this.#connection.sessions.delete(this.#channel);
+    this.#onClose();
   }
 
   #createConsumer(request: PacketBody<'CreateConsumer'>): PacketBody {
@@ -135,7 +138,7 @@ export class Session implements Outlet {
     const queue = directory.requireQueue(request.queueName);
     if (this.consumers.has(id)) throw new Refusal('ILLEGAL_STATE', `Consumer ${String(id)} already exists`);
     checkLimit('consumers on a session', this.consumers.size + 1);
-    const consumer = new Consumer(
+    const consumer = new ServerConsumer(
       { id, filter: parseFilter(request.filter), browseOnly, priority },
       queue,
       this,

@@ -1,15 +1,22 @@
-import type { Address } from './directory.js';
-import { Refusal } from './errors.js';
-import { checkLimit } from './limits.js';
+import { Refusal } from '../errors.js';
+import { checkLimit } from '../limits.js';
+import type { AddressSettings } from '../options.js';
+
+/** An address, as far as its limits go. */
+export interface AddressUsage {
+  readonly name: string;
+  readonly settings: AddressSettings;
+  usedBytes: number;
+}
 
 interface CreditRequest {
-  readonly address: Address | undefined;
+  readonly address: AddressUsage | undefined;
   readonly owner: object;
   readonly grant: () => void;
 }
 
 /** Counts the bytes of messages, for the broker and for each address, and holds back producer credits. */
-export class Memory {
+export class MemoryBudget {
   #usedBytes = 0;
   #waiting: CreditRequest[] = [];
   readonly #maxBytes: number;
@@ -23,7 +30,7 @@ export class Memory {
   }
 
   /** Throws unless there is room. A `block` address always has room: it trusts producers to ask for credits. */
-  check(bytes: number, address?: Address): void {
+  check(bytes: number, address?: AddressUsage): void {
     if (this.#usedBytes + bytes > this.#maxBytes) {
       throw full(`The embedded broker is full: it holds at most ${this.#maxBytes} bytes (maxBytes)`);
     }
@@ -32,12 +39,12 @@ export class Memory {
     }
   }
 
-  take(bytes: number, address?: Address): void {
+  take(bytes: number, address?: AddressUsage): void {
     this.#usedBytes += bytes;
     if (address) address.usedBytes += bytes;
   }
 
-  release(bytes: number, address?: Address): void {
+  release(bytes: number, address?: AddressUsage): void {
     this.take(-bytes, address);
     if (this.#waiting.length === 0 || !address || isFull(address)) return;
     const granted = this.#waiting.filter((request) => request.address === address);
@@ -61,7 +68,7 @@ export class Memory {
   }
 }
 
-function isFull(address: Address): boolean {
+function isFull(address: AddressUsage): boolean {
   return address.usedBytes >= address.settings.maxAddressBytes;
 }
 

@@ -1,0 +1,69 @@
+import { CoreMessage, Header, messageIdOf, errorMessage } from '../../../codec/index.js';
+import { lacks } from '../errors.js';
+import type { MessageStore } from '../queues/message-store.js';
+import { addressOperations, brokerOperations } from './broker-operations.js';
+import { toJson, type Operations } from './operations.js';
+import { queueOperations } from './queue-operations.js';
+
+export const MANAGEMENT_ADDRESS = 'activemq.management';
+
+const DESTINATION_PREFIX = /^(?:temp-)?(?:queue|topic):\/\//;
+
+export function isManagementRequest(message: CoreMessage): boolean {
+  return message.address === MANAGEMENT_ADDRESS;
+}
+
+/** Carries the request out. The reply holds a JSON array of the result or of an error text, and may have no address. */
+export function managementReply(request: CoreMessage, store: MessageStore): CoreMessage {
+  const reply = new CoreMessage();
+  const replyTo = request.properties.get(Header.replyTo);
+  reply.durable = false;
+  reply.priority = 0;
+  if (typeof replyTo === 'string') {
+    reply.address = replyTo.replace(DESTINATION_PREFIX, '');
+    reply.properties.set(Header.replyTo, replyTo);
+  }
+  const userId = request.userId ? messageIdOf(request).slice('ID:'.length) : 'null';
+  reply.properties.set(Header.correlationId, request.properties.get(Header.correlationId) ?? userId);
+  try {
+    const result = invoke(request, store) ?? null;
+    reply.setText(result === null ? null : toJson([result]));
+    reply.properties.set('_AMQ_OperationSucceeded', true);
+  } catch (error) {
+    reply.setText(toJson([errorMessage(error)]));
+    reply.properties.set('_AMQ_OperationSucceeded', false);
+  }
+  return reply;
+}
+
+/** As in a Java bean, an attribute is read by its getter. */
+function invoke(request: CoreMessage, store: MessageStore): unknown {
+  const { properties } = request;
+  const resource = String(properties.get('_AMQ_ResourceName'));
+  const operations = operationsOf(resource, store);
+  const name = properties.get('_AMQ_OperationName');
+  const attribute = String(properties.get('_AMQ_Attribute')).replace(/^./, (first) => first.toUpperCase());
+  const parameters = typeof name === 'string' ? parametersOf(request) : [];
+  const wanted =
+    typeof name === 'string' ? [`${name}/${parameters.length}`] : [`get${attribute}/0`, `is${attribute}/0`];
+  const operation = wanted.map((signature) => operations[signature]).find(Boolean);
+  if (operation) return operation(...parameters);
+  throw new Error(lacks(`the management operation ${String(wanted[0])} of ${resource}`));
+}
+
+function operationsOf(resource: string, store: MessageStore): Operations {
+  if (resource === 'broker') return brokerOperations(store);
+  const [, kind, name = ''] = /^(queue|address)\.(.*)$/s.exec(resource) ?? [];
+  if (kind === undefined) throw new Error(lacks(`the management resource ${resource}`));
+  const queue = kind === 'queue' && store.directory.queues.get(name);
+  if (queue) return queueOperations(queue, store);
+  const address = kind === 'address' && store.directory.address(name);
+  if (address) return addressOperations(address);
+  throw new Error(`AMQ229067: Cannot find resource with name ${resource}`);
+}
+
+function parametersOf(request: CoreMessage): unknown[] {
+  const parameters: unknown = JSON.parse(request.readText() ?? '[]');
+  if (Array.isArray(parameters)) return parameters;
+  throw new Error('The body of a management request is a JSON array of parameters');
+}

@@ -1,0 +1,50 @@
+import type { CoreMessage } from '../../../codec/index.js';
+import { OrderedList } from './ordered-list.js';
+
+const MAX_PRIORITY = 9;
+
+/** For each priority, the order up to which a consumer has looked. It saves looking at a message twice. */
+export type Cursor = Map<number, number>;
+
+/** The messages of a queue that are ready: highest priority first, then in order. */
+export class Backlog<Item extends { readonly message: CoreMessage; readonly order: number }> {
+  size = 0;
+  /** Sparse, by `levelOf`. */
+  readonly #levels: (OrderedList<Item> | undefined)[] = [];
+
+  add(item: Item): void {
+    (this.#levels[levelOf(item.message)] ??= new OrderedList()).add(item);
+    this.size++;
+  }
+
+  remove(item: Item): void {
+    this.#levels[levelOf(item.message)]?.remove(item);
+    this.size--;
+  }
+
+  /** Moves the cursor to the next item, and returns that. */
+  next(cursor: Cursor): Item | undefined {
+    for (let level = 0; level < this.#levels.length; level++) {
+      const item = this.#levels[level]?.after(cursor.get(level) ?? -Infinity);
+      if (item) {
+        cursor.set(level, item.order);
+        return item;
+      }
+    }
+    return undefined;
+  }
+
+  extract(test: (item: Item) => boolean): Item[] {
+    const taken = this.#levels.flatMap((list) => list?.extract(test) ?? []);
+    this.size -= taken.length;
+    return taken;
+  }
+
+  toArray(): Item[] {
+    return this.#levels.flatMap((list) => list?.toArray() ?? []);
+  }
+}
+
+function levelOf({ priority }: CoreMessage): number {
+  return MAX_PRIORITY - Math.min(Math.max(priority, 0), MAX_PRIORITY);
+}
