@@ -1,6 +1,7 @@
 import { CorewireError, errorMessage } from '../../codec/errors.js';
 import type { Settings } from '../../schemas/settings/settings.js';
 import type { Client } from '../client/index.js';
+import { printNotice } from './exit.js';
 
 export const DEFAULT_BROKER = 'tcp://127.0.0.1:61616';
 export const BROKER_KEYS = ['broker', 'brokerUser', 'brokerPassword', 'brokerTimeoutMs'] as const;
@@ -13,6 +14,7 @@ export async function withClient(settings: Settings, use: (client: Client) => Pr
     password: settings.brokerPassword,
     callTimeout: settings.brokerTimeoutMs,
     maxInlineBytes: settings.maxInlineBytes,
+    onWarning: printNotice,
   }).catch((cause: unknown) => {
     if (cause instanceof BrokerError || (cause as CorewireError).code === 'INVALID_URL') throw cause;
     const hint = settings.broker === undefined ? '; name the broker with --broker or COREWIRE_BROKER' : '';

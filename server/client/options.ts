@@ -1,5 +1,6 @@
+import { randomUUID } from 'node:crypto';
 import { DEFAULT_MIN_LARGE_MESSAGE_BYTES, LATEST_VERSION, OLDEST_VERSION } from '../../codec/index.js';
-import { exponentialBackoff, parseBrokerUrl } from '../transport/index.js';
+import { exponentialBackoff, parseBrokerUrl, unmask } from '../transport/index.js';
 import type {
   Backoff,
   ClientParameters,
@@ -13,8 +14,12 @@ import { ClientError, wholeNumber } from './errors.js';
 const KIB = 1024;
 const MIB = 1024 * KIB;
 
-/** Every URL parameter can be given here too, and then wins over the URL. */
+/** Every client-wide URL parameter can be given here too, and then wins over the URL. */
 export interface ClientOptions extends ClientParameters {
+  /** Asked for each new session, in place of `user` and `password`. Its answer is sent as it is, never unmasked. */
+  credentials?: () => { user?: string | undefined; password?: string | undefined };
+  /** Hears of URL parameters that have no effect and of spoiled TLS stores. Defaults to `process.emitWarning`. */
+  onWarning?: (text: string) => void;
   /** Turns TLS on for every broker, on top of what the URL says. */
   tls?: TlsOptions;
   proxy?: ProxyOptions;
@@ -27,8 +32,15 @@ export interface ClientOptions extends ClientParameters {
   reviveAfterMs?: number;
   /** Sends that are neither confirmed nor failed yet. */
   maxPendingSends?: number;
-  /** Transactions, batches and large sends under way at once. More wait their turn. */
+  /** Transactions and batches under way at once. More wait their turn. */
   maxTransactions?: number;
+  /** Streamed bodies under way at once. More wait their turn. */
+  maxUploads?: number;
+  /**
+   * The URL of each cluster node, with its backup, in the same order on every client. A send with a duplicate id
+   * goes to the node that the id hashes to.
+   */
+  clusterNodes?: readonly string[];
   /** A received body past this size is not held in memory: it is read as a stream. */
   maxInlineBytes?: number;
   /** The newest protocol version to offer. */
@@ -55,6 +67,7 @@ const DEFAULTS = {
   reviveAfterMs: 30_000,
   maxPendingSends: 100_000,
   maxTransactions: 128,
+  maxUploads: 128,
   maxInlineBytes: 16 * MIB,
   managementAddress: 'activemq.management',
 };
@@ -65,7 +78,13 @@ const INT_MAX = 2 ** 31 - 1;
 const RANGES: Record<keyof ClientOptions, readonly [min: number, max: number] | undefined> = {
   user: undefined,
   password: undefined,
+  passwordCodec: undefined,
+  credentials: undefined,
+  onWarning: undefined,
   clientID: undefined,
+  groupID: undefined,
+  autoGroup: undefined,
+  clusterNodes: undefined,
   ha: undefined,
   tls: undefined,
   proxy: undefined,
@@ -76,6 +95,8 @@ const RANGES: Record<keyof ClientOptions, readonly [min: number, max: number] | 
   retryIntervalMultiplier: undefined,
   reconnectAttempts: [-1, Infinity],
   initialConnectAttempts: [-1, Infinity],
+  failoverAttempts: [-1, Infinity],
+  callFailoverTimeout: [-1, Infinity],
   retryInterval: [0, INT_MAX],
   maxRetryInterval: [0, INT_MAX],
   connectionTTL: [-1, INT_MAX],
@@ -89,6 +110,7 @@ const RANGES: Record<keyof ClientOptions, readonly [min: number, max: number] | 
   reviveAfterMs: [0, Infinity],
   maxPendingSends: [1, Infinity],
   maxTransactions: [1, Infinity],
+  maxUploads: [1, Infinity],
   maxInlineBytes: [1, Infinity],
   protocolVersion: [OLDEST_VERSION, LATEST_VERSION],
 };
@@ -98,26 +120,60 @@ const NEVER_ZERO = new Set(['connectionTTL', 'clientFailureCheckPeriod', 'produc
 const LARGEST_CONSUMER_WINDOW = 64 * MIB;
 const HEARTBEATS_PER_TTL = 3;
 
+/** `user` and `password` may change, so they are read where they are used and never copied. */
 export type ClientSettings = ClientOptions &
-  typeof DEFAULTS & { endpoints: Endpoint[]; offlineWaitMs: number; clientFailureCheckPeriod: number };
+  typeof DEFAULTS & {
+    endpoints: Endpoint[];
+    /** The endpoints of each of `clusterNodes`. */
+    clusterEndpoints: Endpoint[][];
+    offlineWaitMs: number;
+    clientFailureCheckPeriod: number;
+  };
 
 export function resolveClientSettings(url: string, options: ClientOptions): ClientSettings {
-  const { endpoints, ...fromUrl } = parseBrokerUrl(url);
-  const given = Object.entries(options).filter(([, value]) => value !== undefined);
-  for (const [name, value] of given) checkOption(name, value);
-  const merged = { ...DEFAULTS, ...fromUrl, ...(Object.fromEntries(given) as ClientOptions) };
-  const { tls, proxy } = merged;
-  return {
-    offlineWaitMs: merged.callTimeout,
+  const entries = Object.entries(options).filter(([, value]) => value !== undefined);
+  for (const [name, value] of entries) checkOption(name, value);
+  const given: ClientOptions = Object.fromEntries(entries);
+  const { endpoints, notice, ...fromUrl } = parseBrokerUrl(url, given);
+  const merged = { ...DEFAULTS, ...fromUrl, ...given };
+  const { passwordCodec, tls, proxy, onWarning = emitWarning, callFailoverTimeout = -1 } = merged;
+  if (notice !== undefined) onWarning(notice);
+  const withOptions = (endpoint: Endpoint): Endpoint => ({
+    ...endpoint,
+    tls: (tls ?? endpoint.tls) && { onWarning, ...endpoint.tls, ...tls },
+    proxy: proxy ?? endpoint.proxy,
+  });
+  const nodeEndpoints = (node: string): Endpoint[] =>
+    parseBrokerUrl(node, merged).endpoints.map((own) => withOptions({ ...endpoints[0], ...own }));
+  const login = {
+    user: given.user === undefined ? fromUrl.user : unmask(given.user, 'user', passwordCodec),
+    password:
+      given.password === undefined ? fromUrl.password : unmask(given.password, 'password', passwordCodec),
+  };
+  const { credentials = () => login } = merged;
+  const settings = {
+    offlineWaitMs: callFailoverTimeout < 0 ? merged.callTimeout : callFailoverTimeout,
     ...merged,
+    groupID: merged.autoGroup ? randomUUID() : merged.groupID,
+    reconnectAttempts: totalAttempts(merged.reconnectAttempts, merged.failoverAttempts),
     clientFailureCheckPeriod: heartbeatPeriod(merged.connectionTTL, merged.clientFailureCheckPeriod),
     consumerWindowSize: consumerWindow(merged.consumerWindowSize),
-    endpoints: endpoints.map((endpoint) => ({
-      ...endpoint,
-      tls: tls ? { ...endpoint.tls, ...tls } : endpoint.tls,
-      proxy: proxy ?? endpoint.proxy,
-    })),
+    endpoints: endpoints.map(withOptions),
+    clusterEndpoints: (merged.clusterNodes ?? []).map(nodeEndpoints),
   };
+  return Object.defineProperties(settings, {
+    user: { get: () => credentials().user },
+    password: { get: () => credentials().password },
+  });
+}
+
+function emitWarning(text: string): void {
+  process.emitWarning(text, 'CorewireWarning');
+}
+
+/** Java tries the last broker and then the others. Here each attempt tries them all. */
+function totalAttempts(reconnect: number, failover = 0): number {
+  return reconnect < 0 || failover < 0 ? -1 : reconnect + failover;
 }
 
 function checkOption(name: string, value: unknown): void {

@@ -1,36 +1,37 @@
 import { isIPv6 } from 'node:net';
-import {
-  formatAddress,
-  isHost,
-  isPort,
-  type Address,
-  type Endpoint,
-  type ProxyOptions,
-  type TlsOptions,
-} from './endpoint.js';
-import { KEY_STORE_ADVICE, TRUST_STORE_ADVICE } from './tls.js';
+import { formatAddress, isHost, isPort } from './endpoint.js';
+import type { Address, Endpoint, ProxyOptions, SocksOptions, TlsOptions } from './endpoint.js';
+import { reasonOf } from './errors.js';
+import { decodeMasked, unmask } from './masked-password.js';
+import { negotiationLimits } from './tls-negotiation.js';
 import {
   invalidUrl,
   isTlsParameter,
+  OPENWIRE_ADVICE,
   percentDecode,
   readQuery,
-  setOnce,
-  type ClientParameters,
-  type EndpointParameters,
+  setParameter,
 } from './url-parameters.js';
+import type { ClientParameters, EndpointParameters, SharedParameters } from './url-parameters.js';
 
 export interface BrokerUrl extends ClientParameters {
   /** At least one. Each can be passed to `openSocket` as it is. */
   endpoints: Endpoint[];
+  /** One line for a log, if the URL has parameters that change nothing here. */
+  notice?: string;
 }
 
 const DEFAULT_PORT = 61616;
 const MAX_URL_LENGTH = 16 * 1024;
 const SCHEME = /^([a-z][a-z\d+.-]{0,31}):\/\//i;
-const NEXT_MEMBER = /,\s*(?=[a-z][a-z\d+.-]{0,31}:\/\/)/i;
+const NEXT_WITH_SCHEME = /,\s*(?=[a-z][a-z\d+.-]{0,31}:\/\/)/i;
+/** In a query, where a value may be a list, only a port shows that the next member begins. */
+const NEXT_WITH_PORT = /,\s*(?=(?:[\w.-]+|\[[\da-f:.]+\]):\d+\s*(?:[?,]|$))/i;
+const CLASSIC_SCHEME = /^(?:ssl|nio|auto|nio\+ssl|auto\+\w+(?:\+ssl)?)$/i;
+const LIST_FORM = '(tcp://a:61616,tcp://b:61616)?name=value';
 
-function splitAtFirst(text: string, separator: string): [string, string | undefined] {
-  const at = text.indexOf(separator);
+function splitAtFirst(text: string, separator: string | RegExp): [string, string | undefined] {
+  const at = typeof separator === 'string' ? text.indexOf(separator) : text.search(separator);
   return at < 0 ? [text, undefined] : [text.slice(0, at), text.slice(at + 1)];
 }
 
@@ -58,48 +59,78 @@ function parseAuthority(authority: string, what: string, defaultPort?: number): 
 function parseProxy(value: string): ProxyOptions {
   const scheme = SCHEME.exec(value)?.[1];
   if (scheme && scheme.toLowerCase() !== 'http')
-    throw invalidUrl(`httpProxy supports http://, not ${scheme}://`);
+    throw invalidUrl(`httpProxy supports http://, not ${scheme}://. For SOCKS, set socksEnabled`);
   return parseAuthority(value.replace(SCHEME, ''), 'httpProxy');
 }
 
-/** Where neither the type nor the file name tells, the content does when the store is read. */
-function storeType(type: string | undefined, path = ''): string | undefined {
-  if (type !== undefined) return type.toUpperCase();
-  if (/\.(p12|pfx)$/i.test(path)) return 'PKCS12';
-  return /\.(jks|jceks)$/i.exec(path)?.[1]?.toUpperCase();
+function socksOptions(
+  parameters: EndpointParameters,
+  { client }: SharedParameters,
+): SocksOptions | undefined {
+  const { socksEnabled, socksHost: host, socksPort: port, socksPassword } = parameters;
+  if (!socksEnabled) return undefined;
+  if (host === undefined || !port) throw invalidUrl('socksEnabled needs socksHost and socksPort');
+  if (parameters.httpProxy !== undefined) throw invalidUrl('set socksEnabled or httpProxy, not both');
+  return defined({
+    host,
+    port,
+    version: parameters.socksVersion as SocksOptions['version'],
+    username: parameters.socksUsername,
+    password: socksPassword && unmask(socksPassword, 'socksPassword', client.passwordCodec),
+    remoteDns: parameters.socksRemoteDNS,
+  });
 }
 
-function tlsOptions(parameters: EndpointParameters): TlsOptions | undefined {
-  const { sslEnabled, trustStorePath, keyStorePath, trustAll } = parameters;
-  const stray = Object.keys(parameters).find(isTlsParameter);
-  // Ignoring it would send in the clear what its author meant to encrypt.
-  if (sslEnabled === undefined && stray) throw invalidUrl(`${stray} needs sslEnabled=true`);
-  if (!sslEnabled) return undefined;
-
-  if (!['PEM', 'PEMCA', undefined].includes(storeType(parameters.trustStoreType, trustStorePath))) {
-    throw invalidUrl(
-      `the trust store (trustStorePath, trustStoreType) cannot be JKS or PKCS12: it ${TRUST_STORE_ADVICE}`,
-    );
+function tlsOptions(parameters: EndpointParameters, shared: SharedParameters): TlsOptions | undefined {
+  const { sslEnabled, trustAll } = parameters;
+  if (!sslEnabled) {
+    const stray = Object.keys(parameters).filter(isTlsParameter);
+    const store = stray.find((name) => name.endsWith('StorePath'));
+    // Ignoring it would send in the clear what its author meant to encrypt.
+    if (sslEnabled === undefined && store) throw invalidUrl(`${store} needs sslEnabled=true`);
+    for (const name of stray) shared.ignored.set(name, 'TLS is off without sslEnabled=true');
+    return undefined;
   }
-  if (!['PEM', 'PKCS12', undefined].includes(storeType(parameters.keyStoreType, keyStorePath))) {
-    throw invalidUrl(`the key store (keyStorePath, keyStoreType) cannot be JKS: it ${KEY_STORE_ADVICE}`);
-  }
-  return defined({
-    trustStorePath,
-    keyStorePath,
-    passphrase: parameters.keyStorePassword,
+  const codec = parameters['activemq.passwordcodec'] ?? shared.client.passwordCodec;
+  const isMasked = parameters['activemq.usemaskedpassword'];
+  const password = (name: 'trustStorePassword' | 'keyStorePassword' | 'keyPassword'): string | undefined => {
+    const value = parameters[name];
+    if (!value || isMasked === false) return value || undefined;
+    return (isMasked && !value.startsWith('ENC(') ? decodeMasked : unmask)(value, name, codec);
+  };
+  const tls = defined({
+    trustStorePath: parameters.trustStorePath,
+    trustStorePassword: password('trustStorePassword'),
+    keyStorePath: parameters.keyStorePath,
+    passphrase: password('keyStorePassword'),
+    keyPassword: password('keyPassword'),
+    keyStoreAlias: parameters.keyStoreAlias,
+    crlPath: parameters.crlPath,
+    enabledProtocols: parameters.enabledProtocols,
+    enabledCipherSuites: parameters.enabledCipherSuites,
     servername: parameters.sniHost,
     verifyHost: parameters.verifyHost,
     rejectUnauthorized: trustAll === undefined ? undefined : !trustAll,
   });
+  try {
+    negotiationLimits(tls);
+  } catch (error) {
+    throw invalidUrl(reasonOf(error));
+  }
+  return tls;
 }
 
-function toEndpoint(address: Address, parameters: EndpointParameters): Endpoint {
+function toEndpoint(address: Address, parameters: EndpointParameters, shared: SharedParameters): Endpoint {
   const { httpProxy, tcpNoDelay, 'connect-timeout-millis': timeout } = parameters;
+  const upgrade = { acceptor: parameters.httpUpgradeEndpoint, serverName: parameters.activemqServerName };
   return defined({
     ...address,
-    tls: tlsOptions(parameters),
+    tls: tlsOptions(parameters, shared),
     proxy: httpProxy === undefined ? undefined : parseProxy(httpProxy),
+    socks: socksOptions(parameters, shared),
+    httpUpgrade: parameters.httpUpgradeEnabled ? defined(upgrade) : undefined,
+    localAddress: parameters.localAddress,
+    localPort: parameters.localPort || undefined,
     // As in Artemis, -1 asks for the default and 0 for no limit.
     connectTimeoutMs: timeout === -1 ? undefined : timeout === 0 ? Infinity : timeout,
     noDelay: tcpNoDelay,
@@ -108,47 +139,84 @@ function toEndpoint(address: Address, parameters: EndpointParameters): Endpoint 
 
 function parseMember(
   member: string,
-  client: ClientParameters,
+  shared: SharedParameters,
 ): { address: Address; own: EndpointParameters } {
   const scheme = SCHEME.exec(member)?.[1];
   if (scheme && scheme.toLowerCase() !== 'tcp') {
-    throw invalidUrl(`the scheme ${scheme}:// is not supported. Use tcp://, with sslEnabled=true for TLS`);
+    const advice = 'Use tcp://, with sslEnabled=true for TLS';
+    const classic = CLASSIC_SCHEME.test(scheme) ? `. ${OPENWIRE_ADVICE}` : '';
+    throw invalidUrl(`the scheme ${scheme}:// is not supported. ${advice}${classic}`);
   }
   const [authority, query = ''] = splitAtFirst(member.replace(SCHEME, ''), '?');
-  const { username, password, ...address } = parseAuthority(authority, 'a broker address', DEFAULT_PORT);
-  if (username) setOnce(client, 'user', percentDecode(username, 'the user name'));
-  if (password !== undefined) setOnce(client, 'password', percentDecode(password, 'the password'));
-  return { address, own: readQuery(query, client) };
+  const { username, password, host, port } = parseAuthority(authority, 'a broker address', DEFAULT_PORT);
+  if (username) setParameter(shared.client, 'user', percentDecode(username, 'the user name'));
+  if (password !== undefined)
+    setParameter(shared.client, 'password', percentDecode(password, 'the password'));
+  const own = readQuery(query, shared);
+  return { address: { host: own.host ?? host, port: own.port ?? port }, own };
+}
+
+/** Splits off the members that are written without a scheme. A comma before an `@` is part of a password. */
+function splitBareMembers(text: string): string[] {
+  const [authority, query] = splitAtFirst(text, '?');
+  const comma = authority.indexOf(',', authority.lastIndexOf('@'));
+  if (comma >= 0 && !query?.includes('@'))
+    return [text.slice(0, comma), ...splitBareMembers(text.slice(comma + 1))];
+  const [own, rest] = splitAtFirst(query ?? '', NEXT_WITH_PORT);
+  return rest === undefined ? [text] : [`${authority}?${own}`, ...splitBareMembers(rest)];
 }
 
 function splitList(url: string): { members: string[]; query: string } {
-  const listForm = '(tcp://a:61616,tcp://b:61616)?name=value';
-  if (/^failover:(\/\/)?\(/i.test(url))
-    throw invalidUrl(`the scheme failover: is not supported. Write ${listForm}`);
+  if (/^failover:/i.test(url))
+    throw invalidUrl(`the scheme failover: is not supported. Write ${LIST_FORM}. ${OPENWIRE_ADVICE}`);
   if (!url.startsWith('(')) {
-    if (NEXT_MEMBER.test(url)) throw invalidUrl(`a list of brokers goes in parentheses: ${listForm}`);
-    return { members: [url], query: '' };
+    // Java's other way to write a list: the first member, and the rest as a fragment.
+    const [first, others] = splitAtFirst(url, /#tcp:\/\//i);
+    if (NEXT_WITH_SCHEME.test(first)) throw invalidUrl(`a list of brokers goes in parentheses: ${LIST_FORM}`);
+    return { members: [first, ...(others?.split(NEXT_WITH_SCHEME) ?? [])], query: '' };
   }
-  const [, list, query = ''] = /^\((.*?)\)(?:\?(.*))?$/s.exec(url) ?? [];
-  if (list === undefined) throw invalidUrl(`a list of brokers must look like ${listForm}`);
-  return { members: list.split(NEXT_MEMBER).map((member) => member.trim()), query };
+  // A masked password has parentheses of its own.
+  const [, list, query = ''] =
+    /^\(((?:ENC\([^()]*\)|(?!ENC\([^()]*\)).)*?)\)(?:[?&;](.*))?$/s.exec(url) ?? [];
+  if (list === undefined) throw invalidUrl(`a list of brokers must look like ${LIST_FORM}`);
+  const members = list.split(NEXT_WITH_SCHEME).flatMap(splitBareMembers);
+  return { members: members.map((member) => member.trim()), query };
 }
 
-/** Parses an Artemis client URL. Reads no files. Throws INVALID_URL, which never quotes a password. */
-export function parseBrokerUrl(url: string): BrokerUrl {
+function noticeOf(ignored: SharedParameters['ignored']): string | undefined {
+  const groups = [...new Set(ignored.values())].map((reason) => {
+    const names = [...ignored.keys()].filter((name) => ignored.get(name) === reason);
+    return `${names.join(', ')} (${reason})`;
+  });
+  return groups.length === 0
+    ? undefined
+    : `These broker URL parameters have no effect here: ${groups.join('; ')}`;
+}
+
+/**
+ * Parses an Artemis client URL, and unmasks its `ENC(...)` values. `passwordCodec` takes the place of the URL's
+ * own. Reads no files. Throws INVALID_URL, which never quotes a password.
+ */
+export function parseBrokerUrl(url: string, { passwordCodec }: { passwordCodec?: string } = {}): BrokerUrl {
   if (typeof url !== 'string' || url.trim() === '')
     throw invalidUrl('expected text such as tcp://localhost:61616');
   if (url.length > MAX_URL_LENGTH) throw invalidUrl(`it is longer than ${MAX_URL_LENGTH} characters`);
-  const client: ClientParameters = {};
+  const shared: SharedParameters = { client: {}, ignored: new Map() };
+  const { client } = shared;
   const { members, query } = splitList(url.trim());
-  const parsed = members.map((member) => parseMember(member, client));
+  const parsed = members.map((member) => parseMember(member, shared));
   // Artemis gives the first member's parameters to the others too. Were they dropped here, a URL that is
   // encrypted throughout in Java would fail over to plain TCP.
-  const shared = { ...parsed[0]?.own, ...readQuery(query, client) };
-  return {
-    endpoints: parsed.map(({ address, own }) => toEndpoint(address, { ...shared, ...own })),
+  const common = { ...parsed[0]?.own, ...readQuery(query, shared) };
+  setParameter(client, 'passwordCodec', passwordCodec);
+  const endpoints = parsed.map(({ address, own }) => toEndpoint(address, { ...common, ...own }, shared));
+  return defined({
+    endpoints,
     ...client,
-  };
+    user: client.user && unmask(client.user, 'user', client.passwordCodec),
+    password: client.password && unmask(client.password, 'password', client.passwordCodec),
+    notice: noticeOf(shared.ignored),
+  });
 }
 
 /** The URL for a log line: its brokers, and whether they use TLS. Never throws. */

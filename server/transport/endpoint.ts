@@ -12,11 +12,24 @@ export interface TlsOptions {
   key?: string | Buffer;
   pfx?: Buffer;
   passphrase?: string;
-  /** A PEM file that stands in for `ca`. Stores are read at each connect, so renewed files are picked up. */
+  /** A JKS, JCEKS, PKCS12, PEM or PEMCFG file that stands in for `ca`. Stores are read at each connect. */
   trustStorePath?: string;
-  /** A PKCS12 file, or a PEM file with both key and certificate. `passphrase` opens it. */
+  trustStorePassword?: string;
+  /** A file in one of those formats with the client's key and certificate. `passphrase` opens it. */
   keyStorePath?: string;
-  /** The name to ask for (SNI) and to find in the certificate. Defaults to the host. */
+  /** Which key of the store to use. Defaults to the first. */
+  keyStoreAlias?: string;
+  /** Opens the key itself. Defaults to `passphrase`. */
+  keyPassword?: string;
+  /** Certificate revocation lists, in PEM or DER. */
+  crlPath?: string;
+  /** Such as `TLSv1.3`. */
+  enabledProtocols?: string[];
+  /** By their Java or their OpenSSL names. */
+  enabledCipherSuites?: string[];
+  /** Hears when a store has been replaced by one that cannot be used. */
+  onWarning?: (text: string) => void;
+  /** The name to ask for (SNI). The certificate must have this name or the host's. */
   servername?: string;
   /** Defaults to true. */
   verifyHost?: boolean;
@@ -30,10 +43,28 @@ export interface ProxyOptions extends Address {
   password?: string;
 }
 
+export interface SocksOptions extends ProxyOptions {
+  /** Defaults to 5. */
+  version?: 4 | 5;
+  /** Lets the proxy look the broker's name up. */
+  remoteDns?: boolean;
+}
+
+/** Which broker and acceptor an application server, such as WildFly, should hand its HTTP port over to. */
+export interface HttpUpgradeOptions {
+  serverName?: string;
+  acceptor?: string;
+}
+
 /** How to reach one broker. */
 export interface Endpoint extends Address {
   tls?: TlsOptions;
   proxy?: ProxyOptions;
+  /** Not used if there is a `proxy`. */
+  socks?: SocksOptions;
+  httpUpgrade?: HttpUpgradeOptions;
+  localAddress?: string;
+  localPort?: number;
   /** For TCP, proxy and TLS together. Defaults to 10 s; Infinity for no limit. */
   connectTimeoutMs?: number;
   /** Defaults to true. */

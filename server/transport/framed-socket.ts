@@ -30,6 +30,11 @@ export interface FramedSocketOptions {
 }
 
 const MIB = 1024 * 1024;
+const LENGTH_BYTES = 4;
+const OPENWIRE_MAGIC = '\x01ActiveMQ';
+const OPENWIRE_GREETING_BYTES = LENGTH_BYTES + OPENWIRE_MAGIC.length;
+const SILENCE_HINT =
+  ' (it never answered: does that port take only TLS, or only OpenWire or another protocol?)';
 
 /** Core packets over one connected socket, which it owns from here on. */
 export class FramedSocket {
@@ -46,6 +51,7 @@ export class FramedSocket {
   readonly #socketClosed: Promise<void>;
   #state: 'open' | 'closing' | 'closed' = 'open';
   #error: Error | undefined;
+  #opening = '';
   #paused = false;
   #idleTimeoutMs = 0;
   #lastReadAt = 0;
@@ -194,9 +200,20 @@ export class FramedSocket {
   #onData(chunk: Buffer): void {
     if (this.closed) return;
     this.#lastReadAt = performance.now();
+    if (this.#details.bytesRead < OPENWIRE_GREETING_BYTES && this.#isOpenWire(chunk)) {
+      const message = `${this.#peer} speaks OpenWire, the protocol of ActiveMQ Classic, and not Artemis's Core`;
+      this.destroy(new TransportError('CONNECT_FAILED', message));
+      return;
+    }
     this.#details.bytesRead += chunk.length;
     this.#decoder.push(chunk);
     this.#deliver();
+  }
+
+  /** OpenWire's greeting has the shape of a Core frame, so the decoder would not object to it. */
+  #isOpenWire(chunk: Buffer): boolean {
+    this.#opening += chunk.toString('latin1', 0, OPENWIRE_GREETING_BYTES);
+    return this.#opening.startsWith(OPENWIRE_MAGIC, LENGTH_BYTES);
   }
 
   #deliver(evenIfPaused = false): void {
@@ -265,7 +282,8 @@ export class FramedSocket {
   }
 
   #lost(reason: string, cause?: unknown): TransportError {
-    const message = `The connection to ${this.#peer} was lost: ${reason}`;
+    const hint = this.#details.bytesRead === 0 ? SILENCE_HINT : '';
+    const message = `The connection to ${this.#peer} was lost: ${reason}${hint}`;
     return new TransportError('CONNECTION_LOST', message, { cause, retryable: true });
   }
 

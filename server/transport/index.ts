@@ -18,6 +18,7 @@ export {
 export { RequestError, TransportError, type TransportErrorCode } from './errors.js';
 export { flushInBatches, flushOnEach, flushOnEndOfTurn, type FlushStrategy } from './flush.js';
 export { FramedSocket, type FramedSocketOptions } from './framed-socket.js';
+export { unmask } from './masked-password.js';
 export { openSocket, type OpenSocketOptions } from './open-socket.js';
 export { Pipeline, type PipelineOptions, type RequestOptions } from './pipeline.js';
 export { repeat, retry, type RepeatOptions, type RetryOptions } from './retry.js';

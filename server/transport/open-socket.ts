@@ -1,13 +1,20 @@
 import { once } from 'node:events';
 import { connect, type Socket, type TcpNetConnectOpts } from 'node:net';
-import { connect as connectTls } from 'node:tls';
+import { connect as connectTls, type ConnectionOptions } from 'node:tls';
 import { CorewireError } from '../../codec/errors.js';
-import { abortError, throwIfAborted, unwatchAbort, watchAbort, type Abortable } from '../support/index.js';
-import { MAX_TIMER_MS } from '../support/index.js';
+import {
+  abortError,
+  atLeast,
+  MAX_TIMER_MS,
+  throwIfAborted,
+  unwatchAbort,
+  watchAbort,
+} from '../support/index.js';
+import type { Abortable } from '../support/index.js';
 import { formatAddress, isHost, isPort, type Address, type Endpoint } from './endpoint.js';
-import { atLeast } from '../support/index.js';
 import { reasonOf, TransportError } from './errors.js';
-import { tunnel } from './proxy.js';
+import { tunnel, upgrade } from './proxy.js';
+import { socksTarget, socksTunnel } from './socks.js';
 import { handshakeError, prepareTls } from './tls.js';
 
 export interface OpenSocketOptions extends Endpoint {
@@ -50,21 +57,23 @@ class Attempt {
 
   constructor(endpoint: OpenSocketOptions) {
     this.#endpoint = endpoint;
-    this.route =
-      formatAddress(endpoint) + (endpoint.proxy ? ` through the proxy ${formatAddress(endpoint.proxy)}` : '');
+    const proxy = endpoint.proxy ?? endpoint.socks;
+    this.route = formatAddress(endpoint) + (proxy ? ` through the proxy ${formatAddress(proxy)}` : '');
   }
 
   async run(): Promise<Socket> {
-    const secureOptions = this.#endpoint.tls && (await prepareTls(this.#endpoint.host, this.#endpoint.tls));
-    const socket = await this.#openPlain();
-    if (!secureOptions) return socket;
-    this.stage = 'in the TLS handshake';
+    const { host, tls, httpUpgrade } = this.#endpoint;
+    const secureOptions = tls && (await prepareTls(host, tls));
     try {
-      const secure = this.#own(() => connectTls({ ...secureOptions, socket }));
-      await once(secure, 'secureConnect');
-      return secure;
+      let socket = await this.#openPlain();
+      if (secureOptions) socket = await this.#secure(socket, secureOptions);
+      this.stage = 'waiting for the HTTP upgrade';
+      if (httpUpgrade) await upgrade(socket, this.#endpoint, httpUpgrade);
+      return socket;
     } catch (cause) {
-      throw handshakeError(this.route, cause);
+      if (cause instanceof TransportError) throw cause;
+      const message = `Cannot connect to ${this.route}: ${reasonOf(cause)}`;
+      throw new TransportError('CONNECT_FAILED', message, { cause, retryable: true });
     }
   }
 
@@ -74,19 +83,28 @@ class Attempt {
   }
 
   async #openPlain(): Promise<Socket> {
-    const { proxy, tls, lendsChunks, noDelay = true } = this.#endpoint;
-    const open = lendsChunks && !proxy && !tls ? connectLendingChunks : connect;
-    const { host, port } = proxy ?? this.#endpoint;
+    const endpoint = this.#endpoint;
+    const { proxy, socks, localAddress, localPort, noDelay = true } = endpoint;
+    const target = socks && !proxy ? await socksTarget(endpoint, socks) : undefined;
+    const { host, port } = proxy ?? (target && socks) ?? endpoint;
+    const isDirect = !proxy && !target && !endpoint.tls && !endpoint.httpUpgrade;
+    const open = endpoint.lendsChunks && isDirect ? connectLendingChunks : connect;
+    const socket = this.#own(() => open({ host, port, noDelay, localAddress, localPort }));
+    await once(socket, 'connect');
+    this.stage = 'waiting for the proxy';
+    if (proxy) await tunnel(socket, endpoint, proxy);
+    else if (socks && target) await socksTunnel(socket, target, socks);
+    return socket;
+  }
+
+  async #secure(socket: Socket, options: ConnectionOptions): Promise<Socket> {
+    this.stage = 'in the TLS handshake';
     try {
-      const socket = this.#own(() => open({ host, port, noDelay }));
-      await once(socket, 'connect');
-      this.stage = 'waiting for the proxy';
-      if (proxy) await tunnel(socket, this.#endpoint, proxy);
-      return socket;
+      const secure = this.#own(() => connectTls({ ...options, socket }));
+      await once(secure, 'secureConnect');
+      return secure;
     } catch (cause) {
-      if (cause instanceof TransportError) throw cause;
-      const message = `Cannot connect to ${this.route}: ${reasonOf(cause)}`;
-      throw new TransportError('CONNECT_FAILED', message, { cause, retryable: true });
+      throw handshakeError(this.route, cause);
     }
   }
 

@@ -1,70 +1,31 @@
-import { readFile } from 'node:fs/promises';
 import { isIP } from 'node:net';
-import {
-  checkServerIdentity,
-  createSecureContext,
-  type ConnectionOptions,
-  type SecureContextOptions,
-} from 'node:tls';
+import { checkServerIdentity, createSecureContext, type ConnectionOptions } from 'node:tls';
 import type { TlsOptions } from './endpoint.js';
 import { reasonOf, systemCode, TransportError } from './errors.js';
-
-export const TRUST_STORE_ADVICE =
-  'must be PEM. Convert it: keytool -list -rfc -keystore STORE > truststore.pem';
-export const KEY_STORE_ADVICE =
-  'must be PKCS12 or PEM. Convert it: keytool -importkeystore -srckeystore STORE -destkeystore keystore.p12 -deststoretype PKCS12';
-
-const JAVA_STORE_MAGIC = ['feedfeed', 'cececece'];
-
-const isPem = (store: Buffer): boolean => store.includes('-----BEGIN ');
-
-async function readStores({ trustStorePath, keyStorePath }: TlsOptions): Promise<SecureContextOptions> {
-  const stores: SecureContextOptions = {};
-  if (trustStorePath !== undefined) {
-    stores.ca = await readFile(trustStorePath);
-    if (!isPem(stores.ca)) throw new Error(`the trust store ${trustStorePath} ${TRUST_STORE_ADVICE}`);
-  }
-  if (keyStorePath !== undefined) {
-    const store = await readFile(keyStorePath);
-    if (JAVA_STORE_MAGIC.includes(store.toString('hex', 0, 4))) {
-      throw new Error(`the key store ${keyStorePath} ${KEY_STORE_ADVICE}`);
-    }
-    if (isPem(store)) stores.cert = stores.key = store;
-    else stores.pfx = store;
-  }
-  return stores;
-}
+import { negotiationLimits } from './tls-negotiation.js';
+import { loadStores } from './tls-stores.js';
 
 /** Loads keys and certificates, so that a bad one fails before any socket is opened. */
 export async function prepareTls(host: string, options: TlsOptions): Promise<ConnectionOptions> {
-  const {
-    ca,
-    cert,
-    key,
-    pfx,
-    passphrase,
-    servername = host,
-    verifyHost = true,
-    rejectUnauthorized = true,
-  } = options;
+  const { ca, cert, key, pfx, passphrase, servername = host, verifyHost = true } = options;
   try {
+    const material = { ca, cert, key, pfx, passphrase, ...(await loadStores(options)) };
+    // As in Java, any certificate that was named as trusted ends a chain, even the broker's own.
+    const trust = { allowPartialTrustChain: material.ca !== undefined };
     return {
-      secureContext: createSecureContext({ ca, cert, key, pfx, passphrase, ...(await readStores(options)) }),
+      secureContext: createSecureContext({ ...material, ...trust, ...negotiationLimits(options) }),
       // SNI may not carry an IP address.
       servername: isIP(servername) ? undefined : servername,
       checkServerIdentity: (_, certificate) =>
-        verifyHost ? checkServerIdentity(servername, certificate) : undefined,
-      rejectUnauthorized,
+        verifyHost && checkServerIdentity(host, certificate)
+          ? checkServerIdentity(servername, certificate)
+          : undefined,
+      rejectUnauthorized: options.rejectUnauthorized ?? true,
     };
   } catch (cause) {
     const hint = reasonOf(cause).includes('mac verify') ? ' (is the key store password right?)' : '';
-    throw new TransportError(
-      'TLS_FAILED',
-      `Cannot load the TLS keys or certificates: ${reasonOf(cause)}${hint}`,
-      {
-        cause,
-      },
-    );
+    const message = `Cannot load the TLS keys or certificates: ${reasonOf(cause)}${hint}`;
+    throw new TransportError('TLS_FAILED', message, { cause });
   }
 }
 

@@ -32,7 +32,7 @@ test('a bad or unknown option is named', () => {
   for (const [name, value] of Object.entries(bad)) {
     assert.throws(() => new Client(URL, { [name]: value }), new RegExp(name));
   }
-  assert.throws(() => new Client(`${URL}?useNio=true`), /useNio/);
+  assert.throws(() => new Client(`${URL}?useNoi=true`), /useNoi/);
   assert.throws(() => new Client(URL).consume('q', { windowBytes: -2 }), /windowBytes/);
   for (const [name, value] of Object.entries({
     priority: 10,

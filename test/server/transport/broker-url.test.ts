@@ -114,24 +114,36 @@ for (const [url, message] of [
   ['tcp://a\r\nb:1', /HOST:PORT/],
   ['tcp://a:0', /port from 1/],
   ['tcp://a:65536', /port from 1/],
-  ['a?useEpoll=true', /useEpoll is not supported/],
+  ['a?useEpol=true', /useEpol is not supported/],
+  ['a?useepoll=true', /Did you mean useEpoll/],
+  ['ssl://a', /OpenWire/],
+  ['failover://(tcp://a)?randomize=false', /OpenWire/],
+  ['a?wireFormat.maxInactivityDuration=0', /OpenWire/],
+  ['a?outgoingInterceptorList=com.acme.Encrypt', /outgoingInterceptorList names Java code/],
+  ['a?sslEnabled=true&trustManagerFactoryPlugin=com.acme.Trust', /trustStorePath/],
+  ['a?sslEnabled=true&ocspResponderURL=x', /revocation/],
+  ['a?sslEnabled=true&keyStoreType=PKCS11', /hardware/],
+  ['a?enable1xPrefixes=true', /jms\.queue\./],
+  ['a?sslEnabled=true&enabledProtocols=TLSv1,TLSv1.1', /must include TLSv1.2 or TLSv1.3/],
+  ['a?sslEnabled=true&enabledCipherSuites=TLS_NONE', /no suite that Node.js has/],
+  ['a?sslEnabled=true&enabledProtocols=TLSv1.2&enabledCipherSuites=TLS_AES_128_GCM_SHA256', /no suite for/],
   ['a?password=x&constructor=1', /constructor is not supported/],
   ['a?sslenabled=true', /Did you mean sslEnabled/],
   ['a?ha', /ha has no value/],
   ['a?ha=yes', /ha must be true or false/],
-  ['a?ha=true&ha=false', /ha is given twice/],
+  ['a?sslEnabled=true&sslEnabled=false', /sslEnabled is given twice/],
   ['tcp://me@a?user=you', /user is given twice/],
   ['a?callTimeout=1e3', /callTimeout must be a whole number/],
   ['a?connectionTTL=0', /connectionTTL must be -1 or/],
   ['a?compressionLevel=10', /compressionLevel .* -1 to 9/],
   ['a?retryIntervalMultiplier=0.5', /retryIntervalMultiplier/],
   ['a?clientID=%zz', /clientID has a bad percent escape/],
-  ['a?password=ENC(abc)', /password is masked/],
+  ['a?password=ENC(abc)', /unmask password: .*another key/],
+  ['a?password=ENC(xyz)', /not the hexadecimal number/],
+  ['a?password=ENC(1024:AB:CD)', /one-way hash/],
+  ['a?password=ENC(abc)&passwordCodec=com.acme.Vault;key=k', /custom password codec/],
   ['a?trustStorePath=/ca.pem', /trustStorePath needs sslEnabled=true/],
-  ['a?sslEnabled=true&trustStorePath=/t.jks&trustStorePassword=x', /keytool -list -rfc/],
-  ['a?sslEnabled=true&trustStorePath=/t.p12', /must be PEM/],
-  ['a?sslEnabled=true&keyStorePath=/k&keyStoreType=JKS', /keytool -importkeystore/],
-  ['a?socksEnabled=true', /socksEnabled .*httpProxy=/],
+  ['a?socksEnabled=true', /socksEnabled needs socksHost/],
   ['a?proxyHost=p', /proxyHost .*httpProxy=/],
   ['a?httpProxy=socks5://p:1', /not socks5/],
   ['a?httpProxy=p', /httpProxy needs a port/],
@@ -143,6 +155,36 @@ for (const [url, message] of [
     );
   });
 }
+
+test('list members need no scheme, and a list of values is no list of members', () => {
+  const addresses = (url) => endpoints(url).map(({ host, port }) => `${host}:${port}`);
+  for (const url of [
+    '(tcp://a,b:2)',
+    '(a:61616, b:2)?ha=true',
+    '(tcp://a?sslEnabled=true&enabledProtocols=TLSv1.2,TLSv1.3,b:2);ha=true',
+    '(tcp://u:p,w@a,b:2)',
+    'tcp://a?ha=true#tcp://b:2',
+    '(tcp://x:1?host=a&port=61616,tcp://b:2)',
+  ])
+    assert.equal(addresses(url), ['a:61616', 'b:2'], url);
+});
+
+test('parameters that change nothing are named in one line, without their values', () => {
+  const { notice, ...rest } = parseBrokerUrl(
+    'a:1?useEpoll=hunter&confirmationWindowSize=1&useNio=1&verifyHost=false',
+  );
+  assert.equal(rest, { endpoints: [{ host: 'a', port: 1 }] });
+  assert.match(
+    notice,
+    /^[^\n]*useEpoll, useNio \(.*confirmationWindowSize \(.*verifyHost \(TLS is off[^\n]*$/,
+  );
+  assert.not.match(notice, 'hunter');
+});
+
+test('a time past the longest timer is that long, and of two values the last counts', () => {
+  const { connectionTTL, ha } = parseBrokerUrl('a?connectionTTL=9223372036854775807&ha=true&HA=false');
+  assert.equal([connectionTTL, ha], [2 ** 31 - 1, false]);
+});
 
 test('describeUrl gives the brokers alone', () => {
   assert.is(describeUrl('tcp://u:pw@a?httpProxy=u:pw@p:1'), 'tcp://a:61616');

@@ -72,11 +72,11 @@ test('bad options and an early abort open no socket', async () => {
   await fails({ port: 0 }, 'INVALID_OPTION');
   await fails({ host: 'localhost\r\nX: y', proxy: peer.address }, 'INVALID_OPTION');
   await fails({ tls: { trustStorePath: join(folder, 'missing') } }, 'TLS_FAILED', /ENOENT/);
-  await fails({ tls: { trustStorePath: authority.storeFile } }, 'TLS_FAILED', /must be PEM/);
+  await fails({ tls: { trustStorePath: authority.storeFile } }, 'TLS_FAILED', /password is missing/);
   await fails(
     { tls: { keyStorePath: file('java', Buffer.from('feedfeed00', 'hex')) } },
     'TLS_FAILED',
-    /importkeystore/,
+    /the key store .*java/,
   );
   await fails({ tls: { keyStorePath: client.storeFile, passphrase: 'wrong' } }, 'TLS_FAILED', /password/);
 

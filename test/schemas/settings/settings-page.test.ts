@@ -5,11 +5,11 @@ import * as assert from 'uvu/assert';
 import { SETTINGS } from '../../../schemas/settings/settings-catalog.js';
 import { loadSettings } from '../../../server/cli/settings/load.js';
 import { tempFolder } from '../../support/temp-folder.js';
-import { currentPage, PAGE } from './settings-table.js';
+import { currentPage, PAGE } from './settings-page.js';
 
 const page = readFileSync(PAGE, 'utf8');
 
-test('docs/settings.md is current (npx tsx test/schemas/settings/settings-table.ts)', async () => {
+test('docs/settings.md is current (npm run docs:settings)', async () => {
   assert.fixture(page, await currentPage());
   for (const { key } of SETTINGS) assert.match(page, `| \`${key}\``);
 });

@@ -1,4 +1,4 @@
-// Rewrites the tables of docs/settings.md: npx tsx test/schemas/settings/settings-table.ts
+// Rewrites the tables of docs/settings.md: npm run docs:settings
 import { readFileSync, writeFileSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
 import { format, resolveConfig } from 'prettier';
