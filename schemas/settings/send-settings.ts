@@ -1,6 +1,18 @@
-import { GIB, whole } from './settings-parts.js';
+import { z } from 'zod';
+import { GIB, text, whole } from './settings-parts.js';
 
 export const sendSettings = {
   maxRawBytes: whole(1).default(GIB).describe('A body streamed to `/raw`'),
   maxSendsInFlight: whole(1).default(20_000).describe('Messages that the broker has yet to confirm'),
+  maxUploads: whole(1)
+    .default(128)
+    .describe('Bodies past 1 MiB that stream in at once; each holds a broker session'),
+  idempotencyScope: z
+    .enum(['address', 'caller'])
+    .default('address')
+    .describe('Who shares an `Idempotency-Key`: all who send to an address, or one caller'),
+  clusterNodes: z.array(text).default([]).meta({
+    description: 'The URL of each cluster node, in the same order on every replica. A key picks one of them',
+    value: 'url',
+  }),
 };
