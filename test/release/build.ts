@@ -3,7 +3,8 @@ import { fileURLToPath, pathToFileURL } from 'node:url';
 import type { EntryPoint } from './describe-types.js';
 
 /** What the release left behind. */
-export const stored = (path: string): string => fileURLToPath(new URL(`../vectors/release-0.1.0/${path}`, import.meta.url));
+export const stored = (path: string): string =>
+  fileURLToPath(new URL(`../vectors/release-0.1.0/${path}`, import.meta.url));
 
 const ENTRY_POINTS = {
   codec: 'codec/index',

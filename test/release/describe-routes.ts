@@ -78,7 +78,11 @@ export async function describeRoutes(build: Build): Promise<Record<string, unkno
     const query = 'priority=7&ttlMs=3600000&property.weight=2&propertyType.weight=double';
     await call(`POST /v1/queues/raw/raw?${query}`, { body: '{"order":17}', headers: json });
     await receive('raw');
-    broker.send('broken', { body: '{', contentType: 'application/json', properties: { _AMQ_ORIG_QUEUE: 'a' } });
+    broker.send('broken', {
+      body: '{',
+      contentType: 'application/json',
+      properties: { _AMQ_ORIG_QUEUE: 'a' },
+    });
     await receive('broken');
     const order = { type: 'protobuf', schema: 'shop.Order', body: { orderId: '17' } };
     await call('POST /v1/queues/proto/messages', { json: order });

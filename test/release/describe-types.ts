@@ -114,7 +114,8 @@ class Describer {
       const rest = isBoolean ? shapes.filter((shape) => shape !== 'true' && shape !== 'false') : shapes;
       return { union: isBoolean ? [...rest, 'boolean'] : rest };
     }
-    const primitive = type.isIntersection() && type.types.find(({ flags }) => flags & ts.TypeFlags.StringLike);
+    const primitive =
+      type.isIntersection() && type.types.find(({ flags }) => flags & ts.TypeFlags.StringLike);
     if (primitive) return this.shapeOf(primitive, place);
     if (!(type.flags & (ts.TypeFlags.Object | ts.TypeFlags.Intersection))) return checker.typeToString(type);
 
@@ -152,7 +153,8 @@ class Describer {
     const isStatic = isClass(symbol) && type === checker.getTypeOfSymbol(symbol);
     if (isClass(symbol) && !isStatic) shape.ancestors = this.ancestorsOf(symbol);
     for (const member of type.getProperties()) {
-      if (!isPublic(member) || member.name === 'prototype' || (isNamed(symbol) && isForeign(member))) continue;
+      if (!isPublic(member) || member.name === 'prototype' || (isNamed(symbol) && isForeign(member)))
+        continue;
       // A well-known symbol's name ends in a number that differs between programs.
       const memberName = member.name.replace(/^__@(\w+)@\d+$/, '[Symbol.$1]');
       shape.members[memberName] = {
@@ -217,7 +219,10 @@ function isLanguage(symbol: ts.Symbol): boolean {
 }
 
 function isHidden(node: ts.Declaration | undefined): boolean {
-  return node !== undefined && (ts.getCombinedModifierFlags(node) & ts.ModifierFlags.NonPublicAccessibilityModifier) !== 0;
+  return (
+    node !== undefined &&
+    (ts.getCombinedModifierFlags(node) & ts.ModifierFlags.NonPublicAccessibilityModifier) !== 0
+  );
 }
 
 function isPublic({ name, valueDeclaration }: ts.Symbol): boolean {
@@ -226,5 +231,8 @@ function isPublic({ name, valueDeclaration }: ts.Symbol): boolean {
 
 function isReadonly({ flags, valueDeclaration }: ts.Symbol): boolean {
   if (flags & ts.SymbolFlags.Accessor) return !(flags & ts.SymbolFlags.SetAccessor);
-  return valueDeclaration !== undefined && (ts.getCombinedModifierFlags(valueDeclaration) & ts.ModifierFlags.Readonly) !== 0;
+  return (
+    valueDeclaration !== undefined &&
+    (ts.getCombinedModifierFlags(valueDeclaration) & ts.ModifierFlags.Readonly) !== 0
+  );
 }

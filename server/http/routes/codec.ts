@@ -1,8 +1,9 @@
-import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify';
+import type { FastifyReply, FastifyRequest } from 'fastify';
+import { z } from 'zod';
 import { DecodeError } from '../../../codec/index.js';
-import { parseWith, SchemaError } from '../../../schemas/json/errors.js';
+import { SchemaError } from '../../../schemas/json/errors.js';
 import { charsetOf } from '../../../schemas/message/media-type.js';
-import type { PacketJson } from '../../../schemas/packet/packet-json.js';
+import { packetJsonSchema, type PacketJson } from '../../../schemas/packet/packet-json.js';
 import {
   decodeStream,
   encodeStream,
@@ -12,7 +13,8 @@ import {
 } from '../../fixtures/index.js';
 import type { DecodedFrame } from '../../fixtures/index.js';
 import { inspectorPage } from '../inspector/page.js';
-import { decodeQuerySchema, encodeQuerySchema } from './codec-schemas.js';
+import { BYTES, named, route, TEXT, type Call, type Route } from '../route.js';
+import { decodeQuerySchema, decodeResponseSchema, encodeQuerySchema } from './codec-schemas.js';
 import type { FrameSpans } from './codec-schemas.js';
 
 export * from './codec-schemas.js';
@@ -28,15 +30,62 @@ interface Decoded {
   warnings?: string[];
 }
 
-/** JSON to frames and back, and the inspector page. Request bodies must arrive as raw Buffers. */
-export function codecRoutes(app: FastifyInstance, _options: unknown, done: () => void): void {
-  app.post('/v1/codec/encode', encode);
-  app.post('/v1/codec/decode', decode);
-  app.get('/inspect', (_request, reply) => {
-    const { html, headers } = inspectorPage();
-    return reply.headers(headers).send(html);
-  });
-  done();
+const PING_HEX = '000000110a00000000000000000000000000007530';
+const CODEC = { method: 'POST', tag: 'Codec', rights: 'login' } as const;
+const PACKET = named('Packet', packetJsonSchema);
+
+/** JSON to frames and back, and the inspector page. */
+export function routes(): Route[] {
+  return [
+    route({
+      ...CODEC,
+      path: '/v1/codec/encode',
+      operationId: 'encode',
+      summary: 'Turn packets in JSON into Core frames',
+      description: 'Takes one packet, an array of them, or JSON Lines.',
+      query: encodeQuerySchema,
+      unparsedBody: {
+        content: {
+          'application/json': z.union([PACKET, z.array(PACKET)]).meta({ examples: [{ packet: 'Ping' }] }),
+        },
+      },
+      responses: {
+        200: {
+          description: 'The frames.',
+          content: { 'application/octet-stream': BYTES, 'text/plain': TEXT },
+        },
+      },
+      handle: encode,
+    }),
+    route({
+      ...CODEC,
+      path: '/v1/codec/decode',
+      operationId: 'decode',
+      summary: 'Turn Core frames into packets in JSON',
+      description:
+        'For bytes that stop being Core, the problem also has `offset` and the `packets` before it.',
+      query: decodeQuerySchema,
+      unparsedBody: {
+        content: { 'text/plain': TEXT.meta({ examples: [PING_HEX] }), 'application/octet-stream': BYTES },
+      },
+      responses: { 200: { description: 'The packets.', schema: named('Decoded', decodeResponseSchema) } },
+      handle: decode,
+    }),
+    route({
+      method: 'GET',
+      path: '/inspect',
+      operationId: 'inspect',
+      tag: 'Operations',
+      summary: 'The frame inspector',
+      // The page is static, and asks for the token that its calls need.
+      rights: 'public',
+      responses: { 200: { description: 'The page.', content: { 'text/html': TEXT } } },
+      handle({ reply }) {
+        const { html, headers } = inspectorPage();
+        return reply.headers(headers).send(html);
+      },
+    }),
+  ];
 }
 
 function bodyOf(request: FastifyRequest, expected: string): Buffer {
@@ -50,8 +99,12 @@ function checkLimit(count: number, limit: number, what: string): void {
   throw new SchemaError('LIMIT_EXCEEDED', `The input has more than ${limit} ${what}; ${advice}`);
 }
 
-async function encode(request: FastifyRequest, reply: FastifyReply): Promise<FastifyReply> {
-  const { to, protocolVersion } = parseWith(encodeQuerySchema, request.query);
+async function encode({
+  query,
+  request,
+  reply,
+}: Call<string, z.output<typeof encodeQuerySchema>>): Promise<FastifyReply> {
+  const { to, protocolVersion } = query;
   const body = bodyOf(request, 'packets in JSON, such as {"packet": "Ping"}');
   const charset = charsetOf(request.headers['content-type']);
   const frames: Buffer[] = [];
@@ -64,8 +117,12 @@ async function encode(request: FastifyRequest, reply: FastifyReply): Promise<Fas
   return reply.type(type).send(Buffer.concat(chunks));
 }
 
-async function decode(request: FastifyRequest, reply: FastifyReply): Promise<FastifyReply> {
-  const { spans, redact, ...options } = parseWith(decodeQuerySchema, request.query);
+async function decode({
+  query,
+  request,
+  reply,
+}: Call<string, z.output<typeof decodeQuerySchema>>): Promise<FastifyReply> {
+  const { spans, redact, ...options } = query;
   const body = bodyOf(request, 'wire bytes as binary, hex or base64');
   const decoded: Decoded = { packets: [], ...(spans && { frames: [] }) };
   try {

@@ -1,6 +1,7 @@
 import Fastify, { type FastifyInstance } from 'fastify';
 import { CorewireError } from '../../../codec/index.js';
-import { codecRoutes } from '../../../server/http/routes/codec.js';
+import { handlerOf } from '../../../server/http/route-handler.js';
+import { routes } from '../../../server/http/routes/codec.js';
 
 /** The codec routes alone, with what they need of an app: raw bodies and errors as JSON. */
 export function codecApp(prefix = ''): FastifyInstance {
@@ -11,6 +12,7 @@ export function codecApp(prefix = ''): FastifyInstance {
     if (!(error instanceof CorewireError)) throw error;
     return reply.code(400).send({ code: error.code, detail: error.message });
   });
-  app.register(codecRoutes, { prefix });
+  for (const route of routes())
+    app.route({ method: route.method, url: prefix + route.path, handler: handlerOf(route) });
   return app;
 }
