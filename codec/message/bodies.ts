@@ -43,6 +43,12 @@ function readBodyOfType(message: CoreMessage): Body {
   if (message.type === BodyType.text) return { type: 'text', value: message.readText() };
   if (message.type === BodyType.bytes) return { type: 'bytes', value: message.body };
   const buffer = ActiveMQBuffer.wrap(message.body);
+  const body = readStructuredBody(message, buffer);
+  if (body.type === 'bytes' || buffer.readableBytes === 0) return body;
+  throw new CodecError('MALFORMED', `${buffer.readableBytes} more bytes follow its ${body.type}`);
+}
+
+function readStructuredBody(message: CoreMessage, buffer: ActiveMQBuffer): Body {
   const isEmpty = buffer.readableBytes === 0;
   switch (message.type) {
     case BodyType.map:

@@ -121,10 +121,12 @@ export class CoreMessage {
     return this;
   }
 
-  /** Reads the body as text. A TextMessage whose text was never set gives null. */
+  /** Reads the body as text. A TextMessage whose text was never set gives null. Throws on any other layout. */
   readText(): string | null {
     if (typeof this.#body === 'string') return this.#body;
-    return this.#body.length === 0 ? null : ActiveMQBuffer.wrap(this.#body).readNullableSimpleText();
+    const body = this.#body;
+    checkTextLayout(body, body.length);
+    return body.length <= 1 ? null : body.toString('utf16le', TEXT_PREFIX_BYTES);
   }
 
   /** A copy that shares the body's bytes. */
@@ -149,6 +151,20 @@ export class CoreMessage {
   encodeHeaders(buffer: ActiveMQBuffer): void {
     buffer.writeParts(wireHeaderBytes(this), putWireHeaders, this);
   }
+}
+
+/**
+ * Throws unless a body of `bodyBytes` that starts with `head` is exactly one nullable SimpleString. Java reads
+ * what it can of another layout, such as that of `writeString`, and drops the rest.
+ */
+export function checkTextLayout(head: Buffer, bodyBytes: number): void {
+  const textBytes = bodyBytes - TEXT_PREFIX_BYTES;
+  const isValid = head[0]
+    ? head.length >= TEXT_PREFIX_BYTES && head.readInt32BE(1) === textBytes && textBytes % 2 === 0
+    : bodyBytes <= 1;
+  if (isValid) return;
+  const problem = `its ${bodyBytes} bytes are not one text as writeNullableSimpleString writes it`;
+  throw new CodecError('MALFORMED', problem);
 }
 
 function readWireHeaders(cursor: ReadCursor): CoreMessage {

@@ -60,7 +60,6 @@ export function parseEnvelopes<Item>(
     items.push(convert(envelope, isBatch ? [items.length] : []));
   }
   reader.end();
-  if (items.length === 0) throw new SchemaError('INVALID_FIELD', 'A batch needs at least one message');
   return { items, isBatch };
 }
 

@@ -1,11 +1,16 @@
 import { z } from 'zod';
 import type { CoreMessage } from '../../codec/index.js';
+import {
+  CLOUD_EVENT_PREFIX,
+  cloudEventAttributeOf,
+  hasCloudEventProperties,
+  mqttUserPropertyOf,
+} from '../../codec/message/foreign-headers.js';
+import { MqttProperty } from '../../codec/message/property-names.js';
+import { epochMsOf } from '../json/time.js';
 
-/** The AMQP binding has two prefixes. The first is a Java identifier, so JMS selectors can use it. */
-const PREFIX = 'cloudEvents_';
-const OTHER_PREFIX = 'cloudEvents:';
-const VERSION_PROPERTY = `${PREFIX}specversion`;
-const OTHER_VERSION_PROPERTY = `${OTHER_PREFIX}specversion`;
+/** Letters of either case. The seconds may be missing, as Java's OffsetDateTime leaves out `:00`. */
+const RFC_3339 = /^\d{4}-\d\d-\d\dT\d\d:\d\d(?::\d\d(?:\.\d+)?)?(?:Z|[+-]\d\d:\d\d)$/i;
 
 export const ATTRIBUTE_NAME = /^[a-z0-9]+$/;
 export const ATTRIBUTE_NAME_RULE = 'a CloudEvents attribute is named with lower-case letters and digits';
@@ -20,32 +25,34 @@ export const attributesSchema = z.object({
   type: required('The kind of event.'),
   subject: z.string().nullish(),
   dataschema: z.string().nullish(),
-  time: z.iso.datetime({ offset: true, error: 'expected an RFC 3339 time with an offset' }).nullish(),
+  time: z.string().refine(isTime, 'expected an RFC 3339 time with an offset').meta({ format: 'date-time' }).nullish(),
 });
 
-export function isCloudEvent({ properties }: CoreMessage): boolean {
-  return properties.has(VERSION_PROPERTY) || properties.has(OTHER_VERSION_PROPERTY);
+function isTime(text: string): boolean {
+  // JavaScript has no leap second.
+  return RFC_3339.test(text) && epochMsOf(text.replace(/(?<=T\d\d:\d\d):60/i, ':59')) !== undefined;
+}
+
+export function isCloudEvent(message: CoreMessage): boolean {
+  return cloudEventAttributes(message) !== undefined;
 }
 
 /** Adds the attributes that the message lacks, as strings in order of name, however the event arrived. */
 export function setAttributes({ properties }: CoreMessage, attributes: ReadonlyMap<string, string>): void {
   for (const [name, value] of [...attributes].sort(([a], [b]) => (a < b ? -1 : 1))) {
-    if (!properties.has(PREFIX + name)) properties.set(PREFIX + name, value, 'string');
+    if (!properties.has(CLOUD_EVENT_PREFIX + name)) properties.set(CLOUD_EVENT_PREFIX + name, value, 'string');
   }
 }
 
 /** The attributes of a message that is a CloudEvent, in their canonical string form. */
-export function cloudEventAttributes(message: CoreMessage): Record<string, string> | undefined {
-  if (!isCloudEvent(message)) return undefined;
+export function cloudEventAttributes({ properties }: CoreMessage): Record<string, string> | undefined {
+  const isAmqpForm = hasCloudEventProperties(properties);
+  if (!isAmqpForm && !properties.has(MqttProperty.userPropertyCount)) return undefined;
   const attributes: Record<string, string> = {};
-  for (const { name, type, value } of message.properties) {
-    const attribute = name.slice(PREFIX.length);
-    const isAttribute = name.startsWith(PREFIX) || name.startsWith(OTHER_PREFIX);
-    if (!isAttribute || type === 'null' || !ATTRIBUTE_NAME.test(attribute)) continue;
-    // An AMQP timestamp reaches Core as epoch milliseconds.
-    const date = attribute === 'time' && type === 'long' ? new Date(Number(value)) : undefined;
-    if (date && !Number.isNaN(date.getTime())) attributes[attribute] = date.toISOString();
-    else attributes[attribute] = type === 'bytes' ? value.toString('base64') : String(value);
+  for (const property of properties) {
+    // The MQTT binding makes a user property of each attribute, with no prefix.
+    const pair = isAmqpForm ? cloudEventAttributeOf(property) : mqttUserPropertyOf(property);
+    if (pair && ATTRIBUTE_NAME.test(pair[0])) attributes[pair[0]] = pair[1];
   }
-  return attributes;
+  return isAmqpForm || attributes.specversion !== undefined ? attributes : undefined;
 }

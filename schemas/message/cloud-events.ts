@@ -11,14 +11,14 @@ import { fieldError, parseWith, SchemaError } from '../json/errors.js';
 import type { Path } from '../json/errors.js';
 import { isJsonObject, parseEnvelopes, RawJson } from '../json/json.js';
 import type { JsonObject } from '../json/json.js';
-import { charsetOf, isJsonType, isTextType, JSON_TYPE, withUtf8Charset } from './media-type.js';
+import { isJsonType, isTextType, JSON_TYPE, withUtf8Charset } from './media-type.js';
 import { payloadText } from './message-body.js';
 import type { MessageContext } from './message-context.js';
 import type { ParsedMessages } from './message-from-json.js';
 import { newMessage } from './message-headers.js';
 import { checkHeaderSize, checkPropertyCount } from './message-properties.js';
 import { decodeBase64 } from './message-values.js';
-import { decodeText } from '../json/text.js';
+import { decodeBody } from './body-decoder.js';
 
 export const cloudEventSchema = attributesSchema
   .extend({
@@ -46,7 +46,7 @@ export function isCloudEventsJson(contentType: string | undefined): boolean {
   return /^\s*application\/cloudevents(?:-batch)?\+json\s*(?:;|$)/i.test(contentType ?? '');
 }
 
-/** Turns events in structured or batch mode into the messages that binary mode would give. */
+/** Turns events in structured or batch mode into the messages that binary mode would give. A batch may be empty. */
 export function cloudEventsFromJson(text: string, context: MessageContext): ParsedMessages {
   const now = Date.now();
   const { items: messages, isBatch } = parseEnvelopes(text, 'data', context.limits, (item, path) => {
@@ -84,7 +84,7 @@ function messageOfData(event: CloudEventJson, now: number, path: Path): CoreMess
   if (data === undefined) {
     const dataPath = [...path, 'data_base64'];
     const bytes = decodeBase64(event.data_base64 ?? '', dataPath);
-    if (isText) message.setText(decodeData(bytes, charsetOf(contentType), dataPath));
+    if (isText) message.setText(decodeData(bytes, contentType, dataPath));
     else writeBody(message, { type: 'bytes', value: bytes });
   } else if (isBinary) {
     throw fieldError('INVALID_FIELD', [...path, 'data'], 'give data or data_base64, not both');
@@ -104,9 +104,9 @@ function messageOfData(event: CloudEventJson, now: number, path: Path): CoreMess
   return message;
 }
 
-function decodeData(bytes: Buffer, charset: string | undefined, path: Path): string {
+function decodeData(bytes: Buffer, contentType: string | undefined, path: Path): string {
   try {
-    return decodeText(bytes, charset);
+    return decodeBody(bytes, contentType);
   } catch (error) {
     throw error instanceof SchemaError ? fieldError(error.code, path, error.message) : error;
   }

@@ -89,9 +89,14 @@ function checkAttributes(attributes: Map<string, string>): Map<string, string> {
   return attributes;
 }
 
-/** Senders of older versions of the binding quote values, and leave `%` and UTF-8 unescaped. */
+/**
+ * Senders of older versions of the binding quote values, and leave `%` and UTF-8 unescaped. The JavaScript
+ * SDK escapes nothing, and Node then writes Latin-1.
+ */
 function percentDecode(value: string, header: string): string {
   const unquoted = /^".*"$/s.test(value) ? value.slice(1, -1).replace(/\\(.)/gs, '$1') : value;
+  const isLatin1 = /^[^\u0100-\uffff]*$/.test(unquoted) && !isUtf8(Buffer.from(unquoted, 'latin1'));
+  if (isLatin1) return unquoted;
   const octets = unquoted.replace(/%([\da-f]{2})/gi, (_, hex: string) =>
     String.fromCharCode(parseInt(hex, 16)),
   );
@@ -100,7 +105,7 @@ function percentDecode(value: string, header: string): string {
   throw fieldError('INVALID_ENCODING', [header], 'expected percent-encoded UTF-8');
 }
 
-function percentEncode(value: string): string {
+export function percentEncode(value: string): string {
   return value.replace(/[^!#$&-~]+/g, (run) =>
     Buffer.from(run).toString('hex').toUpperCase().replace(/../g, '%$&'),
   );

@@ -1,8 +1,11 @@
-import { BodyType, readBody } from '../../codec/index.js';
+import { BodyType, messageIdOf, readBody } from '../../codec/index.js';
 import type { CoreMessage } from '../../codec/index.js';
-import { contextHeadersOf } from './http-context.js';
+import { textBytesOf } from '../../codec/message/outgoing.js';
+import { decodeBody } from './body-decoder.js';
+import { contextHeadersOf, percentEncode } from './http-context.js';
 import { charsetOf, isJsonType, JSON_TYPE, withUtf8Charset } from './media-type.js';
-import { contentTypeOf, receivedBody } from './received-body.js';
+import type { ReceiveContext } from './message-context.js';
+import { contentTypeOf, decodesAsText, receivedBody } from './received-body.js';
 
 export interface HttpMessage {
   headers: Record<string, string>;
@@ -10,6 +13,8 @@ export interface HttpMessage {
   body: Buffer | string;
 }
 
+/** An object body starts with its length. */
+const OBJECT_PREFIX_BYTES = 4;
 const OCTET_STREAM = 'application/octet-stream';
 const JAVA_OBJECT = 'application/x-java-serialized-object';
 const SAFE_MEDIA_TYPE = /^[\w!#$%&'*+.^`|~-]{1,127}\/[\w!#$%&'*+.^`|~-]{1,127}(?: *;[ -~]{0,512})?$/;
@@ -20,12 +25,33 @@ export function httpHeadersOf(message: CoreMessage): Record<string, string> {
 }
 
 /** A message as an HTTP payload: text and bytes as they are, a map or a stream as JSON. It never throws. */
-export function toHttpMessage(message: CoreMessage): HttpMessage {
+export function toHttpMessage(message: CoreMessage, context: ReceiveContext = {}): HttpMessage {
   const headers = httpHeadersOf(message);
+  const text = decodesAsText(message, context) ? textOfBytes(message) : undefined;
+  if (text !== undefined) return { headers: { ...headers, 'content-type': textContentType(message) }, body: text };
   const body = httpBody(message);
   return body === undefined
     ? { headers: { ...headers, 'content-type': OCTET_STREAM }, body: message.body }
     : { headers, body };
+}
+
+/** The size of the download of a body of `bodyBytes` that was left out, where it is known beforehand. */
+export function downloadBytesOf(message: CoreMessage, bodyBytes: number): number | undefined {
+  if (message.type === BodyType.text) return textBytesOf(message, bodyBytes);
+  return message.type === BodyType.object ? Math.max(bodyBytes - OBJECT_PREFIX_BYTES, 0) : bodyBytes;
+}
+
+/** The message's id in a form that is safe in a header. An AMQP sender's id can be any text. */
+export function httpIdOf(message: CoreMessage): string {
+  return percentEncode(messageIdOf(message));
+}
+
+function textOfBytes(message: CoreMessage): string | undefined {
+  try {
+    return decodeBody(message.body, contentTypeOf(message));
+  } catch {
+    return undefined;
+  }
 }
 
 /** Undefined for a body that is not valid for its type. */
@@ -48,11 +74,17 @@ function isStructured({ type }: CoreMessage): boolean {
 
 function httpContentType(message: CoreMessage): string {
   if (isStructured(message)) return JSON_TYPE;
+  if (message.type === BodyType.text) return textContentType(message);
+  return safeContentType(message) ?? (message.type === BodyType.object ? JAVA_OBJECT : OCTET_STREAM);
+}
+
+function safeContentType(message: CoreMessage): string | undefined {
   const given = contentTypeOf(message)?.trim();
-  const safe = given !== undefined && SAFE_MEDIA_TYPE.test(given) ? given : undefined;
-  if (message.type !== BodyType.text)
-    return safe ?? (message.type === BodyType.object ? JAVA_OBJECT : OCTET_STREAM);
-  const type = safe ?? 'text/plain';
+  return given !== undefined && SAFE_MEDIA_TYPE.test(given) ? given : undefined;
+}
+
+function textContentType(message: CoreMessage): string {
+  const type = safeContentType(message) ?? 'text/plain';
   if (charsetOf(type) !== undefined) return withUtf8Charset(type);
   // Without a charset, some clients read text as Latin-1.
   return isJsonType(type) ? type : `${type}; charset=utf-8`;

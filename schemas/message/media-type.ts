@@ -2,6 +2,7 @@ export const JSON_TYPE = 'application/json';
 
 const JSON_MEDIA = /^\s*[\w.+-]+\/(?:[^;\s]*\+)?json\s*(?:;|$)/i;
 const TEXT_MEDIA = /^\s*text\//i;
+const XML_MEDIA = /^\s*[\w.+-]+\/(?:[^;\s]*\+)?xml\s*(?:;|$)/i;
 const CHARSET = /;\s*charset\s*=\s*"?([^";\s]+)"?/i;
 
 /** `application/json`, `text/json` and any type that ends in `+json`. */
@@ -12,6 +13,10 @@ export function isJsonType(contentType: string | undefined): boolean {
 /** Whether a body of this type travels as a TextMessage. */
 export function isTextType(contentType: string | undefined): boolean {
   return contentType !== undefined && (isJsonType(contentType) || TEXT_MEDIA.test(contentType));
+}
+
+export function isXmlType(contentType: string | undefined): boolean {
+  return contentType !== undefined && XML_MEDIA.test(contentType);
 }
 
 export function charsetOf(contentType: string | undefined): string | undefined {

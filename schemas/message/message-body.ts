@@ -7,7 +7,8 @@ import { JSON_TYPE } from './media-type.js';
 import type { MessageContext } from './message-context.js';
 import { checkTypesAreUsed, namedType } from './message-properties.js';
 import type { MessageJson, MessageType } from './message-schema.js';
-import { decodeBase64, describe, valueFromJson } from './message-values.js';
+import { decodeBase64, valueFromJson } from './message-values.js';
+import { describe } from '../json/values.js';
 import { PROTOBUF_CONTENT_TYPE, PROTOBUF_TYPE_PROPERTY } from '../protobuf/protobuf.js';
 
 /** Sets the body of `message` from `json`, whose own `body` is a string, a RawJson or missing. */

@@ -24,6 +24,8 @@ export interface ReceiveContext {
   protobuf?: ProtobufTypes | undefined;
   /** The protobuf type bound to the queue, for messages that do not name theirs. */
   schema?: string | undefined;
+  /** Whether a bytes message whose content type is text or JSON comes as that. */
+  decodeBytes?: boolean | undefined;
 }
 
 export interface MessageContext extends ReceiveContext {

@@ -15,7 +15,7 @@ import {
 } from './message-properties.js';
 import { MESSAGE_TYPES, messageSchema, READ_ONLY_KEYS } from './message-schema.js';
 import type { MessageJson } from './message-schema.js';
-import { describe } from './message-values.js';
+import { describe } from '../json/values.js';
 
 export interface ParsedMessages {
   messages: CoreMessage[];
@@ -36,6 +36,7 @@ export function messagesFromJson(text: string, context: MessageContext, now = Da
   const { items, isBatch } = parseEnvelopes(text, 'body', context.limits, (item, path) =>
     messageFromJson(item, context, now, path),
   );
+  if (items.length === 0) throw new SchemaError('INVALID_FIELD', 'A batch needs at least one message');
   return { messages: items, isBatch };
 }
 
@@ -46,7 +47,7 @@ function messageFromJson(item: unknown, context: MessageContext, now: number, pa
   if (propertyTypes) checkTypesAreUsed(propertyTypes, properties ?? {}, [...path, 'propertyTypes']);
   if (properties) {
     const types = propertyTypes ?? undefined;
-    setProperties(message.properties, properties, types, [...path, 'properties']);
+    setProperties(message, properties, types, [...path, 'properties']);
   }
   setBody(message, json, context, path);
   checkHeaderSize(message, context.limits, path);

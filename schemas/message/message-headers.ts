@@ -39,7 +39,7 @@ function expiration(headers: HeaderJson, now: number, deliverAt: number | undefi
   if (time === 0 || time >= Math.max(now, deliverAt ?? 0)) return time;
   const problem =
     time < now
-      ? 'this time has passed; leave it out, or give ttlMs'
+      ? 'this time, in epoch milliseconds, has passed; leave it out, or give ttlMs'
       : 'the message would expire before its delivery time; the time to live counts from now';
   throw fieldError('INVALID_FIELD', [...path, hasTtl ? 'ttlMs' : 'expiresAt'], problem);
 }

@@ -1,5 +1,7 @@
 import { Header } from '../../codec/index.js';
 import type { CoreMessage, Property, TypedProperties, ValueType } from '../../codec/index.js';
+import { binaryId } from '../../codec/message/foreign-headers.js';
+import { disownInheritedId } from '../../codec/message/message-id.js';
 import { fieldError, nearest, quote } from '../json/errors.js';
 import type { Path } from '../json/errors.js';
 import type { JsonObject } from '../json/json.js';
@@ -53,17 +55,19 @@ export function originOf({ name, type }: Property): 'sender' | 'broker' | 'plumb
 
 /** Adds a caller's properties. `path` leads to the object that holds them. */
 export function setProperties(
-  target: TypedProperties,
+  message: CoreMessage,
   values: JsonObject,
   types: NamedTypes | undefined,
   path: Path,
 ): void {
+  const target = message.properties;
   for (const name of Object.keys(values)) {
     const named = namedType(types, name);
     if (mayHaveMeaning(name) && setHeader(target, name, values[name], named, path)) continue;
     const { type, value } = valueFromJson(values[name], named, path, name);
     target.set(name, value, type);
   }
+  disownInheritedId(message);
 }
 
 /** Sets the property if it is a header, and says whether it was. */
@@ -86,7 +90,8 @@ function setHeader(
   if (json === null) return true;
   const isDigits = wireName === GROUP_SEQUENCE && typeof json === 'string' && /^-?\d+$/.test(json);
   const { type, value } = valueFromJson(isDigits ? Number(json) : json, named ?? allowed[0], path, name);
-  if (target.has(wireName) && target.get(wireName) !== value) {
+  const given = target.get(wireName);
+  if (given !== undefined && given !== (type === 'bytes' ? binaryId(value) : value)) {
     throw fieldError('INVALID_FIELD', [...path, name], 'this header is also given with another value');
   }
   target.set(wireName, value, type);

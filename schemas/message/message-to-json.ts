@@ -1,5 +1,9 @@
 import { Header, messageIdOf } from '../../codec/index.js';
-import type { CoreMessage, Int64, Property } from '../../codec/index.js';
+import type { CoreMessage, Int64, Property, TypedProperties } from '../../codec/index.js';
+import { isAddedProperty, readForeignHeaders } from '../../codec/message/foreign-headers.js';
+import type { ForeignHeaders } from '../../codec/message/foreign-headers.js';
+import { downloadBytesOf } from './http-message.js';
+import { withUtf8Charset } from './media-type.js';
 import { cloudEventAttributes } from './cloud-event-attributes.js';
 import { jsonString } from '../json/json.js';
 import type { ReceiveContext } from './message-context.js';
@@ -31,10 +35,10 @@ export function receivedToJson(
   if (bodyUrl !== undefined || bodyBytes !== undefined) body = { ...omittedBody(message), decodeError };
   else body = decodeError === undefined ? receivedBody(message, context) : opaqueBody(message, decodeError);
 
-  let json = `{"id":"${messageIdOf(message)}","address":${jsonString(message.address ?? '')}${bodyKeys(body)}`;
+  let json = `{"id":${jsonString(messageIdOf(message))},"address":${jsonString(message.address ?? '')}${bodyKeys(body)}`;
   if (bodyUrl !== undefined) json += `,"bodyUrl":${jsonString(bodyUrl)}`;
-  if (bodyBytes !== undefined) json += `,"bodyBytes":${bodyBytes}`;
-  json += propertyKeys(message, body.type === 'protobuf');
+  if (bodyBytes !== undefined) json += sizeKeys(message, bodyBytes);
+  json += propertyKeys(message, body);
   json += `,"durable":${String(message.durable)},"priority":${message.priority}`;
   if (message.expiration > 0) json += `,"expiresAt":${time(message.expiration)}`;
   json += `,"timestamp":${time(message.timestamp)},"deliveryCount":${extra.deliveryCount}`;
@@ -51,22 +55,32 @@ function bodyKeys({ type, schema, coreType, body, bodyTypes, decodeError }: Rece
   return json;
 }
 
-function propertyKeys(message: CoreMessage, isProtobuf: boolean): string {
+function sizeKeys(message: CoreMessage, bodyBytes: number): string {
+  const downloadBytes = downloadBytesOf(message, bodyBytes);
+  return `,"bodyBytes":${bodyBytes}${downloadBytes === undefined ? '' : `,"downloadBytes":${downloadBytes}`}`;
+}
+
+function propertyKeys(message: CoreMessage, { type, isTranscoded }: ReceivedBody): string {
+  const { properties } = message;
   const own = new JsonMembers();
   let brokers: JsonMembers | undefined;
   let json = '';
-  for (const property of message.properties) {
+  let mayHaveForeignHeaders = false;
+  for (const property of properties) {
     const { name } = property;
-    if (name === Header.routingType || (isProtobuf && name === PROTOBUF_TYPE_PROPERTY)) continue;
-    const header = mayHaveMeaning(name) ? headerKey(property) : undefined;
+    if (name === Header.routingType || (type === 'protobuf' && name === PROTOBUF_TYPE_PROPERTY)) continue;
+    const header = mayHaveMeaning(name) ? headerKey(property, isTranscoded) : undefined;
     if (header !== undefined) {
       json += header;
       continue;
     }
+    if (isAddedProperty(property, properties)) continue;
+    mayHaveForeignHeaders ||= name.startsWith('JMS_AMQP_') || name.startsWith('mqtt.');
     const origin = originOf(property);
     if (origin === 'sender') own.add(name, property);
     else if (origin === 'broker') (brokers ??= new JsonMembers()).add(name, property);
   }
+  if (mayHaveForeignHeaders) json += foreignHeaderKeys(properties, isTranscoded);
   json += `,"properties":{${own.values}}`;
   if (own.types) json += `,"propertyTypes":{${own.types}}`;
   if (brokers) json += `,"brokerProperties":{${brokers.values}}`;
@@ -74,13 +88,23 @@ function propertyKeys(message: CoreMessage, isProtobuf: boolean): string {
   return event ? `${json},"cloudEvent":${JSON.stringify(event)}` : json;
 }
 
+/** The keys for what an AMQP or MQTT sender set, unless a header of Core's own has given them. */
+function foreignHeaderKeys(properties: TypedProperties, isTranscoded: boolean | undefined): string {
+  let json = '';
+  for (const [key, value] of Object.entries(readForeignHeaders(properties)) as [keyof ForeignHeaders, string][]) {
+    const name = Header[key];
+    if (typeof properties.get(name) !== 'string') json += headerKey({ name, type: 'string', value }, isTranscoded) ?? '';
+  }
+  return json;
+}
+
 /** The key for a property that the JSON form shows as a header, if its value is one that the form allows. */
-function headerKey({ name, type, value }: Property): string | undefined {
+function headerKey({ name, type, value }: Property, isTranscoded: boolean | undefined): string | undefined {
   if (type === 'long' && name === Header.scheduledDelivery && value > 0) return `,"deliverAt":${time(value)}`;
   if (type !== 'string') return undefined;
   switch (name) {
     case Header.contentType:
-      return `,"contentType":${jsonString(value)}`;
+      return `,"contentType":${jsonString(isTranscoded ? withUtf8Charset(value) : value)}`;
     case Header.correlationId:
       return `,"correlationId":${jsonString(value)}`;
     case Header.groupId:

@@ -1,8 +1,9 @@
 import type { TypedValue, Value, ValueType } from '../../codec/index.js';
-import { fieldError, quote } from '../json/errors.js';
+import { fieldError } from '../json/errors.js';
 import type { Path } from '../json/errors.js';
 import { exactInteger, jsonString, LosslessNumber } from '../json/json.js';
 import { TextBuilder } from '../json/text-builder.js';
+import { describe, shortestFloat } from '../json/values.js';
 
 const INTEGER_BITS = { byte: 8, short: 16, int: 32, long: 64 } as const;
 const MAX_SAFE_LONG = BigInt(Number.MAX_SAFE_INTEGER);
@@ -94,15 +95,6 @@ function toInteger(json: unknown, type: keyof typeof INTEGER_BITS): number | big
   return type === 'long' ? integer : Number(integer);
 }
 
-/** A JSON value as an error message may show it. */
-export function describe(json: unknown): string {
-  if (typeof json === 'string') return quote(json);
-  if (json instanceof LosslessNumber) return quote(json.value).slice(1, -1);
-  if (json === null || typeof json === 'number' || typeof json === 'boolean') return String(json);
-  if (json === undefined) return 'nothing';
-  return Array.isArray(json) ? 'an array' : 'an object';
-}
-
 /** The JSON text of a value. */
 export function valueToJson({ type, value }: TypedValue): string {
   switch (type) {
@@ -138,15 +130,6 @@ export function needsType({ type, value }: TypedValue): boolean {
     default:
       return true;
   }
-}
-
-/** The number with the fewest digits that gives this 32-bit float: 0.1, not 0.10000000149011612. */
-export function shortestFloat(float: number): number {
-  for (let digits = 1; digits <= 9; digits++) {
-    const candidate = Number(float.toPrecision(digits));
-    if (Object.is(Math.fround(candidate), float)) return candidate;
-  }
-  return float;
 }
 
 function isSafeLong(value: bigint): boolean {

@@ -50,7 +50,7 @@ export function rawMessage(headers: HttpHeaders, query: unknown, context: Messag
   message.type = isText ? BodyType.text : BodyType.bytes;
   checkTypesAreUsed(types, values, ['propertyType']);
   checkPropertyCount(values, context.limits, ['property']);
-  setProperties(message.properties, values, types, ['property']);
+  setProperties(message, values, types, ['property']);
   applyHttpContext(message, headers);
   checkHeaderSize(message, context.limits, []);
   return charset === undefined ? { message, isText } : { message, isText, charset };

@@ -1,8 +1,10 @@
 import { BodyType, Header, errorMessage, readBody } from '../../codec/index.js';
 import type { CoreMessage, TypedProperties, TypedValue } from '../../codec/index.js';
+import { AmqpProperty, MqttProperty } from '../../codec/message/property-names.js';
 import { quote } from '../json/errors.js';
 import { compactJson, jsonString, MAX_JSON_DEPTH } from '../json/json.js';
-import { isJsonType } from './media-type.js';
+import { decodeBody } from './body-decoder.js';
+import { isJsonType, isTextType } from './media-type.js';
 import type { ReceiveContext } from './message-context.js';
 import type { MessageType } from './message-schema.js';
 import { JsonMembers, needsType, valueToJson } from './message-values.js';
@@ -17,13 +19,18 @@ export interface ReceivedBody {
   schema?: string;
   coreType?: number | undefined;
   decodeError?: string | undefined;
+  /** Set where bytes were decoded, so that the charset of the content type no longer applies. */
+  isTranscoded?: boolean;
 }
 
 /** A queue's bound type does not apply to a body that says it is something else. */
 const MAY_BE_PROTOBUF = /protobuf|^application\/octet-stream/i;
 
 export function contentTypeOf({ properties }: CoreMessage): string | undefined {
-  const contentType = properties.get(Header.contentType);
+  const contentType =
+    properties.get(Header.contentType) ??
+    properties.get(AmqpProperty.contentType) ??
+    properties.get(MqttProperty.contentType);
   return typeof contentType === 'string' ? contentType : undefined;
 }
 
@@ -43,11 +50,26 @@ export function receivedBody(message: CoreMessage, context: ReceiveContext): Rec
       case 'empty':
         return message.type === BodyType.default ? { type: 'empty' } : opaqueBody(message);
       default:
+        if (decodesAsText(message, context)) return decodedBody(message);
         return protobufBody(message, context) ?? opaqueBody(message);
     }
   } catch (error) {
     return opaqueBody(message, errorMessage(error));
   }
+}
+
+/** Whether the message holds bytes that the caller wants as the text which its sender says they are. */
+export function decodesAsText(message: CoreMessage, { decodeBytes }: ReceiveContext): boolean {
+  if (!decodeBytes || (message.type !== BodyType.bytes && message.type !== BodyType.default)) return false;
+  const contentType = contentTypeOf(message);
+  return contentType === undefined
+    ? message.properties.get(MqttProperty.payloadFormat) === 1
+    : isTextType(contentType);
+}
+
+function decodedBody(message: CoreMessage): ReceivedBody {
+  const contentType = contentTypeOf(message);
+  return { ...textBody(decodeBody(message.body, contentType), contentType), isTranscoded: true };
 }
 
 /** The body's bytes as they are on the wire. */

@@ -6,7 +6,7 @@ import { fieldError, quote, unknownFieldError } from '../json/errors.js';
 import type { Path } from '../json/errors.js';
 import { exactInteger, isJsonObject, LosslessNumber, MAX_JSON_VALUES } from '../json/json.js';
 import type { JsonObject } from '../json/json.js';
-import { describe, shortestFloat } from '../message/message-values.js';
+import { describe, shortestFloat } from '../json/values.js';
 import { unknownType } from './protobuf.js';
 import type { ProtobufTypes } from './protobuf.js';
 import { hasTooManyValues } from './protobuf-size.js';

@@ -1,6 +1,7 @@
 import type { Readable } from 'node:stream';
 import { inflateMessage, messageIdOf, readBody, readHeaders } from '../../../codec/index.js';
 import type { Body, CoreMessage, MessageHeaders, Value } from '../../../codec/index.js';
+import { isAddedProperty } from '../../../codec/message/foreign-headers.js';
 import { ClientError } from '../errors.js';
 import { bodySizeOf, decodedBodyStream } from './received-body.js';
 import type { WireDelivery } from './broker-consumer.js';
@@ -9,26 +10,29 @@ const JSON_TYPE = /^application\/(?:[^;]+\+)?json\s*(?:;|$)/i;
 
 /** A received message. Its body is decoded when asked for, so a bad one fails there and not in the loop. */
 export class ReceivedMessage {
-  readonly #incoming: WireDelivery;
+  readonly #wire: WireDelivery;
   readonly #maxInlineBytes: number;
   readonly #bodyBytes: number;
   #inflated: CoreMessage | undefined;
 
   /** A large body within `maxInlineBytes` has been assembled by now. */
-  constructor(incoming: WireDelivery, maxInlineBytes: number) {
-    this.#incoming = incoming;
+  constructor(wire: WireDelivery, maxInlineBytes: number) {
+    this.#wire = wire;
     this.#maxInlineBytes = maxInlineBytes;
-    this.#bodyBytes = bodySizeOf(incoming);
+    this.#bodyBytes = bodySizeOf(wire);
   }
 
-  /** The JMSMessageID or, for a message without one, the broker's number for it. */
+  /**
+   * The id that the sender gave the message, as a JMSMessageID, or else the broker's number for it. It is the
+   * same on every delivery, and a reply that has it as its `correlationId` is matched by the sender.
+   */
   get id(): string {
-    return messageIdOf(this.#incoming.message);
+    return messageIdOf(this.#wire.message);
   }
 
   /** 1 the first time. */
   get deliveryCount(): number {
-    return this.#incoming.deliveryCount;
+    return this.#wire.deliveryCount;
   }
 
   /** The body's size in Core's encoding, where text takes two bytes a character. */
@@ -43,21 +47,28 @@ export class ReceivedMessage {
 
   /** The whole Core message, inflated, ready to be sent on. Only its headers if `isStreamed`. */
   get message(): CoreMessage {
-    if (this.isStreamed) return this.#incoming.message;
-    return (this.#inflated ??= inflateMessage(this.#incoming.message, this.#maxInlineBytes));
+    if (this.isStreamed) return this.#wire.message;
+    return (this.#inflated ??= inflateMessage(this.#wire.message, this.#maxInlineBytes));
   }
 
   /** The message as it came, still compressed if it was sent so. Reading it never fails. */
   get wireMessage(): CoreMessage {
-    return this.#incoming.message;
+    return this.#wire.message;
   }
 
+  /** The values of the properties. `message.properties` has their types too. */
   get properties(): Record<string, Value> {
-    return this.#incoming.message.properties.toObject();
+    const { properties } = this.#wire.message;
+    const values = properties.toObject();
+    for (const property of properties) {
+      if (isAddedProperty(property, properties)) Reflect.deleteProperty(values, property.name);
+    }
+    return values;
   }
 
+  /** The correlation id, reply address, content type and the like, whichever protocol's sender set them. */
   get headers(): MessageHeaders {
-    return readHeaders(this.#incoming.message);
+    return readHeaders(this.#wire.message);
   }
 
   /** A string, parsed JSON if the message is marked so, a Buffer, a map's object or a stream's array. */
@@ -79,6 +90,7 @@ export class ReceivedMessage {
     }
   }
 
+  /** The body with its Core type. It throws `MALFORMED` if the body is not what that type says. */
   get typedBody(): Body {
     if (this.isStreamed) {
       const message = `The body has ${this.bodyBytes} bytes, more than maxInlineBytes: read it with stream()`;
@@ -87,7 +99,7 @@ export class ReceivedMessage {
     return readBody(this.message);
   }
 
-  /** A text body, or a bytes body read as UTF-8. */
+  /** A text body, or a bytes body read as UTF-8. Any other body throws `INVALID_ARGUMENT`. */
   text(): string {
     const body = this.typedBody;
     if (body.type === 'text') return body.value ?? '';
@@ -98,7 +110,7 @@ export class ReceivedMessage {
   /** The body's bytes, with text as UTF-8. If `isStreamed`, once only, and before the message is settled. */
   stream(): Readable {
     return decodedBodyStream(
-      this.isStreamed ? this.#incoming : { message: this.#incoming.message, large: undefined },
+      this.isStreamed ? this.#wire : { message: this.#wire.message, large: undefined },
     );
   }
 }

@@ -7,6 +7,7 @@ import {
   writeHeaders,
 } from '../../../codec/index.js';
 import type { MessageHeaders, ValueInput } from '../../../codec/index.js';
+import { disownInheritedId } from '../../../codec/message/message-id.js';
 import { ClientError, wholeNumber } from '../errors.js';
 
 /**
@@ -17,13 +18,17 @@ export type Payload =
   string | Uint8Array | CoreMessage | TypedProperties | object | number | boolean | null | undefined;
 
 export interface MessageOptions extends Omit<MessageHeaders, 'deliverAt'> {
+  /** Values that consumers can filter on. `TypedProperties` gives each a Core type of your choice. */
   properties?: Readonly<Record<string, ValueInput>> | TypedProperties | undefined;
   /** Defaults to true. */
   durable?: boolean | undefined;
   /** From 0 to 9. Defaults to 4. */
   priority?: number | undefined;
+  /** How long from now until the message expires. 0, the default, is never. */
   ttlMs?: number | undefined;
+  /** How long the broker holds the message back. */
   delayMs?: number | undefined;
+  /** When the broker releases the message, in epoch milliseconds. It outranks `delayMs`. */
   deliverAt?: number | Date | undefined;
 }
 
@@ -41,6 +46,7 @@ export function createMessage(payload: Payload, options: MessageOptions = {}): C
   } else if (properties !== undefined) {
     for (const name of Object.keys(properties)) message.properties.set(name, properties[name] as ValueInput);
   }
+  if (properties !== undefined && !(payload instanceof CoreMessage)) disownInheritedId(message);
   if (durable !== undefined) message.durable = durable;
   if (priority !== undefined) message.priority = wholeNumber('priority', priority, 0, MAX_PRIORITY);
   // As in JMS, 0 means no limit.

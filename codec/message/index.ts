@@ -1,0 +1,10 @@
+export { readBody, writeBody, type Body } from './bodies.js';
+export { DEFAULT_MAX_INFLATED_BYTES, deflateMessage, inflateMessage, isCompressed } from './compression.js';
+export { BodyType, checkTextLayout, CoreMessage, DEFAULT_PRIORITY } from './core-message.js';
+export { readHeaders, RoutingType, writeHeaders, type MessageHeaders, type Routing } from './headers.js';
+export { markAsUserId, messageIdOf, newUserId, userIdText } from './message-id.js';
+export { addressOfMqttTopic, mqttSpellingWarningOf } from './mqtt-topic.js';
+export { prepareForConsumers, recordTextBytes } from './outgoing.js';
+export { Header } from './property-names.js';
+export { coreFilterOf, idFilterOf } from './selector.js';
+export { messageWarningOf } from './warnings.js';
