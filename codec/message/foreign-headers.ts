@@ -82,12 +82,14 @@ export function copyHeadersForAmqp(properties: TypedProperties): void {
   const contentType = properties.get(Header.contentType);
   // An AMQP symbol is ASCII.
   if (!canCopy(contentType) || !/^[ -~]+$/.test(contentType)) return;
-  if (!properties.has(AmqpProperty.contentType)) properties.set(AmqpProperty.contentType, contentType, 'string');
+  if (!properties.has(AmqpProperty.contentType))
+    properties.set(AmqpProperty.contentType, contentType, 'string');
 }
 
 /** Copies headers and CloudEvents attributes to where the broker looks for them when it writes MQTT 5. */
 export function copyHeadersForMqtt(properties: TypedProperties): void {
-  for (const [name, value] of mqttHeaderCopies(properties)) if (!properties.has(name)) properties.set(name, value);
+  for (const [name, value] of mqttHeaderCopies(properties))
+    if (!properties.has(name)) properties.set(name, value);
   if (!hasCloudEventProperties(properties) || properties.has(MqttProperty.userPropertyCount)) return;
   const attributes = [...properties].map(cloudEventAttributeOf).filter((pair) => pair !== undefined);
   const text = attributes.flat().join('');
@@ -101,7 +103,8 @@ export function copyHeadersForMqtt(properties: TypedProperties): void {
 function mqttHeaderCopies(properties: TypedProperties): Map<string, string | Buffer> {
   const copies = new Map<string, string | Buffer>();
   const contentType = properties.get(Header.contentType);
-  if (canCopy(contentType) && !NOT_FOR_MQTT.test(contentType)) copies.set(MqttProperty.contentType, contentType);
+  if (canCopy(contentType) && !NOT_FOR_MQTT.test(contentType))
+    copies.set(MqttProperty.contentType, contentType);
   const id = properties.get(Header.correlationId);
   if (canCopy(id)) copies.set(MqttProperty.correlationData, correlationDataOf(id));
   else if (Buffer.isBuffer(id) && id.length <= MAX_COPY_LENGTH) copies.set(MqttProperty.correlationData, id);

@@ -25,7 +25,11 @@ export const attributesSchema = z.object({
   type: required('The kind of event.'),
   subject: z.string().nullish(),
   dataschema: z.string().nullish(),
-  time: z.string().refine(isTime, 'expected an RFC 3339 time with an offset').meta({ format: 'date-time' }).nullish(),
+  time: z
+    .string()
+    .refine(isTime, 'expected an RFC 3339 time with an offset')
+    .meta({ format: 'date-time' })
+    .nullish(),
 });
 
 function isTime(text: string): boolean {
@@ -40,7 +44,8 @@ export function isCloudEvent(message: CoreMessage): boolean {
 /** Adds the attributes that the message lacks, as strings in order of name, however the event arrived. */
 export function setAttributes({ properties }: CoreMessage, attributes: ReadonlyMap<string, string>): void {
   for (const [name, value] of [...attributes].sort(([a], [b]) => (a < b ? -1 : 1))) {
-    if (!properties.has(CLOUD_EVENT_PREFIX + name)) properties.set(CLOUD_EVENT_PREFIX + name, value, 'string');
+    if (!properties.has(CLOUD_EVENT_PREFIX + name))
+      properties.set(CLOUD_EVENT_PREFIX + name, value, 'string');
   }
 }
 

@@ -28,7 +28,8 @@ export function httpHeadersOf(message: CoreMessage): Record<string, string> {
 export function toHttpMessage(message: CoreMessage, context: ReceiveContext = {}): HttpMessage {
   const headers = httpHeadersOf(message);
   const text = decodesAsText(message, context) ? textOfBytes(message) : undefined;
-  if (text !== undefined) return { headers: { ...headers, 'content-type': textContentType(message) }, body: text };
+  if (text !== undefined)
+    return { headers: { ...headers, 'content-type': textContentType(message) }, body: text };
   const body = httpBody(message);
   return body === undefined
     ? { headers: { ...headers, 'content-type': OCTET_STREAM }, body: message.body }

@@ -9,7 +9,7 @@ export {
   type MessageLimits,
   type ReceiveContext,
 } from './message-context.js';
-export { messagesFromJson, type ParsedMessages } from './message-from-json.js';
+export { isPostedBack, messagesFromJson, type ParsedMessages } from './message-from-json.js';
 export {
   messageSchema,
   receivedMessageSchema,

@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import { Header } from '../../codec/index.js';
 import type { CoreMessage } from '../../codec/index.js';
 import { fieldError, parseWith, SchemaError } from '../json/errors.js';
 import type { Path } from '../json/errors.js';
@@ -31,6 +32,13 @@ const MAX_BODY_TYPES = 65_536;
 
 let compiledSchema: typeof messageSchema | undefined;
 
+const postedBack = new WeakSet<CoreMessage>();
+
+/** Whether the message was made from a received one that has a duplicate id, which then names an earlier send. */
+export function isPostedBack(message: CoreMessage): boolean {
+  return postedBack.has(message);
+}
+
 /** Turns one message in JSON, or an array of them, into Core messages that lack only their destination. */
 export function messagesFromJson(text: string, context: MessageContext, now = Date.now()): ParsedMessages {
   const { items, isBatch } = parseEnvelopes(text, 'body', context.limits, (item, path) =>
@@ -51,6 +59,8 @@ function messageFromJson(item: unknown, context: MessageContext, now: number, pa
   }
   setBody(message, json, context, path);
   checkHeaderSize(message, context.limits, path);
+  const wasReceived = typeof json.deliveryCount === 'number' || typeof json.receipt === 'string';
+  if (wasReceived && message.properties.has(Header.duplicateId)) postedBack.add(message);
   return message;
 }
 

@@ -103,7 +103,11 @@ const contentFields = {
 };
 
 const deliveryFields = {
-  id: z.string().describe('The id that its sender gave it, as a JMSMessageID, or else the number that the broker gave it.'),
+  id: z
+    .string()
+    .describe(
+      'The id that its sender gave it, as a JMSMessageID, or else the number that the broker gave it.',
+    ),
   address: z.string().describe('The address that the message was sent to.'),
   timestamp: z.int().describe('When the message was sent, in epoch milliseconds.'),
   deliveryCount: z.int().min(0).describe('How many times the message has been delivered.'),
@@ -157,7 +161,12 @@ export const receivedMessageSchema = z
     type: z.enum(MESSAGE_TYPES).describe('The form of `body`.'),
     coreType: z.int().describe(contentFields.coreType.description ?? ''),
     bodyUrl: z.string().describe('Where to get a body that is too large to include.'),
-    bodyBytes: z.int().min(0).describe('The size at the broker of a body that is too large to include. Text takes two bytes a character.'),
+    bodyBytes: z
+      .int()
+      .min(0)
+      .describe(
+        'The size at the broker of a body that is too large to include. Text takes two bytes a character.',
+      ),
     downloadBytes: z.int().min(0).describe('The size of what `bodyUrl` gives, where that is known.'),
     ...z.object(headerFields).omit({ ttlMs: true, delayMs: true }).shape,
     priority: z.int().describe('From 0 (lowest) to 9.'),

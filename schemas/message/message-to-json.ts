@@ -91,9 +91,13 @@ function propertyKeys(message: CoreMessage, { type, isTranscoded }: ReceivedBody
 /** The keys for what an AMQP or MQTT sender set, unless a header of Core's own has given them. */
 function foreignHeaderKeys(properties: TypedProperties, isTranscoded: boolean | undefined): string {
   let json = '';
-  for (const [key, value] of Object.entries(readForeignHeaders(properties)) as [keyof ForeignHeaders, string][]) {
+  for (const [key, value] of Object.entries(readForeignHeaders(properties)) as [
+    keyof ForeignHeaders,
+    string,
+  ][]) {
     const name = Header[key];
-    if (typeof properties.get(name) !== 'string') json += headerKey({ name, type: 'string', value }, isTranscoded) ?? '';
+    if (typeof properties.get(name) !== 'string')
+      json += headerKey({ name, type: 'string', value }, isTranscoded) ?? '';
   }
   return json;
 }
