@@ -24,6 +24,7 @@ const folders = {
   codec: ['buffer', 'wire', 'message', 'packets', 'framing'],
   schemas: ['json', 'protobuf', 'message', 'packet', 'settings', 'api'],
   'server/client': ['connection', 'admin', 'producer', 'consumer', 'transaction'],
+  'server/embedded': ['filter', 'queues', 'transactions', 'management', 'protocol'],
   'server/delivery': ['leases', 'receive', 'send', 'admin', 'identity', 'webhooks'],
 };
 
@@ -72,7 +73,7 @@ const indexesOnly = restrict('server/cli', [
 ]);
 
 export default defineConfig(
-  { ignores: ['dist', 'coverage', 'docs/api', 'test/reference/target'] },
+  { ignores: ['dist', 'coverage', 'docs/api', 'test/*/target'] },
   js.configs.recommended,
   tseslint.configs.recommended,
   { languageOptions: { globals: globals.node } },

@@ -15,7 +15,7 @@ import { ignore } from '../support/index.js';
 import { ClientError } from './errors.js';
 import type { ClientEvents, Emit } from './connection/events.js';
 import { Reconnector } from './connection/reconnector.js';
-import { managementRequest, managementResult } from './admin/management.js';
+import { Admin } from './admin/admin.js';
 import { resolveClientSettings } from './options.js';
 import type { CallOptions, ClientOptions, ClientSettings } from './options.js';
 import type { SendResult } from './producer/producer.js';
@@ -62,6 +62,8 @@ export async function connect(
 export class Client extends EventEmitter<ClientEvents> {
   /** @deprecated Use `start`, `ready`, `isConnected`, `connectionError` and `details`. */
   readonly link: ClientLink;
+  /** Lists, describes, purges, pauses and redrives queues. */
+  readonly admin: Admin;
   readonly #reconnector: Reconnector;
   readonly #settings: ClientSettings;
   readonly #producers: ProducerRegistry;
@@ -79,6 +81,7 @@ export class Client extends EventEmitter<ClientEvents> {
       for (const create of this.#transientQueues.values()) await create(session);
     });
     this.#producers = new ProducerRegistry(this.#reconnector, this.#settings);
+    this.admin = new Admin(this.#reconnector);
     // eslint-disable-next-line @typescript-eslint/no-deprecated -- this is what provides it
     this.link = linkOf(this.#reconnector);
     reconnectors.set(this, this.#reconnector);
@@ -200,8 +203,7 @@ export class Client extends EventEmitter<ClientEvents> {
     parameters: readonly unknown[] = [],
     options?: CallOptions,
   ): Promise<unknown> {
-    const request = managementRequest(resource, operation, parameters);
-    return managementResult((await this.request(this.#settings.managementAddress, request, options)).message);
+    return this.admin.call(resource, operation, parameters, options);
   }
 
   /** Resolves to false if a queue of that name was already there. */

@@ -30,3 +30,8 @@ export type { RequestOptions } from './transaction/request-reply.js';
 export type { SendOptions } from './producer/producer-registry.js';
 export type { BrokerNode } from './connection/topology.js';
 export type { Transaction } from './transaction/transaction.js';
+export type { AddressSettings } from './admin/address-settings.js';
+export type { Admin, PurgeOptions } from './admin/admin.js';
+export type { ListOptions, QueueDescription, QueuePage } from './admin/describe.js';
+export type { RedriveOptions, RedriveResult } from './admin/redrive.js';
+export type { ScheduledMessage } from './admin/scheduled.js';

@@ -14,6 +14,7 @@ const RETRYABLE = {
   INVALID_NAME: false,
   REPEATED_DUPLICATE_ID: false,
   QUEUE_NOT_FOUND: false,
+  MESSAGE_NOT_FOUND: false,
   QUEUE_CONFLICT: false,
   QUEUE_IN_USE: false,
   INVALID_RECEIPT: false,

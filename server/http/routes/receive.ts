@@ -1,35 +1,80 @@
-import type { FastifyInstance } from 'fastify';
-import { parseWith } from '../../../schemas/json/errors.js';
-import { clientFor } from '../access.js';
+import { browsedSchema, receivedSchema } from '../../../schemas/api/responses.js';
 import { sendEvents } from '../event-stream.js';
 import type { Gateway } from '../gateway.js';
-import { membersOf, parseQuery, type NamedRequest } from '../input.js';
 import { hangUpSignal, messagesJson } from '../output.js';
+import { named, route, TEXT, type Route } from '../route.js';
 
-export function receiveRoutes(app: FastifyInstance, gateway: Gateway): void {
+const RECEIVING = { tag: 'Receiving', rights: 'receive' } as const;
+const REFUSALS = [404, 409, 429];
+
+export function routes(gateway: Gateway): Route[] {
   const { forms } = gateway;
-
-  app.post('/v1/queues/:name/receive', async (request: NamedRequest, reply) => {
-    const { name: queue } = request.params;
-    const { receiving } = clientFor(request, 'receive', queue);
-    const terms = parseWith(forms.receive, membersOf(request));
-    const messages = await receiving.receive({ ...terms, queue, signal: hangUpSignal(reply) });
-    return messagesJson(gateway, reply, `{"messages":[${messages.join(',')}]}`);
-  });
-
-  // A HEAD would lease messages and throw them away.
-  app.get('/v1/queues/:name/stream', { exposeHeadRoute: false }, (request: NamedRequest, reply) => {
-    const { name: queue } = request.params;
-    const { receiving } = clientFor(request, 'receive', queue);
-    const terms = parseQuery(forms.stream, request);
-    return sendEvents(gateway, reply, receiving.stream({ ...terms, queue, signal: hangUpSignal(reply) }));
-  });
-
-  app.get('/v1/queues/:name/messages', async (request: NamedRequest, reply) => {
-    const { name: queue } = request.params;
-    const user = clientFor(request, 'receive', queue);
-    const terms = parseQuery(forms.browse, request);
-    const { messages, more } = await user.browse({ ...terms, queue, signal: hangUpSignal(reply) });
-    return messagesJson(gateway, reply, `{"messages":[${messages.join(',')}],"more":${String(more)}}`);
-  });
+  return [
+    route({
+      ...RECEIVING,
+      method: 'POST',
+      path: '/v1/queues/:name/receive',
+      operationId: 'receive',
+      summary: 'Receive messages under a lease',
+      description: 'A message goes back to its queue unless it is acked before its lease ends.',
+      body: named('Receive', forms.receive),
+      responses: {
+        200: {
+          description: 'The messages, or none if the wait ended.',
+          schema: named('Received', receivedSchema),
+        },
+      },
+      problems: REFUSALS,
+      async handle({ user, params, body, reply }) {
+        const messages = await user.receiving.receive({
+          ...body,
+          queue: params.name,
+          signal: hangUpSignal(reply),
+        });
+        return messagesJson(gateway, reply, `{"messages":[${messages.join(',')}]}`);
+      },
+    }),
+    route({
+      ...RECEIVING,
+      method: 'GET',
+      path: '/v1/queues/:name/stream',
+      operationId: 'stream',
+      summary: 'Receive as Server-Sent Events',
+      description:
+        "Each event's data is a ReceivedMessage. An event named `problem` holds a Problem, and ends the stream.",
+      consumes: true,
+      query: forms.stream,
+      responses: { 200: { description: 'The open stream.', content: { 'text/event-stream': TEXT } } },
+      problems: REFUSALS,
+      handle: ({ user, params, query, reply }) =>
+        sendEvents(
+          gateway,
+          reply,
+          user.receiving.stream({ ...query, queue: params.name, signal: hangUpSignal(reply) }),
+        ),
+    }),
+    route({
+      ...RECEIVING,
+      method: 'GET',
+      path: '/v1/queues/:name/messages',
+      operationId: 'browse',
+      summary: 'Browse without consuming',
+      query: forms.browse,
+      responses: {
+        200: {
+          description: 'The first messages that are not leased.',
+          schema: named('Browsed', browsedSchema),
+        },
+      },
+      problems: REFUSALS,
+      async handle({ user, params, query, reply }) {
+        const { messages, more } = await user.browse({
+          ...query,
+          queue: params.name,
+          signal: hangUpSignal(reply),
+        });
+        return messagesJson(gateway, reply, `{"messages":[${messages.join(',')}],"more":${String(more)}}`);
+      },
+    }),
+  ];
 }

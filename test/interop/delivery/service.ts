@@ -12,6 +12,9 @@ export async function startHub(broker, settings = {}) {
     count: (event, _name, messages) => (counts[event] = (counts[event] ?? 0) + messages),
     reconnected() {},
     blocked() {},
+    consumerClosed() {},
+    webhookCalled() {},
+    webhookPaused() {},
     log: { info: note, warn: note, error: note },
   };
   const hub = new DeliveryService({
