@@ -1,12 +1,13 @@
 export { BufferPool, type BufferPoolOptions } from './buffer/buffer-pool.js';
 export { ByteBuf, EMPTY_BUFFER } from './buffer/byte-buf.js';
 export { ByteBufList } from './buffer/byte-buf-list.js';
+export { asBuffer } from './buffer/bytes.js';
 export type { Charset } from './buffer/charsets.js';
 export { CompositeByteBuf } from './buffer/composite-byte-buf.js';
 export { BufferError, type BufferErrorCode } from './buffer/errors.js';
 export { hexDump, type HexDumpOptions } from './buffer/hex-dump.js';
 export { toInt64, type Int64 } from './buffer/int64.js';
-export type { ByteProcessor } from './buffer/searchable-buffer.js';
+export type { ByteProcessor } from './buffer/search.js';
 export { readableOf } from './buffer/streams.js';
 // eslint-disable-next-line @typescript-eslint/no-deprecated -- released under that name
 export { CodecError, CorewireError, errorMessage, messageOf } from './errors.js';
@@ -16,7 +17,6 @@ export { SimpleString } from './wire/simple-string.js';
 export type { FieldPath, FieldSpan } from './wire/field-trace.js';
 export { TypedProperties, type Property } from './wire/typed-properties.js';
 export {
-  asBuffer,
   inferType,
   MAX_ITEMS,
   typedValue,

@@ -1,7 +1,7 @@
 import { Buffer } from 'node:buffer';
 import { ActiveMQBuffer } from '../wire/active-mq-buffer.js';
 import { checkSize, MAX_CAPACITY } from './checks.js';
-import { Memory, type Lease } from './memory.js';
+import { Memory, type Allocator } from './memory.js';
 
 export interface BufferPoolOptions {
   /** The capacity that an acquired buffer starts with. Defaults to 16 KiB. */
@@ -23,7 +23,7 @@ export class BufferPool {
   /** Zeroed arrays, by their length, which is a power of two. */
   private readonly idle = new Map<number, Buffer[]>();
   private idleTotal = 0;
-  private leases = 0;
+  private borrowers = 0;
 
   constructor(options: BufferPoolOptions = {}) {
     this.maxCapacity = checkSize('maxCapacity', options.maxCapacity ?? MAX_CAPACITY);
@@ -39,21 +39,21 @@ export class BufferPool {
 
   /** How many acquired buffers have not been released. */
   get inUse(): number {
-    return this.leases;
+    return this.borrowers;
   }
 
   /** An empty, zeroed, growable buffer with one reference. */
   acquire(initialCapacity = this.initialCapacity): ActiveMQBuffer {
     checkSize('initialCapacity', initialCapacity, this.maxCapacity);
-    const lease = this.lease();
+    const allocator = this.newAllocator();
     // The buffer object is always new, so that a stale holder gets an error instead of another's bytes.
-    return new ActiveMQBuffer(new Memory(lease.allocate(initialCapacity), this.maxCapacity, lease), 0);
+    return new ActiveMQBuffer(new Memory(allocator.allocate(initialCapacity), this.maxCapacity, allocator), 0);
   }
 
   /** Outgrown arrays come back only at the end, since a Node Buffer view may still point into them. */
-  private lease(): Lease {
+  private newAllocator(): Allocator {
     const borrowed: Buffer[] = [];
-    this.leases++;
+    this.borrowers++;
     return {
       allocate: (length) => {
         const rounded = length <= 1 ? 1 : 2 ** (32 - Math.clz32(length - 1));
@@ -63,7 +63,7 @@ export class BufferPool {
         return length === rounded ? array : array.subarray(0, length);
       },
       end: () => {
-        this.leases--;
+        this.borrowers--;
         for (const array of borrowed.splice(0)) this.give(array);
       },
     };

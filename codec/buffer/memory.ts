@@ -6,7 +6,7 @@ import { releasedError } from './errors.js';
 const NO_NUMBERS = new DataView(new ArrayBuffer(0));
 
 /** Where a pooled buffer gets its arrays. */
-export interface Lease {
+export interface Allocator {
   /** Exactly `length` zero bytes. */
   allocate(length: number): Buffer;
   /** Gives back everything that `allocate` returned. */
@@ -43,16 +43,16 @@ export class Memory {
   declare bytes: Buffer;
   declare refCount: number;
   declare readonly maxCapacity: number;
-  declare readonly lease: Lease | undefined;
+  declare readonly allocator: Allocator | undefined;
   declare readonly scattered: ScatteredBytes | undefined;
   /** Views `bytes` once `withNumbers` has been called. */
   declare numbers: DataView;
 
-  constructor(bytes: Buffer, maxCapacity: number, lease?: Lease, scattered?: ScatteredBytes) {
+  constructor(bytes: Buffer, maxCapacity: number, allocator?: Allocator, scattered?: ScatteredBytes) {
     this.bytes = bytes;
     this.refCount = 1;
     this.maxCapacity = maxCapacity;
-    this.lease = lease;
+    this.allocator = allocator;
     this.scattered = scattered;
     this.numbers = NO_NUMBERS;
   }
@@ -184,7 +184,7 @@ export class Memory {
       this.scattered.resize(capacity);
       return;
     }
-    const resized = this.lease?.allocate(capacity) ?? allocateZeroed(capacity);
+    const resized = this.allocator?.allocate(capacity) ?? allocateZeroed(capacity);
     this.bytes.copy(resized);
     this.bytes = resized;
     this.numbers = NO_NUMBERS;
@@ -206,7 +206,7 @@ export class Memory {
     if (this.refCount > 0) return false;
     this.bytes = NO_BYTES;
     this.numbers = NO_NUMBERS;
-    this.lease?.end();
+    this.allocator?.end();
     this.scattered?.release();
     return true;
   }

@@ -1,8 +1,14 @@
 import { Readable, Writable } from 'node:stream';
-import type { BulkBuffer } from './bulk-buffer.js';
+
+/** What a stream needs of a ByteBuf. */
+interface Streamable {
+  readonly readableBytes: number;
+  readBuffer(length: number): Buffer;
+  writeBytes(source: Uint8Array): unknown;
+}
 
 /** Consumes `buffer` on demand, and ends when nothing is readable. Each chunk is a copy. */
-export function readableOf(buffer: BulkBuffer): Readable {
+export function readableOf(buffer: Streamable): Readable {
   return new Readable({
     read(size) {
       // A stream turns what `read` throws into its error event.
@@ -13,7 +19,7 @@ export function readableOf(buffer: BulkBuffer): Readable {
 }
 
 /** Appends to `buffer`, and fails at the first chunk that would pass its maximum capacity. */
-export function writableOf(buffer: BulkBuffer): Writable {
+export function writableOf(buffer: Streamable): Writable {
   return new Writable({
     write(chunk: Buffer, _encoding, done) {
       try {

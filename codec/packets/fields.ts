@@ -104,26 +104,28 @@ export function enumeration(names: Readonly<Record<string, number>>, fallback: n
   };
 }
 
-function marked<T>(of: Field<T>, marker: number): Field<T | null> {
+/** `00`, or `01` and the value. */
+export function nullable<T>(of: Field<T>): Field<T | null> {
+  const write = (buffer: ActiveMQBuffer, value: T): void => of.write(buffer, value);
   return {
-    shape: { kind: 'nullable', of, marker },
+    shape: { kind: 'nullable', of, marker: 1 },
     fallback: () => null,
-    read: (buffer, trace) => (buffer.readByte() === 0 ? null : of.read(buffer, trace)),
-    write(buffer, value) {
-      if (value === null) buffer.writeByte(0);
-      else of.write(buffer.writeByte(marker), value);
-    },
+    read: (buffer, trace) => buffer.readNullable(() => of.read(buffer, trace)),
+    write: (buffer, value) => buffer.writeNullable(value, write),
   };
 }
 
-/** `00`, or `01` and the value. */
-export function nullable<T>(of: Field<T>): Field<T | null> {
-  return marked(of, 1);
-}
-
-/** `00`, or `ff` and the value: Java writes these markers as booleans. */
+/** A boolean that says whether the value follows. */
 export function flagged<T>(of: Field<T>): Field<T | null> {
-  return marked(of, -1);
+  return {
+    shape: { kind: 'nullable', of, marker: -1 },
+    fallback: () => null,
+    read: (buffer, trace) => (buffer.readBoolean() ? of.read(buffer, trace) : null),
+    write(buffer, value) {
+      buffer.writeBoolean(value !== null);
+      if (value !== null) of.write(buffer, value);
+    },
+  };
 }
 
 export function list<T>(of: Field<T>): Field<T[]> {

@@ -1,6 +1,6 @@
 import type { Buffer } from 'node:buffer';
-import type { Extent, Transferable } from '../buffer/bulk-buffer.js';
-import { ByteBuf } from '../buffer/byte-buf.js';
+import type { Extent } from '../buffer/bulk-copy.js';
+import { ByteBuf, type Transferable } from '../buffer/byte-buf.js';
 import { checkBoolean, checkInt } from '../buffer/checks.js';
 import { BufferError } from '../buffer/errors.js';
 import { toInt64, type Int64 } from '../buffer/int64.js';
@@ -54,58 +54,76 @@ export class ActiveMQBuffer extends ByteBuf {
     return this.readBytes(target, ...extent);
   }
 
+  /** Reads `00` as null, and after any other marker calls `read`. If that throws, nothing is consumed. */
+  readNullable<Value>(read: (buffer: this) => Value): Value | null {
+    return this.atomically(() => (this.readByte() === NULL ? null : read(this)));
+  }
+
+  /**
+   * Writes `00` for null or undefined, and otherwise `01` before it calls `write`. A `measure` that checks the
+   * value and gives its size makes the write all or nothing.
+   */
+  writeNullable<Value>(
+    value: Nullable<Value>,
+    write: (buffer: this, value: Value) => unknown,
+    measure?: (value: Value) => number,
+  ): this {
+    if (value === null || value === undefined) return this.writeByte(NULL);
+    if (measure) this.locateAppend(1 + measure(value));
+    write(this.writeByte(NOT_NULL), value);
+    return this;
+  }
+
   readNullableBoolean(): boolean | null {
-    return this.readMarker(1) ? this.readBoolean() : null;
+    return this.readNullable((buffer) => buffer.readBoolean());
   }
 
   writeNullableBoolean(value: Nullable<boolean>): this {
-    if (value === null || value === undefined) return this.writeByte(NULL);
-    checkBoolean(value);
-    return this.writeMarker(1).writeBoolean(value);
+    return this.writeNullable(value, (buffer, each) => buffer.writeBoolean(each), booleanBytes);
   }
 
   readNullableInt(): number | null {
-    return this.readMarker(4) ? this.readInt() : null;
+    return this.readNullable((buffer) => buffer.readInt());
   }
 
   writeNullableInt(value: Nullable<number>): this {
-    if (value === null || value === undefined) return this.writeByte(NULL);
-    checkInt(value);
-    return this.writeMarker(4).writeInt(value);
+    return this.writeNullable(value, (buffer, each) => buffer.writeInt(each), intBytes);
   }
 
   readNullableLong(): bigint | null {
-    return this.readMarker(8) ? this.readLong() : null;
+    return this.readNullable((buffer) => buffer.readLong());
   }
 
   readNullableInt64(): Int64 | null {
-    return this.readMarker(8) ? this.readInt64() : null;
+    return this.readNullable((buffer) => buffer.readInt64());
   }
 
   writeNullableLong(value: Nullable<Int64>): this {
-    if (value === null || value === undefined) return this.writeByte(NULL);
-    const checked = toInt64(value);
-    return this.writeMarker(8).writeLong(checked);
+    return this.writeNullable(value, (buffer, each) => buffer.writeLong(each), longBytes);
   }
 
   readSimpleString(): SimpleString {
-    const length = this.peekLength(0);
+    const length = this.peekLength();
     const value = SimpleString.of(this.memory.view(this.base + this.reader + 4, length));
     this.reader += 4 + length;
     return value;
   }
 
   readNullableSimpleString(): SimpleString | null {
-    return this.atomically(() => (this.readMarker(4) ? this.readSimpleString() : null));
+    return this.readNullable((buffer) => buffer.readSimpleString());
   }
 
   /** A SimpleString as a plain string. */
   readSimpleText(): string {
-    return this.readUnits(0);
+    const length = this.peekLength();
+    if ((length & 1) !== 0) throw malformed(`an odd byte count, ${length}`);
+    const text = this.memory.decode(this.base + this.reader + 4, length, decodeUtf16LE);
+    this.reader += 4 + length;
+    return text;
   }
 
   readNullableSimpleText(): string | null {
-    return this.skipNull() ? null : this.readUnits(1);
+    return this.readNullable((buffer) => buffer.readSimpleText());
   }
 
   /**
@@ -113,7 +131,7 @@ export class ActiveMQBuffer extends ByteBuf {
    * an odd last byte is not part of the text.
    */
   readName(): string {
-    const length = this.peekLength(0);
+    const length = this.peekLength();
     const at = this.base + this.reader + 4;
     const name =
       at + length <= this.memory.bytes.length
@@ -133,8 +151,7 @@ export class ActiveMQBuffer extends ByteBuf {
   }
 
   writeNullableSimpleString(value: Nullable<Text>): this {
-    if (value === null || value === undefined) return this.writeByte(NULL);
-    return this.writeMarker(4 + byteLengthOf(value)).writeSimpleString(value);
+    return this.writeNullable(value, (buffer, each) => buffer.writeSimpleString(each), simpleStringBytes);
   }
 
   /** The counterpart of `readName`. */
@@ -182,16 +199,23 @@ export class ActiveMQBuffer extends ByteBuf {
   }
 
   readNullableString(): string | null {
-    return this.atomically(() => (this.readMarker(4) ? this.readCountedString() : null));
+    return this.readNullable((buffer) => buffer.readCountedString());
   }
 
   writeString(value: Text): this {
-    return this.writeCountedString(textOf(value), false);
+    const text = textOf(value);
+    const units = text.length;
+    const size = stringBytes(text);
+    this.locateAppend(size);
+    this.writeInt(units);
+    if (units >= SIMPLE_STRING_UNITS) return this.writeSimpleString(text);
+    if (units >= UTF_STRING_UNITS) return this.writeMeasuredUTF(text, size - 6);
+    this.memory.encode(this.append(2 * units), 2 * units, encodeUtf16BE, text);
+    return this;
   }
 
   writeNullableString(value: Nullable<Text>): this {
-    if (value === null || value === undefined) return this.writeByte(NULL);
-    return this.writeCountedString(textOf(value), true);
+    return this.writeNullable(value, (buffer, each) => buffer.writeString(each), stringBytes);
   }
 
   /** Reads two-byte chars up to a newline, as Artemis does, and drops the newline. */
@@ -217,42 +241,12 @@ export class ActiveMQBuffer extends ByteBuf {
     return new ActiveMQBuffer(memory, writerIndex, base, sliceLength);
   }
 
-  /** Consumes the marker if it says null. */
-  private skipNull(): boolean {
-    if (this.memory.int8(this.locateNext(1)) !== NULL) return false;
-    this.reader++;
-    return true;
-  }
-
-  /** Whether a value follows. The marker is consumed only if the value's `length` bytes are there too. */
-  private readMarker(length: number): boolean {
-    if (this.skipNull()) return false;
-    this.locateNext(1 + length);
-    this.reader++;
-    return true;
-  }
-
-  /** Writes the marker only if the value's `length` bytes fit too. */
-  private writeMarker(length: number): this {
-    this.memory.put8(this.locateAppend(1 + length), NOT_NULL);
-    this.writer++;
-    return this;
-  }
-
-  /** The byte count that lies `skip` bytes ahead, once it is known that so many bytes follow it. */
-  private peekLength(skip: number): number {
-    const length = this.memory.int32(this.locateNext(skip + 4) + skip);
+  /** The byte count that comes next, once it is known that so many bytes follow it. */
+  private peekLength(): number {
+    const length = this.memory.int32(this.locateNext(4));
     if (length < 0) throw malformed(`a negative length, ${length}`);
-    this.locateNext(skip + 4 + length);
+    this.locateNext(4 + length);
     return length;
-  }
-
-  private readUnits(skip: number): string {
-    const length = this.peekLength(skip);
-    if ((length & 1) !== 0) throw malformed(`an odd byte count, ${length}`);
-    const text = this.memory.decode(this.base + this.reader + skip + 4, length, decodeUtf16LE);
-    this.reader += skip + 4 + length;
-    return text;
   }
 
   private writeSimpleBytes(value: SimpleString): this {
@@ -283,20 +277,6 @@ export class ActiveMQBuffer extends ByteBuf {
     return text;
   }
 
-  private writeCountedString(text: string, marked: boolean): this {
-    const units = text.length;
-    const asUtf = units >= UTF_STRING_UNITS && units < SIMPLE_STRING_UNITS;
-    const length = asUtf ? utfLength(text) : units * 2;
-    const innerPrefix = units < UTF_STRING_UNITS ? 0 : asUtf ? 2 : 4;
-    if (marked) this.writeMarker(4 + innerPrefix + length);
-    else this.locateAppend(4 + innerPrefix + length);
-    this.writeInt(units);
-    if (asUtf) return this.writeMeasuredUTF(text, length);
-    if (units >= SIMPLE_STRING_UNITS) return this.writeSimpleString(text);
-    this.memory.encode(this.append(length), length, encodeUtf16BE, text);
-    return this;
-  }
-
   /** Puts `readerIndex` back if a read of several parts fails halfway. */
   private atomically<Value>(read: () => Value): Value {
     const start = this.reader;
@@ -311,6 +291,33 @@ export class ActiveMQBuffer extends ByteBuf {
 
 function byteLengthOf(value: Text): number {
   return value instanceof SimpleString ? value.byteLength : textOf(value).length * 2;
+}
+
+// Each of these checks a value, and gives its size on the wire.
+
+function booleanBytes(value: boolean): number {
+  checkBoolean(value);
+  return 1;
+}
+
+function intBytes(value: number): number {
+  checkInt(value);
+  return 4;
+}
+
+function longBytes(value: Int64): number {
+  toInt64(value);
+  return 8;
+}
+
+function simpleStringBytes(value: Text): number {
+  return 4 + byteLengthOf(value);
+}
+
+function stringBytes(value: Text): number {
+  const text = textOf(value);
+  if (text.length < UTF_STRING_UNITS) return 4 + 2 * text.length;
+  return 4 + (text.length < SIMPLE_STRING_UNITS ? 2 + utfLength(text) : simpleStringBytes(text));
 }
 
 function malformed(fault: string): BufferError {

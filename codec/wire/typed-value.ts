@@ -1,4 +1,5 @@
 import { floatToBits } from '../buffer/bits.js';
+import { asBuffer } from '../buffer/bytes.js';
 import type { Views } from '../buffer/memory.js';
 import { CodecError } from '../errors.js';
 import { putBytes, putDouble, putLong, putText } from './put.js';
@@ -107,9 +108,7 @@ export function typedValue(value: ValueInput, type: ValueType = inferType(value)
   return { type, value: checkValue(value, type, 'value') } as TypedValue;
 }
 
-export function asBuffer(bytes: Uint8Array): Buffer {
-  return Buffer.isBuffer(bytes) ? bytes : Buffer.from(bytes.buffer, bytes.byteOffset, bytes.byteLength);
-}
+export { asBuffer };
 
 export function readValueType(cursor: ReadCursor): ValueType {
   const tag = cursor.byte();

@@ -1,7 +1,7 @@
 import { Option } from 'commander';
 import type { Command } from 'commander';
 import type { DecodedFrame, DecodeOptions } from '../../fixtures/decode.js';
-import { escapeControls } from '../../fixtures/terminal-text.js';
+import { escapeControls } from '../../support/terminal-text.js';
 import { WIRE_FORMATS } from '../../fixtures/wire-output.js';
 import { integerBetween } from '../arguments.js';
 import { protocolVersionOption } from '../codec-options.js';

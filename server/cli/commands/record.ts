@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
 import type { DecodedFrame } from '../../fixtures/decode.js';
-import { escapeControls } from '../../fixtures/terminal-text.js';
+import { escapeControls } from '../../support/terminal-text.js';
 import { parsePort } from '../arguments.js';
 import { printNotice } from '../exit.js';
 import { writeOutput } from '../io.js';
