@@ -1,4 +1,4 @@
-export { BufferPool, type BufferPoolOptions } from './buffer/buffer-pool.js';
+export { BufferPool, type BufferPoolOptions } from './wire/buffer-pool.js';
 export { ByteBuf, EMPTY_BUFFER } from './buffer/byte-buf.js';
 export { ByteBufList } from './buffer/byte-buf-list.js';
 export { asBuffer } from './buffer/bytes.js';
@@ -27,25 +27,7 @@ export {
   type ValueType,
 } from './wire/typed-value.js';
 
-export { readBody, writeBody, type Body } from './message/bodies.js';
-export {
-  DEFAULT_MAX_INFLATED_BYTES,
-  deflateMessage,
-  inflateMessage,
-  isCompressed,
-} from './message/compression.js';
-export { BodyType, CoreMessage, DEFAULT_PRIORITY } from './message/core-message.js';
-export {
-  Header,
-  markAsUserId,
-  messageIdOf,
-  newUserId,
-  readHeaders,
-  RoutingType,
-  writeHeaders,
-  type MessageHeaders,
-  type Routing,
-} from './message/headers.js';
+export * from './message/index.js';
 
 export { DisconnectReason, type Connector } from './packets/connection-packets.js';
 export { hasSecret, type Declaration, type Extension } from './packets/declare.js';

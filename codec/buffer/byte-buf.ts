@@ -1,14 +1,43 @@
 import { Buffer } from 'node:buffer';
 import type { Readable, Writable } from 'node:stream';
-import { doubleFromBits, doubleHigh, doubleLow, floatFromBits, floatToBits, swap16, swap24, swap32 } from './bits.js';
+import {
+  doubleFromBits,
+  doubleHigh,
+  doubleLow,
+  floatFromBits,
+  floatToBits,
+  swap16,
+  swap24,
+  swap32,
+} from './bits.js';
 import { bytesIn, copyInto, fillWithZeros, lengthOf, type Extent } from './bulk-copy.js';
 import { allocateZeroed, asBuffer, type Bytes } from './bytes.js';
 import { decodeText, encodeText, type Charset } from './charsets.js';
-import { badRange, charCode, checkBoolean, checkByte, checkInt, checkMedium, checkRange, checkShort, checkSize, isSize, MAX_CAPACITY, unsignedIntBits } from './checks.js';
+import {
+  badRange,
+  charCode,
+  checkBoolean,
+  checkByte,
+  checkInt,
+  checkMedium,
+  checkRange,
+  checkShort,
+  checkSize,
+  isSize,
+  MAX_CAPACITY,
+  unsignedIntBits,
+} from './checks.js';
 import { BufferError, readOnlyError, underflowError } from './errors.js';
 import { int64FromBits, longFromBits, longHigh, longLow, type Int64 } from './int64.js';
 import { EMPTY_MEMORY, Memory } from './memory.js';
-import { firstIndexIn, lastIndexIn, nettyHash, scanBackwards, scanForwards, type ByteProcessor } from './search.js';
+import {
+  firstIndexIn,
+  lastIndexIn,
+  nettyHash,
+  scanBackwards,
+  scanForwards,
+  type ByteProcessor,
+} from './search.js';
 import { readableOf, writableOf } from './streams.js';
 
 const DEFAULT_CAPACITY = 256;
@@ -844,10 +873,7 @@ export class ByteBuf {
 
   /** Orders by the readable bytes, unsigned: -1, 0 or 1. */
   compareTo(other: ByteBuf | Bytes): number {
-    return Buffer.compare(
-      this.content(),
-      other instanceof ByteBuf ? other.content() : asBuffer(other),
-    );
+    return Buffer.compare(this.content(), other instanceof ByteBuf ? other.content() : asBuffer(other));
   }
 
   /** Netty's hash of the readable bytes. */
@@ -914,9 +940,7 @@ export class ByteBuf {
   }
 
   /** With a charset, decodes the readable bytes or a range. Without, describes the indexes. */
-  toString(
-    ...args: [charset?: Charset] | [index: number, length: number, charset: Charset]
-  ): string {
+  toString(...args: [charset?: Charset] | [index: number, length: number, charset: Charset]): string {
     if (args.length === 3) return this.getCharSequence(...args);
     if (args[0] !== undefined) return this.getCharSequence(this.reader, this.readableBytes, args[0]);
     if (this.refCnt === 0) return `${this.constructor.name}(released)`;

@@ -30,20 +30,30 @@ export function lastIndexIn(views: Buffer[], byte: number): number {
 
 // A scan reads each byte anew, since the processor may change or release the buffer.
 
-export function scanForwards(buffer: Indexed, index: number, length: number, processor: ByteProcessor): number {
+export function scanForwards(
+  buffer: Indexed,
+  index: number,
+  length: number,
+  processor: ByteProcessor,
+): number {
   for (let i = index; i < index + length; i++) if (!processor(buffer.getByte(i))) return i;
   return -1;
 }
 
-export function scanBackwards(buffer: Indexed, index: number, length: number, processor: ByteProcessor): number {
+export function scanBackwards(
+  buffer: Indexed,
+  index: number,
+  length: number,
+  processor: ByteProcessor,
+): number {
   for (let i = index + length - 1; i >= index; i--) if (!processor(buffer.getByte(i))) return i;
   return -1;
 }
 
 export function nettyHash(bytes: Buffer): number {
-    let hash = 1;
-    let i = 0;
-    for (; i + 4 <= bytes.length; i += 4) hash = (Math.imul(31, hash) + bytes.readInt32BE(i)) | 0;
-    for (; i < bytes.length; i++) hash = (Math.imul(31, hash) + bytes.readInt8(i)) | 0;
-    return hash === 0 ? 1 : hash;
+  let hash = 1;
+  let i = 0;
+  for (; i + 4 <= bytes.length; i += 4) hash = (Math.imul(31, hash) + bytes.readInt32BE(i)) | 0;
+  for (; i < bytes.length; i++) hash = (Math.imul(31, hash) + bytes.readInt8(i)) | 0;
+  return hash === 0 ? 1 : hash;
 }

@@ -1,10 +1,8 @@
-import { Option } from 'commander';
 import type { Command } from 'commander';
-import type { DecodedFrame, DecodeOptions } from '../../fixtures/decode.js';
+import type { DecodedFrame, DecodeOptions } from '../../fixtures/index.js';
 import { escapeControls } from '../../support/terminal-text.js';
-import { WIRE_FORMATS } from '../../fixtures/wire-output.js';
 import { integerBetween } from '../arguments.js';
-import { protocolVersionOption } from '../codec-options.js';
+import { protocolVersionOption, wireFormatOption } from '../codec-options.js';
 import { printNotice } from '../exit.js';
 import { readInput, writeOutput } from '../io.js';
 
@@ -23,7 +21,7 @@ export function addDecodeCommand(program: Command): void {
     .command('decode')
     .description('turn wire bytes into JSON Lines, one packet a line')
     .argument('[file]', 'one direction of a conversation (default: standard input)')
-    .addOption(new Option('--from <format>', 'format of the input (default: detected)').choices(WIRE_FORMATS))
+    .addOption(wireFormatOption('--from', 'format of the input (default: detected)'))
     .addOption(protocolVersionOption('version until the stream states one'))
     .option('--explain', 'print each byte range beside its field, with passwords hidden')
     .option('--redact', 'replace passwords in the JSON, as is always done on a terminal')

@@ -1,9 +1,6 @@
-import { Option } from 'commander';
 import type { Command } from 'commander';
-import type { EncodeOptions } from '../../fixtures/encode.js';
-import { formatFrames, WIRE_FORMATS } from '../../fixtures/wire-output.js';
-import type { WireFormat } from '../../fixtures/wire-output.js';
-import { charsetOption, protocolVersionOption } from '../codec-options.js';
+import type { EncodeOptions, WireFormat } from '../../fixtures/index.js';
+import { charsetOption, protocolVersionOption, wireFormatOption } from '../codec-options.js';
 import { readInput, writeOutput } from '../io.js';
 
 interface Flags extends EncodeOptions {
@@ -16,12 +13,11 @@ Examples:
   corewire decode in.bin | corewire encode > same.bin`;
 
 export function addEncodeCommand(program: Command): void {
-  const to = new Option('--to <format>', 'format of the output (default: binary, or hex on a terminal)');
   program
     .command('encode')
     .description('turn packets in JSON into wire bytes')
     .argument('[file]', 'JSON Lines, a JSON array or one object (default: standard input)')
-    .addOption(to.choices(WIRE_FORMATS))
+    .addOption(wireFormatOption('--to', 'format of the output (default: binary, or hex on a terminal)'))
     .addOption(protocolVersionOption('version until a packet states one'))
     .addOption(charsetOption())
     .addHelpText('after', EXAMPLES)
@@ -29,7 +25,7 @@ export function addEncodeCommand(program: Command): void {
 }
 
 async function encode(file: string | undefined, flags: Flags): Promise<void> {
-  const { encodeStream } = await import('../../fixtures/encode.js');
+  const { encodeStream, formatFrames } = await import('../../fixtures/index.js');
   const format = flags.to ?? (process.stdout.isTTY ? 'hex' : 'binary');
   for await (const chunk of formatFrames(encodeStream(readInput(file), flags), format))
     await writeOutput(chunk);

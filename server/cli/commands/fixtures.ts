@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import type { Fixture } from '../../fixtures/corpus.js';
+import type { Fixture } from '../../fixtures/index.js';
 import { integerBetween } from '../arguments.js';
 import { charsetOption, protocolVersionOption } from '../codec-options.js';
 import { printNotice, UsageError } from '../exit.js';

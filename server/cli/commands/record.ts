@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import type { DecodedFrame } from '../../fixtures/decode.js';
+import type { DecodedFrame } from '../../fixtures/index.js';
 import { escapeControls } from '../../support/terminal-text.js';
 import { parsePort } from '../arguments.js';
 import { printNotice } from '../exit.js';

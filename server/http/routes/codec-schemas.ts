@@ -1,7 +1,7 @@
 import { z } from 'zod';
 import { LATEST_VERSION, OLDEST_VERSION } from '../../../codec/index.js';
 import { packetJsonSchema } from '../../../schemas/packet/packet-json.js';
-import { WIRE_FORMATS } from '../../fixtures/wire-output.js';
+import { WIRE_FORMATS } from '../../fixtures/formats/wire-output.js';
 
 const protocolVersion = z.coerce
   .number()

@@ -1,7 +1,7 @@
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
 import { BufferPool } from '../../../codec/index.js';
-import { fails, refuses } from './refuses.js';
+import { fails, refuses } from '../buffer/refuses.js';
 
 test('memory is reused, and comes back zeroed even past writerIndex', () => {
   const pool = new BufferPool({ initialCapacity: 64 });

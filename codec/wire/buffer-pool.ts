@@ -1,7 +1,7 @@
 import { Buffer } from 'node:buffer';
-import { ActiveMQBuffer } from '../wire/active-mq-buffer.js';
-import { checkSize, MAX_CAPACITY } from './checks.js';
-import { Memory, type Allocator } from './memory.js';
+import { ActiveMQBuffer } from './active-mq-buffer.js';
+import { checkSize, MAX_CAPACITY } from '../buffer/checks.js';
+import { Memory, type Allocator } from '../buffer/memory.js';
 
 export interface BufferPoolOptions {
   /** The capacity that an acquired buffer starts with. Defaults to 16 KiB. */
@@ -47,7 +47,10 @@ export class BufferPool {
     checkSize('initialCapacity', initialCapacity, this.maxCapacity);
     const allocator = this.newAllocator();
     // The buffer object is always new, so that a stale holder gets an error instead of another's bytes.
-    return new ActiveMQBuffer(new Memory(allocator.allocate(initialCapacity), this.maxCapacity, allocator), 0);
+    return new ActiveMQBuffer(
+      new Memory(allocator.allocate(initialCapacity), this.maxCapacity, allocator),
+      0,
+    );
   }
 
   /** Outgrown arrays come back only at the end, since a Node Buffer view may still point into them. */
