@@ -1,12 +1,24 @@
+import { ExceptionCode } from '../../../codec/index.js';
+import { BrokerError } from '../errors.js';
+
+/** Parentheses, and what hides them from the broker's parser: literals, quoted names and comments. */
+const TOKEN = /'[^']*'?|"[^"]*"?|--[^\r\n]*|\/\*[^]*?(?:\*\/|$)|[()]/g;
+
 /** `text` as a string literal of the broker's filter language, in which only the quote is special. */
 export function filterLiteral(text: string): string {
   return `'${text.replaceAll("'", "''")}'`;
 }
 
-/**
- * Narrows a caller's filter by a condition of ours. The broker must have accepted the filter on its own, or it
- * could close the parenthesis. The line break ends a comment.
- */
+/** Narrows a caller's filter by a condition of ours, which no text of the caller's can get around. */
 export function narrowed(filter: string, condition: string): string {
+  let depth = 0;
+  for (const [token] of filter.matchAll(TOKEN)) {
+    if (token === '(') depth++;
+    if (token === ')' && --depth < 0) {
+      const message = `Invalid filter, with a ")" that closes nothing: ${filter}`;
+      throw new BrokerError(ExceptionCode.INVALID_FILTER_EXPRESSION, message);
+    }
+  }
+  // The line break ends a comment.
   return filter.trim() === '' ? condition : `${condition} AND (${filter}\n)`;
 }
