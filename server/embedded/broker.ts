@@ -8,6 +8,7 @@ import {
   type CoreMessage,
   type Routing,
 } from '../../codec/index.js';
+import { coreFilterOf } from '../../codec/message/index.js';
 import { formatAddress } from '../transport/index.js';
 import type { BrokerState } from './protocol/broker-state.js';
 import { ServerConnection } from './protocol/server-connection.js';
@@ -30,6 +31,7 @@ export const EMBEDDED_BROKER_NOTICE =
 export interface CreateQueueOptions {
   /** Makes the queue a subscription to this topic. */
   topic?: string | undefined;
+  /** A JMS selector, or a filter in Artemis's own names. */
   filter?: string | undefined;
   exclusive?: boolean | undefined;
   maxConsumers?: number | undefined;
@@ -97,7 +99,7 @@ export class EmbeddedBroker {
   ): void {
     const routingType = topic === undefined ? RoutingType.anycast : RoutingType.multicast;
     const config = { ...plainQueue(splitName(name).queue, routingType), exclusive, maxConsumers };
-    this.#state.store.directory.createQueue(topic ?? name, { ...config, filter: parseFilter(filter) });
+    this.#state.store.directory.createQueue(topic ?? name, { ...config, filter: parseFilter(filter && coreFilterOf(filter)) });
   }
 
   /** Deletes it as an operator would: unlike a client's request, this disconnects its consumers. */

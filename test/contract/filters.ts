@@ -14,7 +14,7 @@ const SAMPLES = {
     userId: Buffer.from('abababababab1bababababababababab', 'hex'),
   },
   c: { properties: { n: 9007199254740993n, s: '東京\n🙂', raw: Buffer.of(1) } },
-  d: { properties: { n: '1', flag: 'true' } },
+  d: { properties: { n: '1', flag: 'true', NATIVE_MESSAGE_ID: 'order-17' } },
   e: {},
 };
 
@@ -70,6 +70,9 @@ const MATCHES: Record<string, string> = {
   "AMQDurable = 'DURABLE' AND AMQExpiration = 0 AND AMQTimestamp = 0 AND AMQSize > 50": 'abcde',
   "AMQAddress LIKE 'queue.%' AND AMQGroupID = 'g'": 'a',
   "AMQUserID = 'ID:abababab-abab-1bab-abab-abababababab'": 'b',
+  "AMQUserID = 'order-17'": 'd',
+  // Clients translate these names. The broker takes them for properties.
+  "JMSPriority > 4 OR JMSDeliveryMode = 'PERSISTENT'": '',
 };
 
 const INVALID = [

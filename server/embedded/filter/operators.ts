@@ -1,4 +1,5 @@
-import { Header, messageIdOf, type CoreMessage } from '../../../codec/index.js';
+import { Header, type CoreMessage } from '../../../codec/index.js';
+import { userIdText } from '../../../codec/message/index.js';
 import { encodedSize } from '../encoded-size.js';
 
 /** Whole numbers are bigints, and null is SQL's "unknown". A char or bytes property is equal to nothing. */
@@ -19,7 +20,7 @@ const HEADERS = new Map<string, (message: CoreMessage) => Operand>([
   ['AMQAddress', (message) => message.address],
   [
     'AMQUserID',
-    (message) => (message.userId ? messageIdOf(message) : readProperty(message, 'NATIVE_MESSAGE_ID')),
+    (message) => (message.userId ? userIdText(message.userId) : readProperty(message, 'NATIVE_MESSAGE_ID')),
   ],
   ['AMQGroupID', (message) => readProperty(message, Header.groupId)],
 ]);

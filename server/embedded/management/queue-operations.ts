@@ -1,4 +1,4 @@
-import { messageIdOf, type CoreMessage } from '../../../codec/index.js';
+import { userIdText, type CoreMessage } from '../../../codec/message/index.js';
 import { lacks } from '../errors.js';
 import { parseFilter } from '../filter/parser.js';
 import type { MessageStore } from '../queues/message-store.js';
@@ -75,7 +75,7 @@ function listed(message: CoreMessage): Record<string, unknown> {
   return {
     ...Object.fromEntries(Array.from(message.properties, ({ name, value }) => [name, shortened(value)])),
     messageID: id,
-    ...(message.userId && { userID: messageIdOf(message) }),
+    ...(message.userId && { userID: userIdText(message.userId) }),
     ...{ address, durable, expiration, timestamp, priority, type },
   };
 }

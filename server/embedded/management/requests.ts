@@ -1,4 +1,5 @@
-import { CoreMessage, Header, messageIdOf, errorMessage } from '../../../codec/index.js';
+import { CoreMessage, Header, errorMessage } from '../../../codec/index.js';
+import { userIdText } from '../../../codec/message/index.js';
 import { lacks } from '../errors.js';
 import type { MessageStore } from '../queues/message-store.js';
 import { addressOperations, brokerOperations } from './broker-operations.js';
@@ -23,7 +24,7 @@ export function managementReply(request: CoreMessage, store: MessageStore): Core
     reply.address = replyTo.replace(DESTINATION_PREFIX, '');
     reply.properties.set(Header.replyTo, replyTo);
   }
-  const userId = request.userId ? messageIdOf(request).slice('ID:'.length) : 'null';
+  const userId = request.userId ? userIdText(request.userId).slice('ID:'.length) : 'null';
   reply.properties.set(Header.correlationId, request.properties.get(Header.correlationId) ?? userId);
   try {
     const result = invoke(request, store) ?? null;

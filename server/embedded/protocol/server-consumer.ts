@@ -6,6 +6,8 @@ import type { MessageReference, Queue, QueueConsumer } from '../queues/queue.js'
 import type { AckingConsumer } from '../transactions/session-transactions.js';
 
 const UNLIMITED_CREDITS = -1;
+/** As Artemis sends it. */
+const MARKER_BODY = Buffer.alloc(4);
 
 /** What a consumer needs from its session. */
 export interface DeliveryChannel {
@@ -95,6 +97,7 @@ export class ServerConsumer implements QueueConsumer, AckingConsumer {
     marker.address = this.#queue.config.name;
     marker.durable = false;
     marker.priority = 0;
+    marker.body = MARKER_BODY;
     marker.properties.set(Header.forcedDelivery, sequence, 'long');
     this.#markers.push(marker);
     this.resume();

@@ -66,6 +66,13 @@ test('a test can subscribe, publish, and delete a queue under its consumers', as
   assert.equal([broker.queue('eu'), broker.usedBytes], [undefined, 0]);
 });
 
+test("a test's subscription takes a JMS selector", async () => {
+  const { broker } = await start();
+  broker.createQueue('urgent', { topic: 'alerts', filter: "JMSPriority > 5 AND JMSDeliveryMode = 'PERSISTENT'" });
+  for (const priority of [1, 9]) broker.publish('alerts', { body: String(priority), priority });
+  assert.equal(broker.queue('urgent')?.messages.map((each) => each.readText()), ['9']);
+});
+
 test("a test's own message is refused if no queue would get it", async () => {
   const { broker } = await start();
   broker.createQueue('eu', { topic: 'prices' });
