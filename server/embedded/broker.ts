@@ -99,7 +99,10 @@ export class EmbeddedBroker {
   ): void {
     const routingType = topic === undefined ? RoutingType.anycast : RoutingType.multicast;
     const config = { ...plainQueue(splitName(name).queue, routingType), exclusive, maxConsumers };
-    this.#state.store.directory.createQueue(topic ?? name, { ...config, filter: parseFilter(filter && coreFilterOf(filter)) });
+    this.#state.store.directory.createQueue(topic ?? name, {
+      ...config,
+      filter: parseFilter(filter && coreFilterOf(filter)),
+    });
   }
 
   /** Deletes it as an operator would: unlike a client's request, this disconnects its consumers. */

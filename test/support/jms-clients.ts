@@ -23,12 +23,16 @@ export function jmsClientLibraries(version: string): string {
     .split(delimiter)
     .filter((jar) => /gson-|slf4j-(api|simple)/.test(jar));
   const jars = [join(client, '*'), ...peerJars];
-  const sources = [...readdirSync(join(SOURCES, 'peer')).map((file) => `peer/${file}`), 'TemporaryQueueRequest.java']
+  const sources = [
+    ...readdirSync(join(SOURCES, 'peer')).map((file) => `peer/${file}`),
+    'TemporaryQueueRequest.java',
+  ]
     .map((file) => [basename(file), readFileSync(join(SOURCES, file), 'utf8')])
     .filter(([, code]) => code.includes('jakarta.jms'));
   const classes = buildOnce(`javax-peer-${version}-${digest(...sources.flat())}`, (draft) => {
     mkdirSync(draft);
-    for (const [file, code] of sources) writeFileSync(join(draft, file), code.replaceAll('jakarta.jms', 'javax.jms'));
+    for (const [file, code] of sources)
+      writeFileSync(join(draft, file), code.replaceAll('jakarta.jms', 'javax.jms'));
     const classpath = [...jars, compiledClasses('corewire.reference.peer.Peer')].join(delimiter);
     const files = sources.map(([file]) => join(draft, file));
     runTool('javac', ['-encoding', 'UTF-8', '--release', '17', '-cp', classpath, '-d', draft, ...files]);

@@ -68,9 +68,15 @@ test('a test can subscribe, publish, and delete a queue under its consumers', as
 
 test("a test's subscription takes a JMS selector", async () => {
   const { broker } = await start();
-  broker.createQueue('urgent', { topic: 'alerts', filter: "JMSPriority > 5 AND JMSDeliveryMode = 'PERSISTENT'" });
+  broker.createQueue('urgent', {
+    topic: 'alerts',
+    filter: "JMSPriority > 5 AND JMSDeliveryMode = 'PERSISTENT'",
+  });
   for (const priority of [1, 9]) broker.publish('alerts', { body: String(priority), priority });
-  assert.equal(broker.queue('urgent')?.messages.map((each) => each.readText()), ['9']);
+  assert.equal(
+    broker.queue('urgent')?.messages.map((each) => each.readText()),
+    ['9'],
+  );
 });
 
 test("a test's own message is refused if no queue would get it", async () => {
