@@ -37,13 +37,15 @@ export class RawJson {
 export class JsonReader {
   readonly #text: string;
   readonly #maxDepth: number;
+  readonly #maxValues: number;
   #at = 0;
   /** While a raw value is read: where its current run without white space began, and the runs before it. */
   #runStart = -1;
   #runs: TextBuilder | undefined;
   #valuesBuilt = 0;
 
-  constructor(text: string, maxDepth: number) {
+  constructor(text: string, maxDepth: number, maxValues = MAX_JSON_VALUES) {
+    this.#maxValues = maxValues;
     this.#text = text;
     this.#maxDepth = Math.min(maxDepth, MAX_JSON_DEPTH);
   }
@@ -56,9 +58,9 @@ export class JsonReader {
 
   #value(depth: number, rawKey?: string): unknown {
     const first = this.#peek();
-    if (this.#valuesBuilt++ > MAX_JSON_VALUES) {
+    if (this.#valuesBuilt++ > this.#maxValues) {
       const advice = 'only a body of type json may hold more';
-      throw new SchemaError('LIMIT_EXCEEDED', `JSON may hold ${MAX_JSON_VALUES} values at most; ${advice}`);
+      throw new SchemaError('LIMIT_EXCEEDED', `JSON may hold ${this.#maxValues} values at most; ${advice}`);
     }
     if (first === QUOTE) return this.#string();
     if (first === OPEN_OBJECT) return this.#object(depth + 1, rawKey);

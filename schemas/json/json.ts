@@ -14,8 +14,8 @@ export type JsonObject = Record<string, unknown>;
  * Parses JSON without losing anything. A number is a `number` if that is within ±2^53 and prints as it was
  * written, and a LosslessNumber otherwise (`1234567890123456789`, `1.10`, `2.0`). A repeated key is an error.
  */
-export function parseJson(text: string, options: { maxDepth?: number } = {}): unknown {
-  const reader = new JsonReader(text, options.maxDepth ?? DEFAULT_MAX_DEPTH);
+export function parseJson(text: string, options: { maxDepth?: number; maxValues?: number } = {}): unknown {
+  const reader = new JsonReader(text, options.maxDepth ?? DEFAULT_MAX_DEPTH, options.maxValues);
   const value = reader.value(0);
   reader.end();
   return value;
@@ -68,7 +68,7 @@ export function isJsonObject(value: unknown): value is JsonObject {
 }
 
 /** The whole number that a JSON number stands for exactly, such as `12`, `12.0` or `1.2e1`. */
-export function exactInteger(number: number | LosslessNumber): bigint | undefined {
+export function exactInteger(number: number | Pick<LosslessNumber, 'value'>): bigint | undefined {
   if (typeof number === 'number') return Number.isSafeInteger(number) ? BigInt(number) : undefined;
   const match = /^(-?\d{1,40})(?:\.(\d{1,40}))?(?:e([+-]?\d{1,2}))?$/i.exec(number.value);
   if (!match) return undefined;

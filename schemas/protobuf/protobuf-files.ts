@@ -10,6 +10,8 @@ import { decodeText } from '../json/text.js';
 /** Holds the well-known files that protobufjs does not have built in, such as descriptor.proto. */
 const LIBRARY_FOLDER = dirname(createRequire(import.meta.url).resolve('protobufjs'));
 const WELL_KNOWN = /(?:^|[\\/])google[\\/]protobuf[\\/](\w+\.proto)$/;
+/** These come with protoc, and hold only options for one language's generated code. */
+const LANGUAGE_FEATURES = /^google\/protobuf\/\w+_features\.proto$/;
 
 /** Root.load has no import paths, reads only UTF-8, and throws an unresolved type outside its promise. */
 export function loadProtoFiles(files: readonly string[], importPaths: readonly string[]): Root {
@@ -29,9 +31,12 @@ export function loadProtoFiles(files: readonly string[], importPaths: readonly s
     const path = explained(file, () => realpathSync(file));
     if (loaded.has(path)) return;
     loaded.add(path);
-    const parsed = explained(file, () => protobuf.parse(decodeText(readFileSync(path)), root));
+    const parsed = explained(file, () => protobuf.parse(sourceOf(path), root, { keepCase: true }));
     for (const name of parsed.imports ?? []) {
-      if (!loadBuiltIn(name)) load(findImport(name, file, importPaths) ?? missingImport(name, file));
+      if (loadBuiltIn(name)) continue;
+      const found = findImport(name, file, importPaths);
+      if (found !== undefined) load(found);
+      else if (!LANGUAGE_FEATURES.test(name)) missingImport(name, file);
     }
     for (const name of parsed.weakImports ?? []) {
       const found = loadBuiltIn(name) ? undefined : findImport(name, file, importPaths);
@@ -42,6 +47,11 @@ export function loadProtoFiles(files: readonly string[], importPaths: readonly s
   for (const file of files) load(file);
   explained(files.join(', '), () => root.resolveAll());
   return root;
+}
+
+/** The parser ends a `//` comment only at a line feed. */
+function sourceOf(path: string): string {
+  return decodeText(readFileSync(path)).replace(/\r\n?/g, '\n');
 }
 
 function findImport(name: string, importer: string, importPaths: readonly string[]): string | undefined {

@@ -1,6 +1,7 @@
 import protobuf from 'protobufjs';
 import type { Field, Reader, Type } from 'protobufjs';
 import { MAX_JSON_VALUES } from '../json/json.js';
+import { packedType } from './well-known-types.js';
 
 const LENGTH_DELIMITED = 2;
 const START_GROUP = 3;
@@ -72,9 +73,4 @@ class ValueCounter {
 function shapeOf(field: Field | undefined): Shape {
   const type = field?.resolvedType instanceof protobuf.Type ? field.resolvedType : undefined;
   return field?.map ? { entryOf: type } : type;
-}
-
-function packedType({ root }: Type, url: string): Type | undefined {
-  const found = root.lookup(`.${url.slice(url.lastIndexOf('/') + 1)}`, protobuf.Type);
-  return found instanceof protobuf.Type ? found : undefined;
 }

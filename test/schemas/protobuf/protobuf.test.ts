@@ -154,6 +154,13 @@ test('gives bytes for a body that it cannot decode, and notes unknown fields', (
   assert.match(newer.decodeError, 'left out');
 });
 
+test('a comment ends at any kind of line end', async () => {
+  for (const end of ['\r', '\r\n']) {
+    const file = write('ends.proto', ['syntax = "proto3"; // one', 'message A {} // two', 'message B {}'].join(end));
+    assert.equal((await loadProtobufTypes([file])).names, ['A', 'B']);
+  }
+});
+
 test('says which file cannot be loaded, and why', async () => {
   const cases: [string, RegExp][] = [
     [join(folder, 'none.proto'), /none\.proto.*ENOENT/],
