@@ -2,7 +2,7 @@ import { constants } from 'node:buffer';
 import { deflateSync, inflateSync } from 'node:zlib';
 import { CodecError, errorMessage } from '../errors.js';
 import type { CoreMessage } from './core-message.js';
-import { Header } from './headers.js';
+import { Header } from './property-names.js';
 
 export const DEFAULT_MAX_INFLATED_BYTES = 64 * 1024 * 1024;
 

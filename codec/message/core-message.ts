@@ -1,3 +1,4 @@
+import { asBuffer, NO_BYTES } from '../buffer/bytes.js';
 import { checkByte } from '../buffer/checks.js';
 import type { Int64 } from '../buffer/int64.js';
 import type { Views } from '../buffer/memory.js';
@@ -9,7 +10,6 @@ import { putBytes, putLong, putText } from '../wire/put.js';
 import { TEXT_PREFIX_BYTES, type ReadCursor } from '../wire/read-cursor.js';
 import { textOf } from '../wire/simple-string.js';
 import { TypedProperties } from '../wire/typed-properties.js';
-import { asBuffer } from '../wire/typed-value.js';
 
 export const BodyType = {
   default: 0,
@@ -29,7 +29,6 @@ export const USER_ID_BYTES = 16;
 const BODY_LENGTH_BIAS = 13;
 /** Three longs, three bytes, and the markers of the address and the user id. */
 const FIXED_HEADER_BYTES = 29;
-const NO_BYTES = Buffer.alloc(0);
 
 /** A Core message. Decoding copies what it keeps, so a message never changes under its holder. */
 export class CoreMessage {

@@ -2,9 +2,6 @@ import type { CoreMessage } from './core-message.js';
 import { DESTINATION_PREFIX, readForeignHeaders } from './foreign-headers.js';
 import { Header } from './property-names.js';
 
-export { Header };
-export { markAsUserId, messageIdOf, newUserId } from './message-id.js';
-
 export const RoutingType = { multicast: 0, anycast: 1 } as const;
 export type Routing = keyof typeof RoutingType;
 

@@ -29,7 +29,8 @@ function refuse(path: Path, problem: string, json: unknown): never {
 }
 
 function readMessage(type: Type, json: unknown, path: Path, depth: number): object {
-  if (depth > MAX_DEPTH) throw fieldError('LIMIT_EXCEEDED', path, `messages may nest to a depth of ${MAX_DEPTH} at most`);
+  if (depth > MAX_DEPTH)
+    throw fieldError('LIMIT_EXCEEDED', path, `messages may nest to a depth of ${MAX_DEPTH} at most`);
   const form = jsonFormOf(type);
   if (form === 'text') return readTextForm(type, json, path);
   if (form === 'onlyField' || form === 'value') {
@@ -65,7 +66,8 @@ function readAny(type: Type, json: JsonObject, path: Path, depth: number): objec
   const hasOwnForm = jsonFormOf(packed) !== undefined;
   const stray = hasOwnForm ? Object.keys(fields).find((key) => key !== 'value') : undefined;
   if (stray !== undefined) throw unknownFieldError(path, stray, ['value']);
-  if (hasOwnForm && fields.value === undefined) refuse([...path, 'value'], `expected a ${packed.name}`, undefined);
+  if (hasOwnForm && fields.value === undefined)
+    refuse([...path, 'value'], `expected a ${packed.name}`, undefined);
   const bytes = hasOwnForm
     ? protobufFromJson(packed, fields.value, [...path, 'value'], depth + 1)
     : protobufFromJson(packed, fields, path, depth + 1);
@@ -88,7 +90,12 @@ function readFields(type: Type, json: JsonObject, path: Path, depth: number): ob
     message[field.name] = readField(field, value, [...path, key], depth);
   }
   const missing = type.fieldsArray.find((field) => field.required && !(field.name in message));
-  if (missing) throw fieldError('INVALID_FIELD', [...path, ...jsonNamesOf(missing).slice(0, 1)], 'this field is required');
+  if (missing)
+    throw fieldError(
+      'INVALID_FIELD',
+      [...path, ...jsonNamesOf(missing).slice(0, 1)],
+      'this field is required',
+    );
   return message;
 }
 
@@ -181,7 +188,10 @@ function readFloat(type: 'float' | 'double', json: unknown, path: Path): number 
 
 function readInteger(type: string, json: unknown, path: Path): bigint {
   const text = numberText(json) ?? refuse(path, 'invalid integer', json);
-  const plain = text.replace(/^\+/, '').replace(/^(-?)0*(?=[\d.])/, '$10').replace(/\.(?!\d)/, '');
+  const plain = text
+    .replace(/^\+/, '')
+    .replace(/^(-?)0*(?=[\d.])/, '$10')
+    .replace(/\.(?!\d)/, '');
   const integer = exactInteger({ value: plain });
   if (integer === undefined && Math.abs(Number(text)) < 2 ** 64) return refuse(path, 'not an integer', json);
   const bits = type.endsWith('32') ? 32 : 64;

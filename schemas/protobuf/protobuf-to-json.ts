@@ -15,7 +15,10 @@ const LONG_HASH_LENGTH = 8;
 /** The proto3 JSON text of an encoded message. */
 export function protobufToJson(type: Type, bytes: Uint8Array): { json: string; hasUnknownFields: boolean } {
   if (hasTooManyValues(type, bytes)) {
-    throw new CodecError('MALFORMED', `The body holds more than ${MAX_JSON_VALUES} values, too many to decode`);
+    throw new CodecError(
+      'MALFORMED',
+      `The body holds more than ${MAX_JSON_VALUES} values, too many to decode`,
+    );
   }
   try {
     const writer = new JsonWriter();
@@ -55,7 +58,10 @@ class JsonWriter {
       default: {
         const members = type.fieldsArray
           .filter((field) => isSet(field, message))
-          .map((field) => `${jsonString(jsonNamesOf(field)[0] ?? '')}:${this.#field(field, message[field.name], depth)}`);
+          .map(
+            (field) =>
+              `${jsonString(jsonNamesOf(field)[0] ?? '')}:${this.#field(field, message[field.name], depth)}`,
+          );
         return `{${members.join(',')}}`;
       }
     }
@@ -66,7 +72,8 @@ class JsonWriter {
     if (!field) return 'null';
     const value = message[field.name];
     // As a string it would be read back as one.
-    if (typeof value === 'number' && !Number.isFinite(value)) throw new RangeError(`a Value cannot be ${value}`);
+    if (typeof value === 'number' && !Number.isFinite(value))
+      throw new RangeError(`a Value cannot be ${value}`);
     return this.#field(field, value, depth);
   }
 
@@ -83,7 +90,8 @@ class JsonWriter {
   }
 
   #field(field: Field, value: unknown, depth: number): string {
-    if (field.repeated) return `[${(value as unknown[]).map((item) => this.#item(field, item, depth)).join(',')}]`;
+    if (field.repeated)
+      return `[${(value as unknown[]).map((item) => this.#item(field, item, depth)).join(',')}]`;
     if (!field.map) return this.#item(field, value, depth);
     const { keyType } = field as unknown as MapField;
     const members = Object.entries(value as JsonObject).map(([key, item]) => {
@@ -96,7 +104,8 @@ class JsonWriter {
 
   #item(field: Field, value: unknown, depth: number): string {
     const { type, resolvedType } = field;
-    if (resolvedType instanceof protobuf.Type) return this.message(resolvedType, value as JsonObject, depth + 1);
+    if (resolvedType instanceof protobuf.Type)
+      return this.message(resolvedType, value as JsonObject, depth + 1);
     if (isNullValue(field)) return 'null';
     if (resolvedType) {
       const name = resolvedType.valuesById[value as number];

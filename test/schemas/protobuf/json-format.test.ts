@@ -50,9 +50,34 @@ withOracle('random messages have the JSON that Google gives them, in both direct
 });
 
 withOracle('odd JSON is accepted or refused as Google does', () => {
-  const integers = ['1.0', '"1e2"', '1e2', '"+7"', '"007"', '-0', '1.5', '"1.5"', '""', '" 1"', 'true', '[]', '-1'];
+  const integers = [
+    '1.0',
+    '"1e2"',
+    '1e2',
+    '"+7"',
+    '"007"',
+    '-0',
+    '1.5',
+    '"1.5"',
+    '""',
+    '" 1"',
+    'true',
+    '[]',
+    '-1',
+  ];
   integers.push('"0x10"', '2147483648', '"18446744073709551615"', '18446744073709551616', '1e400', 'null');
-  const floats = ['-0.0', '"-0.0"', '"1.5"', '".5"', '"5."', '"NaN"', '"nan"', '"-Infinity"', '1e39', '1e400'];
+  const floats = [
+    '-0.0',
+    '"-0.0"',
+    '"1.5"',
+    '".5"',
+    '"5."',
+    '"NaN"',
+    '"nan"',
+    '"-Infinity"',
+    '1e39',
+    '1e400',
+  ];
   floats.push('1e-60', '""', '"x"', '{}', '16777217');
   const values: Record<string, Record<string, string[]>> = {
     'modern.Scalars': {
@@ -109,7 +134,9 @@ withOracle('odd JSON is accepted or refused as Google does', () => {
     'editions.Reading': { level: ['0', '2'], present: ['0'], implicit: ['0', '-0.0'] },
   };
   const cases = Object.entries(values).flatMap(([type, fields]) =>
-    Object.entries(fields).flatMap(([key, texts]) => texts.map((text) => ({ type, json: `{"${key}":${text}}` }))),
+    Object.entries(fields).flatMap(([key, texts]) =>
+      texts.map((text) => ({ type, json: `{"${key}":${text}}` })),
+    ),
   );
   const expected: (string | null)[] = oracle(['judge'], cases);
   for (const [index, { type, json }] of cases.entries()) {

@@ -156,7 +156,10 @@ test('gives bytes for a body that it cannot decode, and notes unknown fields', (
 
 test('a comment ends at any kind of line end', async () => {
   for (const end of ['\r', '\r\n']) {
-    const file = write('ends.proto', ['syntax = "proto3"; // one', 'message A {} // two', 'message B {}'].join(end));
+    const file = write(
+      'ends.proto',
+      ['syntax = "proto3"; // one', 'message A {} // two', 'message B {}'].join(end),
+    );
     assert.equal((await loadProtobufTypes([file])).names, ['A', 'B']);
   }
 });
