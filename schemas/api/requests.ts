@@ -13,7 +13,7 @@ const DEFAULT_UNSETTLED = 10;
 const MAX_FILTER_LENGTH = 4096;
 const MAX_KEY_LENGTH = 255;
 
-const filter = z
+export const filterSchema = z
   .string()
   .max(MAX_FILTER_LENGTH, { abort: true })
   .refine((text) => filterHazard(text) === undefined, { error: ({ input }) => filterHazard(String(input)) })
@@ -29,7 +29,7 @@ export const idempotencyKeySchema = z
 
 export const queueSettingsSchema = z
   .strictObject({
-    filter,
+    filter: filterSchema,
     durable: z.boolean().optional().describe('Whether the queue survives a restart. The default is true.'),
     exclusive: z.boolean().optional().describe('Delivers to one consumer at a time.'),
     maxConsumers: whole(-1, 2 ** 31 - 1)
@@ -45,7 +45,7 @@ export const queueSettingsSchema = z
   .meta({ examples: [{}, { exclusive: true }] });
 
 export const subscriptionSettingsSchema = z
-  .strictObject({ filter })
+  .strictObject({ filter: filterSchema })
   .meta({ examples: [{ filter: "region = 'eu'" }] });
 
 export interface LeaseTerms {
@@ -84,7 +84,7 @@ export function requestSchemas({ maxBatch, maxWaitMs, maxLeaseMs }: RequestLimit
         max: upTo(maxBatch, 1).describe('The most messages to return.'),
         waitMs: whole(0, maxWaitMs).default(0).describe('How long to wait for a first message.'),
         leaseMs,
-        filter,
+        filter: filterSchema,
         autoAck,
       })
       .meta({ examples: [{ max: 10, waitMs: 1000 }] }),
@@ -93,12 +93,12 @@ export function requestSchemas({ maxBatch, maxWaitMs, maxLeaseMs }: RequestLimit
         'The stream pauses while this many of its messages are leased.',
       ),
       leaseMs,
-      filter,
+      filter: filterSchema,
       autoAck,
     }),
     browse: z.strictObject({
       max: upTo(maxBatch, DEFAULT_BROWSE_MAX).describe('The most messages to return.'),
-      filter,
+      filter: filterSchema,
     }),
     request: z.strictObject({
       timeoutMs: upTo(Math.max(maxWaitMs, 1), DEFAULT_REPLY_MS).describe('How long to wait for the reply.'),

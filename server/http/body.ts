@@ -1,8 +1,9 @@
 import type { IncomingMessage } from 'node:http';
-import { PassThrough, type Transform } from 'node:stream';
-import { createBrotliDecompress, createUnzip } from 'node:zlib';
-import { CorewireError, errorMessage } from '../../codec/index.js';
+import type { Transform } from 'node:stream';
+import { createBrotliDecompress, createUnzip, type Zlib } from 'node:zlib';
+import { errorMessage } from '../../codec/index.js';
 import { quote } from '../../schemas/json/errors.js';
+import { checkFraming, incomplete } from './framing.js';
 import { HttpError } from './statuses.js';
 
 export interface UploadLimits {
@@ -28,92 +29,104 @@ export function readBody(
   onBytes: (total: number) => void,
   done: BodyCallback,
 ): void {
-  let source: IncomingMessage | Transform;
   let whole: Buffer | undefined;
   try {
-    if (request.destroyed) throw incomplete();
-    source = openSource(request, limits);
-    whole = source === request ? arrivedBody(request) : undefined;
-    if (whole) onBytes(whole.length);
+    checkDeclaredSize(request, limits);
+    whole = request.headers['content-encoding'] === undefined ? arrivedBody(request) : undefined;
+    if (whole) {
+      checkFraming(request);
+      onBytes(whole.length);
+    }
   } catch (error) {
     done(error as Error);
     return;
   }
   if (whole) done(null, whole);
-  else collect(request, source, limits, onBytes, done);
+  else collect(streamBody(request, limits), onBytes).then((body) => done(null, body), done);
 }
 
 /** A small body mostly comes with its headers, and then needs no timer and no listeners. */
 function arrivedBody(request: IncomingMessage): Buffer | undefined {
   const length = request.readableLength;
-  const isWhole = length > 0 && length === Number(request.headers['content-length']);
-  return isWhole ? (request.read() as Buffer) : undefined;
+  if (length === 0) return request.complete ? NO_BYTES : undefined;
+  return length === Number(request.headers['content-length']) ? (request.read() as Buffer) : undefined;
 }
 
-function collect(
-  request: IncomingMessage,
-  source: IncomingMessage | Transform,
-  limits: UploadLimits,
-  onBytes: (total: number) => void,
-  done: BodyCallback,
-): void {
+async function collect(chunks: AsyncIterable<Buffer>, onBytes: (total: number) => void): Promise<Buffer> {
   const joined: Buffer[] = [];
   const loose: Buffer[] = [];
   let total = 0;
-  const timer = setTimeout(() => finish(stalled(limits)), limits.timeoutMs);
-
-  function onData(chunk: Buffer): void {
-    if (total > 0) timer.refresh();
-    total += chunk.length;
-    try {
-      checkSize(total, limits);
-      onBytes(total);
-    } catch (error) {
-      finish(error as Error);
-      return;
-    }
+  for await (const chunk of chunks) {
+    onBytes((total += chunk.length));
     if (loose.push(chunk) === MAX_LOOSE_CHUNKS) joined.push(Buffer.concat(loose.splice(0)));
   }
-
-  function onEnd(): void {
-    clearTimeout(timer);
-    const chunks = joined.length === 0 ? loose : [...joined, ...loose];
-    done(null, chunks.length > 1 ? Buffer.concat(chunks, total) : (chunks[0] ?? NO_BYTES));
-  }
-
-  function finish(error: Error): void {
-    clearTimeout(timer);
-    source.off('data', onData).off('end', onEnd).off('error', onError);
-    if (source !== request) source.destroy();
-    done(error);
-  }
-
-  function onError(error: Error): void {
-    if (!source.readableEnded) finish(source === request ? incomplete() : asBodyError(error));
-  }
-
-  source.on('data', onData).on('end', onEnd).on('error', onError);
+  const all = [...joined, ...loose];
+  return all.length > 1 ? Buffer.concat(all, total) : (all[0] ?? NO_BYTES);
 }
 
-/** A body in pieces, inflated. Only the time spent waiting for the caller counts as a pause. */
+/**
+ * A body in pieces, inflated. It ends only if the body was whole, and otherwise throws. Only the time spent
+ * waiting for the caller counts as a pause.
+ */
 export async function* streamBody(request: IncomingMessage, limits: UploadLimits): AsyncGenerator<Buffer> {
-  const opened = openSource(request, limits);
-  // Ending the loop destroys its stream, and the request must live to be answered.
-  const source = opened === request ? feed(request, new PassThrough()) : opened;
-  const watch = (): NodeJS.Timeout => setTimeout(() => source.destroy(stalled(limits)), limits.timeoutMs);
-  let timer = watch();
-  let total = 0;
+  checkDeclaredSize(request, limits);
+  const inflater = inflaterOf(request);
+  const source = inflater ?? request;
+  let [received, total] = [0, 0];
+  let failure: Error | undefined;
+  let wake: (() => void) | undefined;
+  const pieces: Buffer[] = [];
+  const fail = (error: Error): void => {
+    failure ??= error;
+    wake?.();
+  };
+  const onData = (piece: Buffer): void => {
+    pieces.push(piece);
+    // A reader that waits for the piece keeps up, and pausing for it would cost two system calls.
+    if (wake) wake();
+    else source.pause();
+  };
+  const onEnd = (): void => wake?.();
+  const onClose = (): void => {
+    if (!request.readableEnded) fail(incomplete());
+  };
+  const count = (piece: Buffer): void => void (received += piece.length);
+  const timer = setTimeout(() => wake && fail(stalled(limits)), limits.timeoutMs);
+
+  if (request.destroyed) onClose();
+  request.on('close', onClose);
+  source.on('data', onData).on('end', onEnd);
+  if (inflater)
+    request
+      .on('data', count)
+      .pipe(inflater)
+      .on('error', (error) => fail(notCompressed(errorMessage(error))));
   try {
-    for await (const chunk of source as AsyncIterable<Buffer>) {
-      clearTimeout(timer);
-      checkSize((total += chunk.length), limits);
-      yield chunk;
-      timer = watch();
+    for (;;) {
+      if (failure) throw failure;
+      const piece = pieces.shift();
+      if (piece) {
+        checkSize((total += piece.length), limits);
+        yield piece;
+      } else if (source.readableEnded) {
+        break;
+      } else {
+        timer.refresh();
+        source.resume();
+        await new Promise<void>((resolve) => (wake = resolve));
+        wake = undefined;
+      }
     }
-  } catch (error) {
-    throw asBodyError(error);
+    // zlib ends without a word at the first byte that it has no use for.
+    if (inflater && inflater.bytesWritten < received) throw notCompressed('more bytes follow its end');
+    checkFraming(request);
   } finally {
     clearTimeout(timer);
+    source.off('data', onData).off('end', onEnd);
+    request.off('close', onClose).off('data', count);
+    if (inflater) request.unpipe(inflater.destroy());
+    // What is left of a refused body is discarded, so that the connection can carry the answer.
+    request.resume();
   }
 }
 
@@ -122,25 +135,24 @@ export function checkDeclaredSize(request: IncomingMessage, limits: UploadLimits
   checkSize(Number(request.headers['content-length'] ?? 0), limits);
 }
 
-function openSource(request: IncomingMessage, limits: UploadLimits): IncomingMessage | Transform {
-  checkDeclaredSize(request, limits);
-  const encoding = request.headers['content-encoding']?.trim().toLowerCase();
-  if (!encoding || encoding === 'identity') return request;
-  if (['gzip', 'x-gzip', 'deflate'].includes(encoding)) return feed(request, createUnzip());
-  if (encoding === 'br') return feed(request, createBrotliDecompress());
+function inflaterOf({ headers }: IncomingMessage): (Transform & Zlib) | undefined {
+  // Node takes the chunks apart and passes any other transfer coding on as if it were the body.
+  const transfer = headers['transfer-encoding'];
+  if (transfer !== undefined && transfer.trim().toLowerCase() !== 'chunked') {
+    const advice = 'use chunked alone, and Content-Encoding for compression';
+    throw new HttpError(
+      'UNSUPPORTED_ENCODING',
+      `The Transfer-Encoding ${quote(transfer)} is not supported; ${advice}`,
+    );
+  }
+  const encoding = headers['content-encoding']?.trim().toLowerCase();
+  if (!encoding || encoding === 'identity') return undefined;
+  if (['gzip', 'x-gzip', 'deflate'].includes(encoding)) return createUnzip();
+  if (encoding === 'br') return createBrotliDecompress();
   throw new HttpError(
     'UNSUPPORTED_ENCODING',
     `The Content-Encoding ${quote(encoding)} is not supported; use gzip, deflate, br or none`,
   );
-}
-
-/** `pipe` alone would leave the target waiting for ever on a request that was cut off. */
-function feed(request: IncomingMessage, target: Transform): Transform {
-  const onClose = (): void => {
-    if (!request.readableEnded) target.destroy(incomplete());
-  };
-  if (request.destroyed) process.nextTick(onClose);
-  return request.once('close', onClose).pipe(target);
 }
 
 function checkSize(bytes: number, { maxBytes, advice }: UploadLimits): void {
@@ -152,17 +164,9 @@ function stalled({ timeoutMs }: UploadLimits): HttpError {
   return new HttpError('UPLOAD_TIMEOUT', `The request body stalled for ${timeoutMs} ms; nothing was sent`);
 }
 
-function incomplete(): HttpError {
-  return new HttpError(
-    'UPLOAD_INCOMPLETE',
-    'The connection closed inside the request body; nothing was sent',
-  );
-}
-
-function asBodyError(error: unknown): Error {
-  if (error instanceof CorewireError) return error;
+function notCompressed(reason: string): HttpError {
   return new HttpError(
     'INVALID_ENCODING',
-    `The request body is not compressed as its Content-Encoding says: ${errorMessage(error)}`,
+    `The request body is not compressed as its Content-Encoding says: ${reason}`,
   );
 }

@@ -2,12 +2,12 @@ import type { OutgoingHttpHeaders, ServerResponse } from 'node:http';
 import type { FastifyReply } from 'fastify';
 import type { Gateway } from './gateway.js';
 import { offHeap } from './output.js';
-import { reportProblem } from './problems.js';
+import { EVENT_STREAM_TYPE, problemEvent, reportProblem } from './problems.js';
 
 /** Well inside the idle timeouts of common proxies. */
 const HEARTBEAT_MS = 15_000;
 const HEADERS = {
-  'content-type': 'text/event-stream; charset=utf-8',
+  'content-type': EVENT_STREAM_TYPE,
   'cache-control': 'no-store, no-transform',
   // Otherwise nginx holds events back.
   'x-accel-buffering': 'no',
@@ -41,10 +41,7 @@ export async function sendEvents(
         await drained(response, gateway.settings.stallTimeoutMs);
     }
   } catch (error) {
-    // EventSource keeps the name "error" for its own connection.
-    response.write(
-      `event: problem\ndata: ${JSON.stringify(reportProblem(gateway, error, reply.request))}\n\n`,
-    );
+    response.write(problemEvent(reportProblem(gateway, error, reply.request)));
   } finally {
     clearInterval(heartbeat);
     response.end();

@@ -13,7 +13,7 @@ import { Pressure } from './pressure.js';
 /** What the routes and hooks of one gateway share. */
 export interface Gateway {
   settings: Settings;
-  /** The path under which the routes are mounted, with no slash at its end. */
+  /** The path under which callers reach the routes, with no slash at its end. */
   prefix: string;
   delivery: DeliveryService;
   forms: RequestSchemas;
@@ -28,7 +28,7 @@ export interface Gateway {
 /** Checks what the settings refer to. It does not connect yet. */
 export async function openGateway(
   settings: Settings,
-  prefix: string,
+  mountPath: string,
   logger: FastifyBaseLogger,
 ): Promise<Gateway> {
   const { broker } = settings;
@@ -38,6 +38,7 @@ export async function openGateway(
   }
   const protobuf = await loadProtobufTypes(settings.protoFiles, settings.protoPaths);
   checkQueueSchemas(settings, protobuf);
+  const prefix = settings.basePath + mountPath;
   const metrics = new Metrics();
   const log = new ThrottledLog(logger);
   const options: DeliveryOptions = {
@@ -46,13 +47,14 @@ export async function openGateway(
     observer: observerOf(metrics, log),
     bodyUrl: (receipt) => `${prefix}/v1/bodies/${receipt}`,
   };
+  const delivery = new DeliveryService(options);
   return {
     settings,
     prefix,
-    delivery: new DeliveryService(options),
+    delivery,
     forms: requestSchemas(settings),
     browsers: new BrowserGuard(settings),
-    pressure: new Pressure(settings),
+    pressure: new Pressure(settings, () => delivery.gauges.sendsInFlight, log),
     metrics,
     log,
     messageContext: (name) => ({

@@ -1,9 +1,10 @@
 import Fastify from 'fastify';
 import type { FastifyBaseLogger, FastifyInstance } from 'fastify';
 import fastifyPlugin from 'fastify-plugin';
-import { destination, pino } from 'pino';
+import { pino } from 'pino';
 import { parseSettings, type SettingsInput } from '../../schemas/settings/settings.js';
 import { openGateway, type Gateway } from './gateway.js';
+import { logOutput } from './log-output.js';
 import { answerUnknownPaths, mount } from './mount.js';
 import { sendProblem } from './problems.js';
 import { serverOptions } from './server-options.js';
@@ -40,8 +41,7 @@ export async function createGateway(
   options: GatewayOptions = {},
 ): Promise<FastifyInstance> {
   const settings = parseSettings(input);
-  // Written in the background, the last lines before an exit could be lost or change places.
-  const logger = options.logger ?? pino({ level: settings.logLevel }, destination({ sync: true }));
+  const logger = options.logger ?? pino({ level: settings.logLevel }, logOutput());
   const server = await serverOptions(settings);
   const gateway = await openGateway(settings, '', logger);
   const app = Fastify({
@@ -51,6 +51,8 @@ export async function createGateway(
   });
   // Given to Fastify, a logger would cost each request a child logger and two listeners.
   app.log = logger;
+  // Node would otherwise drop the answer to a caller that closes its sending side once its request is out.
+  Object.assign(app.server, { httpAllowHalfOpen: true });
   await attach(app, gateway, '', true);
   return app;
 }
@@ -81,9 +83,10 @@ async function attach(
     pressure.close();
     await delivery.close();
   });
-  const inScope = async (scope: FastifyInstance): Promise<void> => {
-    await mount(scope, gateway);
+  const inScope = (scope: FastifyInstance, _options: unknown, done: () => void): void => {
+    mount(scope, gateway);
     if (ownsPaths) answerUnknownPaths(scope, gateway);
+    done();
   };
   await app.register(inScope, { prefix });
   await delivery.start();

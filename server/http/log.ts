@@ -1,4 +1,7 @@
 import type { FastifyBaseLogger } from 'fastify';
+import { countDroppedLogLine } from './log-output.js';
+
+type Level = 'info' | 'warn' | 'error';
 
 const WINDOW_MS = 10_000;
 const LINES_PER_WINDOW = 5;
@@ -13,15 +16,24 @@ export class ThrottledLog {
   }
 
   /** `kind` must come from a fixed set, such as an error code. */
-  write(level: 'info' | 'warn' | 'error', kind: string, fields: object, message: string): void {
+  write(level: Level, kind: string, fields: object, message: string): void {
     const now = performance.now();
     const window = this.#windows.get(kind);
     if (window !== undefined && now - window.start < WINDOW_MS) {
-      if (++window.events <= LINES_PER_WINDOW) this.#log[level](fields, message);
+      if (++window.events <= LINES_PER_WINDOW) this.#write(level, fields, message);
       return;
     }
     const suppressed = (window?.events ?? 0) - LINES_PER_WINDOW;
     this.#windows.set(kind, { start: now, events: 1 });
-    this.#log[level](suppressed > 0 ? { ...fields, suppressed } : fields, message);
+    this.#write(level, suppressed > 0 ? { ...fields, suppressed } : fields, message);
+  }
+
+  /** A host app's logger may throw, as on a full disk, and that is no reason to fail a request. */
+  #write(level: Level, fields: object, message: string): void {
+    try {
+      this.#log[level](fields, message);
+    } catch {
+      countDroppedLogLine();
+    }
   }
 }

@@ -1,5 +1,6 @@
 import type { Histogram } from 'prom-client';
 import type { MessageEvent, Observer } from '../delivery/index.js';
+import { droppedLogLines } from './log-output.js';
 
 /** Callers choose queue names, so those past this many share one label. */
 const MAX_NAMES = 200;
@@ -83,7 +84,7 @@ class Tally<Outer, Inner> {
   }
 }
 
-interface RouteLabels {
+export interface RouteLabels {
   method: string;
   path: string;
 }
@@ -93,7 +94,6 @@ export class Metrics {
   requests = 0;
   reconnects = 0;
   blockedMs = 0;
-  droppedLogLines = 0;
   readonly sendTime = new Durations('send', 'Time to confirm a send');
   readonly settleTime = new Durations('settle', 'Time to settle receipts');
   readonly #webhookTime = new Durations('webhook', 'Time of webhook calls');
@@ -186,7 +186,7 @@ export class Metrics {
         'Webhooks that wait for their target to come back',
         Array.from(this.#pausedWebhooks, ([queue, count]) => [{ queue }, count]),
       ],
-      ['log_lines_dropped_total', 'Log lines that could not be written', this.droppedLogLines],
+      ['log_lines_dropped_total', 'Log lines that could not be written', droppedLogLines()],
     ];
   }
 

@@ -1,3 +1,4 @@
+import type { ServerResponse } from 'node:http';
 import type {
   FastifyInstance,
   FastifyReply,
@@ -7,73 +8,117 @@ import type {
 } from 'fastify';
 import { authentication, PRINCIPAL, principalIfAny } from './access.js';
 import { readBody } from './body.js';
+import { compression } from './compression.js';
 import type { Gateway } from './gateway.js';
+import type { RouteLabels } from './metrics.js';
+import { takeParamsFromQuery } from './paths.js';
 import { sendProblem } from './problems.js';
-import type { Route } from './route.js';
 import { handlerOf } from './route-handler.js';
 import { allRoutes } from './routes/index.js';
-import { mountUndeclared } from './routes/undeclared.js';
+import * as send from './routes/send.js';
 import { HttpError } from './statuses.js';
 import { atTurnEnd } from './turn-end.js';
 
 const REQUEST_ID = /^[\w.:;=+/@|-]{1,128}$/;
+/** What nginx's logs call a request whose caller left before the answer. */
+const HUNG_UP_STATUS = 499;
+const OTHER = '(other)';
 
 /** Adds the gateway's hooks, parsers and routes to a scope of their own. */
-export async function mount(app: FastifyInstance, gateway: Gateway): Promise<void> {
-  const methodsByPath = new Map<string, string[]>();
-  const authenticate = authentication(gateway);
-  const shed: onRequestHookHandler = (_request, _reply, done) => {
-    gateway.pressure.check();
-    done();
-  };
-
+export function mount(app: FastifyInstance, gateway: Gateway): void {
   app.decorateRequest(PRINCIPAL, null);
   app.setErrorHandler((error, _request, reply) => sendProblem(gateway, error, reply));
-  app.addHook('onRequest', greeting(gateway));
   if (['debug', 'trace'].includes(app.log.level)) app.addHook('onResponse', logRequest);
-  app.addHook('onRoute', ({ routePath, method }) => {
-    methodsByPath.set(routePath, [...(methodsByPath.get(routePath) ?? []), method].flat());
-  });
   app.removeAllContentTypeParsers();
   // Fastify remembers which parser a named type has, but works out the catch-all afresh for each request.
   for (const type of ['*', 'application/json'])
     app.addContentTypeParser(type, (_request, _payload, done) => done(null));
 
+  const { compressMinBytes } = gateway.settings;
+  const authenticate = authentication(gateway);
   const bufferBody = bodyBuffering(gateway);
-  const admission = ({ rights, servedUnderLoad }: Route): onRequestHookHandler[] =>
-    rights === 'public' ? [] : servedUnderLoad ? [authenticate] : [shed, authenticate];
+  const methodsByPath = new Map<string, string[]>();
   for (const route of allRoutes(gateway)) {
+    const { method, path } = route;
+    const isPublic = route.rights === 'public';
+    const hasHead = method === 'GET' && !route.consumes;
+    const greet = greeting(gateway, route, !isPublic && !route.servedUnderLoad);
     app.route({
-      method: route.method,
-      url: route.path,
-      exposeHeadRoute: !route.consumes,
+      method,
+      url: path,
+      exposeHeadRoute: hasHead,
       ...(route.hasSecretPath && { logLevel: 'silent' }),
-      onRequest: admission(route),
-      preValidation: route.rights === 'public' || route.unparsedBody?.isStreamed ? [] : [bufferBody],
+      onRequest: isPublic ? greet : [greet, authenticate],
+      preValidation: isPublic || route.unparsedBody?.isStreamed ? [] : bufferBody,
+      onSend: compressMinBytes > 0 ? compression(compressMinBytes) : [],
       handler: handlerOf(route),
     });
+    methodsByPath.set(path, [...(methodsByPath.get(path) ?? []), method, ...(hasHead ? ['HEAD'] : [])]);
   }
-  await mountUndeclared(app, gateway, { shed, authenticate, bufferBody });
-  for (const [path, methods] of [...methodsByPath]) refuseOtherMethods(app, path, methods);
+  const undeclared = send as unknown as Record<
+    string,
+    ((scope: FastifyInstance, gateway: Gateway) => void) | undefined
+  >;
+  for (const name of ['rawRoutes', 'sendRoutes']) {
+    app.register((scope, _options, done) => {
+      scope.addHook('onRequest', greeting(gateway, { method: 'POST', path: OTHER }, true));
+      scope.addHook('onRequest', authenticate);
+      if (name === 'sendRoutes') scope.addHook('preValidation', bufferBody);
+      undeclared[name]?.(scope, gateway);
+      done();
+    });
+  }
+  for (const [path, methods] of methodsByPath) refuseOtherMethods(app, gateway, path, methods);
 }
 
-/** Only under a prefix, or in an app of its own, may the gateway answer for unknown paths. */
-export function answerUnknownPaths(app: FastifyInstance, { prefix }: Gateway): void {
-  app.setNotFoundHandler(() => {
-    const advice = `${prefix}/docs lists the routes, and a slash in a name is written %2F`;
-    throw new HttpError('NOT_FOUND', `There is no such route; ${advice}`);
+/**
+ * Only under a prefix, or in an app of its own, may the gateway answer for unknown paths. The console is served
+ * from here and not as a route, so that the app may still have a page of its own at `/`.
+ */
+export function answerUnknownPaths(app: FastifyInstance, gateway: Gateway): void {
+  const { prefix } = gateway;
+  const greetConsole = greeting(gateway, { method: 'GET', path: '/' }, false);
+  const greetOther = greeting(gateway, { method: OTHER, path: OTHER }, false);
+  const pathOf = ({ url }: FastifyRequest): string => url.replace(/\?.*/s, '');
+  const isConsole = (request: FastifyRequest): boolean =>
+    ['GET', 'HEAD'].includes(request.method) &&
+    [`${app.prefix}/`, app.prefix, prefix].includes(pathOf(request));
+  const preValidation: preValidationHookHandler = (request, reply, done) =>
+    (isConsole(request) ? greetConsole : greetOther).call(app, request, reply, done);
+
+  app.setNotFoundHandler({ preValidation }, async (request, reply) => {
+    if (!isConsole(request)) {
+      const slashes =
+        'a slash in a name is written %2F or, behind a proxy that decodes that, /v1/queues/-/...?name=a%2Fb';
+      throw new HttpError('NOT_FOUND', `There is no such route; ${prefix}/docs lists them, and ${slashes}`);
+    }
+    // The page's links are relative.
+    if (!pathOf(request).endsWith('/')) return reply.redirect(`${prefix}/`);
+    return (await import('./console/page.js')).consolePage(reply.code(200));
   });
 }
 
-function greeting({ metrics, browsers }: Gateway): onRequestHookHandler {
+/** All that comes before the login. It is one hook, since each hook costs every request some time. */
+function greeting(
+  { metrics, browsers, pressure }: Gateway,
+  route: RouteLabels,
+  isShed: boolean,
+): onRequestHookHandler {
+  function countResponse(this: ServerResponse): void {
+    metrics.countResponse(route, this.headersSent ? this.statusCode : HUNG_UP_STATUS);
+  }
   return (request, reply, done) => {
     const { headers } = request;
     metrics.requests++;
+    reply.raw.on('close', countResponse);
     const id = headers['x-request-id'];
     if (typeof id === 'string' && REQUEST_ID.test(id)) reply.header('x-request-id', (request.id = id));
     // Some clients send the header with no value, which Fastify would refuse.
     if (headers['content-type'] === '') headers['content-type'] = undefined;
-    if (!browsers.applyCors(request, reply)) done();
+    if (browsers.applyCors(request, reply)) return;
+    if (isShed) pressure.check();
+    takeParamsFromQuery(request);
+    done();
   };
 }
 
@@ -107,13 +152,21 @@ function bodyBuffering({ settings, pressure }: Gateway): preValidationHookHandle
   };
 }
 
-function refuseOtherMethods(app: FastifyInstance, url: string, allowed: string[]): void {
+function refuseOtherMethods(app: FastifyInstance, gateway: Gateway, url: string, allowed: string[]): void {
   const allow = allowed.join(', ');
   const refuse = (request: FastifyRequest, reply: FastifyReply): never => {
     reply.header('allow', allow);
     throw new HttpError('METHOD_NOT_ALLOWED', `This route takes ${allow}, not ${request.method}`);
   };
   const method = app.supportedMethods.filter((name) => !allowed.includes(name));
+  const greet = greeting(gateway, { method: OTHER, path: url }, false);
   // As a hook it comes before any complaint about the body.
-  app.route({ method, url, exposeHeadRoute: false, logLevel: 'silent', onRequest: refuse, handler: refuse });
+  app.route({
+    method,
+    url,
+    exposeHeadRoute: false,
+    logLevel: 'silent',
+    onRequest: [greet, refuse],
+    handler: refuse,
+  });
 }

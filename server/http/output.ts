@@ -1,5 +1,6 @@
 import type { FastifyReply } from 'fastify';
 import type { Gateway } from './gateway.js';
+import { closeOnHangUp } from './hang-up.js';
 
 export const JSON_UTF8 = 'application/json; charset=utf-8';
 
@@ -13,7 +14,7 @@ export function hangUpSignal({ raw }: FastifyReply): AbortSignal {
     if (!raw.writableEnded) controller.abort();
   };
   if (raw.destroyed) onClose();
-  else raw.on('close', onClose);
+  else closeOnHangUp(raw.on('close', onClose));
   return controller.signal;
 }
 

@@ -1,5 +1,7 @@
 import type { ServerResponse } from 'node:http';
 import type { Settings } from '../../schemas/settings/settings.js';
+import type { ThrottledLog } from './log.js';
+import { MemoryWatch } from './memory-watch.js';
 import { HttpError } from './statuses.js';
 
 const SAMPLE_MS = 250;
@@ -11,14 +13,28 @@ export class Pressure {
   /** Of request bodies that are being read, or whose requests are not yet answered. */
   bufferedBytes = 0;
   readonly #settings: Settings;
+  readonly #sendsInFlight: () => number;
+  readonly #memory: MemoryWatch;
   readonly #held = new WeakMap<ServerResponse, number>();
   readonly #sampler = setInterval(() => this.#sample(), SAMPLE_MS).unref();
   #sampledAt = performance.now();
+  #calmAt = performance.now();
   #lastDelayMs = 0;
   #overload: string | undefined;
 
-  constructor(settings: Settings) {
+  constructor(settings: Settings, sendsInFlight: () => number, log: ThrottledLog) {
     this.#settings = settings;
+    this.#sendsInFlight = sendsInFlight;
+    this.#memory = new MemoryWatch(settings, (rssBytes) => {
+      const text = 'Memory stays past maxRssBytes with no work in hand; serving again until it grows further';
+      log.write('warn', text, { rssBytes }, text);
+    });
+  }
+
+  /** How long new work has been shed without a break, and why. */
+  get shedding(): { reason: string; ms: number } | undefined {
+    const reason = this.#overload;
+    return reason === undefined ? undefined : { reason, ms: performance.now() - this.#calmAt };
   }
 
   check(): void {
@@ -44,21 +60,19 @@ export class Pressure {
   }
 
   #sample(): void {
-    const { maxEventLoopDelayMs, maxHeapBytes, maxRssBytes } = this.#settings;
+    const { maxEventLoopDelayMs } = this.#settings;
     const now = performance.now();
     const delayMs = now - this.#sampledAt - SAMPLE_MS;
     // One late sample is a pause, such as a suspended machine. Two in a row are load.
     const lastingDelayMs = Math.min(delayMs, this.#lastDelayMs);
-    [this.#sampledAt, this.#lastDelayMs] = [now, delayMs];
-    if (maxEventLoopDelayMs > 0 && lastingDelayMs > maxEventLoopDelayMs) {
-      this.#overload = `it is ${Math.round(lastingDelayMs)} ms behind (maxEventLoopDelayMs)`;
-    } else if (maxHeapBytes > 0 && process.memoryUsage().heapUsed > maxHeapBytes) {
-      this.#overload = 'its heap is past maxHeapBytes';
-    } else if (maxRssBytes > 0 && process.memoryUsage.rss() > maxRssBytes) {
-      this.#overload = 'its memory is past maxRssBytes';
-    } else {
-      this.#overload = undefined;
-    }
+    this.#lastDelayMs = delayMs;
+    const isBehind = maxEventLoopDelayMs > 0 && lastingDelayMs > maxEventLoopDelayMs;
+    this.#overload = isBehind
+      ? `it is ${Math.round(lastingDelayMs)} ms behind (maxEventLoopDelayMs)`
+      : this.#memory.sample(this.bufferedBytes === 0 && this.#sendsInFlight() === 0);
+    if (this.#overload === undefined) this.#calmAt = now;
+    // A collection that the sample forced is no delay of the event loop's.
+    this.#sampledAt = performance.now();
   }
 }
 

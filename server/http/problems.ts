@@ -10,9 +10,15 @@ import type { Gateway } from './gateway.js';
 import { HttpError, STATUS_OF_CODE, type ProblemCode } from './statuses.js';
 
 export const PROBLEM_TYPE = 'application/problem+json';
+export const EVENT_STREAM_TYPE = 'text/event-stream; charset=utf-8';
 
-const RETRY_AFTER_SECONDS = '1';
-const CHALLENGES = { token: 'Bearer realm="corewire"', basic: 'Basic realm="corewire", charset="UTF-8"' };
+const RETRY_AFTER_SECONDS = 1;
+const BEARER_CHALLENGE = 'Bearer realm="corewire"';
+const CHALLENGES: Partial<Record<string, string>> = {
+  token: BEARER_CHALLENGE,
+  jwt: BEARER_CHALLENGE,
+  basic: 'Basic realm="corewire", charset="UTF-8"',
+};
 
 /** Fastify's own messages repeat the URL, which may hold a receipt. */
 const FRAMEWORK_ERRORS: Record<string, [ProblemCode, string] | undefined> = {
@@ -56,23 +62,56 @@ export function reportProblem(gateway: Gateway, error: unknown, request: Fastify
 
 export function sendProblem(gateway: Gateway, error: unknown, reply: FastifyReply): void {
   const { request } = reply;
+  const { raw } = request;
   const problem = reportProblem(gateway, error, request);
   const { auth } = gateway.settings;
-  if (problem.status === 401 && auth !== 'none') reply.header('www-authenticate', CHALLENGES[auth]);
+  if (problem.status === 401 && CHALLENGES[auth]) reply.header('www-authenticate', CHALLENGES[auth]);
   if (problem.retryable) reply.header('retry-after', RETRY_AFTER_SECONDS);
+  reply.header('x-request-id', request.id);
   // Closing a socket with unread bytes resets it, and the caller may never see why. So the rest is discarded.
-  if (problem.code === 'UPLOAD_TIMEOUT') reply.header('connection', 'close');
+  const isStalled = problem.code === 'UPLOAD_TIMEOUT';
+  if (isStalled) reply.header('connection', 'close');
   else if (reply.hasHeader('connection')) reply.removeHeader('connection');
-  request.raw.unpipe().resume();
+  raw.unpipe().resume();
   // Given a Buffer, Fastify adds no charset to the type.
-  const body = Buffer.from(JSON.stringify(problem));
-  reply.code(problem.status).header('x-request-id', request.id).type(PROBLEM_TYPE).send(body);
+  const send = (): unknown =>
+    reply
+      .code(problem.status)
+      .type(PROBLEM_TYPE)
+      .send(Buffer.from(JSON.stringify(problem)));
+  if (problem.retryable && isEventSource(request)) {
+    // Any other status ends an EventSource for good. On a new connection it may reach another replica.
+    reply.code(200).headers({ 'cache-control': 'no-store', connection: 'close' }).type(EVENT_STREAM_TYPE);
+    reply.send(`retry: ${RETRY_AFTER_SECONDS * 1000}\n\n${problemEvent(problem)}`);
+  } else if (raw.headers.upgrade !== undefined && !raw.complete && !isStalled) {
+    // Java offers h2c with each request. Node discards whatever it reads together with the end of such a
+    // request, so an early answer would invite a next request that is never seen.
+    raw.once('end', send);
+  } else {
+    send();
+  }
 }
 
-/** A 403 would tell the caller to give up on a request that has nothing wrong with it. */
+/** As a Server-Sent Event. EventSource keeps the name "error" for its own connection. */
+export function problemEvent(problem: ProblemJson): string {
+  return `event: problem\ndata: ${JSON.stringify(problem)}\n\n`;
+}
+
+function isEventSource({ method, headers, routeOptions }: FastifyRequest): boolean {
+  return (
+    method === 'GET' &&
+    headers.accept === 'text/event-stream' &&
+    routeOptions.url?.endsWith('/stream') === true
+  );
+}
+
+/** A 403 would tell the caller to give up on a request that has nothing wrong with it. The broker's text names the user. */
 function blameOwnLogin({ delivery }: Gateway, error: unknown): unknown {
   if (!delivery.isOwnLoginRefusal(error)) return error;
-  return new HttpError('NOT_CONNECTED', `The broker refuses the gateway's own login: ${error.message}`);
+  return new HttpError(
+    'NOT_CONNECTED',
+    "The broker refuses the gateway's own login; the gateway's log says why",
+  );
 }
 
 function causeOf(thrown: unknown): Cause {

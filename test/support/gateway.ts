@@ -84,7 +84,7 @@ export class GatewayCaller {
     const bytes = Buffer.from(await response.body.arrayBuffer());
     const text = bytes.toString();
     const isJson = /^application\/(?:problem\+)?json/.test(String(response.headers['content-type']));
-    const parsed = isJson && text !== '' ? JSON.parse(text) : {};
+    const parsed = isJson && text !== '' && !response.headers['content-encoding'] ? JSON.parse(text) : {};
     return { status: response.statusCode, headers: response.headers, bytes, text, json: parsed };
   }
 

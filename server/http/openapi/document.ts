@@ -19,6 +19,7 @@ const RETRY_AFTER = {
 } satisfies Response['headers'];
 /** What any request that has a login and reaches the broker may get. */
 const COMMON_PROBLEMS = [400, 401, 403, 408, 413, 415, 502, 503, 504];
+const SCHEMES: Partial<Record<string, string>> = { token: 'bearer', jwt: 'bearer', basic: 'basic' };
 const JSON_TYPE = 'application/json';
 
 /** The document of one gateway, with its limits and its kind of login. */
@@ -30,7 +31,9 @@ export function openApiDocument({ settings, prefix }: Gateway, routes: readonly 
     (paths[path] ??= {})[route.method.toLowerCase()] = operationOf(route, converter);
   }
   const responses = problemResponses(converter);
-  const scheme = settings.auth === 'none' ? undefined : settings.auth === 'basic' ? 'basic' : 'bearer';
+  const scheme =
+    SCHEMES[settings.auth] ??
+    (settings.token !== undefined || settings.tokens.length > 0 ? 'bearer' : undefined);
   return {
     openapi: '3.1.0',
     info: INFO,
@@ -78,7 +81,9 @@ function parametersOf(route: Route, converter: SchemaConverter): Parameter[] {
     entries.map(([name, field]) => {
       const { description, ...schema } = converter.convert(field);
       const required = place === 'path' || (place === 'query' && !field.safeParse(undefined).success);
-      return { name, in: place, required, description, schema };
+      // A viewer fills in its form with this, which suits only what must be given.
+      const example = required ? schema.examples?.[0] : undefined;
+      return { name, in: place, required, description, schema, example };
     });
   return [
     ...inPlace('path', inPath),

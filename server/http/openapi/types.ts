@@ -10,6 +10,7 @@ export interface Parameter {
   required?: boolean;
   description?: string | undefined;
   schema: Schema;
+  example?: unknown;
 }
 
 export interface Response {

@@ -9,11 +9,9 @@ import * as send from './send.js';
 import * as settle from './settle.js';
 
 /** In the order in which the API reference shows them. */
-const ROUTE_FILES = [send, receive, settle, queues, codec, operations] as {
-  routes?: (gateway: Gateway) => Route[];
-}[];
+const ROUTE_FILES = [{ routes: (): Route[] => [], ...send }, receive, settle, queues, codec, operations];
 
 export function allRoutes(gateway: Gateway): Route[] {
-  const routes = ROUTE_FILES.flatMap((file) => file.routes?.(gateway) ?? []);
+  const routes = ROUTE_FILES.flatMap((file) => file.routes(gateway));
   return [...routes, ...referenceRoutes(gateway, routes)];
 }
