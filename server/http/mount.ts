@@ -68,6 +68,7 @@ export function mount(app: FastifyInstance, gateway: Gateway): void {
       done();
     });
   }
+  methodsByPath.get('/v1/queues/:name/messages')?.push('POST');
   for (const [path, methods] of methodsByPath) refuseOtherMethods(app, gateway, path, methods);
 }
 
