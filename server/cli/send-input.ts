@@ -1,8 +1,8 @@
 import { isUtf8 } from 'node:buffer';
 import { compactJson, MAX_JSON_DEPTH } from '../../schemas/json/json.js';
 import { isJsonType } from '../../schemas/message/media-type.js';
-import { createTextDecoder, decodeText } from '../../schemas/json/text.js';
-import type { RawBody } from '../delivery/send/raw-body.js';
+import { createBodyDecoder, decodeBody } from '../../schemas/message/body-decoder.js';
+import type { RawBody } from '../client/producer/raw-body.js';
 
 const PEEK_BYTES = 1024 * 1024;
 
@@ -39,10 +39,10 @@ export function looksLikeText({ whole }: Input): boolean {
   );
 }
 
-export function asText({ chunks, whole }: Input, contentType?: string, charset?: string): RawBody {
-  if (whole && isJsonType(contentType)) compactJson(decodeText(whole, charset), MAX_JSON_DEPTH);
+export function asText({ chunks, whole }: Input, contentType: string | undefined): RawBody {
+  if (whole && isJsonType(contentType)) compactJson(decodeBody(whole, contentType), MAX_JSON_DEPTH);
   async function* decoded(): AsyncGenerator<string> {
-    const decoder = createTextDecoder(charset);
+    const decoder = createBodyDecoder(contentType);
     for await (const chunk of chunks) yield decoder.write(chunk);
     yield decoder.end();
   }

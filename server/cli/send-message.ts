@@ -5,11 +5,13 @@ import { JSON_TYPE } from '../../schemas/message/media-type.js';
 import { rawMessage } from '../../schemas/message/raw-message.js';
 import type { RawMessage } from '../../schemas/message/raw-message.js';
 import type { Settings } from '../../schemas/settings/settings.js';
-import type { BatchResult, Client } from '../client/index.js';
-import { withRawBody } from '../delivery/send/raw-body.js';
+import type { BatchResult, Client, Routing } from '../client/index.js';
+import { destinationOf } from '../client/admin/destination.js';
+import { deriveIds } from '../client/producer/duplicate-ids.js';
+import { withRawBody } from '../client/producer/raw-body.js';
 import { withClient } from './broker-access.js';
-import { HEADER_FLAGS } from './commands/send.js';
-import type { SendFlags } from './commands/send.js';
+import { HEADER_FLAGS } from './send-flags.js';
+import type { SendFlags } from './send-flags.js';
 import { printNotice, UsageError } from './exit.js';
 import { readInput, writeOutput } from './io.js';
 import { Progress } from './progress.js';
@@ -23,12 +25,16 @@ interface Send {
 
 export async function sendMessage(send: Send, settings: Settings): Promise<void> {
   const headers = headersFrom(send.flags, settings);
+  deriveIds(destinationOf(send.name, routingOf(send.flags)), [headers.message]);
   await withClient(settings, async (client) => {
-    const { ids, duplicate, subscriptions } = await transfer(client, headers, send);
-    if (subscriptions === 0)
-      printNotice(`the topic ${quote(send.name)} has no subscription, so nothing will receive this`);
-    await writeOutput(`${JSON.stringify(duplicate ? { duplicate } : { id: ids[0] })}\n`);
+    const { ids, duplicate, warning } = await transfer(client, headers, send);
+    if (warning !== undefined) printNotice(warning);
+    await writeOutput(`${JSON.stringify({ id: ids[0], ...(duplicate && { duplicate }) })}\n`);
   });
+}
+
+function routingOf({ topic }: SendFlags): Routing {
+  return topic ? 'multicast' : 'anycast';
 }
 
 /** The flags mean what the same parameters of a raw send over HTTP mean. */
@@ -55,7 +61,7 @@ async function transfer(
   headers: RawMessage,
   { name, body, flags }: Send,
 ): Promise<BatchResult> {
-  const { message, charset } = headers;
+  const { message } = headers;
   const { file, type, contentType = type === 'json' ? JSON_TYPE : undefined } = flags;
   const totalBytes = file === undefined ? undefined : statSync(file, { throwIfNoEntry: false })?.size;
   const progress = new Progress('sending', { totalBytes });
@@ -68,11 +74,11 @@ async function transfer(
       : contentType
         ? headers.isText
         : body !== undefined || looksLikeText(input);
-    const options = { routing: flags.topic ? 'multicast' : 'anycast' } as const;
+    const options = { routing: routingOf(flags) };
     return await withRawBody(
       message,
       isText
-        ? asText(input, contentType, body === undefined ? charset : undefined)
+        ? asText(input, body === undefined ? contentType : inUtf8(contentType))
         : { isText, chunks: input.chunks },
       (source) =>
         source
@@ -84,4 +90,9 @@ async function transfer(
     // After a failure, a pipe that is still open would keep the process alive.
     if (body === undefined && (file ?? '-') === '-') process.stdin.destroy();
   }
+}
+
+/** An argument has been decoded already, whatever charset its type or its XML declaration names. */
+function inUtf8(contentType: string | undefined): string | undefined {
+  return contentType?.replace(/\s*(?:;.*)?$/s, '; charset=utf-8');
 }

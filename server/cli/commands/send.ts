@@ -2,31 +2,12 @@ import { Option } from 'commander';
 import type { Command } from 'commander';
 import { BROKER_KEYS, DEFAULT_BROKER } from '../broker-access.js';
 import { UsageError } from '../exit.js';
+import { HEADER_FLAGS } from '../send-flags.js';
+import type { SendFlags } from '../send-flags.js';
 import { addSettingFlags } from '../settings/flags.js';
-import type { Flags } from '../settings/flags.js';
 import { loadSettings, settingsNamed } from '../settings/load.js';
 
-export interface SendFlags extends Flags {
-  topic?: boolean;
-  file?: string;
-  type?: 'text' | 'json' | 'bytes';
-  contentType?: string;
-  property?: string[];
-  durable: boolean;
-}
-
-export const HEADER_FLAGS = [
-  { key: 'priority', flag: '--priority <n>', help: 'from 0 to 9 (default: 4)' },
-  { key: 'ttlMs', flag: '--ttl-ms <n>', help: 'time until the message expires' },
-  { key: 'delayMs', flag: '--delay-ms <n>', help: 'time for which the broker holds it back' },
-  { key: 'deliverAt', flag: '--deliver-at <time>', help: 'ISO 8601 with an offset, or epoch milliseconds' },
-  { key: 'correlationId', flag: '--correlation-id <id>', help: 'JMSCorrelationID' },
-  { key: 'replyTo', flag: '--reply-to <queue>', help: 'JMSReplyTo' },
-  { key: 'groupId', flag: '--group-id <id>', help: 'the messages of a group are delivered in order' },
-  { key: 'duplicateId', flag: '--duplicate-id <id>', help: 'makes it safe to repeat the command' },
-];
-
-const SEND_SETTINGS = settingsNamed(...BROKER_KEYS);
+const SEND_SETTINGS = settingsNamed(...BROKER_KEYS, 'clusterNodes');
 
 const EXAMPLES = `
 The default broker is ${DEFAULT_BROKER}. Without --type or --content-type, BODY is

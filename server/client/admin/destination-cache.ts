@@ -1,6 +1,9 @@
 import { ExceptionCode } from '../../../codec/index.js';
 import type { Routing } from '../../../codec/index.js';
+import { checkNameForm, invalidName, refuseWildcard } from './destination.js';
 import type { Destination } from './destination.js';
+import { isAccepting, routeTo, routeToNobody, routeToQueues, routeToTopic } from './destination-route.js';
+import type { Route, Witness } from './destination-route.js';
 import { BrokerError, ClientError } from '../errors.js';
 import {
   createAddress,
@@ -13,25 +16,18 @@ import {
 import type { AddressInfo, QueueInfo } from './queues.js';
 import type { Session } from '../connection/session.js';
 import { perConnection } from '../connection/connection-state.js';
+import type { ConnectionState } from '../connection/connection-state.js';
+import { timeLimited } from '../time-limit.js';
+import { managementOf } from './management.js';
 
-/** How to address a message so that the broker keeps it. */
-export interface Route {
-  readonly address: string;
-  /** The address without its queue: what the broker fills, pages and blocks. */
-  readonly creditAddress: string;
-  readonly routing: Routing;
-  /** For a topic, how many queues get a copy if their filters match. */
-  readonly subscriptions: number | undefined;
-  /** For a queue with a filter, the filter. A message that does not match is dropped. */
-  readonly filter: string | undefined;
-  /** For last-value queues, the properties that they go by. */
-  readonly lastValueKeys: readonly string[];
-}
+export type { Route };
 
 const ROUTE_TTL_MS = 1000;
 const MAX_ROUTES = 4096;
 /** How many of an address's queues are asked for their routing type. */
 const MAX_QUEUES_EXAMINED = 100;
+/** A send waits this much of its time limit for a more exact warning. */
+const LOOKUP_SHARE_OF_TIMEOUT = 0.25;
 
 /**
  * Checks a destination before it is sent to. The broker confirms and then discards a message that no queue
@@ -39,13 +35,13 @@ const MAX_QUEUES_EXAMINED = 100;
  */
 export class DestinationCache {
   readonly #session: Session;
-  readonly #managementAddress: string;
+  readonly #state: ConnectionState;
   readonly #known = new Map<string, { route: Route; expiresAt: number }>();
   readonly #checking = new Map<string, Promise<Route>>();
 
-  constructor(session: Session, managementAddress: string) {
-    this.#session = session;
-    this.#managementAddress = managementAddress;
+  constructor(state: ConnectionState) {
+    this.#state = state;
+    this.#session = state.session;
   }
 
   cached({ key }: Destination): Route | undefined {
@@ -60,15 +56,24 @@ export class DestinationCache {
     const check = this.#check(destination);
     this.#checking.set(key, check);
     try {
-      const route = await check;
-      if (this.#known.size >= MAX_ROUTES) this.#known.clear();
-      // "Nobody will get this" must not outlive the first subscription.
-      if (route.subscriptions !== 0)
-        this.#known.set(key, { route, expiresAt: performance.now() + ROUTE_TTL_MS });
-      return route;
+      return this.#remember(await check);
     } finally {
       this.#checking.delete(key);
     }
+  }
+
+  /**
+   * Writes one query on `session`, behind the sends that took `route`, so it costs them no round trip.
+   * Resolves to the route as those sends found it, or to undefined if their queue has stopped taking messages.
+   */
+  async recheck(route: Route, session: Session = this.#session): Promise<Route | undefined> {
+    const { witness, destination } = route;
+    if (route.subscriptions === 0) return this.#findIndirectReceivers(route, session).catch(() => route);
+    if (witness === undefined || (await holds(witness, session))) return route;
+    this.#known.delete(destination.key);
+    if (route.subscriptions === undefined) return undefined;
+    const info = await queryAddress(this.#session, destination.name);
+    return this.#remember(topicRoute(destination, info, await this.#queuesOf(destination.name, info)));
   }
 
   /** For when this client has changed queues itself. */
@@ -90,53 +95,83 @@ export class DestinationCache {
     await this.#autoCreate(name, info, isTopic(info, queues) ? 'multicast' : 'anycast');
   }
 
+  /**
+   * Only management lists an address's wildcard subscriptions and diverts, and the former only once a message
+   * has been routed to it. Without the permission to manage, the route keeps its cautious warning.
+   */
+  async #findIndirectReceivers(route: Route, session: Session): Promise<Route> {
+    const { destination } = route;
+    const management = managementOf(this.#state);
+    if (management.wasRefused) return route;
+    await queryQueue(session, destination.name);
+    const asked = management.ask<string[]>(`address.${destination.name}`, 'getBindingNames');
+    const timeoutMs = this.#state.settings.callTimeout * LOOKUP_SHARE_OF_TIMEOUT;
+    const names = await timeLimited(asked, 'The broker did not list the bindings', timeoutMs);
+    const queues = await Promise.all(
+      names.slice(0, MAX_QUEUES_EXAMINED).map((name) => queryQueue(this.#session, name)),
+    );
+    const takers = queues.filter(
+      (queue): queue is QueueInfo => queue?.routing === 'multicast' && isAccepting(queue),
+    );
+    // A subscription to the topic itself is new, and may have missed the message.
+    const witness = takers.find(({ address }) => address !== destination.name);
+    if (witness) {
+      const { name, address, routing } = witness;
+      return this.#remember(routeToTopic(destination, takers.length, { name, address, routing }));
+    }
+    const isDiverted = queues.includes(undefined) || names.length > queues.length;
+    return isDiverted || takers.length > 0 ? route : routeToNobody(destination, names.length > 0);
+  }
+
+  #remember(route: Route): Route {
+    if (this.#known.size >= MAX_ROUTES) this.#known.clear();
+    // "Nobody will get this" must not outlive the first subscription.
+    if (route.subscriptions !== 0)
+      this.#known.set(route.destination.key, { route, expiresAt: performance.now() + ROUTE_TTL_MS });
+    return route;
+  }
+
   #check(destination: Destination): Promise<Route> {
     const { name, routing } = destination;
-    if (name === this.#managementAddress) return Promise.resolve(routeTo(name, routing));
+    if (name === this.#state.settings.managementAddress) return Promise.resolve(routeTo(destination));
     const isQueue = routing === 'anycast' || splitQueueName(name).address !== undefined;
     return isQueue ? this.#checkQueue(destination) : this.#checkTopic(destination);
   }
 
-  async #checkQueue({ name, routing, temporary }: Destination): Promise<Route> {
+  async #checkQueue(destination: Destination): Promise<Route> {
+    const { name, routing, temporary } = destination;
     const { address = name } = splitQueueName(name);
     const isQualified = address !== name;
     const queue = await queryQueue(this.#session, name);
+    // A queue on another address is sent to by that address, so its own name may hold anything.
+    refuseWildcard(queue?.address ?? address);
     if (queue && (isQualified || (queue.address === name && queue.routing === 'anycast'))) {
-      return routeToQueues(name, [queue]);
+      return routeToQueues(destination, name, [queue]);
     }
     const info = await queryAddress(this.#session, address);
     const queues = await this.#queuesOf(address, info);
     if (!isQualified) {
       const anycast = queues.filter((each) => each.routing === 'anycast');
-      if (anycast.length > 0) return routeToQueues(name, anycast);
+      if (anycast.length > 0) return routeToQueues(destination, name, anycast);
       if (isTopic(info, queues)) throw mismatch(name, 'a topic (multicast), not a queue');
-      if (queue?.routing === 'anycast') return routeToQueues(qualifiedName(queue), [queue]);
+      if (queue?.routing === 'anycast') return routeToQueues(destination, addressOf(queue), [queue]);
       if (queue)
         throw mismatch(name, `a subscription to the topic ${JSON.stringify(queue.address)}, not a queue`);
-      // What is left of the bindings are queues on other nodes of a cluster: a name with its node's id after it.
-      const isRemote = info.exists
-        ? info.queueNames.length > queues.length
-        : info.queueNames.some((each) => each.startsWith(name));
-      if (isRemote && (temporary || !info.autoCreateQueues)) return routeTo(name, 'anycast');
+      const remote = remoteQueues(info, queues).find((each) => info.exists || each.startsWith(name));
+      if (remote !== undefined && (temporary || !info.autoCreateQueues))
+        return { ...routeTo(destination), witness: { name: remote, address, routing: undefined } };
     }
     if (temporary) throw missing(name, 'its owner has closed it');
     await this.#autoCreate(name, info, isQualified && isTopic(info, queues) ? 'multicast' : routing);
     const created = await queryQueue(this.#session, name);
-    if (created === undefined) throw missing(name, 'another address has a queue of that name');
-    return routeToQueues(name, [created]);
+    if (created === undefined) throw missing(name, 'another address has a queue or divert of that name');
+    return routeToQueues(destination, name, [created]);
   }
 
-  async #checkTopic({ name, temporary }: Destination): Promise<Route> {
+  async #checkTopic(destination: Destination): Promise<Route> {
+    const { name, temporary } = destination;
+    refuseWildcard(name);
     const info = await queryAddress(this.#session, name);
-    const isPlainTopic = info.routing?.includes('anycast') === false;
-    const anycast = isPlainTopic
-      ? []
-      : (await this.#queuesOf(name, info)).filter((queue) => queue.routing === 'anycast');
-    const subscriptions = info.queueNames.length - anycast.length;
-    const isQueue = info.routing
-      ? !info.routing.includes('multicast')
-      : anycast.length > 0 && subscriptions === 0;
-    if (info.exists && isQueue) throw mismatch(name, 'a queue (anycast), not a topic');
     if (!info.exists) {
       if (temporary || !info.autoCreateAddresses) {
         const message = `The topic ${JSON.stringify(name)} does not exist, and is not created on demand`;
@@ -144,7 +179,21 @@ export class DestinationCache {
       }
       await createAddress(this.#session, name, ['multicast'], { autoCreated: true });
     }
-    return { ...routeTo(name, 'multicast'), subscriptions };
+    if (info.routing?.includes('anycast') === false) {
+      // The recheck finds out whether that subscription takes messages, and saves a round trip here.
+      const [first] = info.queueNames;
+      const witness: Witness | undefined =
+        first === undefined ? undefined : { name: first, address: name, routing: 'multicast' };
+      return routeToTopic(destination, info.queueNames.length, witness);
+    }
+    const queues = await this.#queuesOf(name, info);
+    const isQueue = info.routing
+      ? !info.routing.includes('multicast')
+      : queues.length === info.queueNames.length &&
+        queues.length > 0 &&
+        queues.every(({ routing }) => routing === 'anycast');
+    if (info.exists && isQueue) throw mismatch(name, 'a queue (anycast), not a topic');
+    return topicRoute(destination, info, queues);
   }
 
   /** The address's own queues. The broker also lists those of wildcard addresses that match it. */
@@ -168,9 +217,7 @@ export class DestinationCache {
   }
 }
 
-export const destinationCacheOf = perConnection(
-  ({ session, settings }) => new DestinationCache(session, settings.managementAddress),
-);
+export const destinationCacheOf = perConnection((state) => new DestinationCache(state));
 
 function isTopic({ exists, routing }: AddressInfo, queues: readonly QueueInfo[]): boolean {
   if (!exists) return false;
@@ -178,26 +225,36 @@ function isTopic({ exists, routing }: AddressInfo, queues: readonly QueueInfo[])
   return queues.length > 0 && queues.every((queue) => queue.routing === 'multicast');
 }
 
-function routeTo(address: string, routing: Routing): Route {
-  const creditAddress = splitQueueName(address).address ?? address;
-  return { address, creditAddress, routing, subscriptions: undefined, filter: undefined, lastValueKeys: [] };
+/** What is left of an address's bindings are queues on other nodes of a cluster: a name with its node's id. */
+function remoteQueues({ queueNames }: AddressInfo, local: readonly QueueInfo[]): string[] {
+  return queueNames.filter((name) => !local.some((queue) => queue.name === name));
 }
 
-function routeToQueues(address: string, queues: readonly QueueInfo[]): Route {
-  const open = queues.filter(
-    (queue) => queue.enabled && !(queue.purgeOnNoConsumers && queue.consumerCount === 0),
+function topicRoute(destination: Destination, info: AddressInfo, queues: readonly QueueInfo[]): Route {
+  const address = destination.name;
+  const subscriptions = info.queueNames.length - queues.filter(({ routing }) => routing === 'anycast').length;
+  const local = queues.find((queue) => queue.routing === 'multicast' && isAccepting(queue));
+  const name = local?.name ?? remoteQueues(info, queues)[0];
+  if (name === undefined) return routeToTopic(destination, 0);
+  return routeToTopic(destination, subscriptions, { name, address, routing: local?.routing });
+}
+
+async function holds(witness: Witness, session: Session): Promise<boolean> {
+  const { name, address, routing } = witness;
+  if (routing === undefined) return (await queryAddress(session, address)).queueNames.includes(name);
+  const queue = await queryQueue(session, name);
+  return (
+    queue?.address === address &&
+    queue.routing === routing &&
+    isAccepting(queue) &&
+    (!('filter' in witness) || queue.filter === witness.filter)
   );
-  const [first] = open;
-  if (first === undefined) {
-    const reason = 'it is disabled, or purges its messages while it has no consumer';
-    throw new ClientError('QUEUE_NOT_ACCEPTING', `Nothing was sent to ${JSON.stringify(address)}: ${reason}`);
-  }
-  const filters = open.map(({ filter }) => filter);
-  return {
-    ...routeTo(address, first.routing),
-    filter: filters.includes(undefined) ? undefined : filters.join(' OR '),
-    lastValueKeys: open.flatMap(({ lastValueKey }) => lastValueKey ?? []),
-  };
+}
+
+/** `address::queue`, for a queue that is not named after its address. */
+function addressOf(queue: QueueInfo): string {
+  if (!queue.address.endsWith(':')) return checkNameForm(qualifiedName(queue));
+  throw invalidName(queue.name, 'is on an address that ends in ":", which the broker cannot tell from "::"');
 }
 
 function namesOf(queues: readonly QueueInfo[]): string {

@@ -1,5 +1,6 @@
 import type { Routing } from '../../../codec/index.js';
 import { ClientError } from '../errors.js';
+import { TEMPORARY_PREFIX } from './queues.js';
 
 export interface Destination {
   readonly name: string;
@@ -12,16 +13,42 @@ export interface Destination {
 /** Well under the size of a journal record, which holds the name. */
 export const MAX_NAME_LENGTH = 1024;
 const JMS_PREFIX = /^(temp-)?(queue|topic):\/\//;
+/** The broker takes these for wildcards wherever they stand, not only as whole words. */
+const WILDCARD = /(?<!\\)[#*]/;
 
-export function checkNameLength(name: string): string {
-  if (typeof name === 'string' && name !== '' && name.length <= MAX_NAME_LENGTH) return name;
-  throw new ClientError('INVALID_ARGUMENT', `A queue or topic name has 1 to ${MAX_NAME_LENGTH} characters`);
+export function invalidName(name: string, rule: string): ClientError {
+  return new ClientError('INVALID_NAME', `${JSON.stringify(name)} ${rule}`);
+}
+
+/** Returns the name of a queue or address, or throws if the broker cannot hold it as it is. */
+export function checkNameForm(name: string): string {
+  if (typeof name !== 'string' || name === '' || name.length > MAX_NAME_LENGTH)
+    throw new ClientError('INVALID_ARGUMENT', `A queue or topic name has 1 to ${MAX_NAME_LENGTH} characters`);
+  // The broker splits such a name again at each step, and ends up at another queue.
+  const separator = name.indexOf('::');
+  if (separator >= 0 && name.includes('::', separator + 2))
+    throw invalidName(name, 'has "::" more than once, but the broker reads a name as NAME or ADDRESS::QUEUE');
+  return name;
+}
+export const checkNameLength = checkNameForm;
+
+/** Throws if no message can be sent to the address. */
+export function refuseWildcard(address: string): void {
+  if (!WILDCARD.test(address)) return;
+  throw invalidName(
+    address,
+    'has # or *, which the broker reads as a wildcard, so nothing can be sent to it',
+  );
 }
 
 /** A JMS prefix, as a received `replyTo` may have, wins over `routing`. */
 export function destinationOf(name: string, routing: Routing): Destination {
-  const prefix = JMS_PREFIX.exec(checkNameLength(name));
-  if (prefix === null) return { name, routing, temporary: false, key: `${routing} ${name}` };
+  const prefix = JMS_PREFIX.exec(checkNameForm(name));
+  if (prefix === null) {
+    if (name.startsWith('::') || name.indexOf('::') === Math.max(name.length - 2, 0))
+      throw invalidName(name, 'must be NAME or ADDRESS::QUEUE');
+    return { name, routing, temporary: name.startsWith(TEMPORARY_PREFIX), key: `${routing} ${name}` };
+  }
   const plain = destinationOf(name.slice(prefix[0].length), prefix[2] === 'queue' ? 'anycast' : 'multicast');
   return prefix[1] === undefined ? plain : { ...plain, temporary: true, key: `temporary ${plain.key}` };
 }

@@ -40,6 +40,8 @@ export class Connection {
   readonly socket: FramedSocket;
   /** Where the broker told us to go instead. */
   redirect: Connector | undefined;
+  /** Set by a user that can spare sessions. Resolves to whether it has closed one. */
+  makeRoom: (() => Promise<boolean>) | undefined;
   readonly #settings: ClientSettings;
   readonly #events: ConnectionEvents;
   readonly #sessions = new Map<Int64, Session>();
@@ -95,7 +97,20 @@ export class Connection {
     throw new BrokerError(ExceptionCode.SECURITY_EXCEPTION, message);
   }
 
+  /** If the broker's limit on a user's sessions refuses it, `makeRoom` is asked to close another. */
   async openSession(kind: SessionKind): Promise<Session> {
+    const deadline = performance.now() + this.#settings.callTimeout;
+    for (;;) {
+      try {
+        return await this.tryOpenSession(kind);
+      } catch (error) {
+        const mayWait = hasCode(error, 'SESSION_CREATION_REJECTED') && performance.now() < deadline;
+        if (!mayWait || !(await this.makeRoom?.())) throw error;
+      }
+    }
+  }
+
+  async tryOpenSession(kind: SessionKind): Promise<Session> {
     const { user, password, clientID, minLargeMessageSize } = this.#settings;
     const sessionChannel = this.#nextChannel++;
     const fields = {

@@ -11,6 +11,8 @@ export interface ClientEvents {
   topology: [nodes: BrokerNode[]];
   /** The broker gave credits for an address again, after withholding them this long. */
   unblocked: [address: string, blockedMs: number];
+  /** The broker closed a consumer of a queue that still exists. The text names the likely cause. */
+  consumerClosed: [queue: string, warning: string];
 }
 
 export type Emit = <Name extends keyof ClientEvents>(name: Name, ...values: ClientEvents[Name]) => void;

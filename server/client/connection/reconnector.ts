@@ -1,3 +1,5 @@
+import { setImmediate } from 'node:timers/promises';
+import type { Endpoint } from '../../transport/index.js';
 import { sleep, WaitQueue } from '../../support/index.js';
 import { retry } from '../../transport/index.js';
 import { abortable } from '../../support/index.js';
@@ -27,6 +29,9 @@ export class Reconnector {
   #failedAt = -Infinity;
   #openedAt = 0;
   #shortLivedConnections = 0;
+  /** Set while the connection is being closed in order to log in again. */
+  #isRenewing = false;
+  readonly #branches: Reconnector[] = [];
 
   /** `restore` runs on each new connection before anyone else gets it. */
   constructor(settings: ClientSettings, emit: Emit, restore: (state: ConnectionState) => Promise<void>) {
@@ -41,7 +46,7 @@ export class Reconnector {
 
   /** The open connection, if there is one. */
   get current(): ConnectionState | undefined {
-    return this.#state?.isOpen ? this.#state : undefined;
+    return this.#state?.isOpen && !this.#isRenewing ? this.#state : undefined;
   }
 
   get topology(): Topology {
@@ -82,8 +87,43 @@ export class Reconnector {
     }
   }
 
+  /** A connection to other brokers under the same settings. It is renewed and closed along with this one. */
+  branch(endpoints: Endpoint[]): Reconnector {
+    // Not a copy, because the login may be replaced later.
+    const settings = Object.create(this.#settings) as ClientSettings;
+    settings.endpoints = endpoints;
+    settings.initialConnectAttempts = settings.reconnectAttempts;
+    const branch = new Reconnector(settings, ignore, () => Promise.resolve());
+    this.#branches.push(branch);
+    return branch;
+  }
+
+  /** Logs in again at once, for when the credentials have changed. Calls wait for the new connection. */
+  async renew(): Promise<void> {
+    const used = this.#branches.filter((branch) => branch.#state ?? branch.#lastError);
+    await Promise.all([this.#renewOwn(), ...used.map((branch) => branch.renew())]);
+  }
+
+  async #renewOwn(): Promise<void> {
+    this.#failedAt = -Infinity;
+    const { current } = this;
+    if (current === undefined) {
+      this.start();
+      return;
+    }
+    this.#isRenewing = true;
+    // The sends of this turn are followed by a query, which must still find their session open.
+    await setImmediate();
+    await current.connection.close();
+    current.connection.socket.destroy();
+  }
+
   /** An abort cuts the socket, in place of waiting for the broker. */
   async close(signal?: AbortSignal): Promise<void> {
+    await Promise.all([this.#closeOwn(signal), ...this.#branches.map((branch) => branch.close(signal))]);
+  }
+
+  async #closeOwn(signal: AbortSignal | undefined): Promise<void> {
     this.#closing.abort();
     this.#waiters.failAll(closedError());
     await this.#connecting;
@@ -136,6 +176,12 @@ export class Reconnector {
     if (state !== this.#state) return;
     this.#state = undefined;
     if (this.#closing.signal.aborted) return;
+    if (this.#isRenewing) {
+      this.#isRenewing = false;
+      this.#emit('disconnected', new ClientError('NOT_CONNECTED', 'Logging in again with new credentials'));
+      this.start(this.#settings.reconnectAttempts);
+      return;
+    }
     const wasStable = performance.now() - this.#openedAt >= STABLE_AFTER_MS;
     this.#shortLivedConnections = wasStable ? 0 : this.#shortLivedConnections + 1;
     this.#lastError = error;

@@ -80,6 +80,11 @@ export class Session {
     return this.#socket.version;
   }
 
+  /** How many bytes the whole connection has read. */
+  get bytesRead(): number {
+    return this.#socket.details.bytesRead;
+  }
+
   newConsumerId(): number {
     return ++this.#lastConsumerId;
   }

@@ -29,6 +29,8 @@ export function isSameAddress(a: Address, b: Address | undefined): boolean {
 /** The cluster as the brokers announce it. */
 export class Topology {
   readonly #nodes = new Map<string, BrokerNode>();
+  /** Once there were several nodes, the one that is left may be any of them. */
+  #isCluster = false;
 
   get nodes(): BrokerNode[] {
     return [...this.#nodes.values()];
@@ -44,6 +46,7 @@ export class Topology {
         backup: addressOf(packet.backup),
       });
     }
+    this.#isCluster ||= this.#nodes.size > 1;
   }
 
   /**
@@ -52,8 +55,7 @@ export class Topology {
    */
   partnerOf(endpoint: Endpoint): Endpoint | undefined {
     const { nodes } = this;
-    const node =
-      nodes.length === 1 ? nodes[0] : nodes.find(({ primary }) => isSameAddress(endpoint, primary));
+    const node = this.#isCluster ? nodes.find(({ primary }) => isSameAddress(endpoint, primary)) : nodes[0];
     return node?.backup && { ...endpoint, ...node.backup };
   }
 }

@@ -1,32 +1,25 @@
-import { Header, messageIdOf } from '../../../codec/index.js';
+import { messageIdOf } from '../../../codec/index.js';
 import type { CoreMessage } from '../../../codec/index.js';
-import { exponentialBackoff, retry } from '../../transport/index.js';
 import { abortable } from '../../support/index.js';
+import { exponentialBackoff, retry } from '../../transport/index.js';
+import { destinationCacheOf } from '../admin/destination-cache.js';
+import type { Route } from '../admin/destination-route.js';
 import type { Destination } from '../admin/destination.js';
-import { hasCode, outcomeUnknown } from '../errors.js';
 import type { ConnectionState } from '../connection/connection-state.js';
 import type { Reconnector } from '../connection/reconnector.js';
+import { hasCode, outcomeUnknown } from '../errors.js';
 import type { ClientSettings } from '../options.js';
-import type { Route } from '../admin/destination-cache.js';
+import { firstDuplicateId } from './duplicate-ids.js';
 import { LocalTransaction } from './local-transaction.js';
+import { producerStateOf } from './producer-state.js';
+import { explainRefusal, isRepeat } from './refusals.js';
+import { joinWarnings, warningOf, withWarning } from './send-result.js';
+import type { BatchResult } from './send-result.js';
+import type { Turn } from './turn.js';
 import type { Upload } from './upload.js';
 import { measure } from './write-message.js';
-import { destinationCacheOf } from '../admin/destination-cache.js';
-import { producerStateOf } from './producer-state.js';
 
-export interface RoutingResult {
-  /** For a topic, how many subscriptions it has. With 0, the broker discarded the message. */
-  subscriptions: number | undefined;
-  /** For a queue with a filter, the filter. The broker discards a message that does not match. */
-  filter: string | undefined;
-}
-
-export interface BatchResult extends RoutingResult {
-  /** Each message's JMSMessageID. */
-  ids: string[];
-  /** The broker already had the batch's duplicate id, and stored nothing this time. */
-  duplicate: boolean;
-}
+export type { BatchResult };
 
 export interface Batch {
   destination: Destination;
@@ -35,6 +28,8 @@ export interface Batch {
   source?: Upload | undefined;
   /** Whether a repeated duplicate id means that this very batch was stored before. */
   repeatMeansStored: boolean;
+  /** Its place among others that must be stored in order. */
+  turn?: Turn | undefined;
   signal: AbortSignal | undefined;
 }
 
@@ -46,38 +41,45 @@ export async function sendBatch(
   settings: ClientSettings,
   batch: Batch,
 ): Promise<BatchResult> {
-  const { messages, source, signal } = batch;
+  const { destination, messages, source, turn, signal } = batch;
   const bytes = messages.reduce((sum, message) => sum + measure(message), 0);
-  const duplicateId = messages
-    .find(({ properties }) => properties.has(Header.duplicateId))
-    ?.properties.get(Header.duplicateId);
+  const claim = firstDuplicateId(messages);
   const deadline = performance.now() + settings.callTimeout;
-  const progress: { state?: ConnectionState; unknown?: unknown } = {};
+  /** How far the latest attempt got, and the first outcome that stayed unknown. */
+  const progress: { state?: ConnectionState; route?: Route; unknown?: unknown } = {};
 
   const attempt = async (): Promise<BatchResult> => {
-    progress.state = undefined;
+    progress.state = progress.route = undefined;
+    if (turn) await turn.beforeAttempt(() => reconnector.current);
     const state = (progress.state = reconnector.current ?? (await reconnector.ready(signal)));
-    const route =
-      destinationCacheOf(state).cached(batch.destination) ??
-      (await abortable(destinationCacheOf(state).resolve(batch.destination), signal));
-    await producerStateOf(state).credits.take(route.creditAddress, bytes, signal, settings.callTimeout);
-    const work = await LocalTransaction.begin(state, settings, signal);
-    if (duplicateId !== undefined) work.claim(`${route.creditAddress}\0${String(duplicateId)}`);
+    const destinations = destinationCacheOf(state);
+    const { credits } = producerStateOf(state);
+    let route =
+      destinations.cached(destination) ?? (await abortable(destinations.resolve(destination), signal));
+    progress.route = route;
+    await credits.take(route.creditAddress, bytes, signal, settings.callTimeout);
+    const transaction = await LocalTransaction.begin(state, settings, signal, source && 'upload');
+    turn?.hasSession(state);
     try {
-      await work.complete(() => write(work, route, batch));
+      await transaction.complete(async () => {
+        const beforeLast = turn && ((): Promise<unknown> => turn.beforeLastPiece());
+        route = await transaction.send(route, messages, { source, claim, beforeLast });
+        if (turn) await turn.beforeCommit();
+      });
       // A stream's size is known only now.
-      if (source) producerStateOf(state).credits.tryTake(route.creditAddress, source.bytes);
+      if (source) credits.tryTake(route.creditAddress, source.bytes);
       return resultOf(route, messages, false);
     } catch (error) {
       if (hasCode(error, 'OUTCOME_UNKNOWN')) progress.unknown ??= error;
-      if (!hasCode(error, 'DUPLICATE_ID_REJECTED') || !batch.repeatMeansStored) throw error;
+      if (!batch.repeatMeansStored || !isRepeat(error, route)) throw explainRefusal(error, route);
       return resultOf(route, messages, progress.unknown === undefined);
     }
   };
   const shouldRetry = (error: unknown): boolean => {
     if (source !== undefined || performance.now() > deadline) return false;
-    if (progress.unknown !== undefined && (duplicateId === undefined || !batch.repeatMeansStored))
-      return false;
+    if (progress.unknown !== undefined && (claim === undefined || !batch.repeatMeansStored)) return false;
+    // The next attempt finds out what has become of a queue that changed under this one.
+    if (hasCode(error, 'QUEUE_NOT_ACCEPTING') && progress.route) return true;
     return hasCode(error, 'DUPLICATE_METADATA') || progress.state?.isOpen === false;
   };
 
@@ -91,15 +93,12 @@ export async function sendBatch(
   }
 }
 
-function write(work: LocalTransaction, route: Route, { messages, source }: Batch): Promise<void> {
-  const [first] = messages;
-  return source && first ? work.sendStream(route, first, source) : work.send(route, messages);
-}
-
-function resultOf(
-  { subscriptions, filter }: Route,
-  messages: readonly CoreMessage[],
-  duplicate: boolean,
-): BatchResult {
-  return { ids: messages.map(messageIdOf), duplicate, subscriptions, filter };
+function resultOf(route: Route, messages: readonly CoreMessage[], duplicate: boolean): BatchResult {
+  const { subscriptions, filter, address, creditAddress } = route;
+  let warning = warningOf(route, messages);
+  if (duplicate && address !== creditAddress) {
+    const scope = `All queues of the address ${JSON.stringify(creditAddress)} share their keys`;
+    warning = joinWarnings(warning, `${scope}, so the first attempt may have gone to another of them`);
+  }
+  return withWarning({ ids: messages.map(messageIdOf), duplicate, subscriptions, filter }, warning);
 }

@@ -17,6 +17,10 @@ export interface LargeSend {
   /** The body as it is on the wire, in place of the message's own. */
   source: Upload | undefined;
   signal: AbortSignal | undefined;
+  /** The last piece waits for this. */
+  beforeLast?: (() => Promise<unknown>) | undefined;
+  /** Called once the last piece is written, and before it is answered. */
+  onWritten?: (() => void) | undefined;
 }
 
 /** The source is read no further ahead of the broker's replies than this. */
@@ -24,7 +28,7 @@ const PIECES_IN_FLIGHT = 12;
 
 /** Sends a body piece by piece on a session that nobody else is using. A short one goes as one packet. */
 export async function sendLarge(
-  { session, route, source, signal, ...send }: LargeSend,
+  { session, route, source, signal, beforeLast, onWritten, ...send }: LargeSend,
   settings: ClientSettings,
 ): Promise<void> {
   const message = addressTo(route, send.message.clone());
@@ -45,11 +49,12 @@ export async function sendLarge(
       const piece = await abortable(Promise.resolve(pieces.next()), signal);
       const body = piece.value;
       continues = piece.done !== true;
+      if (!continues && beforeLast) await beforeLast();
       if (isFirst && !continues && headerBytes + body.length <= MAX_SEND_BYTES) {
         message.body = body;
         if (compress) message.properties.set(Header.largeBodySize, bodySize(), 'long');
-        await session.call((id) => writeSend(session, route, message, id), options);
-        return;
+        unanswered.push(session.call((id) => writeSend(session, route, message, id), options));
+        break;
       }
       const fields = { body, continues, bodySize: declaredSize ?? bodySize(), senderId: PRODUCER_ID };
       const reply = session.call((correlationId) => {
@@ -57,8 +62,9 @@ export async function sendLarge(
         session.write({ packet: 'SendContinuation', ...fields, requiresResponse: true, correlationId });
       }, options);
       reply.catch(ignore);
-      if (unanswered.push(reply) >= PIECES_IN_FLIGHT) await unanswered.shift();
+      if (unanswered.push(reply) >= PIECES_IN_FLIGHT && continues) await unanswered.shift();
     }
+    onWritten?.();
     await Promise.all(unanswered);
   } finally {
     // Not awaited: a source that is stuck in a read would hold up the failure.

@@ -1,21 +1,29 @@
-import { createHash } from 'node:crypto';
 import { CORRELATED_COMMIT_VERSION, CORRELATED_SEND_VERSION } from '../../../codec/index.js';
 import type { CoreMessage } from '../../../codec/index.js';
-import { throwIfAborted } from '../../support/index.js';
-import { timeLimited } from '../time-limit.js';
-import { abortable } from '../../support/index.js';
-import { ignore } from '../../support/index.js';
-import { BrokerError, isInDoubt, outcomeUnknown } from '../errors.js';
-import { sendLarge } from './large-send.js';
+import { abortable, ignore, throwIfAborted } from '../../support/index.js';
+import { destinationCacheOf } from '../admin/destination-cache.js';
+import type { Route } from '../admin/destination-route.js';
 import type { ConnectionState } from '../connection/connection-state.js';
-import type { ClientSettings } from '../options.js';
-import type { Route } from '../admin/destination-cache.js';
 import type { Session } from '../connection/session.js';
+import { BrokerError, ClientError, isInDoubt, outcomeUnknown } from '../errors.js';
+import type { ClientSettings } from '../options.js';
+import { timeLimited } from '../time-limit.js';
+import { Claim } from './claim.js';
+import { sendLarge } from './large-send.js';
+import { producerStateOf } from './producer-state.js';
+import type { SessionUse } from './session-pool.js';
 import type { Upload } from './upload.js';
 import { isLarge, measure, writeSend } from './write-message.js';
-import { producerStateOf } from './producer-state.js';
 
-const CLAIM_KEY = 'corewire.claim';
+export interface SendTerms {
+  /** The body of the only message, if it comes as a stream. */
+  source?: Upload | undefined;
+  /** Keeps other attempts under this duplicate id out until the transaction has ended. Once only. */
+  claim?: string | undefined;
+  /** The last piece of a large body waits for this. */
+  beforeLast?: (() => Promise<unknown>) | undefined;
+}
+
 /** Small sends go in runs of about this size, each one request, so that a huge batch heeds backpressure. */
 const RUN_BYTES = 128 * 1024;
 const RUNS_IN_FLIGHT = 8;
@@ -26,7 +34,7 @@ export class LocalTransaction {
   readonly #state: ConnectionState;
   readonly #settings: ClientSettings;
   readonly #signal: AbortSignal | undefined;
-  #claim: { data: string; granted: Promise<unknown> } | undefined;
+  #claim: Claim | undefined;
 
   private constructor(
     state: ConnectionState,
@@ -44,40 +52,64 @@ export class LocalTransaction {
     state: ConnectionState,
     settings: ClientSettings,
     signal: AbortSignal | undefined,
+    use?: SessionUse,
   ): Promise<LocalTransaction> {
-    return new LocalTransaction(
-      state,
-      await producerStateOf(state).transactions.acquire(signal),
-      settings,
-      signal,
-    );
+    const session = await producerStateOf(state).transactions.acquire(signal, use);
+    return new LocalTransaction(state, session, settings, signal);
   }
 
   /**
-   * The broker learns a transaction's duplicate ids only once it has committed, so two attempts that overlap
-   * would both be stored. Unique session metadata is a broker-wide lock that keeps them apart: while another
-   * session holds it, the commit fails with DUPLICATE_METADATA.
+   * Resolves, once the broker has taken every message into the transaction, to the route as they found it.
+   * The claim and the check of the route travel with the messages, so all this takes one round trip.
    */
-  claim(name: string): void {
-    const data = createHash('sha256').update(name, 'utf16le').digest('base64');
-    this.#claim = { data, granted: this.#lock(data) };
+  async send(route: Route, messages: readonly CoreMessage[], terms: SendTerms = {}): Promise<Route> {
+    const { session } = this;
+    const claim =
+      terms.claim === undefined
+        ? undefined
+        : new Claim(session, route.creditAddress, terms.claim, this.#signal);
+    this.#claim ??= claim;
+    let checks: Promise<[Route | undefined, unknown]> | undefined;
+    const onWritten = (): void => {
+      checks = Promise.all([destinationCacheOf(this.#state).recheck(route, session), claim?.confirm()]);
+      checks.catch(ignore);
+    };
+    await Promise.all([this.#write(route, messages, terms, onWritten), claim?.taken]);
+    const [found] = checks ? await abortable(checks, this.#signal) : [route];
+    if (found) return found;
+    const reason = 'it has just been deleted, disabled or changed';
+    throw new ClientError(
+      'QUEUE_NOT_ACCEPTING',
+      `Nothing was sent to ${JSON.stringify(route.destination.name)}: ${reason}`,
+    );
   }
 
-  /** Resolves once the broker has taken every message into the transaction. */
-  async send(route: Route, messages: readonly CoreMessage[]): Promise<void> {
+  async #write(
+    route: Route,
+    messages: readonly CoreMessage[],
+    { source, beforeLast }: SendTerms,
+    onWritten: () => void,
+  ): Promise<void> {
+    const { session } = this;
     const { socket } = this.#state.connection;
+    const signal = this.#signal;
+    const runs = source ? messages : [...runsOf(messages, this.#settings.minLargeMessageSize)];
     let replies: Promise<unknown>[] = [];
-    for (const run of runsOf(messages, this.#settings.minLargeMessageSize)) {
+    for (const [index, run] of runs.entries()) {
+      const isLast = index === runs.length - 1;
       if (!Array.isArray(run) || socket.needsDrain || replies.length >= RUNS_IN_FLIGHT) {
         await Promise.all(replies);
         replies = [];
-        while (socket.needsDrain) {
-          const { callTimeout } = this.#settings;
-          await timeLimited(socket.drained(this.#signal), 'The broker did not read', callTimeout);
-        }
+        while (socket.needsDrain)
+          await timeLimited(socket.drained(signal), 'The broker did not read', this.#settings.callTimeout);
       }
-      if (Array.isArray(run)) replies.push(this.#sendRun(route, run));
-      else await this.sendStream(route, run, undefined);
+      if (Array.isArray(run)) {
+        replies.push(this.#sendRun(route, run));
+        if (isLast) onWritten();
+      } else {
+        const hooks = isLast ? { beforeLast, onWritten } : {};
+        await sendLarge({ session, route, message: run, source, signal, ...hooks }, this.#settings);
+      }
     }
     await Promise.all(replies);
   }
@@ -91,19 +123,11 @@ export class LocalTransaction {
     return session.call(write, { signal: this.#signal, correlated, replies: run.length });
   }
 
-  sendStream(route: Route, message: CoreMessage, source: Upload | undefined): Promise<void> {
-    return sendLarge({ session: this.session, route, message, source, signal: this.#signal }, this.#settings);
-  }
-
   /** Runs `work` and commits. On any failure but OUTCOME_UNKNOWN, nothing took effect. */
   async complete<Result>(work: () => Promise<Result>, beforeRelease?: () => void): Promise<Result> {
     let result: Result;
     try {
-      const claim = this.#claim;
       result = await work();
-      // The broker looks the lock up and takes it in two steps, so two sessions can both get it. Asked again,
-      // it grants it to one of them.
-      if (claim) await claim.granted.then(() => this.#lock(claim.data));
       throwIfAborted(this.#signal);
     } catch (error) {
       const rollback = producerStateOf(this.#state).transactions.discard(this.session);
@@ -113,16 +137,6 @@ export class LocalTransaction {
     }
     await this.#commit(beforeRelease);
     return result;
-  }
-
-  #lock(data: string): Promise<unknown> {
-    const lock = { key: CLAIM_KEY, data, requiresConfirmation: true };
-    const granted = this.session.request(
-      { packet: 'SessionAddUniqueMetadata', ...lock },
-      { signal: this.#signal },
-    );
-    granted.catch(ignore);
-    return granted;
   }
 
   async #commit(beforeRelease: (() => void) | undefined): Promise<void> {
@@ -143,10 +157,7 @@ export class LocalTransaction {
 
   #release(beforeRelease: (() => void) | undefined): void {
     beforeRelease?.();
-    if (this.#claim) {
-      const unlock = { key: CLAIM_KEY, data: '', requiresConfirmation: true };
-      this.session.request({ packet: 'SessionAddMetadataV2', ...unlock }).catch(ignore);
-    }
+    this.#claim?.release();
     producerStateOf(this.#state).transactions.release(this.session);
   }
 }

@@ -1,56 +1,59 @@
 import { randomUUID } from 'node:crypto';
-import { BodyType, Header } from '../../../codec/index.js';
-import type { CoreMessage } from '../../../codec/index.js';
+import { BodyType, CoreMessage, Header } from '../../../codec/index.js';
 import { throwIfAborted, WaitQueue, Watchdog } from '../../support/index.js';
-import { sendBatch } from './batch.js';
-import type { BatchResult } from './batch.js';
-import { createMessage, isStream } from './create-message.js';
-import type { MessageOptions, Payload } from './create-message.js';
 import type { Destination } from '../admin/destination.js';
-import { ClientError, closedError } from '../errors.js';
 import type { Reconnector } from '../connection/reconnector.js';
+import { ClientError, closedError } from '../errors.js';
 import type { CallOptions, ClientSettings } from '../options.js';
+import { sendBatch } from './batch.js';
+import type { Batch } from './batch.js';
+import { isStream } from './create-message.js';
+import type { MessageOptions, Payload } from './create-message.js';
+import { deriveIds, firstDuplicateId, nodeIndexOf } from './duplicate-ids.js';
+import { outgoingMessage } from './outgoing.js';
 import { Producer } from './producer.js';
-import type { ProducerContext, SendResult } from './producer.js';
+import type { ProducerContext } from './producer.js';
+import { onlyResultOf } from './send-result.js';
+import type { BatchResult, SendResult } from './send-result.js';
 import { Upload } from './upload.js';
 import type { BodySource } from './upload.js';
 
 export type SendOptions = MessageOptions & CallOptions;
 
+/** A broker that is sent to, and the producer of each destination in use there. */
+interface Node extends ProducerContext {
+  readonly producers: Map<string, Producer>;
+}
+
 /** A client's sending side: one producer for each destination in use, and the limit on all of them. */
 export class ProducerRegistry {
-  readonly #reconnector: Reconnector;
   readonly #settings: ClientSettings;
-  readonly #context: ProducerContext;
-  readonly #producers = new Map<string, Producer>();
+  readonly #ownNode: Node;
+  /** One for each of `clusterNodes`. Each connects at its first send. */
+  readonly #clusterNodes: Node[];
   readonly #finished = new WaitQueue();
   #pending = 0;
   #isFinishing = false;
 
   constructor(reconnector: Reconnector, settings: ClientSettings) {
-    this.#reconnector = reconnector;
     this.#settings = settings;
-    this.#context = {
-      reconnector,
-      settings,
-      watchdog: new Watchdog(),
-      onSettled: () => this.#settled(),
-      onIdle: (producer) => {
-        // A late reply can wake a producer that has been replaced.
-        const { key } = producer.destination;
-        if (this.#producers.get(key) === producer) this.#producers.delete(key);
-      },
-    };
+    this.#ownNode = this.#newNode(reconnector);
+    this.#clusterNodes = settings.clusterEndpoints.map((endpoints) =>
+      this.#newNode(reconnector.branch(endpoints)),
+    );
   }
 
   send(destination: Destination, payload: Payload, options: SendOptions = {}): Promise<SendResult> {
     if (isStream(payload)) return this.#sendBytes(destination, payload, options);
     return new Promise((resolve, reject) => {
       this.#admit(options.signal);
-      const message = this.#protect(createMessage(payload, options));
-      const producer = this.#producers.get(destination.key) ?? new Producer(destination, this.#context);
+      const message = outgoingMessage(this.#settings, destination, payload, options);
+      const node = this.#nodeFor([message]);
+      if (this.#settings.resend && !message.properties.has(Header.duplicateId))
+        message.properties.set(Header.duplicateId, randomUUID());
+      const producer = node.producers.get(destination.key) ?? new Producer(destination, node);
       producer.add(message, options.signal, resolve, reject);
-      this.#producers.set(destination.key, producer);
+      node.producers.set(destination.key, producer);
       this.#pending++;
     });
   }
@@ -59,38 +62,34 @@ export class ProducerRegistry {
   async sendBatch(
     destination: Destination,
     payloads: readonly Payload[],
-    options: SendOptions = {},
+    { duplicateId, ...each }: SendOptions = {},
   ): Promise<BatchResult> {
     if (payloads.length === 0)
       throw new ClientError('INVALID_ARGUMENT', 'A batch needs at least one message');
-    const { duplicateId = this.#settings.resend ? randomUUID() : undefined, ...each } = options;
-    const messages = payloads.map((payload) => createMessage(payload, each));
+    const messages = payloads.map((payload) => outgoingMessage(this.#settings, destination, payload, each));
     const unnamed = messages.filter(({ properties }) => !properties.has(Header.duplicateId));
     // One repeated id fails the whole transaction, so one id is enough to guard it.
-    if (duplicateId !== undefined) unnamed[0]?.properties.set(Header.duplicateId, duplicateId, 'string');
+    const guard = (id: string): unknown => unnamed[0]?.properties.set(Header.duplicateId, id, 'string');
+    if (duplicateId !== undefined) {
+      const made = messages.filter((_, index) => !(payloads[index] instanceof CoreMessage));
+      deriveIds(destination, made, duplicateId);
+      guard(duplicateId);
+    }
+    const node = this.#nodeFor(messages);
+    if (duplicateId === undefined && this.#settings.resend) guard(randomUUID());
     const repeatMeansStored = unnamed.length === messages.length || messages.length === 1;
-    return this.#transact(destination, messages, undefined, repeatMeansStored, options.signal);
+    return this.#transact(node, { destination, messages, repeatMeansStored, signal: each.signal });
   }
 
   /** `source` is the body as it is on the wire for the type of `headers`. */
-  async sendStream(
+  sendStream(
     destination: Destination,
     headers: CoreMessage,
     source: BodySource,
     options: SendOptions = {},
   ): Promise<BatchResult> {
-    const upload = new Upload(source, this.#settings.callTimeout);
-    try {
-      return await this.#transact(
-        destination,
-        [createMessage(headers, options)],
-        upload,
-        true,
-        options.signal,
-      );
-    } finally {
-      upload.release();
-    }
+    const compose = (): CoreMessage => outgoingMessage(this.#settings, destination, headers, options);
+    return this.#upload(destination, compose, source, options.signal);
   }
 
   /** Takes no more sends, and resolves when none is pending. */
@@ -100,32 +99,64 @@ export class ProducerRegistry {
   }
 
   async #sendBytes(destination: Destination, source: BodySource, options: SendOptions): Promise<SendResult> {
-    const headers = createMessage(undefined);
-    headers.type = BodyType.bytes;
-    const { ids, subscriptions, filter } = await this.sendStream(destination, headers, source, options);
-    return { id: ids.join(), subscriptions, filter };
+    const compose = (): CoreMessage => {
+      const headers = outgoingMessage(this.#settings, destination, undefined, options);
+      headers.type = BodyType.bytes;
+      return headers;
+    };
+    return onlyResultOf(await this.#upload(destination, compose, source, options.signal));
   }
 
-  async #transact(
+  /** The source is released even if the headers turn out to be bad. */
+  async #upload(
     destination: Destination,
-    messages: CoreMessage[],
-    source: Upload | undefined,
-    repeatMeansStored: boolean,
+    compose: () => CoreMessage,
+    body: BodySource,
     signal: AbortSignal | undefined,
   ): Promise<BatchResult> {
-    this.#admit(signal);
+    const source = new Upload(body, this.#settings.callTimeout);
+    try {
+      const messages = [compose()];
+      const batch = { destination, messages, source, repeatMeansStored: true, signal };
+      return await this.#transact(this.#nodeFor(messages), batch);
+    } finally {
+      source.release();
+    }
+  }
+
+  async #transact({ reconnector }: Node, batch: Batch): Promise<BatchResult> {
+    this.#admit(batch.signal);
     this.#pending++;
     try {
-      return await sendBatch(this.#reconnector, this.#settings, {
-        destination,
-        messages,
-        source,
-        repeatMeansStored,
-        signal,
-      });
+      return await sendBatch(reconnector, this.#settings, batch);
     } finally {
       this.#settled();
     }
+  }
+
+  /** Only a broker and its backup share their duplicate ids, so each attempt under one goes to the same node. */
+  #nodeFor(messages: readonly CoreMessage[]): Node {
+    const nodes = this.#clusterNodes;
+    const duplicateId = nodes.length === 0 ? undefined : firstDuplicateId(messages);
+    return duplicateId === undefined
+      ? this.#ownNode
+      : (nodes[nodeIndexOf(duplicateId, nodes.length)] as Node);
+  }
+
+  #newNode(reconnector: Reconnector): Node {
+    const producers = new Map<string, Producer>();
+    return {
+      reconnector,
+      producers,
+      settings: this.#settings,
+      watchdog: new Watchdog(),
+      onSettled: () => this.#settled(),
+      onIdle(producer) {
+        // A late reply can wake a producer that has been replaced.
+        const { key } = producer.destination;
+        if (producers.get(key) === producer) producers.delete(key);
+      },
+    };
   }
 
   #admit(signal: AbortSignal | undefined): void {
@@ -137,13 +168,6 @@ export class ProducerRegistry {
         `Nothing was sent: ${this.#pending} sends are already waiting for the broker`,
       );
     }
-  }
-
-  #protect(message: CoreMessage): CoreMessage {
-    if (this.#settings.resend && !message.properties.has(Header.duplicateId)) {
-      message.properties.set(Header.duplicateId, randomUUID());
-    }
-    return message;
   }
 
   #settled(): void {

@@ -17,9 +17,10 @@ export const producerStateOf = perConnection((state): ProducerState => {
     emit('unblocked', address, ms),
   );
   const transactions = new SessionPool(
-    async () => withProducer(await connection.openSession('transacted')),
+    async () => withProducer(await connection.tryOpenSession('transacted')),
     settings,
   );
+  connection.makeRoom = () => transactions.makeRoom();
   state.onClose((error) => {
     credits.fail(error);
     transactions.fail(error);

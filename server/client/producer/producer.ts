@@ -1,25 +1,27 @@
-import { CORRELATED_SEND_VERSION, Header, messageIdOf, errorMessage } from '../../../codec/index.js';
+import { CORRELATED_SEND_VERSION, errorMessage, Header } from '../../../codec/index.js';
 import type { CoreMessage, DeclaredPacket } from '../../../codec/index.js';
 import { abortError, LinkedList } from '../../support/index.js';
 import type { ListNode, Waiter, Watchdog } from '../../support/index.js';
-import { sendBatch } from './batch.js';
-import type { RoutingResult } from './batch.js';
+import { destinationCacheOf } from '../admin/destination-cache.js';
+import type { Route } from '../admin/destination-route.js';
 import type { Destination } from '../admin/destination.js';
-import { ClientError, isInDoubt, outcomeUnknown } from '../errors.js';
 import type { ConnectionState } from '../connection/connection-state.js';
 import type { Reconnector } from '../connection/reconnector.js';
-import type { ClientSettings } from '../options.js';
-import { blockedError } from './producer-credits.js';
-import type { Route } from '../admin/destination-cache.js';
 import { refusalIn } from '../connection/session.js';
-import { isLarge, measure, writeSend } from './write-message.js';
-import { destinationCacheOf } from '../admin/destination-cache.js';
+import { ClientError, isInDoubt, outcomeUnknown } from '../errors.js';
+import type { ClientSettings } from '../options.js';
+import { sendBatch } from './batch.js';
+import { Flight } from './flight.js';
+import type { Finding } from './flight.js';
+import { blockedError } from './producer-credits.js';
 import { producerStateOf } from './producer-state.js';
+import { explainRefusal } from './refusals.js';
+import { onlyResultOf, sendResultOf } from './send-result.js';
+import type { SendResult } from './send-result.js';
+import { Turn } from './turn.js';
+import { isLarge, measure, writeSend } from './write-message.js';
 
-export interface SendResult extends RoutingResult {
-  /** The message's JMSMessageID. */
-  id: string;
-}
+export type { SendResult };
 
 /** What the producers of one client share. */
 export interface ProducerContext {
@@ -31,6 +33,7 @@ export interface ProducerContext {
   onIdle(producer: Producer): void;
 }
 
+const LARGE_SENDS_AT_ONCE = 4;
 const CORRELATED = { correlated: true, timeoutMs: Infinity };
 const IN_ORDER = { correlated: false, timeoutMs: Infinity };
 
@@ -67,7 +70,10 @@ export class Producer {
   /** Every unsettled send, oldest first. Those before `#next` await their replies. */
   readonly #sends = new LinkedList<Send>();
   #next: ListNode<Send> | undefined;
-  #waitingFor: 'nothing' | 'connection' | 'route' | 'credits' | 'socket' | 'large send' = 'nothing';
+  #waitingFor: 'nothing' | 'connection' | 'route' | 'credits' | 'socket' = 'nothing';
+  #flight: Flight<Send> | undefined;
+  #largeSends = 0;
+  #lastTurn: Turn | undefined;
 
   constructor(destination: Destination, context: ProducerContext) {
     this.destination = destination;
@@ -126,10 +132,15 @@ export class Producer {
     const route = checked ?? (state && destinationCacheOf(state).cached(this.destination));
     for (let send = this.#next.value as Send | undefined; send; send = this.#next?.value) {
       if (isLarge(send.message, this.#context.settings.minLargeMessageSize)) {
-        // It goes on another session, so it would overtake sends that are not yet confirmed.
-        if (send === this.#sends.first) void this.#sendLarge(send);
-        return;
+        // It goes on another session, so it would overtake small sends that are not yet confirmed.
+        const mayStart =
+          this.#largeSends === 0 ? send === this.#sends.first : this.#largeSends < LARGE_SENDS_AT_ONCE;
+        if (!mayStart) return;
+        this.#next = send.place?.next;
+        void this.#sendLarge(send);
+        continue;
       }
+      if (this.#largeSends > 0) return;
       if (
         !route ||
         !state?.isOpen ||
@@ -162,31 +173,37 @@ export class Producer {
       if (state?.isOpen !== false) while (this.#next) this.giveUp(this.#next.value, error);
       route = undefined;
     }
-    this.#resume(state === reconnector.current ? route : undefined);
+    this.#waitingFor = 'nothing';
+    this.#pump(state === reconnector.current ? route : undefined);
   }
 
   async #sendLarge(send: Send): Promise<void> {
     const { reconnector, settings, watchdog } = this.#context;
     const { message, signal } = send;
-    this.#waitingFor = 'large send';
+    const turn = (this.#lastTurn = new Turn(this.#lastTurn, signal));
+    this.#largeSends++;
     // Each of its steps has a time limit of its own, and reports its own outcome.
     watchdog.unwatch(send);
-    try {
-      const batch = { destination: this.destination, messages: [message], repeatMeansStored: true, signal };
-      this.#confirm(send, await sendBatch(reconnector, settings, batch));
-    } catch (error) {
-      this.giveUp(send, error);
-    }
-    this.#resume();
-  }
-
-  #resume(route?: Route): void {
-    this.#waitingFor = 'nothing';
-    this.#pump(route);
+    const batch = {
+      destination: this.destination,
+      messages: [message],
+      repeatMeansStored: true,
+      turn,
+      signal,
+    };
+    const settle = await sendBatch(reconnector, settings, batch).then(
+      (result) => () => this.#confirm(send, onlyResultOf(result)),
+      (error: unknown) => () => this.giveUp(send, error),
+    );
+    turn.end();
+    this.#largeSends--;
+    settle();
   }
 
   #write(state: ConnectionState, route: Route, send: Send): void {
     const { session } = state;
+    if (!this.#flight?.takes(route)) this.#flight = new Flight(state, route, this.#conclude);
+    const flight = this.#flight;
     const wasWritten = send.written;
     send.written = true;
     session
@@ -195,32 +212,34 @@ export class Producer {
         session.version >= CORRELATED_SEND_VERSION ? CORRELATED : IN_ORDER,
       )
       .then(
-        (reply) => this.#answered(state, route, send, reply, wasWritten),
+        (reply) => this.#answered(flight, send, reply, wasWritten),
         (error: unknown) => {
           send.written = wasWritten || isInDoubt(error);
           this.#unanswered(state, send, error);
         },
       );
+    flight.add();
   }
 
-  #answered(
-    state: ConnectionState,
-    route: Route,
-    send: Send,
-    reply: DeclaredPacket,
-    wasWritten: boolean,
-  ): void {
+  #answered(flight: Flight<Send>, send: Send, reply: DeclaredPacket, wasWritten: boolean): void {
     const refusal = refusalIn(reply);
     if (refusal === undefined) {
-      this.#confirm(send, route);
+      flight.accept(send);
     } else {
-      destinationCacheOf(state).forget();
+      destinationCacheOf(flight.state).forget();
       send.written = wasWritten || isInDoubt(refusal);
-      this.giveUp(send, refusal);
+      this.giveUp(send, explainRefusal(refusal, flight.route));
     }
   }
 
+  readonly #conclude = (send: Send, { state }: Flight<Send>, finding: Finding): void => {
+    if ('error' in finding) this.#unanswered(state, send, finding.error);
+    else if (finding.route) this.#confirm(send, sendResultOf(finding.route, send.message));
+    else this.giveUp(send, queueChanged(this.destination, send.message));
+  };
+
   #unanswered(state: ConnectionState, send: Send, error: unknown): void {
+    if (send.place === undefined) return;
     const isSafeToResend = !send.written || send.message.properties.has(Header.duplicateId);
     if (state.isOpen || !isSafeToResend) {
       this.giveUp(send, error);
@@ -231,8 +250,8 @@ export class Producer {
     this.#pump();
   }
 
-  #confirm(send: Send, { subscriptions, filter }: RoutingResult): void {
-    if (this.#remove(send)) send.resolve({ id: messageIdOf(send.message), subscriptions, filter });
+  #confirm(send: Send, result: SendResult): void {
+    if (this.#remove(send)) send.resolve(result);
   }
 
   #remove(send: Send): boolean {
@@ -246,4 +265,16 @@ export class Producer {
     this.#pump();
     return true;
   }
+}
+
+/** The queue may have taken the message first, and a consumer may have it by now. */
+function queueChanged({ name }: Destination, { properties }: CoreMessage): ClientError {
+  const advice = properties.has(Header.duplicateId)
+    ? '. It remembers the duplicate id all the same, so a retry needs a new one'
+    : '';
+  return new ClientError(
+    'QUEUE_NOT_ACCEPTING',
+    `the queue ${JSON.stringify(name)} has just been deleted, disabled or changed, ` +
+      `so the broker has probably discarded the message${advice}`,
+  );
 }

@@ -40,7 +40,9 @@ export function addressTo(route: Route, message: CoreMessage): CoreMessage {
   message.address = route.address;
   // A broker session reuses its last route if the address and routing type are the same, and so would copy
   // a message for `topic::one` to every subscription if the one before it went to `topic`.
-  if (route.routing === 'multicast' && route.address !== route.creditAddress) {
+  const isOneSubscription = route.routing === 'multicast' && route.address !== route.creditAddress;
+  // Given a routing type, the broker would create a temporary queue that has just gone again, as a durable one.
+  if (isOneSubscription || route.destination.temporary) {
     message.properties.delete(Header.routingType);
   } else {
     message.properties.set(Header.routingType, RoutingType[route.routing], 'byte');

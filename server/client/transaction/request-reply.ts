@@ -1,68 +1,74 @@
 import { randomUUID } from 'node:crypto';
-import { readHeaders } from '../../../codec/index.js';
-import { abortable } from '../../support/index.js';
-import { createMessage } from '../producer/create-message.js';
-import type { Payload } from '../producer/create-message.js';
+import { ExceptionCode, Header, readHeaders } from '../../../codec/index.js';
+import type { CoreMessage } from '../../../codec/index.js';
+import { abortable, ignore } from '../../support/index.js';
 import type { Destination } from '../admin/destination.js';
-import { ignore } from '../../support/index.js';
-import { ClientError } from '../errors.js';
-import { PrefetchBuffer } from '../consumer/prefetch-buffer.js';
 import type { ConnectionState } from '../connection/connection-state.js';
-import type { ClientSettings } from '../options.js';
-import { createQueue, deleteQueue } from '../admin/queues.js';
+import { PrefetchBuffer } from '../consumer/prefetch-buffer.js';
 import { ReceivedMessage } from '../consumer/received-message.js';
+import { BrokerError, ClientError } from '../errors.js';
+import type { ClientSettings } from '../options.js';
+import type { Payload } from '../producer/create-message.js';
+import { outgoingMessage } from '../producer/outgoing.js';
 import type { ProducerRegistry, SendOptions } from '../producer/producer-registry.js';
-import { consumerSessionOf } from '../consumer/consumer-session.js';
+import type { RoutingResult } from '../producer/send-result.js';
+import { replyQueuesOf } from './reply-queues.js';
+
+export { TEMPORARY_PREFIX, temporaryName } from '../admin/queues.js';
+
+const REPLY_TO_PREFIXES = { queue: 'queue://', temporary: 'temp-queue://', bare: '' } as const;
+
+/** How a request spells its reply queue. No spelling suits the clients of every protocol. */
+export type ReplyToFormat = keyof typeof REPLY_TO_PREFIXES;
 
 export interface RequestOptions extends Omit<SendOptions, 'replyTo'> {
   /** How long to wait for the reply. Defaults to `callTimeout`. */
   timeoutMs?: number | undefined;
+  /**
+   * `queue`, the default, suits Core, AMQP and OpenWire services. A STOMP service needs `bare`. With
+   * `temporary` a Core or AMQP service sees a JMS TemporaryQueue, which OpenWire clients refuse.
+   */
+  replyToFormat?: ReplyToFormat | undefined;
 }
 
-export const TEMPORARY_PREFIX = 'corewire.temporary.';
-
-export function temporaryName(): string {
-  return TEMPORARY_PREFIX + randomUUID();
+interface Requester {
+  state: ConnectionState;
+  settings: ClientSettings;
+  producers: ProducerRegistry;
 }
 
 /** Sends a message whose reply-to is a temporary queue of its own, and resolves to the first reply. */
 export async function requestReply(
-  {
-    state,
-    settings,
-    producers,
-  }: { state: ConnectionState; settings: ClientSettings; producers: ProducerRegistry },
+  { state, settings, producers }: Requester,
   destination: Destination,
   payload: Payload,
-  { timeoutMs = settings.callTimeout, ...options }: RequestOptions,
+  { timeoutMs = settings.callTimeout, replyToFormat = 'queue', ...options }: RequestOptions,
 ): Promise<ReceivedMessage> {
   const { signal } = options;
-  const queue = temporaryName();
-  const request = createMessage(payload, { ...options, replyTo: `temp-queue://${queue}` });
-  const consumerSession = await abortable(consumerSessionOf(state), signal);
-  // A request that has been written may yet create the queue, so that is undone on abort too.
-  const remove = (): Promise<unknown> => deleteQueue(state.session, queue).catch(ignore);
-  await createQueue(state.session, queue, { signal }, 'temporary').catch((error: unknown) => {
-    void remove();
-    throw error;
-  });
-  const receiver = consumerSession.openConsumer(queue, {});
+  if (!Object.hasOwn(REPLY_TO_PREFIXES, replyToFormat)) {
+    const formats = Object.keys(REPLY_TO_PREFIXES).join(', ');
+    throw new ClientError(
+      'INVALID_ARGUMENT',
+      `replyToFormat must be one of ${formats}, not ${replyToFormat}`,
+    );
+  }
+  const request = outgoingMessage(settings, destination, payload, options);
+  if (readHeaders(request).correlationId === undefined && !request.properties.has(Header.correlationId))
+    request.properties.set(Header.correlationId, randomUUID(), 'string');
+  const opening = replyQueuesOf(state).open();
   try {
-    await abortable(receiver.opened, signal);
-    const correlationId = readHeaders(request).correlationId ?? randomUUID();
-    await producers.send(destination, request, { correlationId, signal });
-    const reply = await new PrefetchBuffer(receiver, settings, 0)
+    const { name, consumer } = await abortable(opening, signal);
+    await abortable(consumer.opened, signal);
+    request.properties.set(Header.replyTo, REPLY_TO_PREFIXES[replyToFormat] + name, 'string');
+    const { warning } = await sendRequest(producers, destination, request, signal);
+    const reply = await new PrefetchBuffer(consumer, settings, 0)
       .next(timeoutMs, signal)
       .catch((error: unknown) => {
         if (state.isOpen || signal?.aborted) throw error;
-        throw new ClientError(
-          'NO_REPLY',
-          'The request was sent, but the connection broke before a reply came',
-          error,
-        );
+        throw noReply('the connection broke before a reply came', error);
       });
     if (reply === undefined)
-      throw new ClientError('NO_REPLY', `The request was sent, but no reply came within ${timeoutMs} ms`);
+      throw noReply(`no reply came within ${timeoutMs} ms${warning === undefined ? '' : `. ${warning}`}`);
     const received = new ReceivedMessage(reply, settings.maxInlineBytes);
     if (!received.isStreamed) return received;
     throw new ClientError(
@@ -70,6 +76,26 @@ export async function requestReply(
       `The reply has ${received.bodyBytes} bytes; the limit is ${settings.maxInlineBytes}`,
     );
   } finally {
-    void receiver.close().then(remove);
+    opening.then((queue) => queue.close()).catch(ignore);
   }
+}
+
+async function sendRequest(
+  producers: ProducerRegistry,
+  destination: Destination,
+  request: CoreMessage,
+  signal: AbortSignal | undefined,
+): Promise<RoutingResult> {
+  if (!request.properties.has(Header.duplicateId)) return producers.send(destination, request, { signal });
+  // Only a transaction tells whether a duplicate id was a repeat.
+  const result = await producers.sendBatch(destination, [request], { signal });
+  if (!result.duplicate) return result;
+  throw new BrokerError(
+    ExceptionCode.DUPLICATE_ID_REJECTED,
+    `This request is a repeat of ${result.ids.join()}, and was not sent again. The reply goes only to the first attempt`,
+  );
+}
+
+function noReply(reason: string, cause?: unknown): ClientError {
+  return new ClientError('NO_REPLY', `The request was sent, but ${reason}`, cause);
 }

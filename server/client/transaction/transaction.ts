@@ -1,31 +1,35 @@
-import { messageIdOf } from '../../../codec/index.js';
 import type { Routing } from '../../../codec/index.js';
-import { throwIfAborted } from '../../support/index.js';
-import { abortable } from '../../support/index.js';
-import { createMessage } from '../producer/create-message.js';
-import type { MessageOptions, Payload } from '../producer/create-message.js';
-import { checkNameLength, destinationOf } from '../admin/destination.js';
-import { ignore } from '../../support/index.js';
-import { ClientError } from '../errors.js';
-import { PrefetchBuffer } from '../consumer/prefetch-buffer.js';
-import type { ConnectionState } from '../connection/connection-state.js';
-import type { ClientSettings } from '../options.js';
-import type { SendResult } from '../producer/producer.js';
-import { ReceivedMessage } from '../consumer/received-message.js';
-import { BrokerConsumer } from '../consumer/broker-consumer.js';
-import { LocalTransaction } from '../producer/local-transaction.js';
-import { openedConsumer } from '../consumer/open-consumer.js';
-import { measure } from '../producer/write-message.js';
+import { abortable, ignore, throwIfAborted } from '../../support/index.js';
 import { destinationCacheOf } from '../admin/destination-cache.js';
+import { checkNameForm, destinationOf } from '../admin/destination.js';
+import type { ConnectionState } from '../connection/connection-state.js';
+import { BrokerConsumer } from '../consumer/broker-consumer.js';
+import { openedConsumer } from '../consumer/open-consumer.js';
+import { PrefetchBuffer } from '../consumer/prefetch-buffer.js';
+import { ReceivedMessage } from '../consumer/received-message.js';
+import { ClientError } from '../errors.js';
+import type { ClientSettings } from '../options.js';
+import type { MessageOptions, Payload } from '../producer/create-message.js';
+import { LocalTransaction } from '../producer/local-transaction.js';
+import { outgoingMessage } from '../producer/outgoing.js';
 import { producerStateOf } from '../producer/producer-state.js';
+import { explainRefusal } from '../producer/refusals.js';
+import { sendResultOf } from '../producer/send-result.js';
+import type { SendResult } from '../producer/send-result.js';
+import { measure } from '../producer/write-message.js';
+
+interface OpenConsumer {
+  consumer: BrokerConsumer;
+  buffer: PrefetchBuffer;
+}
 
 /** Sends and receives that take effect together or not at all. Calls run in the order that they are made. */
 export class Transaction {
   readonly #state: ConnectionState;
   readonly #settings: ClientSettings;
-  readonly #work: LocalTransaction;
+  readonly #local: LocalTransaction;
   readonly #signal: AbortSignal | undefined;
-  readonly #feeds = new Map<string, PrefetchBuffer>();
+  readonly #consumers = new Map<string, OpenConsumer>();
   /** Rejects once any call has failed, so that a transaction with a step missing cannot commit. */
   #steps: Promise<unknown> = Promise.resolve();
   #hasEnded = false;
@@ -33,12 +37,12 @@ export class Transaction {
   private constructor(
     state: ConnectionState,
     settings: ClientSettings,
-    work: LocalTransaction,
+    local: LocalTransaction,
     signal: AbortSignal | undefined,
   ) {
     this.#state = state;
     this.#settings = settings;
-    this.#work = work;
+    this.#local = local;
     this.#signal = signal;
   }
 
@@ -49,18 +53,20 @@ export class Transaction {
     body: (transaction: Transaction) => Promise<Result>,
     signal: AbortSignal | undefined,
   ): Promise<Result> {
-    const work = await LocalTransaction.begin(state, settings, signal);
-    const transaction = new Transaction(state, settings, work, signal);
-    return work.complete(
+    const local = await LocalTransaction.begin(state, settings, signal);
+    const transaction = new Transaction(state, settings, local, signal);
+    return local.complete(
       () => transaction.#perform(body),
-      () => transaction.#feeds.forEach(({ receiver }) => void receiver.close()),
+      () => transaction.#consumers.forEach(({ consumer }) => void consumer.close()),
     );
   }
 
+  /** Sends to a queue. Consumers see the message only after the commit. */
   send(queue: string, payload: Payload, options?: MessageOptions): Promise<SendResult> {
     return this.#step(() => this.#send(queue, 'anycast', payload, options));
   }
 
+  /** Sends a copy to each subscription of a topic. Consumers see it only after the commit. */
   publish(topic: string, payload: Payload, options?: MessageOptions): Promise<SendResult> {
     return this.#step(() => this.#send(topic, 'multicast', payload, options));
   }
@@ -71,12 +77,15 @@ export class Transaction {
     options: { waitMs?: number; filter?: string } = {},
   ): Promise<ReceivedMessage | undefined> {
     return this.#step(async () => {
-      const feed = await this.#feedOf(checkNameLength(queue), options.filter);
-      const incoming = await feed.next(options.waitMs ?? 0, this.#signal);
-      if (incoming === undefined) return undefined;
-      const ack = { consumerId: feed.receiver.id, messageId: incoming.id, requiresResponse: true };
-      await this.#work.session.request({ packet: 'IndividualAcknowledge', ...ack }, { signal: this.#signal });
-      return new ReceivedMessage(incoming, this.#settings.maxInlineBytes);
+      const { consumer, buffer } = await this.#consumerOf(checkNameForm(queue), options.filter);
+      const delivery = await buffer.next(options.waitMs ?? 0, this.#signal);
+      if (delivery === undefined) return undefined;
+      const ack = { consumerId: consumer.id, messageId: delivery.id, requiresResponse: true };
+      await this.#local.session.request(
+        { packet: 'IndividualAcknowledge', ...ack },
+        { signal: this.#signal },
+      );
+      return new ReceivedMessage(delivery, this.#settings.maxInlineBytes);
     });
   }
 
@@ -107,27 +116,26 @@ export class Transaction {
     payload: Payload,
     options?: MessageOptions,
   ): Promise<SendResult> {
-    const routes = destinationCacheOf(this.#state);
     const { credits } = producerStateOf(this.#state);
-    const message = createMessage(payload, options);
-    const route = await abortable(routes.resolve(destinationOf(name, routing)), this.#signal);
+    const destination = destinationOf(name, routing);
+    const message = outgoingMessage(this.#settings, destination, payload, options);
+    const route = await abortable(destinationCacheOf(this.#state).resolve(destination), this.#signal);
     await credits.take(route.creditAddress, measure(message), this.#signal, this.#settings.callTimeout);
-    await this.#work.send(route, [message]);
-    return { id: messageIdOf(message), subscriptions: route.subscriptions, filter: route.filter };
+    const found = await this.#local.send(route, [message]).catch((error: unknown) => {
+      throw explainRefusal(error, route);
+    });
+    return sendResultOf(found, message);
   }
 
-  async #feedOf(queue: string, filter: string | undefined): Promise<PrefetchBuffer> {
+  async #consumerOf(queue: string, filter: string | undefined): Promise<OpenConsumer> {
     const key = JSON.stringify([queue, filter]);
-    let feed = this.#feeds.get(key);
-    if (feed === undefined) {
-      const open = (): BrokerConsumer => new BrokerConsumer(this.#work.session, queue, { filter });
-      feed = new PrefetchBuffer(
-        await openedConsumer(this.#state, queue, open, this.#signal),
-        this.#settings,
-        0,
-      );
-      this.#feeds.set(key, feed);
+    let opened = this.#consumers.get(key);
+    if (opened === undefined) {
+      const open = (): BrokerConsumer => new BrokerConsumer(this.#local.session, queue, { filter });
+      const consumer = await openedConsumer(this.#state, queue, open, this.#signal);
+      opened = { consumer, buffer: new PrefetchBuffer(consumer, this.#settings, 0) };
+      this.#consumers.set(key, opened);
     }
-    return feed;
+    return opened;
   }
 }

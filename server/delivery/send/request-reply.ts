@@ -1,14 +1,17 @@
 import { Header } from '../../../codec/index.js';
 import type { CoreMessage } from '../../../codec/index.js';
-import type { Client } from '../../client/index.js';
+import { destinationOf } from '../../client/admin/destination.js';
+import type { Client, RequestOptions } from '../../client/index.js';
 import type { DeliveryContext } from '../context.js';
 import { checkNameAllowed } from '../names.js';
 import { unleasedJson } from '../receive/unleased-json.js';
+import { duplicateIdOfKey, withKey } from './keys.js';
+import type { Keyed } from './keys.js';
 
-export interface ReplyRequest {
+export interface ReplyRequest extends Keyed {
   queue: string;
   timeoutMs: number;
-  idempotencyKey?: string | undefined;
+  replyToFormat?: RequestOptions['replyToFormat'];
   signal?: AbortSignal | undefined;
 }
 
@@ -19,12 +22,16 @@ export function requestReply(
   request: ReplyRequest,
   message: CoreMessage,
 ): Promise<string> {
-  const { queue, timeoutMs } = request;
-  checkNameAllowed(queue, 'send', context.settings.managementAddress);
-  const duplicateId = message.properties.has(Header.duplicateId) ? undefined : request.idempotencyKey;
-  return context.admission.whileWaiting(request.signal, async (signal) =>
-    unleasedJson(await client.request(queue, message, { timeoutMs, duplicateId, signal }), {
-      protobuf: context.protobuf,
-    }),
-  );
+  const { queue, timeoutMs, replyToFormat } = request;
+  const { settings, admission, protobuf } = context;
+  checkNameAllowed(queue, 'send', settings.managementAddress);
+  const key = duplicateIdOfKey(settings, request);
+  return admission.whileWaiting(request.signal, async (signal) => {
+    const { reply } = await withKey(destinationOf(queue, 'anycast'), [message], key, async () => {
+      const duplicateId = message.properties.has(Header.duplicateId) ? undefined : key;
+      const options = { timeoutMs, replyToFormat, duplicateId, signal };
+      return { reply: await client.request(queue, message, options), duplicate: false };
+    });
+    return unleasedJson(reply, { protobuf });
+  });
 }

@@ -1,17 +1,18 @@
-import { DEFAULT_MIN_LARGE_MESSAGE_BYTES, Header } from '../../../codec/index.js';
+import { DEFAULT_MIN_LARGE_MESSAGE_BYTES, Header, readHeaders } from '../../../codec/index.js';
 import type { CoreMessage, Routing } from '../../../codec/index.js';
-import { quote } from '../../../schemas/json/errors.js';
+import { destinationOf } from '../../client/admin/destination.js';
 import type { BatchResult, Client, SendResult } from '../../client/index.js';
 import type { DeliveryContext } from '../context.js';
 import { DeliveryError } from '../errors.js';
 import { checkNameAllowed } from '../names.js';
-import { withRawBody } from './raw-body.js';
-import type { RawBody } from './raw-body.js';
+import { duplicateIdOfKey, withKey } from './keys.js';
+import type { Keyed } from './keys.js';
+import { withRawBody } from '../../client/producer/raw-body.js';
+import type { RawBody } from '../../client/producer/raw-body.js';
 
-export interface SendTarget {
+export interface SendTarget extends Keyed {
   name: string;
   routing: Routing;
-  idempotencyKey?: string | undefined;
 }
 
 export interface SendOutcome {
@@ -20,9 +21,19 @@ export interface SendOutcome {
   duplicate: boolean;
   /** For a topic. */
   subscriptions: number | undefined;
-  /** Why the broker has discarded the message, or may have. */
+  /** Why the broker may have discarded a message, or will not treat it as its sender meant. */
   warning: string | undefined;
 }
+
+const NOTHING_TO_SEND: BatchResult = {
+  ids: [],
+  duplicate: false,
+  subscriptions: undefined,
+  filter: undefined,
+};
+
+/** How many uploads each replica has under way. */
+const uploads = new WeakMap<DeliveryContext, number>();
 
 /** Sends all of the messages or none, and resolves once the broker has confirmed. */
 export function send(
@@ -31,7 +42,7 @@ export function send(
   target: SendTarget,
   messages: CoreMessage[],
 ): Promise<SendOutcome> {
-  return counted(context, target, messages, () => sendWhole(client, target, messages));
+  return counted(context, target, messages, () => sendWhole(context, client, target, messages));
 }
 
 export function sendRaw(
@@ -41,31 +52,64 @@ export function sendRaw(
   message: CoreMessage,
   body: RawBody,
 ): Promise<SendOutcome> {
-  const { name, routing, idempotencyKey: duplicateId } = target;
-  const options = message.properties.has(Header.duplicateId) ? { routing } : { routing, duplicateId };
   return counted(context, target, [message], () =>
     withRawBody(message, body, (source) =>
-      source ? client.sendStream(name, message, source, options) : sendWhole(client, target, [message]),
+      source
+        ? upload(context, client, target, message, source)
+        : sendWhole(context, client, target, [message]),
     ),
   );
 }
 
 function sendWhole(
+  { settings }: DeliveryContext,
   client: Client,
-  { name, routing, idempotencyKey }: SendTarget,
+  target: SendTarget,
   messages: CoreMessage[],
 ): Promise<BatchResult | SendResult> {
-  const [only] = messages;
+  const { name, routing } = target;
+  const [first] = messages;
+  if (first === undefined) return Promise.resolve(NOTHING_TO_SEND);
+  const duplicateId = duplicateIdOfKey(settings, target);
   // Only a transaction tells whether a duplicate id was a repeat, and large ones run side by side.
   const isPlain =
-    only !== undefined &&
     messages.length === 1 &&
-    idempotencyKey === undefined &&
-    only.bodyBytes <= DEFAULT_MIN_LARGE_MESSAGE_BYTES &&
-    !only.properties.has(Header.duplicateId);
-  if (isPlain) return routing === 'anycast' ? client.send(name, only) : client.publish(name, only);
-  refuseRepeatedIds(messages);
-  return client.sendBatch(name, messages, { routing, duplicateId: idempotencyKey });
+    duplicateId === undefined &&
+    first.bodyBytes <= DEFAULT_MIN_LARGE_MESSAGE_BYTES &&
+    !first.properties.has(Header.duplicateId);
+  if (isPlain) return routing === 'anycast' ? client.send(name, first) : client.publish(name, first);
+  return withKey(destinationOf(name, routing), messages, duplicateId, () =>
+    client.sendBatch(name, messages, { routing, duplicateId }),
+  );
+}
+
+async function upload(
+  context: DeliveryContext,
+  client: Client,
+  target: SendTarget,
+  message: CoreMessage,
+  source: AsyncIterable<Buffer>,
+): Promise<BatchResult> {
+  const { name, routing } = target;
+  const { settings } = context;
+  const duplicateId = message.properties.has(Header.duplicateId)
+    ? undefined
+    : duplicateIdOfKey(settings, target);
+  const count = (change: number): unknown => uploads.set(context, (uploads.get(context) ?? 0) + change);
+  if ((uploads.get(context) ?? 0) >= settings.maxUploads) {
+    throw new DeliveryError(
+      'TOO_MANY_SENDS',
+      `Nothing was sent: ${settings.maxUploads} uploads are already under way (maxUploads)`,
+    );
+  }
+  count(1);
+  try {
+    return await withKey(destinationOf(name, routing), [message], duplicateId, () =>
+      client.sendStream(name, message, source, { routing, duplicateId }),
+    );
+  } finally {
+    count(-1);
+  }
 }
 
 async function counted(
@@ -75,46 +119,21 @@ async function counted(
   transmit: () => Promise<BatchResult | SendResult>,
 ): Promise<SendOutcome> {
   checkNameAllowed(name, 'send', settings.managementAddress);
-  for (const { properties } of messages) {
+  for (const message of messages) {
     // Otherwise a service that replies could be made to send where its caller may not.
-    const replyTo = properties.get(Header.replyTo);
-    if (typeof replyTo === 'string') checkNameAllowed(replyTo, 'send', settings.managementAddress);
+    const { replyTo } = readHeaders(message);
+    if (replyTo !== undefined) checkNameAllowed(replyTo, 'send', settings.managementAddress);
   }
   admission.beginSend(messages.length);
   observer.count('sent', name, messages.length);
   try {
     const result = await transmit();
     observer.count('confirmed', name, messages.length);
-    const { subscriptions } = result;
-    const warning = warningOf(name, result);
+    const { subscriptions, warning } = result;
     return 'id' in result
       ? { ids: [result.id], duplicate: false, subscriptions, warning }
       : { ids: result.ids, duplicate: result.duplicate, subscriptions, warning };
   } finally {
     admission.endSend(messages.length);
-  }
-}
-
-function warningOf(name: string, { subscriptions, filter }: BatchResult | SendResult): string | undefined {
-  if (subscriptions === 0)
-    return `The topic ${quote(name)} has no subscription, so nothing will receive this`;
-  if (filter === undefined) return undefined;
-  return `The queue ${quote(name)} keeps only messages that match its filter, ${quote(filter)}, and discards others`;
-}
-
-/** The broker does not notice one id twice inside a transaction, and would deliver both. */
-function refuseRepeatedIds(messages: readonly CoreMessage[]): void {
-  const seen = new Map<string, number>();
-  for (const [index, { properties }] of messages.entries()) {
-    const id = properties.get(Header.duplicateId);
-    if (typeof id !== 'string') continue;
-    const earlier = seen.get(id);
-    if (earlier !== undefined) {
-      throw new DeliveryError(
-        'REPEATED_DUPLICATE_ID',
-        `Nothing was sent: messages [${earlier}] and [${index}] have the same duplicateId`,
-      );
-    }
-    seen.set(id, index);
   }
 }

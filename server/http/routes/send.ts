@@ -1,128 +1,216 @@
-import { Readable } from 'node:stream';
-import type { FastifyInstance, FastifyReply } from 'fastify';
-import { Header, type CoreMessage, type Routing } from '../../../codec/index.js';
+import type { FastifyReply, FastifyRequest } from 'fastify';
+import { z } from 'zod';
+import { readHeaders, type CoreMessage, type Routing } from '../../../codec/index.js';
+import { idempotencyKeySchema } from '../../../schemas/api/requests.js';
+import {
+  requestQuerySchema,
+  sentBatchSchema,
+  sentSchema,
+  type RequestQuery,
+} from '../../../schemas/api/send.js';
 import { fieldError, SchemaError } from '../../../schemas/json/errors.js';
 import { jsonString } from '../../../schemas/json/json.js';
 import {
   applyHttpContext,
+  cloudEventSchema,
   cloudEventsFromJson,
+  createBodyDecoder,
   isCloudEventsJson,
+  messageSchema,
   messagesFromJson,
   rawMessage,
+  rawQuerySchema,
+  receivedMessageSchema,
   type ParsedMessages,
 } from '../../../schemas/message/index.js';
-import { createTextDecoder } from '../../../schemas/json/text.js';
-import type { RawBody, SendOutcome } from '../../delivery/index.js';
-import { clientFor, principalOf } from '../access.js';
+import { destinationOf } from '../../client/admin/destination.js';
+import { withRawBody, type RawBody } from '../../client/producer/raw-body.js';
+import type { SendOutcome, SendTarget } from '../../delivery/index.js';
+import { principalOf } from '../access.js';
 import { checkDeclaredSize, streamBody } from '../body.js';
 import type { Gateway } from '../gateway.js';
-import { bytesOf, idempotencyKeyOf, parseQuery, rawQueryOf, refuseQuery, requestText } from '../input.js';
-import type { NamedRequest } from '../input.js';
+import { bytesOf, idempotencyKeyOf, rawQueryOf, refuseQuery, requestText } from '../input.js';
 import { hangUpSignal, JSON_UTF8, messagesJson } from '../output.js';
+import { BYTES, named, route, TEXT, type Call, type Route } from '../route.js';
+
+type SendCall = Call<':name'>;
+type Bytes = AsyncIterable<Buffer> | Iterable<Buffer>;
 
 const DESTINATIONS = [
-  ['/v1/queues/:name', 'anycast'],
-  ['/v1/topics/:name', 'multicast'],
+  ['Queue', 'anycast'],
+  ['Topic', 'multicast'],
 ] as const;
 
 /** A parsed property takes about this much, however short it was in the request. */
 const PROPERTY_HEAP_BYTES = 128;
 
-/** The routes that take messages in JSON. */
-export function sendRoutes(app: FastifyInstance, gateway: Gateway): void {
-  for (const [path, routing] of DESTINATIONS) {
-    app.post(`${path}/messages`, (request: NamedRequest, reply) =>
-      isBinaryEvent(request)
-        ? sendRaw(gateway, routing, request, reply, Readable.from([bytesOf(request)]))
-        : sendJson(gateway, routing, request, reply),
-    );
-  }
-  app.post('/v1/queues/:name/request', (request: NamedRequest, reply) => ask(gateway, request, reply));
+const SENDING = {
+  method: 'POST',
+  tag: 'Sending',
+  // A reply may go to a temporary queue without any right, so `maySend` does the check.
+  rights: 'login',
+  headers: { 'Idempotency-Key': idempotencyKeySchema },
+} as const;
+const NEEDS_RIGHT = 'Needs the `send` right, except for a reply to a temporary queue. ';
+const CONFIRMED = 'The broker has confirmed.';
+const MESSAGE = named('Message', messageSchema);
+const CLOUD_EVENT = named('CloudEvent', cloudEventSchema);
+const SENT = named('Sent', sentSchema);
+
+export function routes(gateway: Gateway): Route[] {
+  return [
+    ...DESTINATIONS.flatMap(([kind, routing]) => destinationRoutes(gateway, kind, routing)),
+    route({
+      ...SENDING,
+      rights: 'send',
+      path: '/v1/queues/:name/request',
+      operationId: 'request',
+      summary: 'Send a request and wait for its reply',
+      description:
+        'The gateway sets `replyTo` to a temporary queue. No reply in time is a 504, `NO_REPLY`, and a repeated ' +
+        'Idempotency-Key a 409. A CloudEvent is taken in structured and in binary mode.',
+      query: requestQuerySchema(gateway.settings.maxWaitMs),
+      unparsedBody: { content: { 'application/json': MESSAGE } },
+      responses: {
+        200: { description: 'The reply.', schema: named('ReceivedMessage', receivedMessageSchema) },
+      },
+      problems: [404, 409, 429],
+      handle: (call) => ask(gateway, call, call.query),
+    }),
+  ];
 }
 
-/** The routes whose bodies must reach them unread. */
-export function rawRoutes(app: FastifyInstance, gateway: Gateway): void {
+function destinationRoutes(gateway: Gateway, kind: 'Queue' | 'Topic', routing: Routing): Route[] {
+  const noun = kind === 'Queue' ? 'queue' : 'topic';
   const { maxRawBytes, stallTimeoutMs } = gateway.settings;
   const limits = { maxBytes: maxRawBytes, timeoutMs: stallTimeoutMs, advice: 'see the setting maxRawBytes' };
-  for (const [path, routing] of DESTINATIONS) {
-    app.post(`${path}/raw`, (request: NamedRequest, reply) => {
-      checkDeclaredSize(request.raw, limits);
-      return sendRaw(gateway, routing, request, reply, streamBody(request.raw, limits));
-    });
-  }
+  return [
+    route({
+      ...SENDING,
+      path: `/v1/${noun}s/:name/messages`,
+      operationId: `sendTo${kind}`,
+      summary: `Send to a ${noun}`,
+      description:
+        NEEDS_RIGHT +
+        'One message, or an array that is stored whole or not at all. CloudEvents are taken in structured ' +
+        'and batch mode too. With `ce-*` headers the request is one in binary mode, and is read as for `/raw`.',
+      unparsedBody: {
+        content: {
+          'application/json': z.union([MESSAGE, z.array(MESSAGE).min(1)]),
+          'application/cloudevents+json': CLOUD_EVENT,
+          'application/cloudevents-batch+json': z.array(CLOUD_EVENT),
+        },
+      },
+      responses: {
+        201: { description: CONFIRMED, schema: z.union([SENT, named('SentBatch', sentBatchSchema)]) },
+      },
+      problems: [404, 409],
+      handle: (call) =>
+        isBinaryEvent(call.request)
+          ? sendRaw(gateway, routing, call, [bytesOf(call.request)])
+          : sendJson(gateway, routing, call),
+    }),
+    route({
+      ...SENDING,
+      path: `/v1/${noun}s/:name/raw`,
+      operationId: `sendRawTo${kind}`,
+      summary: `Send a body as it is to a ${noun}`,
+      description:
+        NEEDS_RIGHT +
+        'The body is streamed, and may have any content type: `text/*` and JSON make a TextMessage, and all ' +
+        'else a BytesMessage. The query also takes `property.NAME` and `propertyType.NAME`.',
+      unparsedQuery: rawQuerySchema,
+      unparsedBody: {
+        content: { 'application/octet-stream': BYTES, 'text/plain': TEXT },
+        isOptional: true,
+        isStreamed: true,
+      },
+      responses: { 201: { description: CONFIRMED, schema: SENT } },
+      problems: [404, 409],
+      handle(call) {
+        checkDeclaredSize(call.request.raw, limits);
+        return sendRaw(gateway, routing, call, streamBody(call.request.raw, limits));
+      },
+    }),
+  ];
 }
 
 /** CloudEvents SDKs post every mode to one URL. */
-function isBinaryEvent({ headers }: NamedRequest): boolean {
+function isBinaryEvent({ headers }: FastifyRequest): boolean {
   return headers['ce-specversion'] !== undefined && !isCloudEventsJson(headers['content-type']);
 }
 
-async function sendJson(
-  gateway: Gateway,
-  routing: Routing,
-  request: NamedRequest,
-  reply: FastifyReply,
-): Promise<string> {
-  const { name } = request.params;
-  const user = clientFor(request, 'send', name);
+async function sendJson(gateway: Gateway, routing: Routing, call: SendCall): Promise<string> {
+  const { user, params, request, reply } = call;
+  if (!maySend(call)) await checkIsTemporary(call);
   refuseQuery(request, 'headers go in the message, or in the query of /raw');
-  const { messages, isBatch } = messagesOf(gateway, request);
+  const { messages, isBatch } = messagesOf(gateway, request, params.name);
   checkReplyTo(request, messages);
   const properties = messages.reduce((count, message) => count + message.properties.size, 0);
   gateway.pressure.hold(reply.raw, bytesOf(request).length + properties * PROPERTY_HEAP_BYTES);
   const start = performance.now();
-  const outcome = await user.send({ name, routing, idempotencyKey: idempotencyKeyOf(request) }, messages);
+  const outcome = await user.send(targetOf(call, routing), messages);
   gateway.metrics.sendTime.observeSince(start);
   return created(reply, outcome, isBatch);
 }
 
-async function sendRaw(
-  gateway: Gateway,
-  routing: Routing,
-  request: NamedRequest,
-  reply: FastifyReply,
-  bytes: AsyncIterable<Buffer>,
-): Promise<string> {
-  const { name } = request.params;
-  const user = clientFor(request, 'send', name);
-  const { message, isText, charset } = rawMessage(
-    request.headers,
-    rawQueryOf(request),
-    gateway.messageContext(name),
-  );
-  checkReplyTo(request, [message]);
-  const body: RawBody = isText ? { isText, chunks: decoded(bytes, charset) } : { isText, chunks: bytes };
+async function sendRaw(gateway: Gateway, routing: Routing, call: SendCall, bytes: Bytes): Promise<string> {
+  if (!maySend(call)) await checkIsTemporary(call);
+  const { message, body } = rawMessageOf(gateway, call, rawQueryOf(call.request), bytes);
+  checkReplyTo(call.request, [message]);
   const start = performance.now();
-  const outcome = await user.sendRaw(
-    { name, routing, idempotencyKey: idempotencyKeyOf(request) },
-    message,
-    body,
-  );
+  const outcome = await call.user.sendRaw(targetOf(call, routing), message, body);
   gateway.metrics.sendTime.observeSince(start);
-  return created(reply, outcome, false);
+  return created(call.reply, outcome, false);
 }
 
-async function ask(gateway: Gateway, request: NamedRequest, reply: FastifyReply): Promise<string | Buffer> {
-  const { name: queue } = request.params;
-  const user = clientFor(request, 'send', queue);
-  const { timeoutMs } = parseQuery(gateway.forms.request, request);
-  const { messages, isBatch } = messagesOf(gateway, request);
-  const [message] = messages;
-  if (isBatch || !message) throw new SchemaError('INVALID_FIELD', 'A request is one message, not an array');
-  if (message.properties.has(Header.replyTo)) {
+async function ask(gateway: Gateway, call: SendCall, query: RequestQuery): Promise<string | Buffer> {
+  const { user, params, request, reply } = call;
+  const message = isBinaryEvent(request) ? await binaryEventOf(gateway, call) : onlyMessageOf(gateway, call);
+  if (readHeaders(message).replyTo !== undefined) {
     throw fieldError(
       'INVALID_FIELD',
       ['replyTo'],
       'the gateway sets this; to set your own, post to /messages',
     );
   }
-  const terms = { queue, timeoutMs, idempotencyKey: idempotencyKeyOf(request), signal: hangUpSignal(reply) };
+  const terms = { ...targetOf(call, 'anycast'), ...query, queue: params.name, signal: hangUpSignal(reply) };
   return messagesJson(gateway, reply, await user.request(terms, message));
 }
 
-function messagesOf(gateway: Gateway, request: NamedRequest): ParsedMessages {
+function targetOf({ params: { name }, request }: SendCall, routing: Routing): SendTarget {
+  return { name, routing, idempotencyKey: idempotencyKeyOf(request), caller: principalOf(request).name };
+}
+
+function rawMessageOf(
+  gateway: Gateway,
+  { params, request: { headers } }: SendCall,
+  query: unknown,
+  bytes: Bytes,
+): { message: CoreMessage; body: RawBody } {
+  const { message, isText } = rawMessage(headers, query, gateway.messageContext(params.name));
+  const body = isText
+    ? { isText, chunks: decoded(bytes, headers['content-type']) }
+    : { isText, chunks: bytes };
+  return { message, body };
+}
+
+async function binaryEventOf(gateway: Gateway, call: SendCall): Promise<CoreMessage> {
+  const { message, body } = rawMessageOf(gateway, call, {}, [bytesOf(call.request)]);
+  await withRawBody(message, body, () => Promise.resolve(), Infinity);
+  return message;
+}
+
+function onlyMessageOf(gateway: Gateway, { params, request }: SendCall): CoreMessage {
+  const { messages, isBatch } = messagesOf(gateway, request, params.name);
+  const [message] = messages;
+  if (isBatch || !message) throw new SchemaError('INVALID_FIELD', 'A request is one message, not an array');
+  return message;
+}
+
+function messagesOf(gateway: Gateway, request: FastifyRequest, name: string): ParsedMessages {
   const { headers } = request;
-  const context = gateway.messageContext(request.params.name);
+  const context = gateway.messageContext(name);
   const text = requestText(request);
   if (text === '') {
     throw new SchemaError(
@@ -136,18 +224,36 @@ function messagesOf(gateway: Gateway, request: NamedRequest): ParsedMessages {
   return parsed;
 }
 
-/** Otherwise a service that replies could be made to send where its caller may not. */
-function checkReplyTo(request: NamedRequest, messages: readonly CoreMessage[]): void {
+/** Throws unless the caller may send there, or the name claims to be a temporary queue. */
+function maySend({ params: { name }, request }: SendCall): boolean {
+  const { scopes } = principalOf(request);
+  if (scopes === undefined || scopes.allows('send', name)) return true;
+  const { temporary, routing } = destinationOf(name, 'anycast');
+  if (!temporary || routing !== 'anycast') scopes.check('send', name);
+  return false;
+}
+
+/** Any caller may answer another client's request, whose queue has a name that no right can foresee. */
+async function checkIsTemporary({ user, params: { name }, request }: SendCall): Promise<void> {
+  const queue = await user.client.queryQueue(destinationOf(name, 'anycast').name);
+  // A subscription that ends with its consumer is temporary too, but nobody replies to one.
+  if (queue?.temporary === true && queue.routing === 'anycast' && queue.address === queue.name) return;
+  principalOf(request).scopes?.check('send', name, ', which is no temporary queue, or has gone');
+}
+
+/** Otherwise a service that replies could be made to send to a queue that is none of its caller's business. */
+function checkReplyTo(request: FastifyRequest, messages: readonly CoreMessage[]): void {
   const { scopes } = principalOf(request);
   if (scopes === undefined) return;
-  for (const { properties } of messages) {
-    const replyTo = properties.get(Header.replyTo);
-    if (typeof replyTo === 'string') scopes.check('send', replyTo, ', which is the replyTo');
+  for (const message of messages) {
+    const { replyTo } = readHeaders(message);
+    if (replyTo !== undefined && !scopes.allows('receive', replyTo))
+      scopes.check('send', replyTo, ', which is the replyTo, nor receive from it');
   }
 }
 
-async function* decoded(bytes: AsyncIterable<Buffer>, charset: string | undefined): AsyncGenerator<string> {
-  const decoder = createTextDecoder(charset);
+async function* decoded(bytes: Bytes, contentType: string | undefined): AsyncGenerator<string> {
+  const decoder = createBodyDecoder(contentType);
   for await (const chunk of bytes) yield decoder.write(chunk);
   yield decoder.end();
 }

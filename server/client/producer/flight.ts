@@ -1,0 +1,65 @@
+import { destinationCacheOf } from '../admin/destination-cache.js';
+import type { Route } from '../admin/destination-route.js';
+import type { ConnectionState } from '../connection/connection-state.js';
+
+/** More would hold the first confirmations back for too long, and leave the broker idle between flights. */
+const MAX_SENDS = 256;
+
+/** The route as the sends found it, undefined if their queue had gone, or why the broker did not say. */
+export type Finding = { route: Route | undefined } | { error: unknown };
+
+/**
+ * The single sends to one destination that are written in one turn of the event loop. The broker confirms a
+ * message that no queue takes, so one query follows them, and they count as confirmed only with its answer.
+ */
+export class Flight<Send> {
+  readonly state: ConnectionState;
+  readonly route: Route;
+  readonly #conclude: (send: Send, flight: Flight<Send>, finding: Finding) => void;
+  readonly #accepted: Send[] = [];
+  #size = 0;
+  /** Set before the first send is written, so that the query still joins their flush. */
+  #departure: NodeJS.Immediate | undefined = setImmediate(() => this.#depart());
+  #finding: Finding | undefined;
+
+  constructor(
+    state: ConnectionState,
+    route: Route,
+    conclude: (send: Send, flight: Flight<Send>, finding: Finding) => void,
+  ) {
+    this.state = state;
+    this.route = route;
+    this.#conclude = conclude;
+  }
+
+  takes(route: Route): boolean {
+    return this.#departure !== undefined && route === this.route;
+  }
+
+  /** Counts a send that has just been written. */
+  add(): void {
+    if (++this.#size === MAX_SENDS) this.#depart();
+  }
+
+  /** The broker has confirmed the send. */
+  accept(send: Send): void {
+    if (this.#finding) this.#conclude(send, this, this.#finding);
+    else this.#accepted.push(send);
+  }
+
+  #depart(): void {
+    clearImmediate(this.#departure);
+    this.#departure = undefined;
+    destinationCacheOf(this.state)
+      .recheck(this.route)
+      .then(
+        (route) => this.#land({ route }),
+        (error: unknown) => this.#land({ error }),
+      );
+  }
+
+  #land(finding: Finding): void {
+    this.#finding = finding;
+    for (const send of this.#accepted) this.#conclude(send, this, finding);
+  }
+}

@@ -1,0 +1,58 @@
+import { messageIdOf } from '../../../codec/index.js';
+import { messageWarningOf } from '../../../codec/message/index.js';
+import type { CoreMessage } from '../../../codec/index.js';
+import type { Route } from '../admin/destination-route.js';
+
+export interface RoutingResult {
+  /** For a topic, how many subscriptions it had within the last second. */
+  subscriptions: number | undefined;
+  /** For a queue with a filter, the filter. The broker discards a message that does not match. */
+  filter: string | undefined;
+  /** Present if the broker may have discarded a message, or will not deliver it when its sender meant. */
+  warning?: string;
+}
+
+export interface SendResult extends RoutingResult {
+  /** The message's JMSMessageID. */
+  id: string;
+}
+
+export interface BatchResult extends RoutingResult {
+  /** Each message's JMSMessageID. */
+  ids: string[];
+  /** The broker already had the batch's duplicate id, and stored nothing this time. */
+  duplicate: boolean;
+}
+
+/** Gives `result` a warning, if there is cause for one. */
+export function withWarning<Result extends RoutingResult>(
+  result: Result,
+  warning: string | undefined,
+): Result {
+  if (warning !== undefined) result.warning = warning;
+  return result;
+}
+
+/** What the sender of these messages should know, although the broker has confirmed them. */
+export function warningOf(route: Route, messages: readonly CoreMessage[]): string | undefined {
+  for (let index = 0; index < messages.length; index++) {
+    const warning = messageWarningOf(messages[index] as CoreMessage);
+    if (warning === undefined) continue;
+    return joinWarnings(route.warning, messages.length === 1 ? warning : `Message [${index}]: ${warning}`);
+  }
+  return route.warning;
+}
+
+export function joinWarnings(first: string | undefined, second: string): string {
+  return first === undefined ? second : `${first}. ${second}`;
+}
+
+export function sendResultOf(route: Route, message: CoreMessage): SendResult {
+  const { subscriptions, filter } = route;
+  return withWarning({ id: messageIdOf(message), subscriptions, filter }, warningOf(route, [message]));
+}
+
+/** For a batch of one message. */
+export function onlyResultOf({ ids, subscriptions, filter, warning }: BatchResult): SendResult {
+  return withWarning({ id: ids.join(), subscriptions, filter }, warning);
+}

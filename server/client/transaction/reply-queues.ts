@@ -1,0 +1,103 @@
+import { ignore } from '../../support/index.js';
+import { createQueue, deleteQueue, queryAddress, TEMPORARY_PREFIX, temporaryName } from '../admin/queues.js';
+import { perConnection } from '../connection/connection-state.js';
+import type { ConnectionState } from '../connection/connection-state.js';
+import type { BrokerConsumer } from '../consumer/broker-consumer.js';
+import { consumerSessionOf } from '../consumer/consumer-session.js';
+import { hasCode } from '../errors.js';
+
+export interface ReplyQueue {
+  readonly name: string;
+  readonly consumer: BrokerConsumer;
+  /** Closes the consumer and removes the queue. */
+  close(): Promise<void>;
+}
+
+/** How long after its request a reply queue is watched for a late reply. */
+const WATCH_MS = 10 * 60_000;
+const MAX_WATCHED = 100_000;
+const FIRST_SWEEP_MS = 1000;
+const SLOWEST_SWEEP_MS = 30_000;
+
+/** The reply queues of one connection, one for each request. It leaves none of them on the broker. */
+class ReplyQueues {
+  readonly #state: ConnectionState;
+  /** When each of the latest queues was removed, oldest first. */
+  readonly #removed = new Map<string, number>();
+  #mayDelete: Promise<boolean> | undefined;
+  #sweep: NodeJS.Timeout | undefined;
+  #sweepDelayMs = Infinity;
+
+  constructor(state: ConnectionState) {
+    this.#state = state;
+    state.onClose(() => clearTimeout(this.#sweep));
+  }
+
+  async open(): Promise<ReplyQueue> {
+    const { session } = this.#state;
+    const consumers = await consumerSessionOf(this.#state);
+    const mayDelete = await (this.#mayDelete ??= this.#probe().catch((error: unknown) => {
+      this.#mayDelete = undefined;
+      throw error;
+    }));
+    const name = temporaryName();
+    // The broker removes a shared queue with its last consumer, under no permission, but keeps its address.
+    await createQueue(session, name, { durable: false }, mayDelete ? 'temporary' : 'shared');
+    const consumer = consumers.openConsumer(name, {});
+    const close = async (): Promise<void> => {
+      await consumer.close();
+      if (mayDelete) await deleteQueue(session, name).catch(ignore);
+      this.#watch(name);
+    };
+    return { name, consumer, close };
+  }
+
+  /** Finds out whether this user may delete reply queues, on one that goes away in either case. */
+  async #probe(): Promise<boolean> {
+    const { session } = this.#state;
+    const name = temporaryName();
+    await createQueue(session, name, { durable: false }, 'shared');
+    try {
+      return await deleteQueue(session, name);
+    } catch (error) {
+      if (!hasCode(error, 'SECURITY_EXCEPTION')) throw error;
+      const consumer = (await consumerSessionOf(this.#state)).openConsumer(name, {});
+      await consumer.opened.catch(ignore);
+      await consumer.close();
+      return false;
+    }
+  }
+
+  #watch(name: string): void {
+    if (this.#removed.size === MAX_WATCHED) this.#removed.delete(this.#removed.keys().next().value as string);
+    this.#removed.set(name, performance.now());
+    if (this.#sweepDelayMs > FIRST_SWEEP_MS) this.#sweepAfter(FIRST_SWEEP_MS);
+  }
+
+  #sweepAfter(delayMs: number): void {
+    clearTimeout(this.#sweep);
+    this.#sweepDelayMs = delayMs;
+    if (delayMs < Infinity && this.#state.isOpen)
+      this.#sweep = setTimeout(() => void this.#deleteRecreated().catch(ignore), delayMs).unref();
+  }
+
+  /** Another client's late or second reply makes the broker create the queue again, as a durable one. */
+  async #deleteRecreated(): Promise<void> {
+    const { session } = this.#state;
+    for (const [name, removedAt] of this.#removed) {
+      if (performance.now() - removedAt < WATCH_MS) break;
+      this.#removed.delete(name);
+    }
+    this.#sweepAfter(
+      this.#removed.size === 0 ? Infinity : Math.min(2 * this.#sweepDelayMs, SLOWEST_SWEEP_MS),
+    );
+    const { queueNames } = await queryAddress(session, `${TEMPORARY_PREFIX}*`);
+    for (const name of queueNames.filter((each) => this.#removed.has(each))) {
+      await deleteQueue(session, name).catch((error: unknown) => {
+        if (hasCode(error, 'SECURITY_EXCEPTION')) this.#removed.delete(name);
+      });
+    }
+  }
+}
+
+export const replyQueuesOf = perConnection((state) => new ReplyQueues(state));
