@@ -5,6 +5,7 @@ import type { Destination } from '../admin/destination.js';
 import type { Reconnector } from '../connection/reconnector.js';
 import { ClientError, closedError } from '../errors.js';
 import type { CallOptions, ClientSettings } from '../options.js';
+import { traceSend } from '../tracing.js';
 import { sendBatch } from './batch.js';
 import type { Batch } from './batch.js';
 import { isStream } from './create-message.js';
@@ -45,17 +46,15 @@ export class ProducerRegistry {
 
   send(destination: Destination, payload: Payload, options: SendOptions = {}): Promise<SendResult> {
     if (isStream(payload)) return this.#sendBytes(destination, payload, options);
-    return new Promise((resolve, reject) => {
+    try {
       this.#admit(options.signal);
-      const message = outgoingMessage(this.#settings, destination, payload, options);
-      const node = this.#nodeFor([message]);
-      if (this.#settings.resend && !message.properties.has(Header.duplicateId))
-        message.properties.set(Header.duplicateId, randomUUID());
-      const producer = node.producers.get(destination.key) ?? new Producer(destination, node);
-      producer.add(message, options.signal, resolve, reject);
-      node.producers.set(destination.key, producer);
-      this.#pending++;
-    });
+      const messages = [outgoingMessage(this.#settings, destination, payload, options)] as const;
+      return traceSend(destination.name, messages, () =>
+        this.#enqueue(destination, messages, options.signal),
+      );
+    } catch (error) {
+      return Promise.reject(error as Error);
+    }
   }
 
   /** `options.duplicateId` names the batch as a whole. The other options apply to each message. */
@@ -98,6 +97,23 @@ export class ProducerRegistry {
     if (this.#pending > 0) await this.#finished.wait();
   }
 
+  #enqueue(
+    destination: Destination,
+    messages: readonly [CoreMessage],
+    signal: AbortSignal | undefined,
+  ): Promise<SendResult> {
+    return new Promise((resolve, reject) => {
+      const [message] = messages;
+      const node = this.#nodeFor(messages);
+      if (this.#settings.resend && !message.properties.has(Header.duplicateId))
+        message.properties.set(Header.duplicateId, randomUUID());
+      const producer = node.producers.get(destination.key) ?? new Producer(destination, node);
+      producer.add(message, signal, resolve, reject);
+      node.producers.set(destination.key, producer);
+      this.#pending++;
+    });
+  }
+
   async #sendBytes(destination: Destination, source: BodySource, options: SendOptions): Promise<SendResult> {
     const compose = (): CoreMessage => {
       const headers = outgoingMessage(this.#settings, destination, undefined, options);
@@ -128,7 +144,9 @@ export class ProducerRegistry {
     this.#admit(batch.signal);
     this.#pending++;
     try {
-      return await sendBatch(reconnector, this.#settings, batch);
+      return await traceSend(batch.destination.name, batch.messages, () =>
+        sendBatch(reconnector, this.#settings, batch),
+      );
     } finally {
       this.#settled();
     }

@@ -1,7 +1,8 @@
-import type { Routing } from '../../../codec/index.js';
+import type { CoreMessage, Routing } from '../../../codec/index.js';
 import { abortable, ignore, throwIfAborted } from '../../support/index.js';
 import { destinationCacheOf } from '../admin/destination-cache.js';
 import { checkNameForm, destinationOf } from '../admin/destination.js';
+import type { Destination } from '../admin/destination.js';
 import type { ConnectionState } from '../connection/connection-state.js';
 import { BrokerConsumer } from '../consumer/broker-consumer.js';
 import { openedConsumer } from '../consumer/open-consumer.js';
@@ -17,6 +18,7 @@ import { explainRefusal } from '../producer/refusals.js';
 import { sendResultOf } from '../producer/send-result.js';
 import type { SendResult } from '../producer/send-result.js';
 import { measure } from '../producer/write-message.js';
+import { traceSend } from '../tracing.js';
 
 interface OpenConsumer {
   consumer: BrokerConsumer;
@@ -110,15 +112,14 @@ export class Transaction {
     return result;
   }
 
-  async #send(
-    name: string,
-    routing: Routing,
-    payload: Payload,
-    options?: MessageOptions,
-  ): Promise<SendResult> {
-    const { credits } = producerStateOf(this.#state);
+  #send(name: string, routing: Routing, payload: Payload, options?: MessageOptions): Promise<SendResult> {
     const destination = destinationOf(name, routing);
     const message = outgoingMessage(this.#settings, destination, payload, options);
+    return traceSend(destination.name, [message], () => this.#write(destination, message));
+  }
+
+  async #write(destination: Destination, message: CoreMessage): Promise<SendResult> {
+    const { credits } = producerStateOf(this.#state);
     const route = await abortable(destinationCacheOf(this.#state).resolve(destination), this.#signal);
     await credits.take(route.creditAddress, measure(message), this.#signal, this.#settings.callTimeout);
     const found = await this.#local.send(route, [message]).catch((error: unknown) => {
