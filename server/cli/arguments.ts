@@ -10,3 +10,9 @@ export function integerBetween(min: number, max: number): (text: string) => numb
 }
 
 export const parsePort = integerBetween(0, 65535);
+
+/** For a filter that limits what is deleted or moved. A shell variable that is not set must not mean everything. */
+export function parseFilter(text: string): string {
+  if (text.trim() !== '') return text;
+  throw new InvalidArgumentError('It is empty. Leave the option out to mean every message.');
+}

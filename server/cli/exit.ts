@@ -1,6 +1,6 @@
 import { CommanderError } from 'commander';
 import { CorewireError, errorMessage } from '../../codec/errors.js';
-import { escapeControls } from '../fixtures/terminal-text.js';
+import { escapeControls } from '../support/terminal-text.js';
 
 const EXIT_FAILURE = 1;
 const EXIT_USAGE = 2;

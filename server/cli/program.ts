@@ -1,12 +1,16 @@
 import { createRequire } from 'node:module';
 import { Command } from 'commander';
 import { addBrokerCommand } from './commands/broker.js';
+import { addBrowseCommand } from './commands/browse.js';
 import { addDecodeCommand } from './commands/decode.js';
 import { addEncodeCommand } from './commands/encode.js';
 import { addFixturesCommand } from './commands/fixtures.js';
 import { addHealthCommand } from './commands/health.js';
+import { addPurgeCommand } from './commands/purge.js';
+import { addQueuesCommand } from './commands/queues.js';
 import { addReceiveCommand } from './commands/receive.js';
 import { addRecordCommand } from './commands/record.js';
+import { addRedriveCommand } from './commands/redrive.js';
 import { addSendCommand } from './commands/send.js';
 import { addServeCommand } from './commands/serve.js';
 
@@ -16,6 +20,10 @@ const commands: ((program: Command) => void)[] = [
   addBrokerCommand,
   addSendCommand,
   addReceiveCommand,
+  addQueuesCommand,
+  addBrowseCommand,
+  addPurgeCommand,
+  addRedriveCommand,
   addHealthCommand,
   addDecodeCommand,
   addEncodeCommand,

@@ -1,11 +1,11 @@
 import { CorewireError } from '../../codec/errors.js';
 import { quote } from '../../schemas/json/errors.js';
-import { loadProtobufTypes } from '../../schemas/protobuf/protobuf.js';
 import type { Settings } from '../../schemas/settings/settings.js';
 import type { Consumer, Delivery } from '../client/index.js';
 import { withClient } from './broker-access.js';
-import type { ReceiveFlags } from './commands/receive.js';
 import { Progress } from './progress.js';
+import { loadReceiveContext } from './receive-context.js';
+import type { ReceiveFlags } from './receive-flags.js';
 import { MessageOutput } from './receive-output.js';
 import { onStopSignal } from './stop-signal.js';
 
@@ -21,8 +21,7 @@ interface Plan {
 
 export async function receiveMessages(queue: string, flags: ReceiveFlags, settings: Settings): Promise<void> {
   const { follow, filter, count = follow ? Infinity : 1, waitMs = follow ? Infinity : 0 } = flags;
-  const protobuf = await loadProtobufTypes(settings.protoFiles, settings.protoPaths);
-  const context = { protobuf, schema: new Map(Object.entries(settings.queueSchemas)).get(queue) };
+  const context = await loadReceiveContext(settings, queue, flags.decodeBytes);
   await withClient(settings, async (client) => {
     const stop = new AbortController();
     onStopSignal(() => stop.abort());

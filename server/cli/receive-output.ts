@@ -4,7 +4,7 @@ import { toHttpMessage } from '../../schemas/message/http-message.js';
 import type { ReceiveContext } from '../../schemas/message/message-context.js';
 import { receivedToJson } from '../../schemas/message/message-to-json.js';
 import type { Delivery } from '../client/index.js';
-import { escapeControls } from '../fixtures/terminal-text.js';
+import { escapeControls } from '../support/terminal-text.js';
 import type { Progress } from './progress.js';
 
 /** Prints messages. Each call resolves only once the operating system has every byte. */

@@ -1,25 +1,10 @@
 import type { Command } from 'commander';
 import { integerBetween } from '../arguments.js';
-import { BROKER_KEYS, DEFAULT_BROKER } from '../broker-access.js';
+import { DEFAULT_BROKER } from '../broker-access.js';
+import { DECODE_BYTES_HELP, READING_SETTINGS } from '../broker-command.js';
+import type { ReceiveFlags } from '../receive-flags.js';
 import { addSettingFlags } from '../settings/flags.js';
-import type { Flags } from '../settings/flags.js';
-import { loadSettings, settingsNamed } from '../settings/load.js';
-
-export interface ReceiveFlags extends Flags {
-  count?: number;
-  waitMs?: number;
-  follow?: boolean;
-  filter?: string;
-  body?: boolean;
-}
-
-const RECEIVE_SETTINGS = settingsNamed(
-  ...BROKER_KEYS,
-  'protoFiles',
-  'protoPaths',
-  'queueSchemas',
-  'maxInlineBytes',
-);
+import { loadSettings } from '../settings/load.js';
 
 const EXAMPLES = `
 The default broker is ${DEFAULT_BROKER}. A message is acked once it has been written out.
@@ -43,13 +28,14 @@ export function addReceiveCommand(program: Command): void {
     )
     .option('-w, --wait-ms <n>', 'time to wait for each message (default: 0)', integerBetween(0, 2 ** 31 - 1))
     .option('-f, --follow', 'keep going: no count and no time limit, unless they are given')
-    .option('--filter <filter>', 'take only messages that match this Artemis filter')
-    .option('--body', 'print the body alone, streamed, whatever its size');
-  addSettingFlags(command, RECEIVE_SETTINGS).addHelpText('after', EXAMPLES).action(receive);
+    .option('--filter <filter>', 'take only messages that match this filter')
+    .option('--body', 'print the body alone, streamed, whatever its size')
+    .option('--decode-bytes', DECODE_BYTES_HELP);
+  addSettingFlags(command, READING_SETTINGS).addHelpText('after', EXAMPLES).action(receive);
 }
 
 async function receive(queue: string, flags: ReceiveFlags): Promise<void> {
-  const settings = await loadSettings(flags, RECEIVE_SETTINGS);
+  const settings = await loadSettings(flags, READING_SETTINGS);
   const { receiveMessages } = await import('../receive-messages.js');
   await receiveMessages(queue, flags, settings);
 }

@@ -1,3 +1,4 @@
+import { coreFilterOf, idFilterOf } from '../../../codec/index.js';
 import { abortable } from '../../support/index.js';
 import type { ConnectionState } from '../connection/connection-state.js';
 import type { Reconnector } from '../connection/reconnector.js';
@@ -8,7 +9,6 @@ import type { AddressSettings } from './address-settings.js';
 import { describeQueue, listQueues, listSubscriptions } from './describe.js';
 import type { ListOptions, QueueDescription, QueuePage } from './describe.js';
 import { checkNameLength } from './destination.js';
-import { filterLiteral } from './filters.js';
 import { managementOf } from './management.js';
 import { existingQueue } from './queues.js';
 import type { QueueInfo } from './queues.js';
@@ -70,8 +70,8 @@ export class Admin {
   deleteMessage(queue: string, id: string, options: CallOptions = {}): Promise<boolean> {
     return this.#onQueue(queue, options, async (state, { name }) => {
       const management = managementOf(state);
-      const filter = `AMQUserID = ${filterLiteral(id.startsWith('ID:') ? id : `ID:${id}`)}`;
-      if ((await management.change<number>(`queue.${name}`, 'removeMessages', filter)) > 0) return true;
+      if ((await management.change<number>(`queue.${name}`, 'removeMessages', idFilterOf(id))) > 0)
+        return true;
       // A message that its sender gave no id goes by the broker's number for it.
       return (
         /^\d{1,15}$/.test(id) && management.change<boolean>(`queue.${name}`, 'removeMessage', Number(id))
@@ -81,18 +81,20 @@ export class Admin {
 
   /** Removes the ready and the scheduled messages, and resolves to their number. Those that consumers hold stay. */
   purge(queue: string, { filter = '', signal }: PurgeOptions = {}): Promise<number> {
-    return this.#change(queue, { signal }, 'removeMessages', filter);
+    return this.#change(queue, { signal }, 'removeMessages', coreFilterOf(filter));
   }
 
   /**
    * Moves dead or expired messages back to the queues that they came from, or to the queue `to`. Whatever
    * interrupts it, each message is on exactly one of its two queues, and a second call moves the rest.
    */
-  redrive(queue: string, options: RedriveOptions = {}): Promise<RedriveResult> {
-    return this.#onQueue(queue, options, (state, source) => {
-      if (options.to !== undefined) checkNameLength(options.to);
-      return new Redrive(state, source, options).run();
-    });
+  async redrive(queue: string, options: RedriveOptions = {}): Promise<RedriveResult> {
+    const { filter = '', to, signal } = options;
+    if (to !== undefined) checkNameLength(to);
+    // An abort takes effect between two batches, so that its error can say how far the redrive came.
+    const state = await this.#reconnector.ready(signal);
+    const source = await existingQueue(state.session, checkNameLength(queue), { signal });
+    return new Redrive(state, source, { ...options, filter: coreFilterOf(filter) }).run();
   }
 
   /** Stops delivery to every consumer, also across a restart of the broker. The queue still takes messages. */

@@ -23,7 +23,7 @@ export async function countMatching(management: Management, queue: string, filte
   return sum(await countBy(management, queue, filter, ORIGINAL_QUEUE));
 }
 
-/** How many ready messages match, and how many of those came from each queue. This validates `filter` too. */
+/** How many ready messages match, and how many of those came from each queue. */
 export async function countOrigins(
   management: Management,
   queue: string,

@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto';
-import { ExceptionCode, RoutingType } from '../../../codec/index.js';
+import { coreFilterOf, ExceptionCode, RoutingType } from '../../../codec/index.js';
 import type { DeclaredPacket, Routing } from '../../../codec/index.js';
 import { BrokerError, hasCode } from '../errors.js';
 import type { CallOptions } from '../options.js';
@@ -151,7 +151,7 @@ export async function createQueue(
   const fields = {
     address: address ?? options.address ?? queue,
     queueName: queue,
-    filter: options.filter ?? null,
+    filter: options.filter === undefined ? null : coreFilterOf(options.filter),
     durable: options.durable ?? !temporary,
     requiresResponse: true,
     routingType: RoutingType[options.routing ?? 'anycast'],

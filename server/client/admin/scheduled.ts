@@ -7,6 +7,8 @@ import type { Management } from './management.js';
 export interface ScheduledMessage extends MessageHeaders {
   id: string;
   address: string;
+  /** The Core body type, such as 3 for text. It is 0 for an AMQP message. */
+  bodyType: number;
   durable: boolean;
   priority: number;
   timestamp: number;
@@ -60,8 +62,9 @@ function scheduledMessageOf(listed: Listed): ScheduledMessage {
   const deliverAt = listed[Header.scheduledDelivery] ?? listed['x-opt-delivery-time'];
   const expiresAt = timeOf(listed.expiration);
   return {
-    id: userID ?? String(messageID),
+    id: typeof listed.__HDR_MESSAGE_ID === 'string' ? listed.__HDR_MESSAGE_ID : (userID ?? String(messageID)),
     address,
+    bodyType: typeof listed.type === 'number' ? listed.type : 0,
     ...readHeaders(withHeaders),
     ...(deliverAt !== undefined && { deliverAt: timeOf(deliverAt) }),
     properties: Object.fromEntries(properties),

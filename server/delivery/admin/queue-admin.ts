@@ -1,56 +1,129 @@
-import { quote } from '../../../schemas/json/errors.js';
-import { ClientError } from '../../client/index.js';
-import type { Client, QueueInfo, QueueOptions } from '../../client/index.js';
+import { fieldError, quote } from '../../../schemas/json/errors.js';
+import type {
+  Client,
+  ListOptions,
+  QueueDescription,
+  QueueInfo,
+  QueuePage,
+  RedriveOptions,
+  RedriveResult,
+} from '../../client/index.js';
 import { hasCode, splitQueueName } from '../../client/low-level.js';
 import type { DeliveryContext } from '../context.js';
 import { DeliveryError, shuttingDown } from '../errors.js';
 import { checkNameAllowed } from '../names.js';
+import type { NameUse } from '../names.js';
+import { declareQueue, declareSubscription, queueNotFound } from './declare.js';
+import type { Declared, QueueSettings } from './declare.js';
+import { scheduledJson } from './scheduled-json.js';
+import { withoutGuard } from './wildcard-guard.js';
 
-export type QueueSettings = Pick<
-  QueueOptions,
-  'filter' | 'durable' | 'exclusive' | 'maxConsumers' | 'lastValueKey'
->;
+export type { Declared, QueueSettings };
 
-export interface Declared {
-  created: boolean;
-  queue: QueueInfo;
+function isReserved(name: string, managementAddress: string): boolean {
+  try {
+    checkNameAllowed(name, 'receive', managementAddress);
+    return false;
+  } catch (error) {
+    return error instanceof DeliveryError && error.code === 'RESERVED_NAME';
+  }
 }
 
-/** Creates, describes and deletes queues and subscriptions. */
+/** Creates, lists, describes, operates and deletes queues and subscriptions, for one broker login. */
 export class QueueAdmin {
   readonly #context: DeliveryContext;
   readonly #client: Client;
+  #operations = 0;
 
   constructor(context: DeliveryContext, client: Client) {
     this.#context = context;
     this.#client = client;
   }
 
-  /** Idempotent. A queue that is there with other settings than those given is a conflict. */
+  /** Whether closing the client would cut no list, purge or redrive. */
+  get isIdle(): boolean {
+    return this.#operations === 0;
+  }
+
   async create(name: string, settings: QueueSettings = {}): Promise<Declared> {
     this.#check(name);
-    const { address = name } = splitQueueName(name);
-    return this.#declare(name, { ...settings, address, routing: 'anycast' }, settings);
+    return declareQueue(this.#client, name, settings);
   }
 
   async subscribe(topic: string, queue: string, filter: string | undefined): Promise<Declared> {
     this.#checkSubscription(topic, queue);
-    return this.#declare(queue, { address: topic, routing: 'multicast', filter }, { filter: filter ?? '' });
+    return declareSubscription(this.#client, topic, queue, filter);
   }
 
-  async describe(name: string): Promise<QueueInfo> {
+  list(options: ListOptions): Promise<QueuePage> {
+    return this.#page(options, (visible) => this.#client.admin.listQueues(visible));
+  }
+
+  async listSubscriptions(topic: string, options: ListOptions): Promise<QueuePage> {
+    this.#check(topic, 'subscribe');
+    return this.#page(options, (visible) => this.#client.admin.listSubscriptions(topic, visible));
+  }
+
+  async describe(name: string): Promise<QueueDescription> {
     this.#check(name);
     await this.#context.leases.afterClosing();
-    const queue = await this.#client.queryQueue(name);
-    if (queue === undefined) throw notFound(name);
-    return queue;
+    const queue = await this.#client.admin.describeQueue(name);
+    if (queue === undefined) throw queueNotFound(name);
+    return withoutGuard(queue);
+  }
+
+  /** The messages that wait for their time, as lines of JSON. */
+  async browseScheduled(
+    name: string,
+    { max, filter }: { max: number; filter?: string | undefined },
+  ): Promise<{ messages: string[]; more: boolean }> {
+    if (filter !== undefined)
+      throw fieldError('INVALID_FIELD', ['filter'], 'the broker cannot filter a list of scheduled messages');
+    const { messages, more } = await this.#operate(name, () =>
+      this.#client.admin.listScheduled(name, { max }),
+    );
+    return { messages: messages.map(scheduledJson), more };
+  }
+
+  async deleteMessage(name: string, id: string): Promise<void> {
+    if (await this.#operate(name, () => this.#client.admin.deleteMessage(name, id))) return;
+    const why = 'it has been acked or deleted, or a consumer holds it now';
+    throw new DeliveryError('MESSAGE_NOT_FOUND', `No message ${quote(id)} waits on ${quote(name)}: ${why}`);
+  }
+
+  purge(name: string, filter: string | undefined): Promise<number> {
+    return this.#operate(name, () => this.#client.admin.purge(name, { filter }));
+  }
+
+  async redrive(name: string, options: RedriveOptions): Promise<RedriveResult> {
+    if (options.to !== undefined) this.#check(options.to);
+    // A message's origin is only what its marks say, so it gets the checks of a name from the caller.
+    const checkTarget = (address: string): void => {
+      this.#check(address, 'subscribe');
+      options.checkTarget?.(address);
+    };
+    const redrive = (signal: AbortSignal): Promise<RedriveResult> =>
+      this.#client.admin.redrive(name, { ...options, checkTarget, signal });
+    return this.#operate(name, redrive, options.signal);
+  }
+
+  async pause(name: string): Promise<QueueDescription> {
+    await this.#operate(name, () => this.#client.admin.pause(name));
+    // This also gives back what was read ahead, which would otherwise still be handed out.
+    return this.describe(name);
+  }
+
+  async resume(name: string): Promise<QueueDescription> {
+    await this.#operate(name, () => this.#client.admin.resume(name));
+    return this.describe(name);
   }
 
   /** Deletes the queue with its messages. */
   async delete(name: string): Promise<void> {
-    const queue = await this.describe(name);
+    this.#check(name);
+    const queue = await this.#find(name);
     try {
-      if (!(await this.#client.deleteQueue(queue.name))) throw notFound(name);
+      if (!(await this.#client.deleteQueue(queue.name))) throw queueNotFound(name);
     } catch (error) {
       if (!hasCode(error, 'ILLEGAL_STATE')) throw error;
       const why = 'it has consumers, which include open leases, long polls and streams';
@@ -70,14 +143,14 @@ export class QueueAdmin {
     await this.delete(queue);
   }
 
-  #check(name: string): void {
+  #check(name: string, use: NameUse = 'receive'): void {
     if (this.#context.admission.isStopping) throw shuttingDown();
-    checkNameAllowed(name, 'receive', this.#context.settings.managementAddress);
+    checkNameAllowed(name, use, this.#context.settings.managementAddress);
   }
 
   #checkSubscription(topic: string, queue: string): void {
     this.#check(queue);
-    checkNameAllowed(topic, 'subscribe', this.#context.settings.managementAddress);
+    this.#check(topic, 'subscribe');
     if ([topic, queue].some((name) => splitQueueName(name).address !== undefined)) {
       throw new DeliveryError(
         'INVALID_NAME',
@@ -86,44 +159,51 @@ export class QueueAdmin {
     }
   }
 
-  async #declare(
+  /** The gateway's idle consumers would count as the queue's, and hold messages that no caller has seen. */
+  async #release(_name: string): Promise<void> {
+    await this.#context.leases.afterClosing();
+  }
+
+  async #find(name: string): Promise<QueueInfo> {
+    await this.#release(name);
+    const queue = await this.#client.queryQueue(name);
+    if (queue === undefined) throw queueNotFound(name);
+    return queue;
+  }
+
+  async #page(options: ListOptions, list: (options: ListOptions) => Promise<QueuePage>): Promise<QueuePage> {
+    const { managementAddress } = this.#context.settings;
+    const include = (name: string): boolean =>
+      !isReserved(name, managementAddress) && (options.include?.(name) ?? true);
+    const { queues, more } = await this.#admitted(
+      (signal) => list({ ...options, include, signal }),
+      options.signal,
+    );
+    return { queues: queues.map(withoutGuard), more };
+  }
+
+  async #operate<Result>(
     name: string,
-    options: QueueOptions & Pick<QueueInfo, 'address' | 'routing'>,
-    mustMatch: QueueSettings,
-  ): Promise<Declared> {
-    const { address, routing } = options;
-    const plainName = splitQueueName(name).queue;
-    let created = false;
-    if ((await this.#client.queryQueue(plainName)) === undefined) {
-      await this.#refuseOtherKind(address, routing);
-      created = await this.#client.createQueue(plainName, options);
-    }
-    const queue = await this.#client.queryQueue(plainName);
-    if (queue === undefined) throw notFound(name);
-    const actual: Record<string, unknown> = { ...queue, filter: queue.filter ?? '' };
-    for (const [key, wanted] of Object.entries<unknown>({ routing, address, ...mustMatch })) {
-      if (wanted === undefined || !(key in actual) || actual[key] === wanted) continue;
-      const found = `${key} ${JSON.stringify(actual[key])}, not ${JSON.stringify(wanted)}`;
-      throw new DeliveryError('QUEUE_CONFLICT', `The queue ${quote(name)} already exists with ${found}`);
-    }
-    return { created, queue };
+    work: (signal: AbortSignal) => Promise<Result>,
+    callerSignal?: AbortSignal,
+  ): Promise<Result> {
+    this.#check(name);
+    return this.#admitted(async (signal) => {
+      await this.#find(name);
+      return work(signal);
+    }, callerSignal);
   }
 
-  /** The broker would give the address a second routing type, and so make one name mean two things. */
-  async #refuseOtherKind(address: string, routing: QueueInfo['routing']): Promise<void> {
-    const info = await this.#client.queryAddress(address);
-    if (!info.exists) return;
-    const [first] = info.queueNames;
-    const kinds = info.routing ?? [
-      first === undefined ? routing : ((await this.#client.queryQueue(first))?.routing ?? routing),
-    ];
-    if (kinds.includes(routing)) return;
-    const what =
-      routing === 'anycast' ? 'a topic (multicast), not a queue' : 'a queue (anycast), not a topic';
-    throw new ClientError('ROUTING_MISMATCH', `${quote(address)} is ${what}`);
+  /** Runs `work` in a place among the waiters. Its signal fires with the caller's, or at shutdown. */
+  async #admitted<Result>(
+    work: (signal: AbortSignal) => Promise<Result>,
+    callerSignal: AbortSignal | undefined,
+  ): Promise<Result> {
+    this.#operations++;
+    try {
+      return await this.#context.admission.whileWaiting(callerSignal, work);
+    } finally {
+      this.#operations--;
+    }
   }
-}
-
-function notFound(name: string): DeliveryError {
-  return new DeliveryError('QUEUE_NOT_FOUND', `There is no queue ${quote(name)}`);
 }

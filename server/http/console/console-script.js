@@ -201,8 +201,9 @@ $('find').addEventListener('submit', (event) => {
 
 /** The open queue as last described, if it could be. */
 let described;
-/** The filter of the messages on show, which is the one that a purge or redrive takes. */
-let appliedFilter = '';
+
+/** A purge or redrive takes what the field holds, even if it has not been applied to the list yet. */
+const typedFilter = () => ($('filter').disabled ? '' : $('filter').value.trim());
 
 function openName() {
   try {
@@ -301,7 +302,7 @@ const loadMessages = latestOnly(
     const query =
       $('state').value === 'scheduled'
         ? { state: 'scheduled' }
-        : { filter: appliedFilter, decodeBytes: true };
+        : { filter: typedFilter(), decodeBytes: true };
     return call('GET', queuePath('/messages', { max: MESSAGES_SHOWN, ...query }));
   },
   ({ messages, more, warning }) => {
@@ -316,9 +317,7 @@ const loadMessages = latestOnly(
 );
 
 function applyFilter() {
-  const isScheduled = $('state').value === 'scheduled';
-  $('filter').disabled = isScheduled;
-  appliedFilter = isScheduled ? '' : $('filter').value.trim();
+  $('filter').disabled = $('state').value === 'scheduled';
   void loadMessages();
 }
 
@@ -378,7 +377,7 @@ function confirmAction({ title, question, verb, fields, run }) {
   if (!fields) $('cancel').focus();
 }
 
-const selection = () => (appliedFilter ? `the messages that match ${appliedFilter}` : 'all messages');
+const selection = () => (typedFilter() ? `the messages that match ${typedFilter()}` : 'all messages');
 
 function deleteMessage(id) {
   confirmAction({
@@ -390,7 +389,7 @@ function deleteMessage(id) {
 }
 
 function redrive(id) {
-  const filter = id === undefined ? appliedFilter : `JMSMessageID = '${id.replaceAll("'", "''")}'`;
+  const filter = id === undefined ? typedFilter() : `JMSMessageID = '${id.replaceAll("'", "''")}'`;
   $('target').value = '';
   confirmAction({
     title: 'Redrive',
@@ -440,7 +439,7 @@ $('send').addEventListener('click', () =>
 $('redrive').addEventListener('click', () => redrive());
 
 $('purge').addEventListener('click', () => {
-  const body = JSON.stringify({ filter: appliedFilter });
+  const body = JSON.stringify({ filter: typedFilter() });
   confirmAction({
     title: 'Purge',
     question: `Delete ${selection()} from ${openName()}, ready or scheduled? This cannot be undone.`,

@@ -1,9 +1,14 @@
 import type { FastifyReply } from 'fastify';
-import { queueSettingsSchema, subscriptionSettingsSchema } from '../../../schemas/api/requests.js';
-import { queueSchema, type QueueJson } from '../../../schemas/api/responses.js';
+import {
+  queueSchema,
+  queueSettingsSchema,
+  subscriptionSettingsSchema,
+  type QueueJson,
+} from '../../../schemas/api/queues.js';
 import type { Declared } from '../../delivery/index.js';
 import { refuseQuery } from '../input.js';
 import { named, route, type Route } from '../route.js';
+import { operatingRoutes } from './operate.js';
 
 const QUEUE = '/v1/queues/:name';
 const SUBSCRIPTION = '/v1/topics/:name/subscriptions/:queue';
@@ -81,6 +86,7 @@ export function routes(): Route[] {
         reply.code(204);
       },
     }),
+    ...operatingRoutes(),
   ];
 }
 

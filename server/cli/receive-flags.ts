@@ -1,0 +1,18 @@
+import type { ReportFlags } from './report.js';
+import type { Flags } from './settings/flags.js';
+
+export interface ReceiveFlags extends Flags {
+  count?: number;
+  waitMs?: number;
+  follow?: boolean;
+  filter?: string;
+  body?: boolean;
+  decodeBytes?: boolean;
+}
+
+export interface BrowseFlags extends ReportFlags {
+  max?: number;
+  filter?: string;
+  scheduled?: boolean;
+  decodeBytes?: boolean;
+}
