@@ -25,6 +25,7 @@ const folders = {
   schemas: ['json', 'protobuf', 'message', 'packet', 'settings', 'api'],
   'server/client': ['connection', 'admin', 'producer', 'consumer', 'transaction'],
   'server/embedded': ['filter', 'queues', 'transactions', 'management', 'protocol'],
+  'server/fixtures': ['formats', 'corpus', 'captures', 'recorder'],
   'server/delivery': ['leases', 'receive', 'send', 'admin', 'identity', 'webhooks'],
 };
 

@@ -12,3 +12,4 @@ export { AckBatcher } from './consumer/ack-batcher.js';
 export { withQueue } from './consumer/open-consumer.js';
 export { reconnectorOf } from './client.js';
 export { consumerSessionOf } from './consumer/consumer-session.js';
+export { narrowed } from './admin/filters.js';

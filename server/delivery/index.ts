@@ -11,3 +11,4 @@ export type { RawBody } from './send/raw-body.js';
 export type { ReceiveRequest, StreamRequest } from './receive/receiving.js';
 export type { SendOutcome, SendTarget } from './send/send.js';
 export type { SettleFailure } from './leases/receipt-router.js';
+export { unleasedJson } from './receive/unleased-json.js';
