@@ -8,6 +8,7 @@ import { createGateway } from '../http/index.js';
 import { flushLog } from '../http/log-output.js';
 import { formatAddress } from '../transport/index.js';
 import { onStopSignal, STOP_SIGNALS } from './stop-signal.js';
+import { startTraceExport } from './trace-export.js';
 
 /** Added to the time that leases and broker calls may take, for closing sockets. */
 const CLOSING_MS = 5000;
@@ -30,8 +31,13 @@ export async function runGateway(settings: Settings): Promise<string> {
     } else {
       app = await createGateway(settings, OPTIONS);
     }
+    const { log } = app;
+    const traces = await startTraceExport((text) => log.warn(text));
     await app.ready();
-    closeOnSignal(app, broker, settings);
+    closeOnSignal(app, settings, async () => {
+      await broker?.close();
+      await traces?.stop();
+    });
     return await listen(app, settings);
   } catch (error) {
     await app?.close();
@@ -67,7 +73,7 @@ async function listen(app: FastifyInstance, { host, port }: Settings): Promise<s
   }
 }
 
-function closeOnSignal(app: FastifyInstance, broker: EmbeddedBroker | undefined, settings: Settings): void {
+function closeOnSignal(app: FastifyInstance, settings: Settings, afterClose: () => Promise<void>): void {
   const delay = Math.min(settings.shutdownGraceMs + settings.brokerTimeoutMs + CLOSING_MS, MAX_TIMER_MS);
   let stopSignal: string | undefined;
   const closer = closeWithGrace(
@@ -78,7 +84,7 @@ function closeOnSignal(app: FastifyInstance, broker: EmbeddedBroker | undefined,
       // The port stays open meanwhile, so that acks for open leases still arrive.
       await app.corewire.drain();
       await app.close();
-      await broker?.close();
+      await afterClose();
       app.log.info('Stopped');
       await flushLog(LOG_FLUSH_MS);
     },

@@ -1,5 +1,6 @@
 import type { FastifyReply, FastifyRequest } from 'fastify';
 import { parseWith } from '../../schemas/json/errors.js';
+import { continueTrace, isTracing } from '../client/tracing.js';
 import type { UserClient } from '../delivery/index.js';
 import { clientFor, principalOf } from './access.js';
 import { membersOf, parseQuery } from './input.js';
@@ -39,6 +40,6 @@ export function handlerOf(route: Route): (request: FastifyRequest, reply: Fastif
     }
     if (query) call.query = parseQuery(query, request);
     if (body) call.body = parseWith(body, membersOf(request));
-    return route.handle(call);
+    return isTracing() ? continueTrace(request.headers, () => route.handle(call)) : route.handle(call);
   };
 }
