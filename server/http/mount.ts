@@ -15,7 +15,6 @@ import { takeParamsFromQuery } from './paths.js';
 import { sendProblem } from './problems.js';
 import { handlerOf } from './route-handler.js';
 import { allRoutes } from './routes/index.js';
-import * as send from './routes/send.js';
 import { HttpError } from './statuses.js';
 import { atTurnEnd } from './turn-end.js';
 
@@ -55,20 +54,6 @@ export function mount(app: FastifyInstance, gateway: Gateway): void {
     });
     methodsByPath.set(path, [...(methodsByPath.get(path) ?? []), method, ...(hasHead ? ['HEAD'] : [])]);
   }
-  const undeclared = send as unknown as Record<
-    string,
-    ((scope: FastifyInstance, gateway: Gateway) => void) | undefined
-  >;
-  for (const name of ['rawRoutes', 'sendRoutes']) {
-    app.register((scope, _options, done) => {
-      scope.addHook('onRequest', greeting(gateway, { method: 'POST', path: OTHER }, true));
-      scope.addHook('onRequest', authenticate);
-      if (name === 'sendRoutes') scope.addHook('preValidation', bufferBody);
-      undeclared[name]?.(scope, gateway);
-      done();
-    });
-  }
-  methodsByPath.get('/v1/queues/:name/messages')?.push('POST');
   for (const [path, methods] of methodsByPath) refuseOtherMethods(app, gateway, path, methods);
 }
 

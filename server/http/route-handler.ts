@@ -40,6 +40,8 @@ export function handlerOf(route: Route): (request: FastifyRequest, reply: Fastif
     }
     if (query) call.query = parseQuery(query, request);
     if (body) call.body = parseWith(body, membersOf(request));
-    return isTracing() ? continueTrace(request.headers, () => route.handle(call)) : route.handle(call);
+    if (!isTracing()) return route.handle(call);
+    const { traceparent, tracestate } = request.headers;
+    return continueTrace({ traceparent, tracestate }, () => route.handle(call));
   };
 }

@@ -11,30 +11,32 @@ const MAX_INT32 = 2 ** 31 - 1;
 export function forGenerators(exact: OpenApiDocument): OpenApiDocument {
   const document = structuredClone(exact);
   const { schemas } = document.components;
+  for (const [name, schema] of Object.entries(schemas)) schemas[name] = simplified(schema);
   for (const operation of Object.values(document.paths).flatMap((methods) => Object.values(methods))) {
     for (const parameter of operation.parameters) parameter.schema = simplified(parameter.schema);
-    if (operation.requestBody) operation.requestBody.content = requestTypes(operation.requestBody.content);
+    if (operation.requestBody)
+      operation.requestBody.content = requestTypes(operation.requestBody.content, schemas);
     for (const response of Object.values(operation.responses)) {
       if ('$ref' in response) continue;
       for (const type of Object.values(response.content ?? {}))
         type.schema = answerSchema(type.schema, schemas);
     }
   }
-  for (const [name, schema] of Object.entries(schemas)) schemas[name] = simplified(schema);
   return document;
 }
 
 /** Generators pick among several JSON types by the class of the argument, and get it wrong for arrays. */
-function requestTypes(content: MediaTypes): MediaTypes {
+function requestTypes(content: MediaTypes, schemas: Record<string, Schema>): MediaTypes {
   const json = content[JSON_TYPE];
   if (!json) return content;
-  // "One or an array" is the one union that callers cannot do without.
-  const { anyOf } = json.schema;
-  return {
-    [JSON_TYPE]: {
-      schema: anyOf ? { ...json.schema, anyOf: anyOf.map(simplified) } : simplified(json.schema),
-    },
-  };
+  const [one, list] = json.schema.anyOf ?? [];
+  if (one?.$ref === undefined || list?.type !== 'array')
+    return { [JSON_TYPE]: { schema: simplified(json.schema) } };
+  // "One or a list" is the one union that callers cannot do without. Unnamed, it gets a type for each route.
+  const name = one.$ref.slice(SCHEMA_PATH.length);
+  schemas[`${name}List`] = { type: 'array', items: one };
+  schemas[`${name}OrList`] = { oneOf: [one, { $ref: `${one.$ref}List` }] };
+  return { [JSON_TYPE]: { schema: { $ref: `${one.$ref}OrList` } } };
 }
 
 /** An answer that is one of several objects becomes one object, with the fields of them all. */

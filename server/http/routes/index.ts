@@ -9,7 +9,7 @@ import * as send from './send.js';
 import * as settle from './settle.js';
 
 /** In the order in which the API reference shows them. */
-const ROUTE_FILES = [{ routes: (): Route[] => [], ...send }, receive, settle, queues, codec, operations];
+const ROUTE_FILES = [send, receive, settle, queues, codec, operations];
 
 export function allRoutes(gateway: Gateway): Route[] {
   const routes = ROUTE_FILES.flatMap((file) => file.routes(gateway));
