@@ -3,13 +3,18 @@ import { settingGroups } from './settings.js';
 
 export const VARIABLE_PREFIX = 'COREWIRE_';
 
+const UNITS = [
+  ['Ms', 'time'],
+  ['Bytes', 'size'],
+] as const;
+
 /** One setting as a flag, a variable and a key of the file. */
 export interface SettingEntry {
   key: string;
   group: string;
   flag: string;
   variable: string;
-  kind: 'boolean' | 'integer' | 'string' | 'array' | 'object';
+  kind: 'boolean' | 'integer' | 'number' | 'string' | 'array' | 'object';
   description: string;
   /** What `--help` calls the flag's argument. */
   valueName: string;
@@ -20,6 +25,11 @@ export interface SettingEntry {
   isFileOnly: boolean;
   /** For a setting such as `tokenFile`, the one whose value the file holds. */
   fills?: string;
+  unit: 'time' | 'size' | undefined;
+  /** The keys of an object that has fixed ones. */
+  fields: SettingEntry[] | undefined;
+  /** What each item of a list, or each value of a table, is. */
+  item: SettingEntry | undefined;
 }
 
 /** A setting's JSON Schema, which carries its metadata. */
@@ -32,6 +42,9 @@ interface Description {
   path?: boolean;
   fileOnly?: boolean;
   value?: string;
+  properties?: Record<string, Description>;
+  items?: Description;
+  additionalProperties?: Description | boolean;
 }
 
 function namesOf(key: string): Pick<SettingEntry, 'key' | 'flag' | 'variable'> {
@@ -43,31 +56,37 @@ function namesOf(key: string): Pick<SettingEntry, 'key' | 'flag' | 'variable'> {
   };
 }
 
-function entriesOf(group: string, key: string, schema: z.ZodType): SettingEntry[] {
-  const described = z.toJSONSchema(schema, { io: 'input' }) as Description;
+function entryOf(group: string, key: string, described: Description): SettingEntry {
   const { type: kind, description = '', secret = false, path = false, fileOnly = false } = described;
-  const entry: SettingEntry = {
+  const unit = kind === 'integer' ? UNITS.find(([suffix]) => key.endsWith(suffix))?.[1] : undefined;
+  const item = described.items ?? described.additionalProperties;
+  return {
     ...namesOf(key),
     group,
     kind,
     description,
-    valueName: described.value ?? (path ? 'path' : kind === 'integer' ? 'n' : 'value'),
-    choices: described.enum,
+    valueName: described.value ?? (path ? 'path' : (unit ?? (kind === 'integer' ? 'n' : 'value'))),
+    choices: described.enum ?? described.items?.enum,
     default: described.default,
     isSecret: secret,
     isPath: path,
     isFileOnly: fileOnly,
+    unit,
+    fields: described.properties && entriesOf(group, described.properties),
+    item: typeof item === 'object' ? entryOf(group, key, { path, ...item }) : undefined,
   };
-  if (!secret) return [entry];
-  const file = { description: `A file that holds \`${key}\``, valueName: 'path', isPath: true, fills: key };
-  return [entry, { ...entry, ...namesOf(`${key}File`), ...file }];
 }
 
-/** The settings of an object schema's shape. Each secret is followed by its `...File` twin. */
-export function catalogOf(shape: Record<string, z.ZodType>, group = ''): SettingEntry[] {
-  return Object.entries(shape).flatMap(([key, schema]) => entriesOf(group, key, schema));
+/** Each secret is followed by its `...File` twin. */
+function entriesOf(group: string, properties: Record<string, Description>): SettingEntry[] {
+  return Object.entries(properties).flatMap(([key, described]) => {
+    const entry = entryOf(group, key, described);
+    if (!entry.isSecret) return [entry];
+    const file = { description: `A file that holds \`${key}\``, valueName: 'path', isPath: true, fills: key };
+    return [entry, { ...entry, ...namesOf(`${key}File`), ...file }];
+  });
 }
 
 export const SETTINGS: readonly SettingEntry[] = Object.entries(settingGroups).flatMap(([group, shape]) =>
-  catalogOf(shape, group),
+  entriesOf(group, (z.toJSONSchema(z.object(shape), { io: 'input' }) as Description).properties ?? {}),
 );

@@ -22,20 +22,3 @@ export function milliseconds(min = 1): z.ZodInt {
 export const httpUrl = z
   .string()
   .refine((url) => /^https?:\/\//i.test(url) && URL.canParse(url), 'expected an http:// or https:// URL');
-
-export const bearerToken = z
-  .string()
-  .regex(/^[\x21-\x7e]+$/, 'expected printable ASCII without spaces, as an Authorization header can carry');
-
-const patterns = (action: string): z.ZodOptional<z.ZodArray<z.ZodString>> =>
-  z.array(text).optional().describe(`Name patterns of what the token may ${action}`);
-
-export const tokenSchema = z.strictObject({
-  name: text.optional().describe('What the logs call this token'),
-  token: bearerToken.meta({ description: 'The bearer token', secret: true }),
-  send: patterns('send to'),
-  receive: patterns('receive from'),
-  manage: patterns('create, describe and delete'),
-});
-
-export type TokenSettings = z.output<typeof tokenSchema>;

@@ -1,26 +1,27 @@
-import { isIPv4 } from 'node:net';
 import { z } from 'zod';
 import { CorewireError } from '../../codec/errors.js';
 import { parseWith, SchemaError } from '../json/errors.js';
 import { MAX_JSON_DEPTH } from '../json/json.js';
 import { DEFAULT_MESSAGE_LIMITS } from '../message/message-context.js';
-import { bearerToken, httpUrl, milliseconds, text, tokenSchema, KIB, whole } from './settings-parts.js';
+import { accessSettings, authKindOf, findAccessConflict, listeningSettings, replicaSettings } from './access-settings.js';
+import type { AuthKind } from './access-settings.js';
 import { httpSettings } from './http-settings.js';
 import { receiveSettings } from './receive-settings.js';
 import { sendSettings } from './send-settings.js';
+import { KIB, milliseconds, text, whole } from './settings-parts.js';
 import { webhookSettings } from './webhook-settings.js';
 
-export type { TokenSettings } from './settings-parts.js';
+export { isLoopbackHost, type TokenSettings } from './access-settings.js';
 export type { WebhookSettings } from './webhook-settings.js';
 
-const MIN_SECRET_LENGTH = 16;
 /** Leaves room for the headers that the gateway and the broker add below Java's limit of 100 KiB. */
 const LARGEST_HEADERS = 96 * KIB - 1;
 const { maxBatch, maxDepth, maxProperties, maxHeaderBytes } = DEFAULT_MESSAGE_LIMITS;
 
 /**
  * Metadata beside the description: `secret` adds a `...File` twin, `path` resolves against the settings file,
- * `fileOnly` has no flag or variable, and `value` names the flag's argument.
+ * `fileOnly` has no flag or variable, and `value` names the flag's argument. A number whose key ends in `Ms` or
+ * `Bytes` may be written with a unit.
  */
 export const settingGroups = {
   Broker: {
@@ -29,50 +30,14 @@ export const settingGroups = {
       .meta({ description: 'The broker, such as `tcp://localhost:61616`', value: 'url' }),
     embedded: z.boolean().default(false).describe('Use the in-memory broker, for trying and testing'),
     brokerUser: text.optional().meta({ description: 'User to log in to the broker as', value: 'name' }),
-    brokerPassword: text.optional().meta({ description: "That user's password", secret: true }),
+    brokerPassword: text.optional().meta({ description: "That user's password, plain or `ENC(...)`", secret: true }),
     brokerTimeoutMs: milliseconds().default(10_000).describe('Time for the broker to answer a send or call'),
     brokerWaitMs: milliseconds(0).default(2000).describe('How long a request waits for a connection'),
     managementAddress: text.default('activemq.management').describe("The broker's `management-address`"),
   },
-  Listening: {
-    host: text.default('127.0.0.1').meta({ description: 'Address to listen on', value: 'address' }),
-    port: whole(0, 65535).default(8080).describe('Port to listen on; 0 picks a free one'),
-    tlsCert: text.optional().meta({ description: 'PEM certificate chain, to serve HTTPS', path: true }),
-    tlsKey: text.optional().meta({ description: 'PEM key of that certificate', path: true }),
-  },
-  Access: {
-    auth: z
-      .enum(['none', 'token', 'basic'])
-      .optional()
-      .describe('How callers log in; left out, `token` if a token is set and otherwise `none`'),
-    token: bearerToken
-      .optional()
-      .meta({ description: 'A bearer token that may do everything', secret: true }),
-    tokens: z
-      .array(tokenSchema)
-      .default([])
-      .meta({ description: 'Tokens with limited rights', fileOnly: true }),
-    allowUnauthenticated: z
-      .boolean()
-      .default(false)
-      .describe('Listen beyond loopback with no authentication'),
-    allowedOrigins: z
-      .array(text)
-      .default([])
-      .meta({ description: 'Browser origins that may call', value: 'origin' }),
-    allowedHosts: z
-      .array(text)
-      .default([])
-      .meta({ description: 'Further `Host` names to answer to', value: 'name' }),
-  },
-  Replicas: {
-    secret: z
-      .string()
-      .min(MIN_SECRET_LENGTH, `must have at least ${MIN_SECRET_LENGTH} characters`)
-      .optional()
-      .meta({ description: 'Key that protects receipts, the same on every replica', secret: true }),
-    replicaUrl: httpUrl.optional().meta({ description: 'Where other replicas reach this one', value: 'url' }),
-  },
+  Listening: listeningSettings,
+  Access: accessSettings,
+  Replicas: replicaSettings,
   Messages: {
     protoFiles: z
       .array(text)
@@ -128,7 +93,7 @@ export const settingsSchema = z.strictObject({
 
 type Fields = z.output<typeof settingsSchema>;
 export type SettingsInput = z.input<typeof settingsSchema>;
-export type Settings = Omit<Fields, 'auth'> & { auth: NonNullable<Fields['auth']> };
+export type Settings = Omit<Fields, 'auth'> & { auth: AuthKind };
 
 /** `field` is the path of the setting at fault, and `message` starts with it. Neither shows a value. */
 export class SettingsError extends CorewireError<'INVALID_SETTINGS'> {
@@ -143,15 +108,9 @@ export class SettingsError extends CorewireError<'INVALID_SETTINGS'> {
 /** Checks the settings and fills in the defaults. Its result passes through it unchanged. */
 export function parseSettings(input: unknown = {}): Settings {
   const fields = parseFields(input);
-  const hasTokens = fields.token !== undefined || fields.tokens.length > 0;
-  const settings = { ...fields, auth: fields.auth ?? (hasTokens ? 'token' : 'none') };
-  const conflict = findConflict(settings, hasTokens);
+  const conflict = findAccessConflict(fields);
   if (conflict) throw new SettingsError(conflict.join(': '), conflict[0]);
-  return settings;
-}
-
-export function isLoopbackHost(host: string): boolean {
-  return isIPv4(host) ? host.startsWith('127.') : ['localhost', '::1'].includes(host.toLowerCase());
+  return { ...fields, auth: authKindOf(fields) };
 }
 
 function parseFields(input: unknown): Fields {
@@ -160,24 +119,4 @@ function parseFields(input: unknown): Fields {
   } catch (error) {
     throw error instanceof SchemaError ? new SettingsError(error.message, error.field) : error;
   }
-}
-
-function findConflict(settings: Settings, hasTokens: boolean): [field: string, problem: string] | undefined {
-  const { auth, tlsCert, tlsKey, token, tokens } = settings;
-  if (auth === 'token' && !hasTokens) return ['auth', '"token" needs token or tokens'];
-  if (auth !== 'token' && hasTokens) return ['auth', `"${auth}" would ignore the tokens that are set`];
-  if (auth === 'none' && !isLoopbackHost(settings.host) && !settings.allowUnauthenticated) {
-    return [
-      'host',
-      'other machines could call without logging in; set token, tokens, auth "basic" or allowUnauthenticated',
-    ];
-  }
-  if (tlsCert !== undefined && tlsKey === undefined) return ['tlsCert', 'needs tlsKey'];
-  if (tlsKey !== undefined && tlsCert === undefined) return ['tlsKey', 'needs tlsCert'];
-  if (settings.replicaUrl !== undefined && settings.secret === undefined) {
-    return ['replicaUrl', 'needs secret, the same on every replica'];
-  }
-  const values = tokens.map((entry) => entry.token);
-  const repeated = values.findIndex((value, index) => value === token || values.indexOf(value) < index);
-  return repeated < 0 ? undefined : [`tokens[${repeated}].token`, 'is the same as another token'];
 }

@@ -4,7 +4,7 @@ import type { Client } from '../client/index.js';
 import { printNotice } from './exit.js';
 
 export const DEFAULT_BROKER = 'tcp://127.0.0.1:61616';
-export const BROKER_KEYS = ['broker', 'brokerUser', 'brokerPassword', 'brokerTimeoutMs'] as const;
+export const BROKER_KEYS = ['broker', 'brokerUser', 'brokerPassword', 'brokerTimeoutMs', 'clusterNodes'] as const;
 
 /** Connects, runs `use` and disconnects, which returns unacked messages to their queue. */
 export async function withClient(settings: Settings, use: (client: Client) => Promise<void>): Promise<void> {
@@ -14,6 +14,7 @@ export async function withClient(settings: Settings, use: (client: Client) => Pr
     password: settings.brokerPassword,
     callTimeout: settings.brokerTimeoutMs,
     maxInlineBytes: settings.maxInlineBytes,
+    clusterNodes: settings.clusterNodes,
     onWarning: printNotice,
   }).catch((cause: unknown) => {
     if (cause instanceof BrokerError || (cause as CorewireError).code === 'INVALID_URL') throw cause;

@@ -10,6 +10,8 @@ import { loadSettings } from './settings/load.js';
 const LOGIN: Record<Settings['auth'], string> = {
   none: '',
   token: ' -H "Authorization: Bearer $COREWIRE_TOKEN"',
+  jwt: ' -H "Authorization: Bearer $JWT"',
+  certificate: ' --cert CLIENT.crt --key CLIENT.key',
   basic: ' -u USER:PASSWORD',
 };
 

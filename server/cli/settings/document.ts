@@ -25,13 +25,15 @@ function fromJson(text: string, path: string): unknown {
 
 async function fromYaml(text: string, path: string): Promise<unknown> {
   const yaml = await import('yaml');
-  const document = yaml.parseDocument(text, { merge: true, stringKeys: true });
+  // YAML counts a lone carriage return as a line end, but the library does not.
+  const document = yaml.parseDocument(text.replace(/\r(?!\n)/g, '\n'), { merge: true, stringKeys: true });
   // A warning, such as for the unknown tag in `token: !abc`, means that a value was dropped.
   const [fault] = [...document.errors, ...document.warnings];
   if (fault) {
     const { line = 1, col = 1 } = fault.linePos?.[0] ?? {};
     const problem = fault.code.toLowerCase().replaceAll('_', ' ');
-    throw new SettingsError(`${path}: Invalid YAML at line ${line}, column ${col}: ${problem}`);
+    const hint = /[[{,][^\r\n]*\$\{/.test(text) ? '; between brackets or braces, put ${NAME} in quotes' : '';
+    throw new SettingsError(`${path}: Invalid YAML at line ${line}, column ${col}: ${problem}${hint}`);
   }
   try {
     return document.toJS();

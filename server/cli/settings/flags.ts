@@ -2,7 +2,7 @@ import { Option } from 'commander';
 import type { Command } from 'commander';
 import { SETTINGS } from '../../../schemas/settings/settings-catalog.js';
 import type { SettingEntry } from '../../../schemas/settings/settings-catalog.js';
-import { fromText, unknownName } from './layer.js';
+import { unknownName } from './layer.js';
 import type { Layer } from './layer.js';
 
 export type Flags = Readonly<Record<string, unknown>>;
@@ -23,8 +23,7 @@ export function addSettingFlags(command: Command, entries: readonly SettingEntry
 export function readFlags(flags: Flags): Layer {
   const layer: Layer = new Map();
   for (const entry of SETTINGS) {
-    const given = flags[entry.key];
-    const value = typeof given === 'string' ? fromText(entry, given) : given;
+    const value = flags[entry.key];
     if (value !== undefined) layer.set(entry.key, { value, source: entry.flag });
   }
   return layer;

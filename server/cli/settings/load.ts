@@ -5,9 +5,15 @@ import type { Settings } from '../../../schemas/settings/settings.js';
 import { readSettingsFile } from './file.js';
 import { readFlags } from './flags.js';
 import type { Flags } from './flags.js';
-import type { Given, Layer } from './layer.js';
-import { readSecretFile } from './text-file.js';
+import type { Layer } from './layer.js';
+import { withSecrets, type SecretFile } from './secret-file.js';
+import { readFileName, readValue } from './values.js';
 import { readVariables } from './variables.js';
+
+/** What the three sources say, by key, before it is checked. */
+export interface GatheredSettings extends Layer {
+  secretFiles: SecretFile[];
+}
 
 /** The settings of a command that needs only some. Each comes with its `...File` twin, and `config`. */
 export function settingsNamed(...keys: (keyof Settings)[]): SettingEntry[] {
@@ -21,44 +27,62 @@ export async function loadSettings(
   entries: readonly SettingEntry[] = SETTINGS,
   environment: NodeJS.ProcessEnv = process.env,
 ): Promise<Settings> {
-  const given = await gatherSettings(flags, entries, environment);
+  return checkSettings(await gatherSettings(flags, entries, environment));
+}
+
+export function checkSettings(gathered: Layer): Settings {
   try {
-    return parseSettings(Object.fromEntries([...given].map(([key, { value }]) => [key, value])));
+    return parseSettings(Object.fromEntries([...gathered].map(([key, { value }]) => [key, withSecrets(value)])));
   } catch (error) {
-    if (!(error instanceof SettingsError)) throw error;
-    const source = given.get(error.field?.split(/[.[]/)[0] ?? '')?.source;
-    throw source === undefined ? error : new SettingsError(`${error.message} (from ${source})`, error.field);
+    const key = error instanceof SettingsError ? error.field?.split(/[.[]/)[0] : undefined;
+    throw withSource(error, gathered.get(key ?? '')?.source);
   }
 }
 
-/** What the three sources say, with secret files read, but not yet checked. */
+/** Only `entries` are looked at, so no other secret file is opened and no other variable is needed. */
 export async function gatherSettings(
   flags: Flags,
   entries: readonly SettingEntry[],
   environment: NodeJS.ProcessEnv = process.env,
-): Promise<Layer> {
+): Promise<GatheredSettings> {
   const layers = [readFlags(flags), readVariables(environment)];
-  const file = layers.find((layer) => layer.has('config'))?.get('config')?.value;
-  if (typeof file === 'string')
-    layers.push(await readSettingsFile(file, new Set(entries.map(({ key }) => key))));
-  const gathered: Layer = new Map();
-  for (const { key } of entries.filter(({ fills }) => fills === undefined)) {
-    const given = await firstGiven(layers, key);
-    if (given) gathered.set(key, given);
-  }
+  const gathered: GatheredSettings = Object.assign(new Map(), { secretFiles: [] });
+  const [config] = settingsNamed();
+  if (config) await gather(config, layers, gathered, environment);
+  const file = gathered.get('config')?.value;
+  if (typeof file === 'string') layers.push(await readSettingsFile(file));
+  for (const entry of entries) if (entry.fills === undefined) await gather(entry, layers, gathered, environment);
   return gathered;
 }
 
 /** A secret and its file count as one setting, so that a flag for either overrides a variable for the other. */
-async function firstGiven(layers: Layer[], key: string): Promise<Given | undefined> {
-  const fileKey = `${key}File`;
-  const layer = layers.find((candidate) => candidate.has(key) || candidate.has(fileKey));
-  const [direct, file] = [layer?.get(key), layer?.get(fileKey)];
-  if (!file) return direct;
-  if (direct) throw new SettingsError(`Set ${key} or ${fileKey}, not both (from ${file.source})`, key);
+async function gather(
+  entry: SettingEntry,
+  layers: Layer[],
+  gathered: GatheredSettings,
+  environment: NodeJS.ProcessEnv,
+): Promise<void> {
+  const { key } = entry;
+  const twin = SETTINGS.find(({ fills }) => fills === key);
+  const layer = layers.find((candidate) => candidate.has(key) || (twin && candidate.has(twin.key)));
+  const file = twin && layer?.get(twin.key);
+  const given = file ?? layer?.get(key);
+  if (!given) return;
+  const context = { environment, folder: given.folder, secretFiles: [] as SecretFile[] };
   try {
-    return { value: await readSecretFile(file.value, fileKey), source: file.source };
+    if (file && layer?.has(key)) throw new SettingsError(`Set ${key} or ${twin.key}, not both`, key);
+    const value = file
+      ? readFileName(twin, given.value, [key], context)
+      : readValue(entry, given.value, [key], context);
+    for (const secret of context.secretFiles) secret.value = await secret.read();
+    gathered.set(key, { ...given, value });
+    gathered.secretFiles.push(...context.secretFiles);
   } catch (error) {
-    throw new SettingsError(`${(error as SettingsError).message} (from ${file.source})`, fileKey);
+    throw withSource(error, given.source);
   }
+}
+
+function withSource(error: unknown, source: string | undefined): unknown {
+  if (!(error instanceof SettingsError) || source === undefined) return error;
+  return new SettingsError(`${error.message} (from ${source})`, error.field);
 }

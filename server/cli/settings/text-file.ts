@@ -1,3 +1,4 @@
+import { stat } from 'node:fs/promises';
 import { errorMessage } from '../../../codec/errors.js';
 import { SettingsError } from '../../../schemas/settings/settings.js';
 import { decodeText } from '../../../schemas/json/text.js';
@@ -10,6 +11,7 @@ export async function readTextFile(path: string, name: string): Promise<string> 
   try {
     const chunks: Buffer[] = [];
     let size = 0;
+    if (await isEmpty(path)) return '';
     for await (const chunk of readInput(path)) {
       chunks.push(chunk);
       if ((size += chunk.length) > MAX_FILE_BYTES) throw new Error(`${path} is larger than 1 MiB`);
@@ -20,6 +22,12 @@ export async function readTextFile(path: string, name: string): Promise<string> 
   }
 }
 
+/** `readInput` would print a warning, and a file that is watched is read each second. */
+async function isEmpty(path: string): Promise<boolean> {
+  const stats = await stat(path).catch(() => undefined);
+  return stats?.isFile() === true && stats.size === 0;
+}
+
 function decodeFile(bytes: Buffer, path: string): string {
   try {
     return decodeText(bytes);
@@ -28,11 +36,4 @@ function decodeFile(bytes: Buffer, path: string): string {
     const [problem] = errorMessage(cause).split(/ \(0x|;/);
     throw new Error(`${problem ?? ''} in ${path}; save it as UTF-8`, { cause });
   }
-}
-
-export async function readSecretFile(path: unknown, name: string): Promise<string> {
-  if (typeof path !== 'string' || path === '') throw new SettingsError(`${name}: expected a path`, name);
-  const secret = (await readTextFile(path, name)).replace(/(?<![\r\n])[\r\n]+$/, '');
-  if (secret === '') throw new SettingsError(`${name}: ${path} is empty`, name);
-  return secret;
 }

@@ -1,8 +1,9 @@
 import { nearest } from '../../../schemas/json/errors.js';
 import { SETTINGS, VARIABLE_PREFIX } from '../../../schemas/settings/settings-catalog.js';
 import { SettingsError } from '../../../schemas/settings/settings.js';
-import { fromText, unknownName } from './layer.js';
+import { unknownName } from './layer.js';
 import type { Layer } from './layer.js';
+import { valueOf } from './placeholders.js';
 
 const SERVICE_LINK =
   /_(?:SERVICE_(?:HOST|PORT(?:_\w+)?)|PORT_\d+_(?:TCP|UDP|SCTP)(?:_(?:PROTO|PORT|ADDR))?)$/;
@@ -14,17 +15,16 @@ function isServiceLink(name: string, value: string): boolean {
 
 export function readVariables(environment: NodeJS.ProcessEnv): Layer {
   const layer: Layer = new Map();
-  for (const [name, text = ''] of Object.entries(environment)) {
-    if (!name.startsWith(VARIABLE_PREFIX) || isServiceLink(name, text)) continue;
+  for (const name of Object.keys(environment)) {
+    const value = valueOf(name, environment) ?? '';
+    if (!name.startsWith(VARIABLE_PREFIX) || isServiceLink(name, value)) continue;
     const entry = SETTINGS.find(({ variable }) => variable === name);
     if (!entry) throw unknownVariable(name);
     if (entry.isFileOnly) {
       throw new SettingsError(`${name}: ${entry.key} can be set only in the settings file`, entry.key);
     }
-    // An env file saved on Windows leaves a carriage return on each value.
-    const value = text.replace(/[\r\n]+$/, '');
     // An empty secret is more likely a failed lookup than a wish to do without, so the schema refuses it.
-    if (value !== '' || entry.isSecret) layer.set(entry.key, { value: fromText(entry, value), source: name });
+    if (value !== '' || entry.isSecret) layer.set(entry.key, { value, source: name });
   }
   return layer;
 }

@@ -2,10 +2,7 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
 import { format, resolveConfig } from 'prettier';
-import { catalogOf, type SettingEntry, SETTINGS } from '../../../schemas/settings/settings-catalog.js';
-import { tokenSchema } from '../../../schemas/settings/settings-parts.js';
-import { webhookSchema } from '../../../schemas/settings/webhook-settings.js';
-import { settingGroups } from '../../../schemas/settings/settings.js';
+import { type SettingEntry, SETTINGS } from '../../../schemas/settings/settings-catalog.js';
 
 export const PAGE = fileURLToPath(new URL('../../../docs/settings.md', import.meta.url));
 const GENERATED = /(?<=<!-- generated from the schema -->\n)[^]*(?=<!-- end of generated part -->)/;
@@ -16,8 +13,23 @@ function meaning({ description, choices }: SettingEntry): string {
   return choices ? `${description}: ${choices.map(code).join(', ')}` : description;
 }
 
-function defaultOf({ default: value }: SettingEntry): string {
-  return value === undefined || typeof value === 'object' ? '' : code(value);
+const UNITS = {
+  time: { h: 3_600_000, m: 60_000, s: 1000, ms: 1 },
+  size: { GiB: 1 << 30, MiB: 1 << 20, KiB: 1 << 10 },
+};
+
+function defaultOf({ default: value, unit, choices }: SettingEntry): string {
+  if (Array.isArray(value)) return value.length === choices?.length ? 'all' : value.map(code).join(', ');
+  if (value === undefined || typeof value === 'object') return '';
+  const fitting = unit && value !== 0 && Object.entries(UNITS[unit]).find(([, size]) => Number(value) % size === 0);
+  return code(fitting ? `${Number(value) / fitting[1]}${fitting[0]}` : value);
+}
+
+/** The keys of a nested object stand beside the others, as `retry.attempts`. */
+function flatten(entries: SettingEntry[], prefix = ''): SettingEntry[] {
+  return entries.flatMap((entry) =>
+    entry.fields ? flatten(entry.fields, `${prefix}${entry.key}.`) : [{ ...entry, key: prefix + entry.key }],
+  );
 }
 
 function table(title: string, entries: SettingEntry[], hasFlags: boolean): string {
@@ -32,21 +44,10 @@ function table(title: string, entries: SettingEntry[], hasFlags: boolean): strin
 }
 
 export async function currentPage(): Promise<string> {
-  const { retry, ...webhook } = webhookSchema.shape;
-  const retryEntries = catalogOf(retry.unwrap().shape).map((entry) => ({
-    ...entry,
-    key: `retry.${entry.key}`,
-  }));
+  const groups = [...new Set(SETTINGS.map(({ group }) => group))];
   const tables = [
-    ...Object.keys(settingGroups).map((name) =>
-      table(
-        name,
-        SETTINGS.filter(({ group }) => group === name),
-        true,
-      ),
-    ),
-    table('An item of `tokens`', catalogOf(tokenSchema.shape), false),
-    table('An item of `webhooks`', [...catalogOf(webhook), ...retryEntries], false),
+    ...groups.map((name) => table(name, SETTINGS.filter(({ group }) => group === name), true)),
+    ...SETTINGS.flatMap(({ key, item }) => (item?.fields ? [table(`An item of ${code(key)}`, flatten(item.fields), false)] : [])),
   ];
   const page = readFileSync(PAGE, 'utf8').replace(GENERATED, () => `${tables.join('')}\n`);
   return format(page, { ...(await resolveConfig(PAGE)), filepath: PAGE });

@@ -60,6 +60,14 @@ const REFUSED: [input: object, field: string, problem: RegExp][] = [
   [{ auth: 'none', token: SECRET }, 'auth', /would ignore/],
   [{ token: `${SECRET} x` }, 'token', /without spaces/],
   [{ token: SECRET, tokens: [{ token: SECRET }] }, 'tokens[0].token', /same as another/],
+  [{ auth: 'jwt', jwtIssuer: 'https://a' }, 'auth', /needs jwtIssuer and jwtAudience/],
+  [{ auth: 'basic', jwtIssuer: 'https://a' }, 'jwtIssuer', /only for auth "jwt"/],
+  [{ jwtIssuer: 'acme', jwtAudience: 'a' }, 'jwtIssuer', /set jwksUrl/],
+  [{ jwtAlgorithms: ['HS256'] }, 'jwtAlgorithms[0]', /RS256/],
+  [{ tlsClientCa: 'ca.pem' }, 'auth', /needs tlsClientCa and certificates/],
+  [{ tlsClientCa: 'ca.pem', certificates: [{ subject: '*' }] }, 'tlsClientCa', /needs tlsCert/],
+  [{ certificates: [{ subject: 'shop' }] }, 'certificates[0].subject', /CN=shop/],
+  [{ metricsCallers: ['prometheus'] }, 'metricsCallers', /log in/],
   [{ secret: 'hunter2' }, 'secret', /at least 16/],
   [{ replicaUrl: 'http://a:1' }, 'replicaUrl', /needs secret/],
   [{ replicaUrl: 'a:1', secret: SECRET }, 'replicaUrl', /http:\/\//],
@@ -88,7 +96,7 @@ for (const [input, field, problem] of REFUSED) {
 test('every setting has a description and a kind that text can be read as', () => {
   for (const { key, description, kind } of SETTINGS) {
     assert.ok(description, key);
-    assert.ok(['boolean', 'integer', 'string', 'array', 'object'].includes(kind), key);
+    assert.ok(['boolean', 'integer', 'number', 'string', 'array', 'object'].includes(kind), key);
   }
 });
 

@@ -59,6 +59,55 @@ test('flags and variables carry switches, lists and pairs', async () => {
   assert.equal(await load([], env), expected);
 });
 
+test('times and sizes take units, wherever they are written', async () => {
+  const times = { '30s': 30_000, '1.5 s': 1500, '250ms': 250, '1h30m': 5_400_000, PT2M: 120_000, P1DT1S: 86_401_000, '30_000': 30_000 };
+  for (const [text, ms] of Object.entries(times)) assert.is((await load(['--max-wait-ms', text])).maxWaitMs, ms, text);
+  const sizes = { '8MiB': 8 << 20, '8Mi': 8 << 20, '8m': 8 << 20, '8 MB': 8e6, '1.5KiB': 1536, '2GiB': 2 ** 31, '9B': 9 };
+  for (const [text, bytes] of Object.entries(sizes))
+    assert.is((await load([], { COREWIRE_MAX_RAW_BYTES: text })).maxRawBytes, bytes, text);
+  const config = file('units.yaml', 'maxBodyBytes: 1MiB\nwebhooks: [{ queue: q, url: "http://127.0.0.1:1", timeoutMs: 2s, retry: { delayMs: 1m } }]');
+  const { maxBodyBytes, webhooks } = await load(['--config', config]);
+  assert.equal([maxBodyBytes, webhooks[0].timeoutMs, webhooks[0].retry.delayMs], [1 << 20, 2000, 60_000]);
+});
+
+test('a placeholder is the value of its variable, at any depth and in any source', async () => {
+  file('from-placeholder', 'in-a-file');
+  const config = file(
+    'placeholders.yaml',
+    [
+      'broker: tcp://${HOST}:${BROKER_PORT:-61616}',
+      'port: ${PORT}',
+      'maxWaitMs: ${WAIT:5s}',
+      'allowedHosts: ${HOSTS}',
+      'tokens:',
+      '  - tokenFile: ${NAME}',
+      '    send: ["${env:HOST}.#"]',
+      'webhooks:',
+      '  - { queue: q, url: "http://127.0.0.1:1", headers: { authorization: "Bearer ${API_TOKEN}" } }',
+    ].join('\n'),
+  );
+  const env = { HOST: 'mq', PORT: '81\r', HOSTS: 'a,b', NAME: 'from-placeholder', API_TOKEN: 'x${PORT}$&' };
+  const settings = await load(['--config', config, '--broker-user', '${HOST}'], { ...env, COREWIRE_TOKEN: '$API_TOKEN' });
+  const { broker, port, maxWaitMs, allowedHosts, tokens, brokerUser, token } = settings;
+  assert.equal(
+    [broker, port, maxWaitMs, allowedHosts, tokens, brokerUser, token, settings.webhooks[0].headers],
+    ['tcp://mq:61616', 81, 5000, ['a', 'b'], [{ token: 'in-a-file', send: ['mq.#'] }], 'mq', 'x${PORT}$&', { authorization: 'Bearer x${PORT}$&' }],
+  );
+});
+
+test('a password that only resembles a placeholder keeps its text, and so does any secret file', async () => {
+  for (const text of ['pa$$word', '$ecret', '$ECRET', '$2a$10$abc', 'pa${ss', 'a${b}c', '100%A%', 'a{{b}}', '30s'])
+    assert.is((await load(['--broker-password', text])).brokerPassword, text);
+  assert.is((await load(['--broker-password', '$${HOME}'], { HOME: 'x' })).brokerPassword, '${HOME}');
+  const path = file('literal', '${HOME}');
+  assert.is((await load(['--broker-password-file', path], { HOME: 'x' })).brokerPassword, '${HOME}');
+});
+
+test('a list of cluster nodes is not split inside a node', async () => {
+  const nodes = ['(tcp://a,tcp://b)?ha=true', '(tcp://c?password=ENC(1),tcp://d)', 'tcp://e?sslEnabled=true&enabledProtocols=TLSv1.3', 'f'];
+  assert.equal((await load(['--cluster-nodes', nodes.join()])).clusterNodes, nodes);
+});
+
 test('the variables that Kubernetes injects for Services are ignored', async () => {
   const env = Object.fromEntries(
     ['COREWIRE', 'COREWIRE_BROKER'].flatMap((service) => [
@@ -81,7 +130,7 @@ test('a file means the same in every form that editors save', async () => {
   for (const [extension, text] of Object.entries(forms)) {
     const windows = text.replaceAll('\n', '\r\n');
     const marked = `\ufeff${windows}`;
-    for (const content of [text, windows, marked, utf16(marked), utf16(marked).swap16(), utf16(windows)]) {
+    for (const content of [text, text.replaceAll('\n', '\r'), windows, marked, utf16(marked), utf16(marked).swap16(), utf16(windows)]) {
       for (const name of [`a.${extension}`, `A.${extension.toUpperCase()}`, 'settings']) {
         const config = file(name, content);
         assert.equal(await load(['--config', config]), parseSettings({ ...settings, config }));
@@ -131,7 +180,24 @@ test('a bad variable is named', async () => {
     [{ COREWIRE_COLOUR: 'hunter2' }, /Unknown variable "COREWIRE_COLOUR"$/],
     [{ COREWIRE_BROKER_PORT: '61616' }, /Unknown variable "COREWIRE_BROKER_PORT"/],
     [{ COREWIRE_PORT: 'hunter2' }, /^port: .* 0 to 65535 \(from COREWIRE_PORT\)/],
-    [{ COREWIRE_MAX_BODY_BYTES: '8MB' }, /whole number .*COREWIRE_MAX_BODY_BYTES/],
+    [{ COREWIRE_MAX_BODY_BYTES: '8s' }, /bytes, .*8MiB.*COREWIRE_MAX_BODY_BYTES/],
+    [{ COREWIRE_MAX_WAIT_MS: '8MiB' }, /milliseconds, .*30s.*COREWIRE_MAX_WAIT_MS/],
+    [{ COREWIRE_MAX_WAIT_MS: '30.000' }, /whole milliseconds/],
+    [{ COREWIRE_MAX_WAIT_MS: '0.4ms' }, /whole milliseconds/],
+    [{ COREWIRE_MAX_WAIT_MS: 'P1M' }, /whole milliseconds/],
+    [{ COREWIRE_MAX_BATCH: '1k' }, /^maxBatch: expected a whole number/],
+    [{ COREWIRE_HOST: '127.0.0.1:8080' }, /^host: must have no port.*COREWIRE_HOST/],
+    [{ COREWIRE_HOST: '[::1]:8080' }, /^host: must have no port/],
+    [{ COREWIRE_HOST: 'http://localhost:8080' }, /^host: .*not a URL/],
+    [{ COREWIRE_PORT: '0.0.0.0:8080' }, /^port: .*the setting host/],
+    [{ COREWIRE_TOKEN: '${API_TOKEN}' }, /^token: the variable API_TOKEN is not set.*COREWIRE_TOKEN/],
+    [{ COREWIRE_TOKEN: '${api_token}' }, /api_token is not set/],
+    [{ COREWIRE_TOKEN: 'a-${API_TOKEN:?needed}' }, /API_TOKEN is not set/],
+    [{ COREWIRE_TOKEN: '$API_TOKEN' }, /API_TOKEN is not set/],
+    [{ COREWIRE_TOKEN: '${API_TOKEN}', API_TOKEN: '' }, /^token: /],
+    ...['$(API_TOKEN)', '%API_TOKEN%', '{{.Values.token}}', '${{secrets.TOKEN}}', '${api.token}'].map(
+      (token): [NodeJS.ProcessEnv, RegExp] => [{ COREWIRE_TOKEN: token }, /^token: is a placeholder/],
+    ),
     [{ COREWIRE_EMBEDDED: 'hunter2' }, /boolean.*COREWIRE_EMBEDDED/],
     [{ COREWIRE_QUEUE_SCHEMAS: 'orders' }, /queueSchemas.orders: .*COREWIRE_QUEUE_SCHEMAS/],
     [{ COREWIRE_TOKEN: '' }, /^token: .*COREWIRE_TOKEN/],
@@ -169,6 +235,8 @@ test('a bad file is refused with the place, and none of its values', async () =>
     ['a.yaml', 'token: a\ntoken: hunter2', /duplicate key/],
     ['a.yaml', 'token:hunter2', /expected settings by name/],
     ['a.yaml', 'tokens: [{token:hunter2}]', /tokens\[0\]: unknown key "token…"/],
+    ['a.yaml', 'tokens:\n  - token: ${SHOP}', /^tokens\[0\]\.token: the variable SHOP is not set.*a\.yaml/],
+    ['a.yaml', 'tokens: [{ token: ${SHOP} }]', /put \$\{NAME\} in quotes/],
     ['a.yaml', 'token:', /^token: expected string/],
     ['a.yaml', 'brokerPassword: 007', /^brokerPassword: expected string.*a\.yaml/],
     ['a.yaml', 'tokens: [{token: hunter2, tokenFile: b}]', /tokens\[0\]: set token or tokenFile/],
