@@ -7,7 +7,7 @@ import forge from 'node-forge';
 export interface JavaStore {
   /** As in Java, these are the trusted entries and the first certificate of each key. */
   trusted: string[];
-  identities: { alias: string; chain: string; openKey(password: string): string }[];
+  identities: { alias: string; chain: string; openKey(): string }[];
 }
 
 const JKS_MAGIC = Buffer.from('feedfeed', 'hex');
@@ -26,15 +26,15 @@ const privateKeyOf = (key: Buffer): KeyObject => createPrivateKey({ key, format:
 const pemOf = (key: KeyObject): string => key.export({ format: 'pem', type: 'pkcs8' }).toString();
 
 /** Tells the format by the content, as Java does whatever type it was given. */
-export function openJavaStore(bytes: Buffer, password: string | undefined): JavaStore {
+export function openJavaStore(bytes: Buffer, password: string | undefined, keyPassword = password): JavaStore {
   const magic = bytes.subarray(0, JKS_MAGIC.length);
-  if (magic.equals(JKS_MAGIC)) return openJks(bytes, password, jks.decrypt);
-  if (magic.equals(JCEKS_MAGIC)) return openJks(bytes, password, decryptJceksKey);
-  return openPkcs12(bytes, password);
+  if (magic.equals(JKS_MAGIC)) return openJks(bytes, password, (key) => jks.decrypt(key, keyPassword ?? ''));
+  if (magic.equals(JCEKS_MAGIC)) return openJks(bytes, password, (key) => decryptJceksKey(key, keyPassword ?? ''));
+  return openPkcs12(bytes, password, keyPassword);
 }
 
 /** JCEKS has the layout of JKS, with another magic number and another cipher for its keys. */
-function openJks(bytes: Buffer, password: string | undefined, decrypt: typeof jks.decrypt): JavaStore {
+function openJks(bytes: Buffer, password: string | undefined, decrypt: (key: Buffer) => string): JavaStore {
   if (password !== undefined && !hasChecksum(bytes, password))
     throw new Error('the password is wrong, or the file is damaged');
   const store: JavaStore = { trusted: [], identities: [] };
@@ -43,7 +43,7 @@ function openJks(bytes: Buffer, password: string | undefined, decrypt: typeof jk
     const chain = certificates.map(({ value }) => new X509Certificate(value).toString());
     store.trusted.push(...chain.slice(0, 1));
     if (!('chain' in entry)) continue;
-    const openKey = (keyPassword: string): string => decrypt(entry.protectedPrivateKey, keyPassword);
+    const openKey = (): string => decrypt(entry.protectedPrivateKey);
     store.identities.push({ alias: entry.alias, chain: chain.join(''), openKey });
   }
   return store;
@@ -77,8 +77,8 @@ function decryptJceksKey(protectedKey: Buffer, password: string): string {
   return pemOf(privateKeyOf(Buffer.concat([cipher.update(field(1)), cipher.final()])));
 }
 
-function openPkcs12(bytes: Buffer, password = ''): JavaStore {
-  const bags = readBags(bytes, password);
+function openPkcs12(bytes: Buffer, password = '', keyPassword = ''): JavaStore {
+  const bags = readBags(bytes, password, keyPassword);
   const attribute = (bag: forge.pkcs12.Bag, name: string): string | undefined =>
     (bag.attributes as Record<string, string[] | undefined>)[name]?.[0];
   // The library parses RSA keys and certificates, and leaves the others as ASN.1.
@@ -103,7 +103,10 @@ function openPkcs12(bytes: Buffer, password = ''): JavaStore {
   return { trusted: trusted.map(({ certificate }) => certificate.toString()), identities };
 }
 
-function readBags(bytes: Buffer, password: string): forge.pkcs12.Bag[] {
+function readBags(bytes: Buffer, password: string, keyPassword: string): forge.pkcs12.Bag[] {
+  // The library takes one password for a file, and Java lets the keys have another.
+  const { decryptPrivateKeyInfo } = pki;
+  pki.decryptPrivateKeyInfo = (key) => decryptPrivateKeyInfo(key, keyPassword);
   try {
     const { safeContents } = forge.pkcs12.pkcs12FromAsn1(asn1.fromDer(bytes.toString('binary')), password);
     return safeContents.flatMap(({ safeBags }) => safeBags);
@@ -113,6 +116,8 @@ function readBags(bytes: Buffer, password: string): forge.pkcs12.Bag[] {
       ? `the password is ${password === '' ? 'missing' : 'wrong'}`
       : `it is not a JKS, JCEKS, PKCS12, PEM or PEMCFG file that can be read (${message})`;
     throw new Error(problem, { cause });
+  } finally {
+    pki.decryptPrivateKeyInfo = decryptPrivateKeyInfo;
   }
 }
 

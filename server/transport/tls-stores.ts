@@ -94,8 +94,8 @@ async function openStores(
   return loaded;
 }
 
-async function openJavaStore(store: Buffer, password: string | undefined): Promise<JavaStore> {
-  return (await import('./java-stores.js')).openJavaStore(store, password);
+async function openJavaStore(store: Buffer, password?: string, keyPassword?: string): Promise<JavaStore> {
+  return (await import('./java-stores.js')).openJavaStore(store, password, keyPassword);
 }
 
 async function trustedIn(store: Buffer, { trustStorePassword }: TlsOptions): Promise<string[]> {
@@ -110,7 +110,7 @@ async function identityIn(store: Buffer, options: TlsOptions): Promise<SecureCon
   const { passphrase, keyPassword = passphrase, keyStoreAlias } = options;
   if (isPem(store)) return { cert: store, key: store, passphrase: keyPassword };
   if (suitsOpenSsl(store, options)) return { pfx: store, passphrase };
-  const { identities } = await openJavaStore(store, passphrase);
+  const { identities } = await openJavaStore(store, passphrase, keyPassword);
   const identity = identities.find(
     ({ alias }) => alias.toLowerCase() === (keyStoreAlias ?? alias).toLowerCase(),
   );
@@ -121,7 +121,7 @@ async function identityIn(store: Buffer, options: TlsOptions): Promise<SecureCon
     throw new Error(`it has no key under keyStoreAlias; its keys are: ${aliases}`);
   }
   try {
-    return { cert: identity.chain, key: identity.openKey(keyPassword ?? '') };
+    return { cert: identity.chain, key: identity.openKey() };
   } catch (cause) {
     throw new Error(`its key cannot be opened (is keyPassword right?): ${reasonOf(cause)}`, { cause });
   }
