@@ -8,7 +8,8 @@ const JWT_ALGORITHMS = [
   ...['RS256', 'RS384', 'RS512', 'PS256', 'PS384', 'PS512'],
   ...['ES256', 'ES384', 'ES512', 'EdDSA', 'Ed25519'],
 ];
-const SUBJECT = /^(?:\*|(?:DNS|URI|email):.+|\s*[\w.]+\s*=(?:\\.|[^,\\])+(?:,\s*[\w.]+\s*=(?:\\.|[^,\\])+)*)$/;
+const SUBJECT =
+  /^(?:\*|(?:DNS|URI|email):.+|\s*[\w.]+\s*=(?:\\.|[^,\\])+(?:,\s*[\w.]+\s*=(?:\\.|[^,\\])+)*)$/;
 
 const bearerToken = z
   .string()
@@ -33,7 +34,10 @@ const tokenSchema = z.strictObject({
 
 const certificateSchema = z.strictObject({
   subject: text
-    .regex(SUBJECT, 'expected a form such as "CN=shop,O=Acme", "DNS:shop.acme.com", "URI:spiffe://acme/shop" or "*"')
+    .regex(
+      SUBJECT,
+      'expected a form such as "CN=shop,O=Acme", "DNS:shop.acme.com", "URI:spiffe://acme/shop" or "*"',
+    )
     .describe('What the certificate must say, such as `CN=shop,O=Acme` or `URI:spiffe://acme/shop`'),
   name: text.optional().describe("The caller's name; left out, it is the certificate's own"),
   ...rightsSchema.shape,
@@ -41,7 +45,10 @@ const certificateSchema = z.strictObject({
 
 const listenHost = text
   .refine((host) => !host.includes('/'), 'expected an address such as 127.0.0.1, not a URL or a network')
-  .refine((host) => isIP(host) !== 0 || !/:\d+$/.test(host), 'must have no port; give that in the setting port')
+  .refine(
+    (host) => isIP(host) !== 0 || !/:\d+$/.test(host),
+    'must have no port; give that in the setting port',
+  )
   .refine((host) => !host.startsWith('['), 'expected an IPv6 address without brackets, such as ::1');
 
 export const listeningSettings = {
@@ -68,7 +75,10 @@ export const accessSettings = {
     .optional()
     .describe('How callers log in. Left out, it follows from `jwtIssuer`, `tlsClientCa` or the tokens'),
   token: bearerToken.optional().meta({ description: 'A bearer token that may do everything', secret: true }),
-  tokens: z.array(tokenSchema).default([]).meta({ description: 'Tokens with limited rights', fileOnly: true }),
+  tokens: z
+    .array(tokenSchema)
+    .default([])
+    .meta({ description: 'Tokens with limited rights', fileOnly: true }),
   certificates: z
     .array(certificateSchema)
     .default([])
@@ -78,7 +88,9 @@ export const accessSettings = {
   jwksUrl: httpUrl
     .optional()
     .meta({ description: "The issuer's keys; left out, its discovery document names them", value: 'url' }),
-  jwksRefreshMs: milliseconds(1000).default(300_000).describe("Age at which the issuer's keys are fetched again"),
+  jwksRefreshMs: milliseconds(1000)
+    .default(300_000)
+    .describe("Age at which the issuer's keys are fetched again"),
   jwtAlgorithms: z
     .array(z.enum(JWT_ALGORITHMS))
     .min(1)
@@ -95,9 +107,15 @@ export const accessSettings = {
   metricsCallers: z
     .array(text)
     .default([])
-    .meta({ description: 'The callers who may read `/metrics`; left out, all who can log in', value: 'name' }),
+    .meta({
+      description: 'The callers who may read `/metrics`; left out, all who can log in',
+      value: 'name',
+    }),
   allowUnauthenticated: z.boolean().default(false).describe('Listen beyond loopback with no authentication'),
-  allowedOrigins: z.array(text).default([]).meta({ description: 'Browser origins that may call', value: 'origin' }),
+  allowedOrigins: z
+    .array(text)
+    .default([])
+    .meta({ description: 'Browser origins that may call', value: 'origin' }),
   allowedHosts: z
     .array(text)
     .default([])
@@ -118,7 +136,9 @@ export type Rights = z.output<typeof rightsSchema>;
 export type TokenSettings = z.output<typeof tokenSchema>;
 export type CertificateSettings = z.output<typeof certificateSchema>;
 
-type Fields = z.output<z.ZodObject<typeof listeningSettings & typeof accessSettings & typeof replicaSettings>>;
+type Fields = z.output<
+  z.ZodObject<typeof listeningSettings & typeof accessSettings & typeof replicaSettings>
+>;
 export type AuthKind = NonNullable<Fields['auth']>;
 
 const hasTokens = ({ token, tokens }: Fields): boolean => token !== undefined || tokens.length > 0;
@@ -165,13 +185,17 @@ export function findAccessConflict(fields: Fields): [field: string, problem: str
   }
   if (auth === 'jwt' && !isSet('jwksUrl') && !httpUrl.safeParse(fields.jwtIssuer).success)
     return ['jwtIssuer', 'is not an http:// or https:// URL, so its keys cannot be discovered; set jwksUrl'];
-  if (auth === 'none' && isSet('metricsCallers')) return ['metricsCallers', 'needs callers to log in; set auth'];
+  if (auth === 'none' && isSet('metricsCallers'))
+    return ['metricsCallers', 'needs callers to log in; set auth'];
   if (auth === 'none' && !isLoopbackHost(fields.host) && !fields.allowUnauthenticated) {
     const advice = 'set token, tokens, another auth or allowUnauthenticated';
     return ['host', `other machines could call without logging in; ${advice}`];
   }
-  for (const [key, needed, why = ''] of NEEDS) if (isSet(key) && !isSet(needed)) return [key, `needs ${needed}${why}`];
+  for (const [key, needed, why = ''] of NEEDS)
+    if (isSet(key) && !isSet(needed)) return [key, `needs ${needed}${why}`];
   const values = fields.tokens.map(({ token }) => token);
-  const repeated = values.findIndex((value, index) => value === fields.token || values.indexOf(value) < index);
+  const repeated = values.findIndex(
+    (value, index) => value === fields.token || values.indexOf(value) < index,
+  );
   return repeated < 0 ? undefined : [`tokens[${repeated}].token`, 'is the same as another token'];
 }

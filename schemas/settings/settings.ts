@@ -3,7 +3,13 @@ import { CorewireError } from '../../codec/errors.js';
 import { parseWith, SchemaError } from '../json/errors.js';
 import { MAX_JSON_DEPTH } from '../json/json.js';
 import { DEFAULT_MESSAGE_LIMITS } from '../message/message-context.js';
-import { accessSettings, authKindOf, findAccessConflict, listeningSettings, replicaSettings } from './access-settings.js';
+import {
+  accessSettings,
+  authKindOf,
+  findAccessConflict,
+  listeningSettings,
+  replicaSettings,
+} from './access-settings.js';
 import type { AuthKind } from './access-settings.js';
 import { httpSettings } from './http-settings.js';
 import { receiveSettings } from './receive-settings.js';
@@ -30,7 +36,9 @@ export const settingGroups = {
       .meta({ description: 'The broker, such as `tcp://localhost:61616`', value: 'url' }),
     embedded: z.boolean().default(false).describe('Use the in-memory broker, for trying and testing'),
     brokerUser: text.optional().meta({ description: 'User to log in to the broker as', value: 'name' }),
-    brokerPassword: text.optional().meta({ description: "That user's password, plain or `ENC(...)`", secret: true }),
+    brokerPassword: text
+      .optional()
+      .meta({ description: "That user's password, plain or `ENC(...)`", secret: true }),
     brokerTimeoutMs: milliseconds().default(10_000).describe('Time for the broker to answer a send or call'),
     brokerWaitMs: milliseconds(0).default(2000).describe('How long a request waits for a connection'),
     managementAddress: text.default('activemq.management').describe("The broker's `management-address`"),

@@ -4,7 +4,13 @@ import type { Client } from '../client/index.js';
 import { printNotice } from './exit.js';
 
 export const DEFAULT_BROKER = 'tcp://127.0.0.1:61616';
-export const BROKER_KEYS = ['broker', 'brokerUser', 'brokerPassword', 'brokerTimeoutMs', 'clusterNodes'] as const;
+export const BROKER_KEYS = [
+  'broker',
+  'brokerUser',
+  'brokerPassword',
+  'brokerTimeoutMs',
+  'clusterNodes',
+] as const;
 
 /** Connects, runs `use` and disconnects, which returns unacked messages to their queue. */
 export async function withClient(settings: Settings, use: (client: Client) => Promise<void>): Promise<void> {

@@ -1,30 +1,33 @@
 import { quote } from '../../schemas/json/errors.js';
-import type { TokenSettings } from '../../schemas/settings/settings.js';
-import { namesIn } from '../delivery/index.js';
+import type { Rights } from '../../schemas/settings/access-settings.js';
+import { isReplyQueue, namesIn } from '../delivery/names.js';
 import { HttpError } from './statuses.js';
 
-export type Action = 'send' | 'receive' | 'manage';
+export const ACTIONS = ['send', 'receive', 'manage'] as const;
+export type Action = (typeof ACTIONS)[number];
 
 const VERBS: Record<Action, string> = { send: 'send to', receive: 'receive from', manage: 'manage' };
 
-/** What a token may do, by name pattern. */
+/** What a caller may do, by name pattern. */
 export class Scopes {
   readonly #patterns: Record<Action, RegExp[]>;
 
-  constructor({ send = [], receive = [], manage = [] }: Pick<TokenSettings, Action>) {
+  constructor({ send = [], receive = [], manage = [] }: Rights) {
     this.#patterns = { send: send.map(compile), receive: receive.map(compile), manage: manage.map(compile) };
   }
 
   /** `address::queue` needs the right on both. */
   allows(action: Action, name: string): boolean {
     const patterns = this.#patterns[action];
-    return namesIn(name).every((part) => patterns.some((pattern) => pattern.test(`${part}.`)));
+    if (namesIn(name).every((part) => patterns.some((pattern) => pattern.test(`${part}.`)))) return true;
+    // Only those who have read a request know the name of its reply queue.
+    return action === 'send' && isReplyQueue(name);
   }
 
   /** `role` says what the name is, if it is not the one in the path. */
   check(action: Action, name: string, role = ''): void {
     if (this.allows(action, name)) return;
-    throw new HttpError('FORBIDDEN', `This token may not ${VERBS[action]} ${quote(name)}${role}`);
+    throw new HttpError('FORBIDDEN', `This caller may not ${VERBS[action]} ${quote(name)}${role}`);
   }
 }
 

@@ -26,10 +26,15 @@ const privateKeyOf = (key: Buffer): KeyObject => createPrivateKey({ key, format:
 const pemOf = (key: KeyObject): string => key.export({ format: 'pem', type: 'pkcs8' }).toString();
 
 /** Tells the format by the content, as Java does whatever type it was given. */
-export function openJavaStore(bytes: Buffer, password: string | undefined, keyPassword = password): JavaStore {
+export function openJavaStore(
+  bytes: Buffer,
+  password: string | undefined,
+  keyPassword = password,
+): JavaStore {
   const magic = bytes.subarray(0, JKS_MAGIC.length);
   if (magic.equals(JKS_MAGIC)) return openJks(bytes, password, (key) => jks.decrypt(key, keyPassword ?? ''));
-  if (magic.equals(JCEKS_MAGIC)) return openJks(bytes, password, (key) => decryptJceksKey(key, keyPassword ?? ''));
+  if (magic.equals(JCEKS_MAGIC))
+    return openJks(bytes, password, (key) => decryptJceksKey(key, keyPassword ?? ''));
   return openPkcs12(bytes, password, keyPassword);
 }
 

@@ -84,7 +84,10 @@ export function revocationList(...revoked: Identity[]): string {
   const file = (name: string): string => join(own, name);
   const own = tempFolder('crl');
   writeFileSync(file('index'), '');
-  writeFileSync(file('config'), `[ca]\ndefault_ca=own\n[own]\ndatabase=${file('index')}\ndefault_md=sha256\n`);
+  writeFileSync(
+    file('config'),
+    `[ca]\ndefault_ca=own\n[own]\ndatabase=${file('index')}\ndefault_md=sha256\n`,
+  );
   const authority = ['ca', '-config', file('config'), '-cert', certFile, '-keyfile', keyFile];
   for (const identity of revoked) openssl(...authority, '-revoke', identity.certFile);
   openssl(...authority, '-gencrl', '-crldays', '2', '-out', file('crl.pem'));

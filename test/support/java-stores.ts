@@ -22,14 +22,44 @@ export function javaStores(): JavaFacts & { store(name: string): string } {
   const store = (name: string): string => join(folder, name);
   const { authority, server, client, untrusted } = certificates();
   const rsaClient = issueCertificate('rsa-client', { extensions: 'extendedKeyUsage=clientAuth', rsa: true });
-  const inputs = [authority.certFile, server.certFile, client.storeFile, rsaClient.storeFile, untrusted.storeFile];
-  const { command, args } = javaCommand('ConnectionSettings', [folder, STORE_PASSWORD, KEY_PASSWORD, ...inputs]);
+  const inputs = [
+    authority.certFile,
+    server.certFile,
+    client.storeFile,
+    rsaClient.storeFile,
+    untrusted.storeFile,
+  ];
+  const { command, args } = javaCommand('ConnectionSettings', [
+    folder,
+    STORE_PASSWORD,
+    KEY_PASSWORD,
+    ...inputs,
+  ]);
   const facts = JSON.parse(execFileSync(command, args, { encoding: 'utf8', stdio: 'pipe' }));
-  const legacy = ['pkcs12', '-export', '-legacy', '-passout', `pass:${STORE_PASSWORD}`, '-certfile', authority.certFile];
+  const legacy = [
+    'pkcs12',
+    '-export',
+    '-legacy',
+    '-passout',
+    `pass:${STORE_PASSWORD}`,
+    '-certfile',
+    authority.certFile,
+  ];
   for (const [name, { certFile, keyFile }] of Object.entries({ ec: client, rsa: rsaClient }))
-    execFileSync('openssl', [...legacy, '-in', certFile, '-inkey', keyFile, '-out', store(`${name}-legacy.p12`)]);
+    execFileSync('openssl', [
+      ...legacy,
+      '-in',
+      certFile,
+      '-inkey',
+      keyFile,
+      '-out',
+      store(`${name}-legacy.p12`),
+    ]);
   writeFileSync(store('key.pem'), client.key + client.cert);
-  writeFileSync(store('key.pemcfg'), `# the client\r\nsource.key = ${client.keyFile}\r\nsource.cert=file://${client.certFile}\r\n`);
+  writeFileSync(
+    store('key.pemcfg'),
+    `# the client\r\nsource.key = ${client.keyFile}\r\nsource.cert=file://${client.certFile}\r\n`,
+  );
   writeFileSync(store('trust.pemcfg'), `source.cert=${authority.certFile}\n`);
   return { ...facts, store };
 }

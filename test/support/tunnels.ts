@@ -3,7 +3,9 @@ import { once } from 'node:events';
 import { type AddressInfo, connect, createServer, type Socket } from 'node:net';
 
 /** Serves on loopback. `greet` ends by giving the loopback port that the connection is then joined to. */
-async function startTunnel(greet: (socket: Socket, next: () => Promise<Buffer>) => Promise<number | undefined>) {
+async function startTunnel(
+  greet: (socket: Socket, next: () => Promise<Buffer>) => Promise<number | undefined>,
+) {
   const sockets = new Set<Socket>();
   const own = (socket: Socket): Socket => (sockets.add(socket), socket.on('error', () => socket.destroy()));
   const server = createServer(async (socket) => {

@@ -32,7 +32,9 @@ export async function loadSettings(
 
 export function checkSettings(gathered: Layer): Settings {
   try {
-    return parseSettings(Object.fromEntries([...gathered].map(([key, { value }]) => [key, withSecrets(value)])));
+    return parseSettings(
+      Object.fromEntries([...gathered].map(([key, { value }]) => [key, withSecrets(value)])),
+    );
   } catch (error) {
     const key = error instanceof SettingsError ? error.field?.split(/[.[]/)[0] : undefined;
     throw withSource(error, gathered.get(key ?? '')?.source);
@@ -51,7 +53,8 @@ export async function gatherSettings(
   if (config) await gather(config, layers, gathered, environment);
   const file = gathered.get('config')?.value;
   if (typeof file === 'string') layers.push(await readSettingsFile(file));
-  for (const entry of entries) if (entry.fills === undefined) await gather(entry, layers, gathered, environment);
+  for (const entry of entries)
+    if (entry.fills === undefined) await gather(entry, layers, gathered, environment);
   return gathered;
 }
 

@@ -39,14 +39,24 @@ export function readValue(entry: SettingEntry, written: unknown, path: Path, con
 }
 
 /** Reads the value of a setting such as `tokenFile`, which stands for the one at `path`. */
-export function readFileName(entry: SettingEntry, written: unknown, path: Path, context: ValueContext): SecretFile {
+export function readFileName(
+  entry: SettingEntry,
+  written: unknown,
+  path: Path,
+  context: ValueContext,
+): SecretFile {
   const twin = [...path.slice(0, -1), entry.key];
   const file = new SecretFile(readValue(entry, written, twin, context), formatPath(twin));
   context.secretFiles.push(file);
   return file;
 }
 
-function readFields(fields: SettingEntry[], object: JsonObject, path: Path, context: ValueContext): JsonObject {
+function readFields(
+  fields: SettingEntry[],
+  object: JsonObject,
+  path: Path,
+  context: ValueContext,
+): JsonObject {
   const where = formatPath(path);
   const keys = fields.map(({ key }) => key);
   const result: JsonObject = {};
@@ -75,7 +85,8 @@ function fromText(entry: SettingEntry, text: string, path: Path, context: ValueC
 
 function numberOf({ kind, unit }: SettingEntry, text: string, name: string): number | string {
   // `30.000` is thirty thousand in much of the world, so a whole number takes no point.
-  if ((kind === 'integer' ? /^-?\d+(?:_\d{3})*$/ : /^-?\d+(?:\.\d+)?$/).test(text)) return Number(text.replaceAll('_', ''));
+  if ((kind === 'integer' ? /^-?\d+(?:_\d{3})*$/ : /^-?\d+(?:\.\d+)?$/).test(text))
+    return Number(text.replaceAll('_', ''));
   if (unit === undefined) return text;
   const number = UNIT_PARSERS[unit](text);
   if (number === undefined) throw new SettingsError(`${name}: ${UNIT_ADVICE[unit]}`, name);

@@ -1,6 +1,6 @@
 import { errorMessage } from '../../../codec/index.js';
 import { Client } from '../../client/index.js';
-import { formatAddress, parseBrokerUrl } from '../../transport/index.js';
+import { formatAddress, parseBrokerUrl, unmask } from '../../transport/index.js';
 import { UserClient } from './user-client.js';
 import type { DeliveryContext } from '../context.js';
 import type { Credentials } from '../options.js';
@@ -10,13 +10,37 @@ const MAX_RETRY_INTERVAL_MS = 1000;
 /** A broker that stays down is logged at the first failed attempt and then at every so many. */
 const ATTEMPTS_PER_LOG_LINE = 60;
 
-/** A bridge that reports to the observer. It connects at its first use. */
+/** The gateway's own broker login, unmasked. */
+export function ownLoginOf(settings: DeliveryContext['settings']): Partial<Credentials> {
+  const { user, password, passwordCodec } = parseBrokerUrl(settings.broker);
+  const { brokerUser, brokerPassword } = settings;
+  return {
+    user: brokerUser === undefined ? user : unmask(brokerUser, 'brokerUser', passwordCodec),
+    password:
+      brokerPassword === undefined ? password : unmask(brokerPassword, 'brokerPassword', passwordCodec),
+  };
+}
+
+/** Follows `brokerPassword` as it changes. A value that cannot be unmasked fails now, and not at the first login. */
+function ownLoginSource(settings: DeliveryContext['settings']): () => Partial<Credentials> {
+  let [written, login] = [settings.brokerPassword, ownLoginOf(settings)];
+  return () => {
+    if (written !== settings.brokerPassword)
+      [written, login] = [settings.brokerPassword, ownLoginOf(settings)];
+    return login;
+  };
+}
+
+/** A client that reports to the observer, with a caller's credentials or the gateway's. It connects at its first use. */
 export function openUserClient(context: DeliveryContext, credentials?: Credentials): UserClient {
   const { settings, observer, leases } = context;
   const fromUrl = parseBrokerUrl(settings.broker);
   const client = new Client(settings.broker, {
-    user: credentials?.user ?? settings.brokerUser,
-    password: credentials?.password ?? settings.brokerPassword,
+    // A caller's password is never unmasked, or a masked one would be as good as the real one.
+    credentials: credentials ? () => credentials : ownLoginSource(settings),
+    onWarning: (text) => {
+      if (!credentials || text !== fromUrl.notice) observer.log.warn({}, text);
+    },
     callTimeout: fromUrl.callTimeout ?? settings.brokerTimeoutMs,
     maxRetryInterval: fromUrl.maxRetryInterval ?? MAX_RETRY_INTERVAL_MS,
     // A sidecar may start before its broker.
@@ -24,6 +48,8 @@ export function openUserClient(context: DeliveryContext, credentials?: Credentia
     offlineWaitMs: settings.brokerWaitMs,
     maxInlineBytes: settings.maxInlineBytes,
     maxPendingSends: settings.maxSendsInFlight + settings.maxWaiters,
+    maxUploads: settings.maxUploads,
+    clusterNodes: settings.clusterNodes,
     managementAddress: settings.managementAddress,
   });
   const user = credentials?.user;

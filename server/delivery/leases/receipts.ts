@@ -1,46 +1,59 @@
-import { createHmac, randomBytes, timingSafeEqual } from 'node:crypto';
+import { randomBytes } from 'node:crypto';
 import { DeliveryError } from '../errors.js';
+import { ReplicaKeys, SIGNATURE_BYTES } from './replica-keys.js';
 
 export type ReceiptOwner = { kind: 'self'; leaseId: string } | { kind: 'replica'; url: string };
 
 const INSTANCE_BYTES = 6;
-const SIGNATURE_BYTES = 16;
 /** 144 random bits in base64. */
 const LEASE_ID_LENGTH = 24;
 const LEASE_IDS_AT_A_TIME = 256;
 const MAX_RECEIPT_LENGTH = 1024;
+/** How many sets of keys this process remembers having signed with. */
+const MAX_FORMS = 64;
+
+/** What stands around the lease id in every receipt that is issued under one set of keys. */
+interface ReceiptForm {
+  keys: readonly string[];
+  prefix: string;
+  suffix: string;
+}
 
 /**
  * A receipt is `REPLICA.LEASE`. The first part names this process and its URL under a signature, so another
  * replica forwards only where one of us asked it to. The second is random, and known only to whoever got
- * the message. That makes a receipt unforgeable at the cost of one signature for each process.
+ * the message. That makes a receipt unforgeable at the cost of one signature for each process. After a change of the
+ * key, signatures by the former keys follow the lease id, where a replica of version 0.1.0 passes them on unread.
  */
 export class Receipts {
-  readonly #key: Buffer | string;
+  readonly #keys: ReplicaKeys;
   readonly #url: string;
-  readonly #prefix: string;
-  readonly #isShared: boolean;
+  readonly #replica: Buffer;
+  /** The newest first. */
+  #forms: ReceiptForm[] = [];
   #unusedIds = '';
 
-  constructor(secret: string | undefined, replicaUrl = '') {
-    this.#key = secret ?? randomBytes(32);
-    this.#isShared = secret !== undefined;
+  constructor(keys: ReplicaKeys | string | undefined, replicaUrl = '') {
+    this.#keys = keys instanceof ReplicaKeys ? keys : new ReplicaKeys({ secret: keys, maxLeaseMs: 0 });
     this.#url = replicaUrl.replace(/\/+$/, '');
-    const replica = Buffer.concat([randomBytes(INSTANCE_BYTES), Buffer.from(this.#url)]);
-    this.#prefix = `${Buffer.concat([this.#sign(replica), replica]).toString('base64url')}.`;
+    this.#replica = Buffer.concat([randomBytes(INSTANCE_BYTES), Buffer.from(this.#url)]);
   }
 
   issue(): { leaseId: string; receipt: string } {
     this.#unusedIds ||= randomBytes(LEASE_IDS_AT_A_TIME * LEASE_ID_LENGTH * 0.75).toString('base64url');
     const leaseId = this.#unusedIds.slice(0, LEASE_ID_LENGTH);
     this.#unusedIds = this.#unusedIds.slice(LEASE_ID_LENGTH);
-    return { leaseId, receipt: this.#prefix + leaseId };
+    const { prefix, suffix } = this.#currentForm();
+    return { leaseId, receipt: prefix + leaseId + suffix };
   }
 
   ownerOf(receipt: string): ReceiptOwner {
-    // The prefix is no secret, since every caller has it, so this comparison need not take constant time.
-    if (receipt.startsWith(this.#prefix))
-      return { kind: 'self', leaseId: receipt.slice(this.#prefix.length) };
+    // A form is no secret, since every caller has it, so these comparisons need not take constant time.
+    for (const { prefix, suffix } of this.#forms) {
+      const end = prefix.length + LEASE_ID_LENGTH;
+      if (receipt.startsWith(prefix) && receipt.slice(end) === suffix)
+        return { kind: 'self', leaseId: receipt.slice(prefix.length, end) };
+    }
     const url = this.#verifiedUrl(receipt);
     if (url !== '' && url !== this.#url) return { kind: 'replica', url };
     const owner =
@@ -53,25 +66,31 @@ export class Receipts {
     );
   }
 
+  #currentForm(): ReceiptForm {
+    const keys = this.#keys.all;
+    if (this.#forms[0]?.keys === keys) return this.#forms[0];
+    const signatures = this.#keys.sign('receipt', this.#replica);
+    const signed = Buffer.concat([signatures.subarray(0, SIGNATURE_BYTES), this.#replica]);
+    const suffix = signatures.toString('base64url', SIGNATURE_BYTES);
+    const form = { keys, prefix: `${signed.toString('base64url')}.`, suffix };
+    this.#forms = [form, ...this.#forms].slice(0, MAX_FORMS);
+    return form;
+  }
+
   #verifiedUrl(receipt: string): string {
-    const [, text] = (receipt.length <= MAX_RECEIPT_LENGTH && /^([\w-]+)\.[\w-]+$/.exec(receipt)) || [];
+    const [, text, lease = ''] =
+      (receipt.length <= MAX_RECEIPT_LENGTH && /^([\w-]+)\.([\w-]+)$/.exec(receipt)) || [];
     const token = Buffer.from(text ?? '', 'base64url');
     const replica = token.subarray(SIGNATURE_BYTES);
     const isWellFormed = replica.length >= INSTANCE_BYTES && token.toString('base64url') === text;
-    if (isWellFormed && timingSafeEqual(token.subarray(0, SIGNATURE_BYTES), this.#sign(replica))) {
+    const former = Buffer.from(lease.slice(LEASE_ID_LENGTH), 'base64url');
+    const signatures = Buffer.concat([token.subarray(0, SIGNATURE_BYTES), former]);
+    // One that names this process and has none of its forms was altered.
+    if (isWellFormed && !replica.equals(this.#replica) && this.#keys.verifies('receipt', replica, signatures))
       return replica.toString('utf8', INSTANCE_BYTES);
-    }
-    const hint = this.#isShared
+    const hint = this.#keys.isShared
       ? 'by a replica with this secret'
       : 'by this gateway since it started (replicas need a shared secret)';
     throw new DeliveryError('INVALID_RECEIPT', `This is not a receipt that was issued ${hint}`);
-  }
-
-  #sign(replica: Buffer): Buffer {
-    return createHmac('sha256', this.#key)
-      .update('receipt')
-      .update(replica)
-      .digest()
-      .subarray(0, SIGNATURE_BYTES);
   }
 }

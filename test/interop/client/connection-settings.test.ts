@@ -24,7 +24,8 @@ const [plain, broker, peer, { store, parameters, ownUrl, masked }] = await Promi
 test.after(() => Promise.all([broker.dispose(), peer.close()]));
 
 const ann = { user: 'ann', password: 'p@ss' };
-const maskOf = (text: string, key?: string) => masked.find((it) => it.plain === text && it.key === key)!.masked;
+const maskOf = (text: string, key?: string) =>
+  masked.find((it) => it.plain === text && it.key === key)!.masked;
 const storeAt = (kind: string, path: string, type?: string, password = STORE_PASSWORD) =>
   `${kind}StorePath=${path};${type ? `${kind}StoreType=${type};` : ''}${password && `${kind}StorePassword=${password}`}`;
 const trust = (name = 'trust.jks', ...rest: string[]) => storeAt('trust', store(name), ...rest);
@@ -38,8 +39,14 @@ async function attempt(url: string, login: object = ann) {
     const client = await connect(url, { ...login, onWarning: () => undefined });
     await client.send(queue, 'x').finally(() => client.close());
   };
-  const outcome = (sent: Promise<unknown>) => sent.then(() => undefined, (error) => `${error.code}: ${error.message}`);
-  const [java, ours] = await Promise.all([peer.send({ url, ...login, queue, messages: ['x'] }), send()].map(outcome));
+  const outcome = (sent: Promise<unknown>) =>
+    sent.then(
+      () => undefined,
+      (error) => `${error.code}: ${error.message}`,
+    );
+  const [java, ours] = await Promise.all(
+    [peer.send({ url, ...login, queue, messages: ['x'] }), send()].map(outcome),
+  );
   return { java, ours };
 }
 
@@ -181,7 +188,9 @@ test('protocols and cipher suites limit what is agreed', async () => {
 test('a replaced store is used at the next connect, and a spoiled one is not', async () => {
   const warnings: string[] = [];
   const reconnect = async () =>
-    (await connect(secure(trust(), key('live')), { ...ann, onWarning: (text) => warnings.push(text) })).close();
+    (
+      await connect(secure(trust(), key('live')), { ...ann, onWarning: (text) => warnings.push(text) })
+    ).close();
   copyFileSync(store('ec.jks'), store('live'));
   await reconnect();
   writeFileSync(store('live'), 'half a file');
@@ -204,12 +213,20 @@ test('masked passwords open the stores and log in', async () => {
   const stores = (password: string) => [trust('trust.jks', 'JKS', password), key('ec.jks', 'JKS', password)];
   const own = (text: string) => maskOf(text, 'our-own-key');
   const codec = `${DEFAULT_CODEC}%3Bkey=our-own-key`;
-  await bothConnect([secure(...stores(maskOf(STORE_PASSWORD)))], { user: maskOf('ann'), password: maskOf('p@ss') });
-  await bothConnect([secure(...stores(maskOf(STORE_PASSWORD).slice(4, -1)), 'activemq.usemaskedpassword=true')]);
-  await bothConnect([secure(...stores(own(STORE_PASSWORD)), `activemq.passwordcodec=${codec}`, `passwordCodec=${codec}`)], {
-    user: 'ann',
-    password: own('p@ss'),
+  await bothConnect([secure(...stores(maskOf(STORE_PASSWORD)))], {
+    user: maskOf('ann'),
+    password: maskOf('p@ss'),
   });
+  await bothConnect([
+    secure(...stores(maskOf(STORE_PASSWORD).slice(4, -1)), 'activemq.usemaskedpassword=true'),
+  ]);
+  await bothConnect(
+    [secure(...stores(own(STORE_PASSWORD)), `activemq.passwordcodec=${codec}`, `passwordCodec=${codec}`)],
+    {
+      user: 'ann',
+      password: own('p@ss'),
+    },
+  );
   const inList = `(${secure(trust(), key(), `user=ann;password=${own('p@ss')}`)});passwordCodec=${DEFAULT_CODEC};key=our-own-key`;
   await (await connect(inList)).close();
 });
@@ -220,11 +237,19 @@ test('the command line and the gateway take the same settings, and say once what
     COREWIRE_BROKER_PASSWORD: maskOf('p@ss', 'our-own-key'),
     ARTEMIS_DEFAULT_SENSITIVE_STRING_CODEC_KEY: 'our-own-key',
   };
-  const sent = await runCommand([...COREWIRE, 'send', queue, 'hello', '--broker', url, '--broker-user', 'ann'], { env });
+  const sent = await runCommand(
+    [...COREWIRE, 'send', queue, 'hello', '--broker', url, '--broker-user', 'ann'],
+    { env },
+  );
   assert.is(sent.code, 0, sent.stderr);
   assert.match(sent.stderr, /^corewire: .*no effect here: useEpoll[^\n]*\n$/);
 
-  const gateway = await startGateway({ broker: url, auth: 'basic', brokerUser: 'ann', brokerPassword: maskOf('p@ss') });
+  const gateway = await startGateway({
+    broker: url,
+    auth: 'basic',
+    brokerUser: 'ann',
+    brokerPassword: maskOf('p@ss'),
+  });
   assert.is((await gateway.with(basic('ann', 'p@ss')).receive(queue))[0].body, 'hello');
   const asMasked = await gateway.with(basic('ann', maskOf('p@ss'))).send(queue, { body: 'x' });
   assert.is(asMasked.status, 401, "a caller's password is not unmasked");

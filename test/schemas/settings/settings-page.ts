@@ -21,7 +21,8 @@ const UNITS = {
 function defaultOf({ default: value, unit, choices }: SettingEntry): string {
   if (Array.isArray(value)) return value.length === choices?.length ? 'all' : value.map(code).join(', ');
   if (value === undefined || typeof value === 'object') return '';
-  const fitting = unit && value !== 0 && Object.entries(UNITS[unit]).find(([, size]) => Number(value) % size === 0);
+  const fitting =
+    unit && value !== 0 && Object.entries(UNITS[unit]).find(([, size]) => Number(value) % size === 0);
   return code(fitting ? `${Number(value) / fitting[1]}${fitting[0]}` : value);
 }
 
@@ -46,8 +47,16 @@ function table(title: string, entries: SettingEntry[], hasFlags: boolean): strin
 export async function currentPage(): Promise<string> {
   const groups = [...new Set(SETTINGS.map(({ group }) => group))];
   const tables = [
-    ...groups.map((name) => table(name, SETTINGS.filter(({ group }) => group === name), true)),
-    ...SETTINGS.flatMap(({ key, item }) => (item?.fields ? [table(`An item of ${code(key)}`, flatten(item.fields), false)] : [])),
+    ...groups.map((name) =>
+      table(
+        name,
+        SETTINGS.filter(({ group }) => group === name),
+        true,
+      ),
+    ),
+    ...SETTINGS.flatMap(({ key, item }) =>
+      item?.fields ? [table(`An item of ${code(key)}`, flatten(item.fields), false)] : [],
+    ),
   ];
   const page = readFileSync(PAGE, 'utf8').replace(GENERATED, () => `${tables.join('')}\n`);
   return format(page, { ...(await resolveConfig(PAGE)), filepath: PAGE });

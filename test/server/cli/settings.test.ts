@@ -60,12 +60,32 @@ test('flags and variables carry switches, lists and pairs', async () => {
 });
 
 test('times and sizes take units, wherever they are written', async () => {
-  const times = { '30s': 30_000, '1.5 s': 1500, '250ms': 250, '1h30m': 5_400_000, PT2M: 120_000, P1DT1S: 86_401_000, '30_000': 30_000 };
-  for (const [text, ms] of Object.entries(times)) assert.is((await load(['--max-wait-ms', text])).maxWaitMs, ms, text);
-  const sizes = { '8MiB': 8 << 20, '8Mi': 8 << 20, '8m': 8 << 20, '8 MB': 8e6, '1.5KiB': 1536, '2GiB': 2 ** 31, '9B': 9 };
+  const times = {
+    '30s': 30_000,
+    '1.5 s': 1500,
+    '250ms': 250,
+    '1h30m': 5_400_000,
+    PT2M: 120_000,
+    P1DT1S: 86_401_000,
+    '30_000': 30_000,
+  };
+  for (const [text, ms] of Object.entries(times))
+    assert.is((await load(['--max-wait-ms', text])).maxWaitMs, ms, text);
+  const sizes = {
+    '8MiB': 8 << 20,
+    '8Mi': 8 << 20,
+    '8m': 8 << 20,
+    '8 MB': 8e6,
+    '1.5KiB': 1536,
+    '2GiB': 2 ** 31,
+    '9B': 9,
+  };
   for (const [text, bytes] of Object.entries(sizes))
     assert.is((await load([], { COREWIRE_MAX_RAW_BYTES: text })).maxRawBytes, bytes, text);
-  const config = file('units.yaml', 'maxBodyBytes: 1MiB\nwebhooks: [{ queue: q, url: "http://127.0.0.1:1", timeoutMs: 2s, retry: { delayMs: 1m } }]');
+  const config = file(
+    'units.yaml',
+    'maxBodyBytes: 1MiB\nwebhooks: [{ queue: q, url: "http://127.0.0.1:1", timeoutMs: 2s, retry: { delayMs: 1m } }]',
+  );
   const { maxBodyBytes, webhooks } = await load(['--config', config]);
   assert.equal([maxBodyBytes, webhooks[0].timeoutMs, webhooks[0].retry.delayMs], [1 << 20, 2000, 60_000]);
 });
@@ -87,16 +107,38 @@ test('a placeholder is the value of its variable, at any depth and in any source
     ].join('\n'),
   );
   const env = { HOST: 'mq', PORT: '81\r', HOSTS: 'a,b', NAME: 'from-placeholder', API_TOKEN: 'x${PORT}$&' };
-  const settings = await load(['--config', config, '--broker-user', '${HOST}'], { ...env, COREWIRE_TOKEN: '$API_TOKEN' });
+  const settings = await load(['--config', config, '--broker-user', '${HOST}'], {
+    ...env,
+    COREWIRE_TOKEN: '$API_TOKEN',
+  });
   const { broker, port, maxWaitMs, allowedHosts, tokens, brokerUser, token } = settings;
   assert.equal(
     [broker, port, maxWaitMs, allowedHosts, tokens, brokerUser, token, settings.webhooks[0].headers],
-    ['tcp://mq:61616', 81, 5000, ['a', 'b'], [{ token: 'in-a-file', send: ['mq.#'] }], 'mq', 'x${PORT}$&', { authorization: 'Bearer x${PORT}$&' }],
+    [
+      'tcp://mq:61616',
+      81,
+      5000,
+      ['a', 'b'],
+      [{ token: 'in-a-file', send: ['mq.#'] }],
+      'mq',
+      'x${PORT}$&',
+      { authorization: 'Bearer x${PORT}$&' },
+    ],
   );
 });
 
 test('a password that only resembles a placeholder keeps its text, and so does any secret file', async () => {
-  for (const text of ['pa$$word', '$ecret', '$ECRET', '$2a$10$abc', 'pa${ss', 'a${b}c', '100%A%', 'a{{b}}', '30s'])
+  for (const text of [
+    'pa$$word',
+    '$ecret',
+    '$ECRET',
+    '$2a$10$abc',
+    'pa${ss',
+    'a${b}c',
+    '100%A%',
+    'a{{b}}',
+    '30s',
+  ])
     assert.is((await load(['--broker-password', text])).brokerPassword, text);
   assert.is((await load(['--broker-password', '$${HOME}'], { HOME: 'x' })).brokerPassword, '${HOME}');
   const path = file('literal', '${HOME}');
@@ -104,7 +146,12 @@ test('a password that only resembles a placeholder keeps its text, and so does a
 });
 
 test('a list of cluster nodes is not split inside a node', async () => {
-  const nodes = ['(tcp://a,tcp://b)?ha=true', '(tcp://c?password=ENC(1),tcp://d)', 'tcp://e?sslEnabled=true&enabledProtocols=TLSv1.3', 'f'];
+  const nodes = [
+    '(tcp://a,tcp://b)?ha=true',
+    '(tcp://c?password=ENC(1),tcp://d)',
+    'tcp://e?sslEnabled=true&enabledProtocols=TLSv1.3',
+    'f',
+  ];
   assert.equal((await load(['--cluster-nodes', nodes.join()])).clusterNodes, nodes);
 });
 
@@ -130,7 +177,15 @@ test('a file means the same in every form that editors save', async () => {
   for (const [extension, text] of Object.entries(forms)) {
     const windows = text.replaceAll('\n', '\r\n');
     const marked = `\ufeff${windows}`;
-    for (const content of [text, text.replaceAll('\n', '\r'), windows, marked, utf16(marked), utf16(marked).swap16(), utf16(windows)]) {
+    for (const content of [
+      text,
+      text.replaceAll('\n', '\r'),
+      windows,
+      marked,
+      utf16(marked),
+      utf16(marked).swap16(),
+      utf16(windows),
+    ]) {
       for (const name of [`a.${extension}`, `A.${extension.toUpperCase()}`, 'settings']) {
         const config = file(name, content);
         assert.equal(await load(['--config', config]), parseSettings({ ...settings, config }));

@@ -1,0 +1,95 @@
+import { createLocalJWKSet, type JSONWebKeySet } from 'jose';
+import { errorMessage } from '../../../codec/errors.js';
+import { quote } from '../../../schemas/json/errors.js';
+import type { Settings } from '../../../schemas/settings/settings.js';
+import { ignore, sleep } from '../../support/index.js';
+import { HttpError } from '../statuses.js';
+
+export type KeySet = ReturnType<typeof createLocalJWKSet>;
+export type IssuerSettings = Pick<Settings, 'jwtIssuer' | 'jwksUrl' | 'jwksRefreshMs'>;
+
+const FETCH_TIMEOUT_MS = 5000;
+const MAX_DOCUMENT_BYTES = 1024 * 1024;
+/** However many tokens with made-up keys arrive, the issuer is asked at most this often. */
+const FETCH_INTERVAL_MS = 1000;
+/** How soon keys past their age are asked for again while the issuer is down. */
+const RETRY_INTERVAL_MS = 10_000;
+
+/** The public keys of the issuer of JWTs. They stay in use for as long as it cannot be reached. */
+export class IssuerKeys {
+  readonly #settings: IssuerSettings;
+  readonly #onFailure: (reason: string) => void;
+  #known: { json: string; keys: KeySet } | undefined;
+  #fetching: Promise<KeySet> | undefined;
+  #askedAt = -Infinity;
+  #staleAt = Infinity;
+
+  constructor(settings: IssuerSettings, onFailure: (reason: string) => void) {
+    this.#settings = settings;
+    this.#onFailure = onFailure;
+  }
+
+  /** The same function for as long as the keys are the same. Old keys are renewed in the background. */
+  get current(): KeySet | undefined {
+    if (performance.now() >= this.#staleAt) this.refresh().catch(ignore);
+    return this.#known?.keys;
+  }
+
+  /** Whether `refresh` would ask at once. */
+  get mayAsk(): boolean {
+    return performance.now() >= this.#askedAt + FETCH_INTERVAL_MS;
+  }
+
+  /** Rejects with ISSUER_UNAVAILABLE. Calls that overlap share one answer. */
+  refresh(): Promise<KeySet> {
+    return (this.#fetching ??= this.#fetchKeys().finally(() => (this.#fetching = undefined)));
+  }
+
+  async #fetchKeys(): Promise<KeySet> {
+    const { jwksUrl, jwksRefreshMs } = this.#settings;
+    if (!this.mayAsk) await sleep(this.#askedAt + FETCH_INTERVAL_MS - performance.now());
+    this.#askedAt = performance.now();
+    try {
+      const json = await fetchText(jwksUrl ?? (await this.#discover()));
+      if (json !== this.#known?.json)
+        this.#known = { json, keys: createLocalJWKSet(JSON.parse(json) as JSONWebKeySet) };
+      this.#staleAt = performance.now() + jwksRefreshMs;
+      return this.#known.keys;
+    } catch (error) {
+      this.#staleAt = performance.now() + Math.min(jwksRefreshMs, RETRY_INTERVAL_MS);
+      this.#onFailure(errorMessage((error as Error).cause ?? error));
+      throw new HttpError(
+        'ISSUER_UNAVAILABLE',
+        "The token's key is not known yet, and its issuer cannot be asked",
+      );
+    }
+  }
+
+  async #discover(): Promise<string> {
+    const { jwtIssuer = '' } = this.#settings;
+    const url = `${jwtIssuer.replace(/\/$/, '')}/.well-known/openid-configuration`;
+    const { issuer, jwks_uri: keysUrl } = JSON.parse(await fetchText(url)) as Record<string, unknown>;
+    if (issuer !== jwtIssuer)
+      throw new Error(`${url} names the issuer ${quote(String(issuer))}, not jwtIssuer`);
+    const scheme = jwtIssuer.startsWith('https:') ? /^https:/ : /^https?:/;
+    if (typeof keysUrl === 'string' && scheme.test(keysUrl)) return keysUrl;
+    throw new Error(`${url} has no jwks_uri, or one without the TLS that the issuer has`);
+  }
+}
+
+async function fetchText(url: string): Promise<string> {
+  const signal = AbortSignal.timeout(FETCH_TIMEOUT_MS);
+  const { status, body } = await fetch(url, {
+    signal,
+    redirect: 'manual',
+    headers: { accept: 'application/json' },
+  });
+  const chunks: Uint8Array[] = [];
+  let size = 0;
+  for await (const chunk of (body ?? []) as AsyncIterable<Uint8Array>) {
+    if ((size += chunk.length) > MAX_DOCUMENT_BYTES) throw new Error('the answer is larger than 1 MiB');
+    chunks.push(chunk);
+  }
+  if (status !== 200) throw new Error(`${new URL(url).pathname} answered ${status}`);
+  return Buffer.concat(chunks).toString();
+}
