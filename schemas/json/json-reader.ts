@@ -1,5 +1,7 @@
 /// <reference lib="es2024.string" />
 import { LosslessNumber } from 'lossless-json';
+import { interned } from '../../codec/wire/text-cache.js';
+import { COMPACT_DEPTH, compactLength } from './compact-json.js';
 import { quote, SchemaError } from './errors.js';
 import { TextBuilder } from './text-builder.js';
 
@@ -10,6 +12,9 @@ export const MAX_JSON_VALUES = 250_000;
 
 const QUOTE = 0x22;
 const COMMA = 0x2c;
+const POINT = 0x2e;
+const ZERO = 0x30;
+const NINE = 0x39;
 const COLON = 0x3a;
 const OPEN_ARRAY = 0x5b;
 const BACKSLASH = 0x5c;
@@ -24,6 +29,10 @@ const SHORT_STRING = 16;
 const ESCAPE = /\\(?:["\\/bfnrt]|u[\da-fA-F]{4})/y;
 const NUMBER = /-?(?:0|[1-9]\d*)(?:\.\d+)?(?:[eE][+-]?\d+)?/y;
 const LITERALS = [true, false, null].map((value) => ({ value, text: String(value) }));
+const RECENT_KEYS = new Array<string>(256).fill('');
+const MAX_RECENT_KEY_LENGTH = 64;
+/** A number of up to this many characters, with no exponent, has no digit that a double would lose or move. */
+const SHORT_NUMBER = 8;
 
 /** A valid JSON value kept as its text, less the white space between tokens. */
 export class RawJson {
@@ -65,6 +74,9 @@ export class JsonReader {
     if (first === QUOTE) return this.#string();
     if (first === OPEN_OBJECT) return this.#object(depth + 1, rawKey);
     if (first === OPEN_ARRAY) return this.#array(depth + 1);
+    if (first > NINE) return this.#literal();
+    const short = this.#shortNumber();
+    if (short !== undefined) return short;
     const start = this.#at;
     return this.#skipNumber() ? exactNumber(this.#text.slice(start, this.#at)) : this.#literal();
   }
@@ -103,7 +115,7 @@ export class JsonReader {
     for (let more = this.#enter(depth, CLOSE_OBJECT); more; more = this.#next(CLOSE_OBJECT)) {
       if (this.#peek() !== QUOTE) this.#expected('a key in double quotes');
       const start = this.#at;
-      const key = this.#string();
+      const key = this.#key();
       if (Object.hasOwn(object, key)) this.#fail(`the key ${quote(key)} appears twice`, start);
       this.#colon();
       const value = key === rawKey && this.#peek() !== QUOTE ? new RawJson(this.raw()) : this.#value(depth);
@@ -122,10 +134,55 @@ export class JsonReader {
     return items;
   }
 
+  /** V8 looks a new string up in its table before using it as a key, which costs more than this comparison. */
+  #key(): string {
+    const text = this.#text;
+    const start = this.#at + 1;
+    const slot = (text.charCodeAt(start) * 31 + text.charCodeAt(start + 2)) & (RECENT_KEYS.length - 1);
+    const recent = RECENT_KEYS[slot] ?? '';
+    const end = start + recent.length;
+    let at = start;
+    while (at < end && text.charCodeAt(at) === recent.charCodeAt(at - start)) at++;
+    if (at === end && text.charCodeAt(end) === QUOTE) {
+      this.#at = end + 1;
+      return recent;
+    }
+    const key = this.#string();
+    const hasEscapes = key.length !== this.#at - start - 1;
+    // Unlike a slice, an interned string does not keep the whole document alive.
+    if (!hasEscapes && key.length <= MAX_RECENT_KEY_LENGTH) RECENT_KEYS[slot] = interned(key);
+    return key;
+  }
+
   #string(): string {
     const start = this.#at;
     if (!this.#skipString()) return this.#text.slice(start + 1, this.#at - 1);
     return JSON.parse(this.#text.slice(start, this.#at)) as string;
+  }
+
+  /** Reads a number such as 17 or 2.5 if a comma or a brace follows it, and it prints as it was written. */
+  #shortNumber(): number | undefined {
+    const text = this.#text;
+    const start = this.#at;
+    const limit = Math.min(start + SHORT_NUMBER + 1, text.length);
+    let digits = 0;
+    let scale = 0;
+    for (let at = start; at < limit; at++) {
+      const code = text.charCodeAt(at);
+      if (code >= ZERO && code <= NINE) {
+        if (at > start && digits === 0 && scale === 0) return undefined;
+        digits = digits * 10 + (code - ZERO);
+        scale *= 10;
+      } else if (code === POINT && at > start && scale === 0) {
+        scale = 1;
+      } else {
+        const isWhole = at > start && (code === COMMA || code === CLOSE_OBJECT);
+        if (!isWhole || scale === 1 || (scale > 0 && digits % 10 === 0)) return undefined;
+        this.#at = at;
+        return scale === 0 ? digits : digits / scale;
+      }
+    }
+    return undefined;
   }
 
   #literal(): boolean | null {
@@ -142,6 +199,9 @@ export class JsonReader {
     if (first === QUOTE) {
       this.#skipString();
     } else if (first === OPEN_OBJECT || first === OPEN_ARRAY) {
+      const length = depth + COMPACT_DEPTH <= this.#maxDepth ? compactLength(this.#text, this.#at) : 0;
+      this.#at += length;
+      if (length > 0) return;
       const close = first === OPEN_OBJECT ? CLOSE_OBJECT : CLOSE_ARRAY;
       for (let more = this.#enter(depth + 1, close); more; more = this.#next(close)) {
         if (first === OPEN_OBJECT) this.#skipKey();

@@ -75,6 +75,7 @@ function validate(item: unknown, limits: MessageLimits, path: Path): MessageJson
   }
   if (item.body === undefined) checkBodyIsNotMissing(item, path);
   checkCounts(item, limits, path);
+  if (isBodyAndProperties(item)) return item;
   try {
     parseWith((compiledSchema ??= z.compile(messageSchema)), item, path);
   } catch (error) {
@@ -82,6 +83,16 @@ function validate(item: unknown, limits: MessageLimits, path: Path): MessageJson
     throw new SchemaError(error.code, `${error.message.replace(/[^?]$/, '$&.')} ${RIGHT_FORM}`, error.field);
   }
   return item;
+}
+
+/** Most messages have no other key. These two need little checking, and the schema would visit all its keys. */
+function isBodyAndProperties(item: JsonObject): boolean {
+  for (const key in item) if (key !== 'body' && key !== 'properties') return false;
+  const { properties } = item;
+  if (properties === undefined) return true;
+  if (!isJsonObject(properties)) return false;
+  for (const name in properties) if (name === '' || typeof properties[name] === 'object') return false;
+  return true;
 }
 
 /** zod records an issue for each bad entry, so the entries are counted first. */

@@ -37,16 +37,17 @@ const JMS_ALIASES = new Map([
   ['JMSXGroupSeq', GROUP_SEQUENCE],
 ]);
 
-/** Every name with a meaning starts with `_`, `J`, `A` or `x`. Most names are spared the look-ups. */
+const MEANINGFUL_INITIALS = new Uint8Array(128);
+for (const initial of '_JAxmc') MEANINGFUL_INITIALS[initial.charCodeAt(0)] = 1;
+
+/** A name that the broker, a protocol or CloudEvents gives a meaning has one of few initials. Or it is empty. */
 export function mayHaveMeaning(name: string): boolean {
-  const first = name.charCodeAt(0);
-  return first === 0x5f || first === 0x4a || first === 0x41 || first === 0x78;
+  return name === '' || MEANINGFUL_INITIALS[name.charCodeAt(0)] === 1;
 }
 
 /** Who could have set a received property: any sender, or only the broker. */
 export function originOf({ name, type }: Property): 'sender' | 'broker' | 'plumbing' {
   if (name === '') return 'broker';
-  if (!mayHaveMeaning(name)) return 'sender';
   if (PLUMBING.test(name)) return 'plumbing';
   const allowed = HEADER_TYPES.get(name);
   if (allowed) return allowed.includes(type) ? 'sender' : 'broker';

@@ -39,7 +39,7 @@ export function receivedToJson(
   if (bodyUrl !== undefined) json += `,"bodyUrl":${jsonString(bodyUrl)}`;
   if (bodyBytes !== undefined) json += sizeKeys(message, bodyBytes);
   json += propertyKeys(message, body);
-  json += `,"durable":${String(message.durable)},"priority":${message.priority}`;
+  json += (message.durable ? ',"durable":true,"priority":' : ',"durable":false,"priority":') + String(message.priority);
   if (message.expiration > 0) json += `,"expiresAt":${time(message.expiration)}`;
   json += `,"timestamp":${time(message.timestamp)},"deliveryCount":${extra.deliveryCount}`;
   return receipt === undefined ? `${json}}` : `${json},"receipt":${jsonString(receipt)}}`;
@@ -66,16 +66,22 @@ function propertyKeys(message: CoreMessage, { type, isTranscoded }: ReceivedBody
   let brokers: JsonMembers | undefined;
   let json = '';
   let mayHaveForeignHeaders = false;
+  let mayBeEvent = false;
   for (const property of properties) {
     const { name } = property;
     if (name === Header.routingType || (type === 'protobuf' && name === PROTOBUF_TYPE_PROPERTY)) continue;
-    const header = mayHaveMeaning(name) ? headerKey(property, isTranscoded) : undefined;
+    if (!mayHaveMeaning(name)) {
+      own.add(name, property);
+      continue;
+    }
+    const header = headerKey(property, isTranscoded);
     if (header !== undefined) {
       json += header;
       continue;
     }
     if (isAddedProperty(property, properties)) continue;
     mayHaveForeignHeaders ||= name.startsWith('JMS_AMQP_') || name.startsWith('mqtt.');
+    mayBeEvent ||= name.startsWith('cloudEvents');
     const origin = originOf(property);
     if (origin === 'sender') own.add(name, property);
     else if (origin === 'broker') (brokers ??= new JsonMembers()).add(name, property);
@@ -84,7 +90,7 @@ function propertyKeys(message: CoreMessage, { type, isTranscoded }: ReceivedBody
   json += `,"properties":{${own.values}}`;
   if (own.types) json += `,"propertyTypes":{${own.types}}`;
   if (brokers) json += `,"brokerProperties":{${brokers.values}}`;
-  const event = cloudEventAttributes(message);
+  const event = mayBeEvent || mayHaveForeignHeaders ? cloudEventAttributes(message) : undefined;
   return event ? `${json},"cloudEvent":${JSON.stringify(event)}` : json;
 }
 

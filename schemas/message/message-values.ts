@@ -136,6 +136,21 @@ function isSafeLong(value: bigint): boolean {
   return value <= MAX_SAFE_LONG && value >= -MAX_SAFE_LONG;
 }
 
+const MAX_CACHED_KEYS = 1024;
+const MAX_CACHED_KEY_LENGTH = 64;
+const cachedKeys = new Map<string, string>();
+
+/** A name in quotes, with its colon. The same few names come in message after message. */
+function keyOf(name: string): string {
+  let key = cachedKeys.get(name);
+  if (key !== undefined) return key;
+  // Joined, since concatenation would leave pieces to be joined again at each use.
+  key = [JSON.stringify(name), ':'].join('');
+  if (cachedKeys.size >= MAX_CACHED_KEYS) cachedKeys.clear();
+  if (name.length <= MAX_CACHED_KEY_LENGTH) cachedKeys.set(name, key);
+  return key;
+}
+
 /** Gathers named values into the members of two JSON objects: the values, and the types that need naming. */
 export class JsonMembers {
   readonly #values = new TextBuilder(',');
@@ -150,8 +165,8 @@ export class JsonMembers {
   }
 
   add(name: string, typed: TypedValue): void {
-    const key = jsonString(name);
-    this.#values.add(`${key}:${valueToJson(typed)}`);
-    if (needsType(typed)) (this.#types ??= new TextBuilder(',')).add(`${key}:"${typed.type}"`);
+    const key = keyOf(name);
+    this.#values.add(key + valueToJson(typed));
+    if (needsType(typed)) (this.#types ??= new TextBuilder(',')).add(`${key}"${typed.type}"`);
   }
 }

@@ -111,4 +111,20 @@ test('an invalid event names its attribute', () => {
   assertRefused(() => binary({ 'ce-subject': '%C0%A0' }), 'INVALID_ENCODING', 'ce-subject', /UTF-8/);
 });
 
+test('an empty batch, any RFC 3339 time and a header in Latin-1 are accepted', () => {
+  assert.equal(cloudEventsFromJson(' [ ] ', context), { messages: [], isBatch: true });
+  const timed = (time: string) =>
+    cloudEventsFromJson(JSON.stringify({ specversion: '1.0', id: '1', source: '/', type: 'a', time }), context);
+  for (const time of ['2030-01-31t09:00:00z', '2016-12-31T23:59:60Z', '2030-01-31T09:00:00.123456789-00:00']) {
+    assert.is(toJson(timed(time).messages[0]).cloudEvent.time, time);
+  }
+  for (const time of ['2030-02-30T09:00:00Z', '2030-01-31T09:00:00', '2030-01-31 09:00:00+01']) {
+    assertRefused(() => timed(time), 'INVALID_FIELD', 'time', /RFC 3339/);
+  }
+  const message = toCore({ body: 'a' });
+  const required = { 'ce-specversion': '1.0', 'ce-id': '1', 'ce-source': '/', 'ce-type': 'a' };
+  applyHttpContext(message, { ...required, 'ce-subject': 'Z\xfcrich' });
+  assert.is(toJson(message).cloudEvent.subject, 'Zürich');
+});
+
 test.run();
