@@ -39,7 +39,9 @@ export function receivedToJson(
   if (bodyUrl !== undefined) json += `,"bodyUrl":${jsonString(bodyUrl)}`;
   if (bodyBytes !== undefined) json += sizeKeys(message, bodyBytes);
   json += propertyKeys(message, body);
-  json += (message.durable ? ',"durable":true,"priority":' : ',"durable":false,"priority":') + String(message.priority);
+  json +=
+    (message.durable ? ',"durable":true,"priority":' : ',"durable":false,"priority":') +
+    String(message.priority);
   if (message.expiration > 0) json += `,"expiresAt":${time(message.expiration)}`;
   json += `,"timestamp":${time(message.timestamp)},"deliveryCount":${extra.deliveryCount}`;
   return receipt === undefined ? `${json}}` : `${json},"receipt":${jsonString(receipt)}}`;

@@ -7,7 +7,9 @@ const RUNS = { seed: 1, numRuns: 3000 };
 
 function outcome(read: () => unknown): string {
   try {
-    return JSON.stringify(read(), (_, value) => (value instanceof LosslessNumber ? Number(value.value) : value));
+    return JSON.stringify(read(), (_, value) =>
+      value instanceof LosslessNumber ? Number(value.value) : value,
+    );
   } catch (error) {
     return /appears twice/.test(error.message) ? 'repeated key' : 'refused';
   }
@@ -16,17 +18,23 @@ function outcome(read: () => unknown): string {
 test('a damaged document is refused exactly when JSON.parse refuses it', () => {
   const damage = fc.constantFrom('', ...'{}[],:"\\ \n0-.eu\0é', '\\u12', 'null');
   fc.assert(
-    fc.property(fc.json({ maxDepth: 6 }), fc.nat(), fc.nat(1), damage, (json, position, removed, inserted) => {
-      const at = position % json.length;
-      const text = json.slice(0, at) + inserted + json.slice(at + removed);
-      const expected = outcome(() => JSON.parse(text));
-      assert.is(
-        outcome(() => JSON.parse(compactJson(text, 64))),
-        expected,
-      );
-      assert.ok([expected, 'repeated key'].includes(outcome(() => parseJson(text))));
-      if (expected === 'refused') assert.throws(() => compactJson(text, 64));
-    }),
+    fc.property(
+      fc.json({ maxDepth: 6 }),
+      fc.nat(),
+      fc.nat(1),
+      damage,
+      (json, position, removed, inserted) => {
+        const at = position % json.length;
+        const text = json.slice(0, at) + inserted + json.slice(at + removed);
+        const expected = outcome(() => JSON.parse(text));
+        assert.is(
+          outcome(() => JSON.parse(compactJson(text, 64))),
+          expected,
+        );
+        assert.ok([expected, 'repeated key'].includes(outcome(() => parseJson(text))));
+        if (expected === 'refused') assert.throws(() => compactJson(text, 64));
+      },
+    ),
     RUNS,
   );
 });
@@ -42,7 +50,19 @@ test('a number is plain only if it prints as it was written', () => {
 });
 
 test('keys that resemble recent ones are read as they are', () => {
-  for (const key of ['abc', 'abcd', 'axc', 'ab', 'abc', 'a"c', 'a\\c', 'abc"', '', '__proto__', '__proto__']) {
+  for (const key of [
+    'abc',
+    'abcd',
+    'axc',
+    'ab',
+    'abc',
+    'a"c',
+    'a\\c',
+    'abc"',
+    '',
+    '__proto__',
+    '__proto__',
+  ]) {
     assert.equal(Object.keys(parseJson(`{${JSON.stringify(key)}:1}`) as object), [key]);
   }
   assert.throws(() => parseJson('{"a"c":1}'), /Invalid JSON/);

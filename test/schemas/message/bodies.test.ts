@@ -59,7 +59,8 @@ test('XML is read as it declares, and then declares UTF-8', () => {
       for (const size of [1, 7, 10_000]) {
         const decoder = createBodyDecoder(contentType);
         let decoded = '';
-        for (let at = 0; at < bytes.length; at += size) decoded += decoder.write(bytes.subarray(at, at + size));
+        for (let at = 0; at < bytes.length; at += size)
+          decoded += decoder.write(bytes.subarray(at, at + size));
         assert.is(decoded + decoder.end(), xml('UTF-8', text));
       }
     }
@@ -91,7 +92,10 @@ test('a body that is left out has the size of its download, where that is known'
   const sent = toCore({ body: 'aü東'.repeat(40_000) });
   const { bodyBytes } = sent;
   const headersAlone = () => Object.assign(sent.clone(), { body: Buffer.alloc(0) });
-  assert.equal([downloadBytesOf(sent, bodyBytes), downloadBytesOf(headersAlone(), bodyBytes)], [240_000, undefined]);
+  assert.equal(
+    [downloadBytesOf(sent, bodyBytes), downloadBytesOf(headersAlone(), bodyBytes)],
+    [240_000, undefined],
+  );
   prepareForConsumers(sent, 'anycast');
   const json = JSON.parse(receivedToJson(headersAlone(), { deliveryCount: 1, bodyBytes }));
   assert.equal([json.bodyBytes, json.downloadBytes, json.properties], [240_005, 240_000, {}]);

@@ -112,18 +112,24 @@ test('an invalid event names its attribute', () => {
 });
 
 test('an empty batch, any RFC 3339 time and a header in Latin-1 are accepted', () => {
-  assert.equal(cloudEventsFromJson(' [ ] ', context), { messages: [], isBatch: true });
+  assert.equal(forms.cloudEventsFromJson(' [ ] ', context), { messages: [], isBatch: true });
   const timed = (time: string) =>
-    cloudEventsFromJson(JSON.stringify({ specversion: '1.0', id: '1', source: '/', type: 'a', time }), context);
-  for (const time of ['2030-01-31t09:00:00z', '2016-12-31T23:59:60Z', '2030-01-31T09:00:00.123456789-00:00']) {
+    forms.cloudEventsFromJson(
+      JSON.stringify({ specversion: '1.0', id: '1', source: '/', type: 'a', time }),
+      context,
+    );
+  for (const time of [
+    '2030-01-31t09:00:00z',
+    '2016-12-31T23:59:60Z',
+    '2030-01-31T09:00:00.123456789-00:00',
+  ]) {
     assert.is(toJson(timed(time).messages[0]).cloudEvent.time, time);
   }
   for (const time of ['2030-02-30T09:00:00Z', '2030-01-31T09:00:00', '2030-01-31 09:00:00+01']) {
     assertRefused(() => timed(time), 'INVALID_FIELD', 'time', /RFC 3339/);
   }
   const message = toCore({ body: 'a' });
-  const required = { 'ce-specversion': '1.0', 'ce-id': '1', 'ce-source': '/', 'ce-type': 'a' };
-  applyHttpContext(message, { ...required, 'ce-subject': 'Z\xfcrich' });
+  forms.applyHttpContext(message, { ...eventHeaders, 'ce-subject': 'Z\xfcrich' });
   assert.is(toJson(message).cloudEvent.subject, 'Zürich');
 });
 

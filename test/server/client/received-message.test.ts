@@ -4,7 +4,8 @@ import { test } from 'uvu';
 import * as assert from 'uvu/assert';
 import { deflateMessage, TypedProperties } from '../../../codec/index.js';
 import { prepareForConsumers } from '../../../codec/message/index.js';
-import { createMessage, ReceivedMessage } from '../../../server/client/index.js';
+import { ReceivedMessage } from '../../../server/client/consumer/received-message.js';
+import { createMessage } from '../../../server/client/index.js';
 
 const TEXT = '£9.50 – 東京 🙂';
 const received = (message, maxInlineBytes = 1 << 20) =>
@@ -43,7 +44,10 @@ test('the copies made for other protocols are not among the properties', () => {
   const message = createMessage({}, { correlationId: 'c', replyTo: 'topic://a.b', properties: { n: 1 } });
   const before = received(message).properties;
   prepareForConsumers(message, 'multicast');
-  assert.equal([message.properties.get('mqtt.response.topic'), received(message).properties], ['a/b', before]);
+  assert.equal(
+    [message.properties.get('mqtt.response.topic'), received(message).properties],
+    ['a/b', before],
+  );
 });
 
 test.run();
