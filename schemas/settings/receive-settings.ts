@@ -15,4 +15,16 @@ export const receiveSettings = {
     .describe('The longest lease'),
   maxWaiters: whole(1).default(10_000).describe('Polls and streams waiting at once'),
   maxLeases: whole(1).default(100_000).describe('Messages handed out and not yet settled'),
+  maxLeasedBytes: whole(0)
+    .default(256 * MIB)
+    .describe('Memory for leased messages, which only a reject needs'),
+  readAheadBytes: whole(0, LARGEST_IN_MEMORY)
+    .default(4 * MIB)
+    .describe('What a consumer may fetch for callers that keep coming back; 0 turns that off'),
+  maxHeldBack: whole(0, 100_000)
+    .default(1000)
+    .describe('Messages of busy groups that a consumer holds while it looks for others'),
+  consumerLingerMs: milliseconds(0)
+    .default(3000)
+    .describe('How long a consumer stays open after its last receive or lease'),
 };

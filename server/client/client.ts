@@ -10,7 +10,7 @@ import type { BrowseOptions } from './consumer/browse.js';
 import type { Payload } from './producer/create-message.js';
 import { Consumer } from './consumer/consumer.js';
 import type { ConsumeOptions } from './consumer/consumer.js';
-import { checkNameLength, destinationOf } from './admin/destination.js';
+import { checkNameForm, destinationOf } from './admin/destination.js';
 import { ignore } from '../support/index.js';
 import { ClientError } from './errors.js';
 import type { ClientEvents, Emit } from './connection/events.js';
@@ -159,7 +159,7 @@ export class Client extends EventEmitter<ClientEvents> {
     const consumer: Consumer = new Consumer(
       this.#reconnector,
       this.#settings,
-      checkNameLength(queue),
+      checkNameForm(queue),
       options,
       () => {
         this.#consumers.delete(consumer);
@@ -170,12 +170,7 @@ export class Client extends EventEmitter<ClientEvents> {
   }
 
   async *browse(queue: string, options: BrowseOptions = {}): AsyncGenerator<ReceivedMessage, void> {
-    yield* browse(
-      await this.#reconnector.ready(options.signal),
-      this.#settings,
-      checkNameLength(queue),
-      options,
-    );
+    yield* browse(await this.#reconnector.ready(options.signal), checkNameForm(queue), options);
   }
 
   /** Commits when `body` resolves and rolls back when it rejects. A break fails it; it is not run again. */
@@ -208,15 +203,13 @@ export class Client extends EventEmitter<ClientEvents> {
 
   /** Resolves to false if a queue of that name was already there. */
   createQueue(name: string, options: QueueOptions = {}): Promise<boolean> {
-    return this.#change(options, (session) =>
-      createQueue(session, checkNameLength(name), options, 'explicit'),
-    );
+    return this.#change(options, (session) => createQueue(session, checkNameForm(name), options, 'explicit'));
   }
 
   /** A queue that any client may declare alike. If it is not durable, it goes with its last consumer. */
   async createSharedQueue(name: string, { signal, ...options }: QueueOptions = {}): Promise<void> {
     const create = (session: Session): Promise<boolean> =>
-      createQueue(session, checkNameLength(name), options, 'shared');
+      createQueue(session, checkNameForm(name), options, 'shared');
     await this.#change({ signal }, create);
     if (options.durable === false) this.#transientQueues.set(name, create);
   }
@@ -240,31 +233,27 @@ export class Client extends EventEmitter<ClientEvents> {
   /** Resolves to false if the address was already there. It then gains the routing types that it lacks. */
   createAddress(name: string, routing: Routing | Routing[], options: CallOptions = {}): Promise<boolean> {
     return this.#change(options, (session) =>
-      createAddress(session, checkNameLength(name), [routing].flat(), options),
+      createAddress(session, checkNameForm(name), [routing].flat(), options),
     );
   }
 
   /** Deletes a queue with its messages. Resolves to false if there was none. */
   async deleteQueue(name: string, options: CallOptions = {}): Promise<boolean> {
     const existed = await this.#change(options, (session) =>
-      deleteQueue(session, checkNameLength(name), options),
+      deleteQueue(session, checkNameForm(name), options),
     );
     this.#transientQueues.delete(name);
     return existed;
   }
 
   async queryQueue(name: string, options: CallOptions = {}): Promise<QueueInfo | undefined> {
-    return queryQueue(
-      (await this.#reconnector.ready(options.signal)).session,
-      checkNameLength(name),
-      options,
-    );
+    return queryQueue((await this.#reconnector.ready(options.signal)).session, checkNameForm(name), options);
   }
 
   async queryAddress(name: string, options: CallOptions = {}): Promise<AddressInfo> {
     return queryAddress(
       (await this.#reconnector.ready(options.signal)).session,
-      checkNameLength(name),
+      checkNameForm(name),
       options,
     );
   }

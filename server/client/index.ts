@@ -19,7 +19,7 @@ export type { BrowseOptions } from './consumer/browse.js';
 export { Client, connect } from './client.js';
 export { createMessage, type MessageOptions, type Payload } from './producer/create-message.js';
 export type { Consumer, ConsumeOptions, ReceiveOptions } from './consumer/consumer.js';
-export type { Delivery } from './consumer/delivery.js';
+export type { Delivery, NackOptions, RejectOptions } from './consumer/delivery.js';
 export { BrokerError, ClientError, type ClientErrorCode } from './errors.js';
 export type { ClientEvents } from './connection/events.js';
 export type { CallOptions, ClientOptions } from './options.js';

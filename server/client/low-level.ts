@@ -1,15 +1,17 @@
 /** What the gateway builds its leases from. Not part of `corewire/client`. */
 export { destinationOf } from './admin/destination.js';
 export { hasCode } from './errors.js';
-export { noAnswerError } from './consumer/prefetch-buffer.js';
-export type { ConsumerSession } from './consumer/consumer-session.js';
-export type { ConnectionState } from './connection/connection-state.js';
-export { queueInfoOf, splitQueueName } from './admin/queues.js';
-export { assemble, bodySizeOf, decodedBodyStream } from './consumer/received-body.js';
-export type { WireDelivery, BrokerConsumer } from './consumer/broker-consumer.js';
+export { splitQueueName } from './admin/queues.js';
+export { bodySizeOf, decodedBodyStream, isOneText } from './consumer/received-body.js';
 export { TEMPORARY_PREFIX } from './transaction/request-reply.js';
-export { AckBatcher } from './consumer/ack-batcher.js';
-export { withQueue } from './consumer/open-consumer.js';
 export { reconnectorOf } from './client.js';
-export { consumerSessionOf } from './consumer/consumer-session.js';
 export { narrowed } from './admin/filters.js';
+export type { Verdict } from './consumer/ack-batcher.js';
+export { warningOf } from './producer/send-result.js';
+export { ackWithSends, routedSendsOf, type RoutedSend } from './consumer/ack-with-sends.js';
+export type { WireDelivery } from './consumer/broker-consumer.js';
+export { consumerClosedWarning } from './consumer/close-recovery.js';
+export { ConsumerPool, type ConsumerPoolOptions } from './consumer/consumer-pool.js';
+export { deadLetter } from './consumer/dead-letter.js';
+export type { SharedConsumer } from './consumer/shared-consumer.js';
+export { traceReceive, traceSettle } from './tracing.js';

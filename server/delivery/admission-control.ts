@@ -1,21 +1,17 @@
 import { ignore } from '../support/index.js';
 import { unwatchAbort, WaitQueue, watchAbort } from '../support/index.js';
-import { ByteBudget } from '../support/index.js';
 import { DeliveryError, shuttingDown } from './errors.js';
 
 /** Counts the sends and waiting receives of a replica, holds them to their limits, and ends them at shutdown. */
 export class AdmissionControl {
   sends = 0;
-  /** For the large bodies that receives read into memory. */
-  readonly assembling: ByteBudget;
   readonly #maxSends: number;
   readonly #maxWaiters: number;
   readonly #waiters = new Set<AbortController>();
   readonly #sendsFinished = new WaitQueue();
   #isStopping = false;
 
-  constructor(limits: { maxSendsInFlight: number; maxWaiters: number; maxBufferedBytes: number }) {
-    this.assembling = new ByteBudget(limits.maxBufferedBytes);
+  constructor(limits: { maxSendsInFlight: number; maxWaiters: number }) {
     this.#maxSends = limits.maxSendsInFlight;
     this.#maxWaiters = limits.maxWaiters;
   }

@@ -2,10 +2,12 @@ import type { ReceiveContext } from '../../schemas/message/index.js';
 import type { Leases } from './leases/leases.js';
 import type { DeliveryOptions } from './options.js';
 import type { AdmissionControl } from './admission-control.js';
+import type { ReplicaConsumers } from './receive/replica-consumers.js';
 
-/** What all bridges of a replica share. */
+/** What all user clients of a replica share. */
 export interface DeliveryContext extends DeliveryOptions {
   leases: Leases;
+  consumers: ReplicaConsumers;
   admission: AdmissionControl;
 }
 

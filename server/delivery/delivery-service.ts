@@ -1,21 +1,25 @@
-import { ignore } from '../support/index.js';
+import { abortable, ignore } from '../support/index.js';
 import { openSocket, parseBrokerUrl } from '../transport/index.js';
 import type { UserClient } from './identity/user-client.js';
 import type { DeliveryContext } from './context.js';
-import { Forwarder } from './leases/forwarding.js';
+import { Forwarder } from '../http/forwarding.js';
+import { ReplicaConsumers } from './receive/replica-consumers.js';
+import type { AddressedMessage } from '../../schemas/api/settle.js';
+import { ackAndSend, type SentWithAck } from './send/ack-with-sends.js';
+import type { Lease } from './leases/lease.js';
 import { Leases } from './leases/leases.js';
 import { checkNameAllowed } from './names.js';
 import { openUserClient } from './identity/open-user-client.js';
 import type { Credentials, DeliveryOptions } from './options.js';
 import { Receipts } from './leases/receipts.js';
 import { ReceiptRouter } from './leases/receipt-router.js';
+import { ReplicaKeys } from './leases/replica-keys.js';
+import { Secrets } from './identity/secrets.js';
 import { UserClients } from './identity/user-clients.js';
 import type { Webhooks } from './webhooks/webhooks.js';
 import { AdmissionControl } from './admission-control.js';
 import { hasCode } from '../client/low-level.js';
 
-/** The owner of a lease may itself wait for the broker before it answers. */
-const FORWARDING_MARGIN_MS = 2000;
 const PROBE_TIMEOUT_MS = 1000;
 /** How long the broker gets to take back open leases at shutdown. Closing the socket returns them too. */
 const RETURN_TIMEOUT_MS = 2000;
@@ -25,22 +29,30 @@ export class DeliveryService {
   /** Acts under the gateway's own broker login. */
   readonly ownClient: UserClient;
   readonly receipts: ReceiptRouter;
+  readonly secrets: Secrets;
   readonly #context: DeliveryContext;
   readonly #users: UserClients;
-  readonly #forwarder: Forwarder;
+  readonly forwarder: Forwarder;
   #webhooks: Webhooks | undefined;
   #probe: Promise<boolean> | undefined;
 
   constructor(options: DeliveryOptions) {
     const { settings, observer } = options;
     for (const { queue } of settings.webhooks) checkNameAllowed(queue, 'receive', settings.managementAddress);
-    const receipts = new Receipts(settings.secret, settings.replicaUrl);
-    const leases = new Leases(receipts, observer);
-    this.#context = { ...options, leases, admission: new AdmissionControl(settings) };
+    const replicaKeys = new ReplicaKeys(settings);
+    const receipts = new Receipts(replicaKeys, settings.replicaUrl);
+    const leases = new Leases(receipts, observer, settings);
+    this.#context = {
+      ...options,
+      leases,
+      consumers: new ReplicaConsumers(settings),
+      admission: new AdmissionControl(settings),
+    };
     this.ownClient = openUserClient(this.#context);
+    this.secrets = new Secrets(this.#context, this.ownClient.client, replicaKeys);
     this.#users = new UserClients(this.#context);
-    this.#forwarder = new Forwarder(settings.brokerTimeoutMs + FORWARDING_MARGIN_MS);
-    this.receipts = new ReceiptRouter(receipts, leases, this.#forwarder);
+    this.forwarder = new Forwarder(settings.brokerTimeoutMs);
+    this.receipts = new ReceiptRouter(receipts, leases, this.forwarder);
   }
 
   get gauges(): { leases: number; waiters: number; sendsInFlight: number; connected: boolean } {
@@ -77,6 +89,11 @@ export class DeliveryService {
     return this.#users.logIn(credentials);
   }
 
+  /** Acks leases that `receipts.findAll` gave and sends messages, all or nothing. */
+  ackAndSend(leases: readonly [Lease, ...Lease[]], sends: readonly AddressedMessage[]): Promise<SentWithAck> {
+    return ackAndSend(this.#context, leases, sends);
+  }
+
   /** Takes no new work, ends polls and streams, and waits up to the grace for sends and open leases. */
   async drain(): Promise<void> {
     const { settings, admission, leases } = this.#context;
@@ -86,15 +103,17 @@ export class DeliveryService {
 
   /** Returns the messages that are still leased, and disconnects. */
   async close(): Promise<void> {
-    const { admission, leases } = this.#context;
+    const { admission, leases, consumers } = this.#context;
     this.#webhooks?.stop();
+    this.secrets.close();
     await admission.stop(0);
     leases.returnAll();
-    await leases.finish(RETURN_TIMEOUT_MS);
+    const returned = leases.finish(RETURN_TIMEOUT_MS).then(() => consumers.close());
+    await abortable(returned, AbortSignal.timeout(RETURN_TIMEOUT_MS)).catch(ignore);
     const closing = [
       this.ownClient.client.close({ graceMs: 0 }),
       this.#users.close(),
-      this.#forwarder.close(),
+      this.forwarder.close(),
     ];
     await Promise.all([...closing, this.#webhooks?.close()]);
   }

@@ -1,14 +1,16 @@
 export type { UserClient } from './identity/user-client.js';
 export { receiveContextOf } from './context.js';
 export { DeliveryError, type DeliveryErrorCode } from './errors.js';
-export { FORWARDED_HEADER, type OpenedBody, type SettleAction } from './leases/forwarding.js';
+export type { OpenedBody, Replicas, SettleAction } from './leases/replicas.js';
+export { FORWARDED_HEADER } from './options.js';
 export { DeliveryService } from './delivery-service.js';
 export { namesIn } from './names.js';
 export type { MessageEvent, Observer } from './observer.js';
 export type { Caller, Credentials, DeliveryOptions } from './options.js';
 export type { Declared, QueueSettings } from './admin/queue-admin.js';
 export type { RawBody } from './send/raw-body.js';
-export type { ReceiveRequest, StreamRequest } from './receive/receiving.js';
+export type { Received, ReceiveRequest, StreamRequest } from './receive/receiving.js';
 export type { SendOutcome, SendTarget } from './send/send.js';
 export type { SettleFailure } from './leases/receipt-router.js';
 export { unleasedJson } from './receive/unleased-json.js';
+export { scheduledJson } from './admin/scheduled-json.js';

@@ -26,3 +26,6 @@ export interface Caller {
   /** The request came from another replica, and so goes no further. */
   isForwarded: boolean;
 }
+
+/** Marks a request from another replica. */
+export const FORWARDED_HEADER = 'corewire-forwarded';

@@ -1,3 +1,4 @@
+import { coreFilterOf } from '../../../codec/message/index.js';
 import { Header } from '../../../codec/index.js';
 import type { CoreMessage, DeclaredPacket, Int64 } from '../../../codec/index.js';
 import { WaitQueue } from '../../support/index.js';
@@ -12,19 +13,48 @@ export interface BrokerConsumerOptions {
   /** The broker serves consumers of a higher priority first. */
   priority?: number | undefined;
   browse?: boolean | undefined;
+  /** Takes the place of `arrived` and `changed`. */
+  listener?: ConsumerListener | undefined;
+}
+
+/** Hears what happens to a consumer, in the order that it happened. */
+export interface ConsumerListener {
+  onDelivery(delivery: WireDelivery): void;
+  /** `sequence` is what `sync` returned. */
+  onMarker(sequence: number): void;
+  onBodyEnd(): void;
+  onFail(error: Error): void;
+}
+
+/** The messages that one receive took. */
+export interface OpenReceive {
+  readonly size: number;
+  readonly startedAt: number;
+  unsettled: number;
+  /** When the last of them was settled. */
+  endedAt: number;
 }
 
 type CloseScheduler = (close: () => Promise<void>) => Promise<void>;
 
-/** A message as the broker delivered it. */
+/** A message that the broker has delivered to a consumer, and holds for it until it is settled. */
 export interface WireDelivery {
   readonly id: Int64;
-  /** Without its body if `large` is set, and still compressed if it was sent so. */
+  /** Without its body if `large` is set and not yet assembled, and still compressed if it was sent so. */
   message: CoreMessage;
   readonly deliveryCount: number;
   /** The credits that its first frame cost. */
   readonly frameBytes: number;
+  /** About what all its frames cost. */
+  readonly bytes: number;
   readonly large: LargeBody | undefined;
+  readonly consumer: BrokerConsumer;
+  /** How far a `SharedConsumer` has got with it. */
+  state: 'assembling' | 'buffered' | 'handed out' | 'settling' | 'settled';
+  /** Its place and its group in a `DeliveryBuffer`. */
+  sequence: number;
+  group: string | undefined;
+  receive: OpenReceive | undefined;
 }
 
 /**
@@ -40,10 +70,15 @@ export class BrokerConsumer implements SessionConsumer {
   readonly unsettled = new Set<WireDelivery>();
   /** Bytes granted, less those seen to arrive. The broker delivers while its own count is above zero. */
   credits = 0;
+  /** Bytes seen to arrive since the consumer opened. */
+  spent = 0;
+  /** Whether the broker may have tied a message group to this consumer. */
+  hasGroups = false;
   /** Why the consumer is gone, once it is. */
   error: Error | undefined;
   readonly #session: Session;
   readonly #scheduleClose: CloseScheduler | undefined;
+  readonly #listener: ConsumerListener | undefined;
   readonly #changes = new WaitQueue();
   #large: LargeBody | undefined;
   /** False while the request to create the consumer waits for room in the session's pipeline. */
@@ -56,16 +91,17 @@ export class BrokerConsumer implements SessionConsumer {
   constructor(
     session: Session,
     queueName: string,
-    { filter, priority, browse = false }: BrokerConsumerOptions,
+    { filter, priority, browse = false, listener }: BrokerConsumerOptions,
     scheduleClose?: CloseScheduler,
   ) {
     this.#session = session;
+    this.#listener = listener;
     this.#scheduleClose = browse ? undefined : scheduleClose;
     const consumerId = (this.id = session.newConsumerId());
     session.consumers.set(consumerId, this);
     this.opened = session.call(() => {
       const fields = {
-        filter: filter ?? null,
+        filter: filter === undefined ? null : coreFilterOf(filter),
         browseOnly: browse,
         requiresResponse: true,
         priority: priority ?? 0,
@@ -103,17 +139,19 @@ export class BrokerConsumer implements SessionConsumer {
     if (this.credits < bytes) this.#adjust(bytes - this.credits);
   }
 
-  /** Takes back what is left. A reset would lose count of messages on their way, so this subtracts. */
-  revoke(): void {
+  /** Takes back what is left above `bytes`. A reset would lose count of messages on their way, so this subtracts. */
+  revoke(bytes = 0): void {
     // -1 would lift the limit altogether.
-    if (this.credits > 0) this.#adjust(-Math.max(this.credits, 2));
+    if (this.credits - bytes === 1 && bytes > 0) return;
+    if (this.credits > bytes) this.#adjust(-Math.max(this.credits - bytes, 2));
   }
 
   /** Asks for a marker after whatever is ready, which is how to find a queue empty without sleeping. */
-  sync(): void {
+  sync(): number {
     this.#markersAsked++;
     if (this.#isOpen)
       this.#session.post({ packet: 'ForceDelivery', consumerId: this.id, sequence: this.#markersAsked });
+    return this.#markersAsked;
   }
 
   /** Resolves at the next message, marker or end of a large body, or to false when the time is up. */
@@ -141,34 +179,52 @@ export class BrokerConsumer implements SessionConsumer {
       return;
     }
     if (packet.packet === 'Receive' && isMarker(packet)) {
-      this.#markersSeen = Math.max(
-        this.#markersSeen,
-        Number(packet.message.properties.get(Header.forcedDelivery)),
-      );
-    } else if (packet.packet === 'ReceiveContinuation') {
-      this.credits -= frameBytes;
-      const large = this.#large;
-      if (!packet.continues) this.#large = undefined;
-      large?.accept(packet.body, packet.continues);
-      if (packet.continues) return;
+      const sequence = Number(packet.message.properties.get(Header.forcedDelivery));
+      this.#markersSeen = Math.max(this.#markersSeen, sequence);
+      this.#listener?.onMarker(sequence);
     } else {
       this.credits -= frameBytes;
-      const large =
-        packet.packet === 'Receive'
-          ? undefined
-          : (this.#large = new LargeBody(Number(packet.bodySize), (bytes) => this.allow(bytes)));
-      const { message, deliveryCount } = packet;
-      const incoming = { id: message.id, message, deliveryCount, frameBytes, large };
-      this.arrived.push(incoming);
-      this.unsettled.add(incoming);
+      this.spent += frameBytes;
+      if (packet.packet !== 'ReceiveContinuation') this.#arrive(packet, frameBytes);
+      else {
+        const large = this.#large;
+        if (!packet.continues) this.#large = undefined;
+        large?.accept(packet.body, packet.continues);
+        if (packet.continues) return;
+        this.#listener?.onBodyEnd();
+      }
     }
     this.#changes.wakeAll();
   }
 
+  #arrive(packet: DeclaredPacket<'Receive' | 'ReceiveLarge'>, frameBytes: number): void {
+    const { message, deliveryCount } = packet;
+    const large =
+      packet.packet === 'Receive'
+        ? undefined
+        : (this.#large = new LargeBody(Number(packet.bodySize), (bytes) => this.allow(bytes)));
+    const delivery: WireDelivery = {
+      id: message.id,
+      message,
+      deliveryCount,
+      frameBytes,
+      bytes: frameBytes + (large?.size ?? 0),
+      large,
+      consumer: this,
+      state: 'buffered',
+      sequence: 0,
+      group: undefined,
+      receive: undefined,
+    };
+    this.unsettled.add(delivery);
+    if (this.#listener) this.#listener.onDelivery(delivery);
+    else this.arrived.push(delivery);
+  }
+
   /** Hands an expired message back, for the broker to move to its expiry address. */
-  expire(incoming: WireDelivery): void {
-    this.unsettled.delete(incoming);
-    this.#session.post({ packet: 'Expire', consumerId: this.id, messageId: incoming.id });
+  expire(delivery: WireDelivery): void {
+    this.unsettled.delete(delivery);
+    this.#session.post({ packet: 'Expire', consumerId: this.id, messageId: delivery.id });
   }
 
   fail(error: Error): void {
@@ -177,6 +233,7 @@ export class BrokerConsumer implements SessionConsumer {
     this.#session.consumers.delete(this.id);
     this.#large?.destroy(error);
     this.#changes.failAll(error);
+    this.#listener?.onFail(error);
   }
 
   /** Returns the unsettled messages to their queue, counts unchanged. Never rejects. */
@@ -197,7 +254,9 @@ export class BrokerConsumer implements SessionConsumer {
       session
         .request({ packet: 'CloseConsumer', consumerId: this.id })
         .then(ignore, session.breakIfUnwritten);
-    const returnsGroup = [...this.unsettled].some(({ message }) => message.properties.has(Header.groupId));
+    const returnsGroup = [...this.unsettled].some(
+      ({ message, group }) => group !== undefined || message.properties.has(Header.groupId),
+    );
     await (returnsGroup && this.#scheduleClose ? this.#scheduleClose(close) : close());
   }
 

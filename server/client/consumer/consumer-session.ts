@@ -1,12 +1,16 @@
 import { newUserId } from '../../../codec/index.js';
-import { sleep } from '../../support/index.js';
+import type { PacketBody } from '../../../codec/index.js';
+import { ignore, sleep } from '../../support/index.js';
+import { perConnection } from '../connection/connection-state.js';
+import type { ConnectionState } from '../connection/connection-state.js';
 import type { Connection } from '../connection/connection.js';
-import { ignore } from '../../support/index.js';
-import { ClientError, hasCode, isInDoubt, outcomeUnknown } from '../errors.js';
-import { BrokerConsumer } from './broker-consumer.js';
-import type { WireDelivery, BrokerConsumerOptions } from './broker-consumer.js';
 import type { Session } from '../connection/session.js';
-import { perConnection, type ConnectionState } from '../connection/connection-state.js';
+import { ClientError, hasCode, isInDoubt, outcomeUnknown } from '../errors.js';
+import { withProducer } from '../producer/producer-state.js';
+import { BrokerConsumer } from './broker-consumer.js';
+import type { BrokerConsumerOptions, WireDelivery } from './broker-consumer.js';
+
+type Xid = Extract<PacketBody, { packet: 'XaStart' }>['xid'];
 
 /**
  * A branch ends with its commit or its connection, and must never time out: Artemis holds a message that is
@@ -18,7 +22,7 @@ const QUIET_MS = 5;
 const XID_FORMAT = 0x4357;
 const BRANCH_QUALIFIER = Buffer.of(1);
 
-function deliveryLost(cause: Error): ClientError {
+export function deliveryLost(cause: Error): ClientError {
   const message = `The message went back to its queue before it was settled: ${cause.message}`;
   return new ClientError('DELIVERY_LOST', message, cause);
 }
@@ -34,8 +38,9 @@ export class ConsumerSession {
   readonly #session: Session;
   #openBranches = 0;
   #onQuiet: (() => void) | undefined;
-  /** While a consumer waits to close in quiet, new branches wait for this. */
-  #quietClose: Promise<void> | undefined;
+  /** While some work needs the session to itself, new branches wait for this. */
+  #lastTurn: Promise<void> | undefined;
+  #hasProducer = false;
 
   private constructor(session: Session) {
     this.#session = session;
@@ -52,14 +57,19 @@ export class ConsumerSession {
     }
   }
 
+  /** What the whole connection has received. */
+  get bytesRead(): number {
+    return this.#session.bytesRead;
+  }
+
   openConsumer(queue: string, options: BrokerConsumerOptions): BrokerConsumer {
     return new BrokerConsumer(this.#session, queue, options, this.#closeInQuiet);
   }
 
   /** Removes the messages for good. Close the consumer only afterwards. */
-  async ack(receiver: BrokerConsumer, messages: readonly WireDelivery[]): Promise<void> {
+  async ack(consumer: BrokerConsumer, deliveries: readonly WireDelivery[]): Promise<void> {
     try {
-      await this.#settle(receiver, messages, false);
+      await this.#settle(consumer, deliveries, false);
     } catch (error) {
       throw isInDoubt(error) ? outcomeUnknown('The ack', error) : deliveryLost(error as Error);
     }
@@ -69,38 +79,99 @@ export class ConsumerSession {
    * Returns the messages as delivered, so that the broker's redelivery delay and dead-letter rules apply.
    * Close the consumer only afterwards, or the next message of a group could overtake them.
    */
-  async nack(receiver: BrokerConsumer, messages: readonly WireDelivery[]): Promise<void> {
+  async nack(consumer: BrokerConsumer, deliveries: readonly WireDelivery[]): Promise<void> {
     try {
-      await this.#settle(receiver, messages, true);
+      await this.#settle(consumer, deliveries, true);
     } catch (error) {
       // This is how the broker reports the rollback.
       if (!hasCode(error, 'GENERIC_EXCEPTION')) throw deliveryLost(error as Error);
     }
   }
 
+  /**
+   * Acks messages in one transaction with what `send` writes. The acks follow only once the broker has taken the
+   * sends, so if `send` fails, the messages are left as they were.
+   */
+  async ackWithSends(
+    deliveries: readonly WireDelivery[],
+    send: (session: Session) => Promise<void>,
+  ): Promise<void> {
+    const session = this.#session;
+    if (!this.#hasProducer) withProducer(session);
+    this.#hasProducer = true;
+    // A session is in one branch at a time.
+    const { committed } = await this.#inTurn(async () => {
+      const xid = this.#start(ignore);
+      try {
+        await send(session);
+        for (const { consumer } of deliveries) if (consumer.error) throw deliveryLost(consumer.error);
+      } catch (error) {
+        this.#commit(xid, true).catch(ignore);
+        throw error;
+      }
+      const writeAcks = (): void => {
+        for (const consumer of new Set(deliveries.map((delivery) => delivery.consumer)))
+          this.#takeAcks(
+            consumer,
+            deliveries.filter((delivery) => delivery.consumer === consumer),
+          )();
+      };
+      return { committed: this.#commit(xid, false, writeAcks) };
+    });
+    await committed.catch((error: unknown) => {
+      if (isInDoubt(error)) throw outcomeUnknown('The ack with its sends', error);
+      throw hasCode(error, 'DUPLICATE_ID_REJECTED') ? error : deliveryLost(error as Error);
+    });
+  }
+
   async #settle(
-    receiver: BrokerConsumer,
-    messages: readonly WireDelivery[],
+    consumer: BrokerConsumer,
+    deliveries: readonly WireDelivery[],
     isFailed: boolean,
   ): Promise<void> {
-    if (this.#quietClose) await this.#quietClose;
-    if (receiver.error) throw new ClientError('CONSUMER_CLOSED', receiver.error.message, receiver.error);
+    if (this.#lastTurn) await this.#lastTurn;
+    if (consumer.error) throw new ClientError('CONSUMER_CLOSED', consumer.error.message, consumer.error);
+    await this.#commit(this.#start(this.#takeAcks(consumer, deliveries)), isFailed);
+  }
+
+  /** Returns what writes the acks. The consumer's oldest messages take one cumulative ack, and others one each. */
+  #takeAcks(consumer: BrokerConsumer, deliveries: readonly WireDelivery[]): () => void {
+    const { unsettled } = consumer;
+    const others = new Set(deliveries);
+    let lastOfOldest: WireDelivery | undefined;
+    for (const delivery of unsettled) {
+      if (!others.delete(delivery)) break;
+      lastOfOldest = delivery;
+    }
+    for (const delivery of deliveries) unsettled.delete(delivery);
+    const post = (packet: 'Acknowledge' | 'IndividualAcknowledge', { id }: WireDelivery): void =>
+      this.#session.post({ packet, consumerId: consumer.id, messageId: id, requiresResponse: false });
+    return () => {
+      if (lastOfOldest) post('Acknowledge', lastOfOldest);
+      for (const delivery of others) post('IndividualAcknowledge', delivery);
+    };
+  }
+
+  /** Acks go in a request's own write, so that none can go out without its branch: it would be committed at once. */
+  #start(writeAcks: () => void): Xid {
     const session = this.#session;
     const xid = { formatId: XID_FORMAT, branchQualifier: BRANCH_QUALIFIER, globalTransactionId: newUserId() };
-    const isOldest = areOldest(receiver.unsettled, messages);
-    for (const incoming of messages) receiver.unsettled.delete(incoming);
-    // All in the first request's write, so that no ack can ever go out without its branch: outside one,
-    // the broker would commit it at once.
-    const started = session.call(() => {
+    const start = (): void => {
       session.write({ packet: 'XaStart', xid });
-      for (const { id } of isOldest ? messages.slice(-1) : messages) {
-        const ack = { consumerId: receiver.id, messageId: id, requiresResponse: false };
-        session.post({ packet: isOldest ? 'Acknowledge' : 'IndividualAcknowledge', ...ack });
-      }
+      writeAcks();
+    };
+    session.call(start).catch(session.breakIfUnwritten);
+    return xid;
+  }
+
+  async #commit(xid: Xid, isFailed: boolean, writeAcks: () => void = ignore): Promise<void> {
+    const session = this.#session;
+    const end = (): void => {
+      writeAcks();
       if (isFailed) session.post({ packet: 'XaAfterFailed', xid });
-    });
-    started.catch(session.breakIfUnwritten);
-    session.request({ packet: 'XaEnd', xid, failed: false }).catch(session.breakIfUnwritten);
+      session.write({ packet: 'XaEnd', xid, failed: false });
+    };
+    session.call(end).catch(session.breakIfUnwritten);
     this.#openBranches++;
     try {
       // The second phase of a branch that was never prepared cannot commit, so no nack can become an ack.
@@ -113,22 +184,27 @@ export class ConsumerSession {
     }
   }
 
+  #inTurn<Result>(work: () => Promise<Result>): Promise<Result> {
+    const result = (this.#lastTurn ?? Promise.resolve()).then(work);
+    const end = (): void => {
+      if (this.#lastTurn === turn) this.#lastTurn = undefined;
+    };
+    const turn = (this.#lastTurn = result.then(end, end));
+    return result;
+  }
+
   /**
    * The broker frees a closed consumer's groups at once, but puts its messages back only after the session's
    * writes to the journal. With none of those under way, the next message of a group cannot overtake.
    */
-  readonly #closeInQuiet = (close: () => Promise<void>): Promise<void> => {
-    const turn = (this.#quietClose ?? Promise.resolve()).then(async () => {
+  readonly #closeInQuiet = (close: () => Promise<void>): Promise<void> =>
+    this.#inTurn(async () => {
       if (this.#openBranches > 0) await new Promise<void>((resolve) => (this.#onQuiet = resolve));
       // The thread that wrote the last reply counts as such work until it has returned, which no packet shows.
       await sleep(QUIET_MS);
       await this.#session.request({ packet: 'XaGetTimeout' }).catch(ignore);
       await close();
-      if (this.#quietClose === turn) this.#quietClose = undefined;
     });
-    this.#quietClose = turn;
-    return turn;
-  };
 }
 
 const openings = perConnection((): { session?: Promise<ConsumerSession> } => ({}));
@@ -140,10 +216,4 @@ export function consumerSessionOf(state: ConnectionState): Promise<ConsumerSessi
     opening.session = undefined;
     throw error;
   }));
-}
-
-/** Whether one cumulative ack of the last message settles exactly these. */
-function areOldest(unsettled: ReadonlySet<WireDelivery>, messages: readonly WireDelivery[]): boolean {
-  const oldest = unsettled.values();
-  return messages.every((incoming) => oldest.next().value === incoming);
 }

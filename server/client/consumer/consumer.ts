@@ -1,36 +1,32 @@
-import { throwIfAborted } from '../../support/index.js';
-import { abortable } from '../../support/index.js';
-import { Delivery } from './delivery.js';
-import { ignore } from '../../support/index.js';
-import { ClientError, hasCode } from '../errors.js';
-import { PrefetchBuffer } from './prefetch-buffer.js';
+import { abortable, ignore, throwIfAborted } from '../../support/index.js';
 import type { ConnectionState } from '../connection/connection-state.js';
 import type { Reconnector } from '../connection/reconnector.js';
+import { ClientError } from '../errors.js';
 import { consumerWindow } from '../options.js';
 import type { CallOptions, ClientSettings } from '../options.js';
-import type { WireDelivery, BrokerConsumer } from './broker-consumer.js';
-import { AckBatcher } from './ack-batcher.js';
-import { withShortcut } from './polling-iterator.js';
-import { openedConsumer } from './open-consumer.js';
+import { isTracing, traceReceive } from '../tracing.js';
+import type { WireDelivery } from './broker-consumer.js';
+import { CloseRecovery } from './close-recovery.js';
 import { consumerSessionOf } from './consumer-session.js';
+import { WindowCredits } from './credit-policy.js';
+import { Delivery } from './delivery.js';
+import { withShortcut } from './polling-iterator.js';
+import { SharedConsumer } from './shared-consumer.js';
 
 export interface ConsumeOptions extends CallOptions {
+  /** A JMS selector or an Artemis filter. */
   filter?: string | undefined;
   /** The broker serves consumers of a higher priority first. */
   priority?: number | undefined;
   /** Bytes of messages to fetch ahead. 0 fetches none. Defaults to `consumerWindowSize`. */
   windowBytes?: number | undefined;
+  /** With false, a missing queue is an error, even where the broker would create it. */
+  create?: boolean | undefined;
 }
 
 export interface ReceiveOptions extends CallOptions {
   /** How long to wait for a message. Defaults to 0: only what the queue has now. */
   waitMs?: number | undefined;
-}
-
-interface Attachment {
-  state: ConnectionState;
-  feed: PrefetchBuffer;
-  settlement: AckBatcher;
 }
 
 /** Receives from one queue. It attaches at the first read, and again after each break. */
@@ -39,10 +35,13 @@ export class Consumer implements AsyncIterable<Delivery> {
   readonly #settings: ClientSettings;
   readonly #queue: string;
   readonly #options: ConsumeOptions;
-  readonly #windowBytes: number;
+  readonly #credits: WindowCredits;
+  readonly #recovery = new CloseRecovery();
   readonly #onClose: () => void;
   readonly #closing = new AbortController();
-  #attachment: Attachment | undefined;
+  /** On the present connection. */
+  #shared: SharedConsumer | undefined;
+  #unsettled = new Set<WireDelivery>();
   #closed: Promise<void> | undefined;
   #isReading = false;
 
@@ -57,7 +56,7 @@ export class Consumer implements AsyncIterable<Delivery> {
     this.#settings = settings;
     this.#queue = queue;
     this.#options = options;
-    this.#windowBytes = consumerWindow(options.windowBytes ?? settings.consumerWindowSize);
+    this.#credits = new WindowCredits(consumerWindow(options.windowBytes ?? settings.consumerWindowSize));
     this.#onClose = onClose;
   }
 
@@ -72,7 +71,7 @@ export class Consumer implements AsyncIterable<Delivery> {
     try {
       for (;;) {
         throwIfAborted(signal);
-        const delivery = this.#poll() ?? (await this.receive({ waitMs: Infinity }));
+        const delivery = await this.receive({ waitMs: Infinity });
         if (delivery === undefined) return;
         yield delivery;
       }
@@ -90,8 +89,9 @@ export class Consumer implements AsyncIterable<Delivery> {
     throwIfAborted(signal);
     this.#isReading = true;
     try {
-      const delivery = await this.#read(performance.now() + waitMs, signal);
-      return this.#closing.signal.aborted ? undefined : delivery;
+      const read = this.#read(performance.now() + waitMs, signal);
+      const [delivery] = await traceReceive(this.#queue, read, (all) => all.map((one) => [one, one.message]));
+      return delivery === undefined || this.#closing.signal.aborted ? undefined : this.#deliver(delivery);
     } catch (error) {
       if (this.#closing.signal.aborted) return undefined;
       throw error;
@@ -107,39 +107,35 @@ export class Consumer implements AsyncIterable<Delivery> {
   }
 
   async #detach(): Promise<void> {
-    await this.#attachment?.settlement.finish();
-    await this.#attachment?.feed.receiver.close();
+    await this.#shared?.close();
     this.#onClose();
   }
 
+  /** A traced read takes the slow way, which records it. */
   #poll(): Delivery | undefined {
-    const attachment = this.#attachment;
-    if (!attachment || attachment.feed.receiver.error || this.#closing.signal.aborted) return undefined;
-    const incoming = attachment.feed.poll();
-    return incoming && this.#deliver(attachment, incoming);
+    const delivery = isTracing() ? undefined : this.#shared?.poll();
+    return delivery && this.#deliver(delivery);
   }
 
-  async #read(deadline: number, signal: AbortSignal | undefined): Promise<Delivery | undefined> {
+  #deliver(delivery: WireDelivery): Delivery {
+    return new Delivery(delivery, this.#shared as SharedConsumer, this.#unsettled);
+  }
+
+  async #read(deadline: number, signal: AbortSignal | undefined): Promise<WireDelivery[]> {
+    const { create = true } = this.#options;
     while (!this.#closing.signal.aborted) {
-      let { state } = this.#attachment ?? {};
+      const known = this.#shared?.state.isOpen ? this.#shared : undefined;
+      const state = known?.state ?? (await this.#waitForConnection(deadline, signal));
       try {
-        if (state?.isOpen !== true || this.#attachment === undefined) {
-          state = undefined;
-          state = await this.#waitForConnection(deadline, signal);
-          this.#attachment = await this.#attach(state, signal);
-          continue;
-        }
-        const incoming = await this.#attachment.feed.next(deadline - performance.now(), signal);
-        if (incoming === undefined) break;
-        const delivery = this.#deliver(this.#attachment, incoming);
-        if (delivery) return delivery;
+        const shared = known ?? (await this.#attach(state, signal));
+        const waitMs = Math.max(deadline - performance.now(), 0);
+        return await shared.receive({ max: 1, maxBytes: Infinity, waitMs, create, signal });
       } catch (error) {
-        // A break, or a broker that closes its consumers as it stops, is waited out.
-        if (state?.isOpen !== false && !hasCode(error, 'CONSUMER_CLOSED')) throw error;
-        this.#attachment = undefined;
+        // A break is waited out.
+        if (state.isOpen || signal?.aborted) throw error;
       }
     }
-    return undefined;
+    return [];
   }
 
   async #waitForConnection(deadline: number, signal: AbortSignal | undefined): Promise<ConnectionState> {
@@ -147,27 +143,18 @@ export class Consumer implements AsyncIterable<Delivery> {
     return abortable(this.#reconnector.ready(this.#closing.signal, timeoutMs), signal);
   }
 
-  async #attach(state: ConnectionState, signal: AbortSignal | undefined): Promise<Attachment> {
+  async #attach(state: ConnectionState, signal: AbortSignal | undefined): Promise<SharedConsumer> {
     const { filter, priority } = this.#options;
-    const consumerSession = await abortable(consumerSessionOf(state), signal);
-    const open = (): BrokerConsumer => consumerSession.openConsumer(this.#queue, { filter, priority });
-    const receiver = await openedConsumer(state, this.#queue, open, signal);
-    if (this.#closing.signal.aborted) await receiver.close();
-    return {
-      state,
-      feed: new PrefetchBuffer(receiver, this.#settings, this.#windowBytes),
-      settlement: new AckBatcher(consumerSession, receiver),
-    };
-  }
-
-  /** A message may expire while it waits in the window. */
-  #deliver({ feed, settlement }: Attachment, incoming: WireDelivery): Delivery | undefined {
-    const { expiration } = incoming.message;
-    if (expiration === 0 || expiration > Date.now()) {
-      return new Delivery(incoming, this.#settings.maxInlineBytes, settlement);
-    }
-    incoming.large?.discard(new ClientError('DELIVERY_LOST', 'The message expired'));
-    feed.receiver.expire(incoming);
-    return undefined;
+    const session = await abortable(consumerSessionOf(state), signal);
+    throwIfAborted(this.#closing.signal);
+    this.#unsettled = new Set();
+    return (this.#shared = new SharedConsumer(state, session, {
+      queue: this.#queue,
+      filter,
+      priority,
+      credits: this.#credits,
+      recovery: this.#recovery,
+      lingerMs: Infinity,
+    }));
   }
 }

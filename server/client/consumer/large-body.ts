@@ -1,3 +1,4 @@
+import { once } from 'node:events';
 import { Readable } from 'node:stream';
 import { ignore } from '../../support/index.js';
 
@@ -31,6 +32,19 @@ export class LargeBody extends Readable {
     }
     if (piece.length > 0) this.push(piece);
     if (!continues) this.push(null);
+  }
+
+  /** The first bytes, which stay to be read. */
+  async peek(bytes: number): Promise<Buffer> {
+    for (;;) {
+      if (this.errored) throw this.errored;
+      const head = this.read(Math.min(bytes, this.size)) as Buffer | null;
+      if (head !== null) {
+        this.unshift(head);
+        return head;
+      }
+      await once(this, 'readable');
+    }
   }
 
   /** Gives up on a body that is still arriving. */

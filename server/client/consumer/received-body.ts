@@ -3,6 +3,7 @@ import { createInflate } from 'node:zlib';
 import {
   ActiveMQBuffer,
   BodyType,
+  checkTextLayout,
   CodecError,
   CompositeByteBuf,
   DEFAULT_MAX_INFLATED_BYTES,
@@ -37,13 +38,19 @@ export async function assemble({ message, large }: WireDelivery): Promise<void> 
 }
 
 /** The body as its reader wants it: inflated, and as UTF-8 if it is text. Memory stays flat. */
-export function decodedBodyStream(incoming: Pick<WireDelivery, 'message' | 'large'>): Readable {
-  const { message, large } = incoming;
+export function decodedBodyStream(
+  delivery: Pick<WireDelivery, 'message' | 'large'>,
+  isText = delivery.message.type === BodyType.text,
+): Readable {
+  const { message, large } = delivery;
   let stream = large ?? readableOf(ActiveMQBuffer.wrap(message.body));
   if (isCompressed(message)) stream = inflated(stream, declaredSize(message) || DEFAULT_MAX_INFLATED_BYTES);
-  if (message.type !== BodyType.text) return stream;
+  if (!isText) return stream;
   const source = stream;
-  return Readable.from(textAsUtf8(source), { objectMode: false }).once('close', () => source.destroy());
+  return Readable.from(
+    textAsUtf8(source, isCompressed(message) ? undefined : (large?.size ?? message.bodyBytes)),
+    { objectMode: false },
+  ).once('close', () => source.destroy());
 }
 
 /** A reader sizes its buffers and its limits by the declared size, so a body may not pass it. */
@@ -66,18 +73,35 @@ function inflated(body: Readable, maxBytes: number): Readable {
   return pipeline(body, inflate, limited, ignore);
 }
 
-async function* textAsUtf8(body: AsyncIterable<Buffer>): AsyncGenerator<Buffer> {
+/** Waits for the start of a text body, and tells whether it is laid out as one text. A compressed one counts as such. */
+export async function isOneText({
+  message,
+  large,
+}: Pick<WireDelivery, 'message' | 'large'>): Promise<boolean> {
+  if (message.type !== BodyType.text) return false;
+  if (isCompressed(message)) return true;
+  const head = large ? await large.peek(TEXT_PREFIX_BYTES) : message.body;
+  try {
+    checkTextLayout(head, large?.size ?? message.bodyBytes);
+    return true;
+  } catch {
+    return false;
+  }
+}
+
+/** `size` is undefined where only the body's end tells it. */
+async function* textAsUtf8(body: AsyncIterable<Buffer>, size: number | undefined): AsyncGenerator<Buffer> {
   // Not StringDecoder, which breaks a surrogate pair when a chunk ends one byte into its second half.
   const decoder = new TextDecoder('utf-16le', { ignoreBOM: true });
+  let head = Buffer.alloc(0);
   let position = 0;
   for await (const chunk of body) {
-    yield Buffer.from(
-      decoder.decode(chunk.subarray(Math.max(TEXT_PREFIX_BYTES - position, 0)), { stream: true }),
-    );
+    const headBytes = TEXT_PREFIX_BYTES - head.length;
+    if (headBytes > 0) head = Buffer.concat([head, chunk.subarray(0, headBytes)]);
+    if (size !== undefined && headBytes > 0 && head.length === TEXT_PREFIX_BYTES) checkTextLayout(head, size);
+    yield Buffer.from(decoder.decode(chunk.subarray(headBytes), { stream: true }));
     position += chunk.length;
   }
-  if (position > 1 && (position - TEXT_PREFIX_BYTES) % 2 !== 0) {
-    throw new CodecError('MALFORMED', 'the text body ends inside a character');
-  }
+  checkTextLayout(head, position);
   yield Buffer.from(decoder.decode());
 }

@@ -9,7 +9,7 @@ import type { SendOutcome, SendTarget } from '../send/send.js';
 import { requestReply } from '../send/request-reply.js';
 import { browse } from '../receive/browse.js';
 import type { ReplyRequest } from '../send/request-reply.js';
-import type { BrowseRequest } from '../receive/browse.js';
+import type { Browsed, BrowseRequest } from '../receive/browse.js';
 
 /** All that a caller can do on the broker, under one identity and on one connection of its own. */
 export class UserClient {
@@ -31,7 +31,7 @@ export class UserClient {
 
   /** Whether closing it would cut no send, poll or stream. */
   get isIdle(): boolean {
-    return this.#calls === 0 && this.receiving.isIdle;
+    return this.#calls === 0 && this.receiving.isIdle && this.queues.isIdle;
   }
 
   send(target: SendTarget, messages: CoreMessage[]): Promise<SendOutcome> {
@@ -43,7 +43,7 @@ export class UserClient {
     return this.#track(sendRaw(this.#context, this.client, target, message, body));
   }
 
-  async browse(request: BrowseRequest): Promise<{ messages: string[]; more: boolean }> {
+  async browse(request: BrowseRequest): Promise<Browsed> {
     return this.#track(browse(this.#context, this.client, request));
   }
 
@@ -51,7 +51,7 @@ export class UserClient {
     return this.#track(requestReply(this.#context, this.client, request, message));
   }
 
-  /** The gateway's own bridge is never closed for being idle, so its hot path skips the count. */
+  /** The gateway's own client is never closed for being idle, so its hot path skips the count. */
   #track<Result>(call: Promise<Result>): Promise<Result> {
     if (this.identity === '') return call;
     this.#calls++;

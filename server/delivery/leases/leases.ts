@@ -1,91 +1,90 @@
-import { ignore } from '../../support/index.js';
-import { hasCode } from '../../client/low-level.js';
-import type { WireDelivery } from '../../client/low-level.js';
-import { WaitQueue, Watchdog } from '../../support/index.js';
+import { getHeapStatistics } from 'node:v8';
+import { CoreMessage } from '../../../codec/index.js';
+import { deadLetter, hasCode, traceSettle } from '../../client/low-level.js';
+import type { Verdict, WireDelivery } from '../../client/low-level.js';
+import { ignore, WaitQueue, Watchdog } from '../../support/index.js';
 import { DeliveryError } from '../errors.js';
-import { Lease } from './lease.js';
-import type { Holder } from './lease.js';
 import type { Observer } from '../observer.js';
+import { LeaseEndings, staleError } from './lease-endings.js';
+import type { Ending } from './lease-endings.js';
+import { Lease } from './lease.js';
+import type { LeaseTerms } from './lease.js';
 import type { Receipts } from './receipts.js';
 
-type Ending = 'acked' | 'nacked' | 'expired' | 'lost' | 'unconfirmed';
+/** About what a lease, a message and a property take on the heap. */
+const LEASE_BYTES = 1024;
+const MESSAGE_BYTES = 512;
+const PROPERTY_BYTES = 128;
+/** Leases may take this share of the heap's limit, and the messages that they keep as much again. */
+const HEAP_SHARE = 1 / 5;
 
-/** How a lease ended is remembered for at least this many later ones, to answer a stale receipt clearly. */
-const REMEMBERED_ENDINGS = 20_000;
-const COMES_AGAIN = 'The message went back to its queue and will be delivered again';
-
-const STALE: Record<Ending, () => DeliveryError> = {
-  acked: () => new DeliveryError('ALREADY_ACKED', 'The message was already acked'),
-  nacked: () => new DeliveryError('ALREADY_NACKED', `The message was already nacked. ${COMES_AGAIN}`),
-  expired: () => new DeliveryError('LEASE_EXPIRED', `The lease expired. ${COMES_AGAIN}`),
-  lost: () =>
-    new DeliveryError(
-      'LEASE_LOST',
-      `The lease was lost with the broker connection or the queue. ${COMES_AGAIN}`,
-    ),
-  unconfirmed: () =>
-    new DeliveryError(
-      'LEASE_LOST',
-      'The lease was lost before the broker confirmed its ack. The message may be delivered again',
-    ),
-};
+/** Stands in for a message that has been let go of. */
+const NOT_KEPT = new CoreMessage();
 
 /** The open leases of this replica, and the clock that ends them. */
 export class Leases {
+  /** `maxLeases`, or what the heap has room for if that is less. */
+  readonly limit: number;
   readonly #receipts: Receipts;
   readonly #observer: Observer;
+  readonly #maxKeptBytes: number;
   readonly #open = new Map<string, Lease>();
-  readonly #countByQueue = new Map<string, number>();
-  readonly #closing = new Set<Promise<void>>();
+  readonly #endings = new LeaseEndings();
   readonly #watchdog = new Watchdog();
   readonly #emptied = new WaitQueue();
-  /** How many have ended here and not yet on the broker. A repeated receipt waits for that answer. */
+  /** How many have ended here and not yet on the broker. */
   #settling = 0;
-  #endings = new Map<string, Promise<Ending>>();
-  #olderEndings = new Map<string, Promise<Ending>>();
+  /** How many are waiting out the delay of a nack. */
+  #delayed = 0;
+  #keptBytes = 0;
 
-  constructor(receipts: Receipts, observer: Observer) {
+  constructor(receipts: Receipts, observer: Observer, limits: { maxLeases: number; maxLeasedBytes: number }) {
+    const heapBytes = getHeapStatistics().heap_size_limit * HEAP_SHARE;
+    this.limit = Math.min(limits.maxLeases, Math.floor(heapBytes / LEASE_BYTES));
+    this.#maxKeptBytes = Math.min(limits.maxLeasedBytes, heapBytes);
     this.#receipts = receipts;
     this.#observer = observer;
   }
 
   get size(): number {
-    return this.#open.size;
+    return this.#open.size + this.#delayed;
   }
 
-  /** The broker identities that hold a lease. */
+  /** The broker identities that hold an open lease. */
   get identities(): Set<string> {
-    return new Set([...this.#open.values()].map(({ holder }) => holder.identity));
+    return new Set([...this.#open.values()].map(({ terms }) => terms.identity));
   }
 
-  /** Leases that are open or still settling. */
-  countOn(queue: string): number {
-    return this.#countByQueue.get(queue) ?? 0;
-  }
-
-  grant(holder: Holder, incoming: WireDelivery, leaseMs: number): Lease {
+  grant(terms: LeaseTerms, delivery: WireDelivery, leaseMs: number): Lease {
     const { leaseId, receipt } = this.#receipts.issue();
-    const lease = new Lease(leaseId, receipt, holder, incoming, leaseMs, this.#expire);
-    holder.add(lease);
+    const lease = new Lease(leaseId, receipt, terms, delivery, leaseMs, this.#expire);
     this.#open.set(leaseId, lease);
-    this.#tally(holder.queue, 1);
     this.#watchdog.watch(lease);
     return lease;
+  }
+
+  /** A reject needs the whole message, so it is kept while there is room. Call this once its JSON is written. */
+  keepMessage(lease: Lease): void {
+    const { message, bytes } = lease.delivery;
+    const keptBytes = bytes + MESSAGE_BYTES + message.properties.size * PROPERTY_BYTES;
+    if (this.#keptBytes + keptBytes <= this.#maxKeptBytes) this.#keptBytes += lease.keptBytes = keptBytes;
+    else {
+      lease.keptBytes = undefined;
+      lease.delivery.message = NOT_KEPT;
+    }
   }
 
   /** The lease, if it is still open. */
   find(leaseId: string): Lease | undefined {
     const lease = this.#open.get(leaseId);
-    if (lease?.holder.receiver.error === undefined) return lease;
-    void this.settle([lease], 'nack').catch(ignore);
+    if (lease?.delivery.consumer.error === undefined) return lease;
+    this.settle([lease], 'nack').catch(ignore);
     return undefined;
   }
 
   /** Why `find` found nothing. */
-  async whyEnded(leaseId: string): Promise<Error> {
-    const ending = await (this.#endings.get(leaseId) ?? this.#olderEndings.get(leaseId));
-    if (ending) return STALE[ending]();
-    return new DeliveryError('UNKNOWN_RECEIPT', 'No lease has this receipt: it ended long ago, or never was');
+  whyEnded(leaseId: string): Promise<Error> {
+    return this.#endings.errorFor(leaseId);
   }
 
   /** The lease now ends `leaseMs` from now. */
@@ -96,41 +95,76 @@ export class Leases {
     this.#watchdog.watch(lease);
   }
 
-  /** Ends open leases of one holder, and resolves once the broker has confirmed. */
-  settle(leases: readonly Lease[], verdict: 'ack' | 'nack', ending?: Ending): Promise<void> {
-    let done: Promise<void> = Promise.resolve();
-    for (const lease of leases) {
-      this.#open.delete(lease.id);
-      this.#watchdog.unwatch(lease);
-      // Those of one holder and one turn share a transaction, and so this promise.
-      done = lease.holder.settle(lease, verdict);
-    }
-    const ended = done
-      .then(
-        (): Ending => ending ?? (verdict === 'ack' ? 'acked' : 'nacked'),
-        (error: unknown): Ending => (hasCode(error, 'DELIVERY_LOST') ? 'lost' : 'unconfirmed'),
-      )
-      .then((outcome) => this.#ended(leases, outcome));
-    this.#remember(leases, ended);
-    const closed = leases[0]?.holder.closed;
-    if (closed) this.whileClosing(closed);
-    return ended.then((outcome) => (outcome === 'lost' ? Promise.reject(STALE.lost()) : done));
+  /** Ends open leases of one consumer, and resolves once the broker has confirmed. */
+  settle(leases: readonly Lease[], verdict: Verdict, ending?: Ending): Promise<void> {
+    // As a rule they share a transaction, and so one promise.
+    const transactions = new Set(
+      leases.map(({ terms, delivery }) => terms.consumer.settlements.settle(delivery, verdict)),
+    );
+    const done =
+      transactions.size === 1
+        ? ([...transactions][0] as Promise<void>)
+        : Promise.all(transactions).then(ignore);
+    return this.#end(leases, verdict, ending ?? (verdict === 'ack' ? 'acked' : 'nacked'), done);
   }
 
-  /** Ends the leases whose connection is gone, so that they no longer count against the limit. */
+  /** Ends open leases of one consumer now. The consumer keeps their messages for `delayMs`, and then nacks them. */
+  nackLater(leases: readonly Lease[], delayMs: number): Promise<void> {
+    const nacked = leases[0]?.terms.consumer.settlements.nackLater(
+      leases.map(({ delivery }) => delivery),
+      delayMs,
+    );
+    this.#delayed += leases.length;
+    void nacked?.then(() => (this.#delayed -= leases.length));
+    for (const { delivery } of leases) delivery.message = withoutContent(delivery.message);
+    return this.#end(leases, 'nack', 'nacked', Promise.resolve());
+  }
+
+  /** Moves the messages of one consumer to their dead-letter address. If that is refused, the leases stay. */
+  async reject(leases: readonly Lease[], reason: string | undefined): Promise<void> {
+    const [first] = leases;
+    if (first === undefined) return;
+    if (leases.some(({ keptBytes }) => keptBytes === undefined)) {
+      const why = 'the gateway did not keep its body, since leased messages had filled maxLeasedBytes';
+      throw new DeliveryError('BODY_UNAVAILABLE', `The message cannot be rejected: ${why}. Nack it`);
+    }
+    const deliveries = leases.map(({ delivery }) => delivery);
+    return this.#end(leases, 'reject', 'rejected', deadLetter(first.terms.consumer, deliveries, reason));
+  }
+
+  /** Ends leases through a transaction that acks their messages. If it fails before it has tried, they stay. */
+  ackIn(leases: readonly Lease[], transaction: Promise<void>): Promise<void> {
+    const parts = leases.map(({ terms, delivery }) =>
+      terms.consumer.settlements.ackIn([delivery], transaction),
+    );
+    return this.#end(
+      leases,
+      'ack',
+      'acked',
+      Promise.allSettled(parts).then(() => transaction),
+    );
+  }
+
+  /** Takes back messages that their caller has not acted on, without counting a delivery where that can be done. */
+  async release(leases: readonly Lease[]): Promise<void> {
+    await Promise.all(
+      leases.map((lease) => {
+        if (lease.keptBytes === undefined || lease.body === 'fetched') return this.settle([lease], 'nack');
+        this.#close(lease);
+        this.#forget([lease]);
+        lease.terms.consumer.settlements.putBack(lease.delivery);
+        return Promise.resolve();
+      }),
+    );
+  }
+
+  /** Ends the leases whose consumer is gone, so that they no longer count against the limit. */
   dropLost(): void {
     for (const id of this.#open.keys()) this.find(id);
   }
 
-  /** Notes a consumer that is closing, for `afterClosing`. */
-  whileClosing(closed: Promise<void>): void {
-    this.#closing.add(closed);
-    void closed.then(() => this.#closing.delete(closed));
-  }
-
-  /** Resolves when the consumers of finished receives are gone, and the broker no longer counts them. */
-  async afterClosing(): Promise<void> {
-    await Promise.all(this.#closing);
+  afterClosing(): Promise<void> {
+    return Promise.resolve();
   }
 
   /** Resolves when no lease is open or settling, or the time is up. */
@@ -143,31 +177,64 @@ export class Leases {
     for (const lease of this.#open.values()) lease.expire();
   }
 
-  #tally(queue: string, change: number): void {
-    const count = this.countOn(queue) + change;
-    if (count === 0) this.#countByQueue.delete(queue);
-    else this.#countByQueue.set(queue, count);
-  }
-
   readonly #expire = (lease: Lease): void => {
     this.settle([lease], 'nack', 'expired').catch(ignore);
   };
 
-  #remember(leases: readonly Lease[], ended: Promise<Ending>): void {
+  #close(lease: Lease): void {
+    this.#open.delete(lease.id);
+    this.#watchdog.unwatch(lease);
+  }
+
+  #end(leases: readonly Lease[], operation: string, success: Ending, done: Promise<void>): Promise<void> {
+    for (const lease of leases) this.#close(lease);
     this.#settling += leases.length;
-    if (this.#endings.size >= REMEMBERED_ENDINGS)
-      [this.#olderEndings, this.#endings] = [this.#endings, new Map<string, Promise<Ending>>()];
-    for (const { id } of leases) this.#endings.set(id, ended);
+    const ended = traceSettle(operation, leases[0]?.terms.queue ?? '', leases, done).then(
+      () => this.#ended(leases, success),
+      (error: unknown) => this.#ended(leases, endingOf(leases, error)),
+    );
+    this.#endings.remember(leases, ended);
+    return ended.then((ending) => (ending === 'lost' ? Promise.reject(staleError(ending)) : done));
   }
 
   #ended(leases: readonly Lease[], ending: Ending): Ending {
     this.#settling -= leases.length;
-    const [first] = leases;
-    if (first) {
-      this.#tally(first.holder.queue, -leases.length);
-      this.#observer.count(ending === 'unconfirmed' ? 'lost' : ending, first.holder.queue, leases.length);
-    }
-    if (this.#open.size + this.#settling === 0) this.#emptied.wakeAll();
+    if (ending === 'reopened') {
+      for (const lease of leases) {
+        this.#open.set(lease.id, lease);
+        lease.timeoutMs = Math.max(Math.ceil(lease.deadline - performance.now()), 1);
+        this.#watchdog.watch(lease);
+      }
+    } else this.#forget(leases, ending === 'unconfirmed' ? 'lost' : ending);
     return ending;
   }
+
+  #forget(leases: readonly Lease[], event?: Exclude<Ending, 'reopened' | 'unconfirmed'>): void {
+    let count = 0;
+    for (const [index, { terms, keptBytes }] of leases.entries()) {
+      this.#keptBytes -= keptBytes ?? 0;
+      count++;
+      if (leases[index + 1]?.terms === terms) continue;
+      if (event) this.#observer.count(event, terms.queue, count);
+      terms.onEnded?.(count);
+      count = 0;
+    }
+    if (this.#open.size + this.#settling === 0) this.#emptied.wakeAll();
+  }
+}
+
+function endingOf(leases: readonly Lease[], error: unknown): Ending {
+  if (leases.some(({ delivery }) => delivery.state === 'handed out')) {
+    if (leases.every(({ delivery }) => delivery.state === 'handed out')) return 'reopened';
+    // One of several consumers has gone. The messages of the others must not be left with no lease.
+    for (const { terms, delivery } of leases)
+      terms.consumer.settlements.settle(delivery, 'nack').catch(ignore);
+  }
+  if (hasCode(error, 'DUPLICATE_ID_REJECTED')) return 'nacked';
+  return hasCode(error, 'OUTCOME_UNKNOWN') ? 'unconfirmed' : 'lost';
+}
+
+/** The consumer needs only the priority of a message that it nacks. */
+function withoutContent({ priority }: CoreMessage): CoreMessage {
+  return Object.assign(new CoreMessage(), { priority });
 }

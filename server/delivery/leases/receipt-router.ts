@@ -1,7 +1,8 @@
 import { quote } from '../../../schemas/json/errors.js';
 import { DeliveryError } from '../errors.js';
-import type { Forwarder, OpenedBody, SettleAction } from './forwarding.js';
-import type { Holder, Lease } from './lease.js';
+import type { SharedConsumer } from '../../client/low-level.js';
+import type { OpenedBody, Replicas, SettleAction } from './replicas.js';
+import type { Lease } from './lease.js';
 import { openLeasedBody } from './leased-body.js';
 import type { Leases } from './leases.js';
 import type { Caller } from '../options.js';
@@ -18,16 +19,16 @@ interface Group<Item> {
   items: Item[];
 }
 
-/** Turns receipts into acks, nacks, extensions and bodies, here or at the replica that holds the lease. */
+/** Turns receipts into acks, nacks, rejects, extensions and bodies, here or at the replica that holds the lease. */
 export class ReceiptRouter {
   readonly #receipts: Receipts;
   readonly #leases: Leases;
-  readonly #forwarder: Forwarder;
+  readonly #replicas: Replicas;
 
-  constructor(receipts: Receipts, leases: Leases, forwarder: Forwarder) {
+  constructor(receipts: Receipts, leases: Leases, replicas: Replicas) {
+    this.#replicas = replicas;
     this.#receipts = receipts;
     this.#leases = leases;
-    this.#forwarder = forwarder;
   }
 
   /** Resolves to the receipts that failed, in order. One that fails does not affect the others. */
@@ -38,7 +39,7 @@ export class ReceiptRouter {
       (error: unknown): void => {
         for (const index of indexes) failures.push({ index, error: error as Error });
       };
-    const local = new Map<Holder, Group<Lease>>();
+    const local = new Map<SharedConsumer, Group<Lease>>();
     const remote = new Map<string, Group<string>>();
     const ended: [index: number, leaseId: string][] = [];
     const taken = new Set<Lease>();
@@ -55,7 +56,7 @@ export class ReceiptRouter {
         else if (request.action === 'extend') this.#leases.extend(lease, request.leaseMs);
         else {
           taken.add(lease);
-          addTo(local, lease.holder, index, lease);
+          addTo(local, lease.terms.consumer, index, lease);
         }
       } catch (error) {
         fail([index])(error);
@@ -65,25 +66,63 @@ export class ReceiptRouter {
     const work: Promise<void>[] = [];
     if (request.action !== 'extend') {
       for (const { indexes, items } of local.values())
-        work.push(this.#leases.settle(items, request.action).catch(fail(indexes)));
+        work.push(this.#end(items, request).catch(fail(indexes)));
     }
     for (const [index, leaseId] of ended) work.push(this.#leases.whyEnded(leaseId).then(fail([index])));
     for (const [url, { indexes, items }] of remote) {
       const onAnswer = (errors: (Error | undefined)[]): void => {
         for (const [place, index] of indexes.entries()) if (errors[place]) fail([index])(errors[place]);
       };
-      work.push(this.#forwarder.settle(url, request, items, caller).then(onAnswer, fail(indexes)));
+      work.push(this.#replicas.settle(url, request, items, caller).then(onAnswer, fail(indexes)));
     }
     await Promise.all(work);
     return failures.sort((a, b) => a.index - b.index);
   }
 
+  /**
+   * For work that needs all of the receipts or none. Gives their open leases, or the replica that has them all,
+   * or the receipts that are no good.
+   */
+  findAll(receipts: readonly string[], caller: Caller): Lease[] | { url: string } | Promise<SettleFailure[]> {
+    const leases = new Set<Lease>();
+    const urls = new Set<string>();
+    const failures: Promise<SettleFailure>[] = [];
+    for (const [index, receipt] of receipts.entries()) {
+      try {
+        const owner = this.#ownerOf(receipt, caller);
+        if (owner.kind === 'replica') {
+          urls.add(owner.url);
+          continue;
+        }
+        const lease = this.#find(owner.leaseId, caller);
+        if (lease) leases.add(lease);
+        else failures.push(this.#leases.whyEnded(owner.leaseId).then((error) => ({ index, error })));
+      } catch (error) {
+        failures.push(Promise.resolve({ index, error: error as Error }));
+      }
+    }
+    if (failures.length > 0) return Promise.all(failures);
+    const [url] = urls;
+    if (url === undefined) return [...leases];
+    if (urls.size === 1 && leases.size === 0) return { url };
+    throw new DeliveryError(
+      'MIXED_RECEIPTS',
+      'Nothing was done: one transaction cannot take receipts that different replicas gave out. Those of one receive always go together',
+    );
+  }
+
   async openBody(receipt: string, caller: Caller): Promise<OpenedBody> {
     const owner = this.#ownerOf(receipt, caller);
-    if (owner.kind === 'replica') return this.#forwarder.openBody(owner.url, receipt, caller);
+    if (owner.kind === 'replica') return this.#replicas.openBody(owner.url, receipt, caller);
     const lease = this.#find(owner.leaseId, caller);
     if (lease === undefined) throw await this.#leases.whyEnded(owner.leaseId);
     return openLeasedBody(this.#leases, lease);
+  }
+
+  #end(leases: readonly Lease[], request: Exclude<SettleAction, { action: 'extend' }>): Promise<void> {
+    if (request.action === 'reject') return this.#leases.reject(leases, request.reason);
+    if (request.action === 'nack' && request.delayMs) return this.#leases.nackLater(leases, request.delayMs);
+    return this.#leases.settle(leases, request.action);
   }
 
   #ownerOf(receipt: string, { isForwarded }: Caller): ReceiptOwner {
@@ -98,7 +137,7 @@ export class ReceiptRouter {
   #find(leaseId: string, caller: Caller): Lease | undefined {
     const lease = this.#leases.find(leaseId);
     if (lease === undefined) return undefined;
-    const { identity, queue } = lease.holder;
+    const { identity, queue } = lease.terms;
     if (identity === caller.identity && caller.mayReceive(queue)) return lease;
     throw new DeliveryError(
       'FORBIDDEN',

@@ -1,4 +1,6 @@
-import { browsedSchema, receivedSchema } from '../../../schemas/api/responses.js';
+import { browsedSchema, receivedSchema, receiveSchemas } from '../../../schemas/api/receive.js';
+import { jsonString } from '../../../schemas/json/json.js';
+import type { Received } from '../../delivery/index.js';
 import { sendEvents } from '../event-stream.js';
 import type { Gateway } from '../gateway.js';
 import { hangUpSignal, messagesJson } from '../output.js';
@@ -8,7 +10,7 @@ const RECEIVING = { tag: 'Receiving', rights: 'receive' } as const;
 const REFUSALS = [404, 409, 429];
 
 export function routes(gateway: Gateway): Route[] {
-  const { forms } = gateway;
+  const forms = receiveSchemas(gateway.settings);
   return [
     route({
       ...RECEIVING,
@@ -26,12 +28,12 @@ export function routes(gateway: Gateway): Route[] {
       },
       problems: REFUSALS,
       async handle({ user, params, body, reply }) {
-        const messages = await user.receiving.receive({
+        const received = await user.receiving.receive({
           ...body,
           queue: params.name,
           signal: hangUpSignal(reply),
         });
-        return messagesJson(gateway, reply, `{"messages":[${messages.join(',')}]}`);
+        return messagesJson(gateway, reply, `{${membersOf(received)}}`);
       },
     }),
     route({
@@ -41,7 +43,7 @@ export function routes(gateway: Gateway): Route[] {
       operationId: 'stream',
       summary: 'Receive as Server-Sent Events',
       description:
-        "Each event's data is a ReceivedMessage. An event named `problem` holds a Problem, and ends the stream.",
+        "Each event's data is a ReceivedMessage. An event named `warning` holds a `warning`. One named `problem` holds a Problem, and ends the stream.",
       consumes: true,
       query: forms.stream,
       responses: { 200: { description: 'The open stream.', content: { 'text/event-stream': TEXT } } },
@@ -50,7 +52,7 @@ export function routes(gateway: Gateway): Route[] {
         sendEvents(
           gateway,
           reply,
-          user.receiving.stream({ ...query, queue: params.name, signal: hangUpSignal(reply) }),
+          onlyMessages(user.receiving.stream({ ...query, queue: params.name, signal: hangUpSignal(reply) })),
         ),
     }),
     route({
@@ -68,13 +70,20 @@ export function routes(gateway: Gateway): Route[] {
       },
       problems: REFUSALS,
       async handle({ user, params, query, reply }) {
-        const { messages, more } = await user.browse({
-          ...query,
-          queue: params.name,
-          signal: hangUpSignal(reply),
-        });
-        return messagesJson(gateway, reply, `{"messages":[${messages.join(',')}],"more":${String(more)}}`);
+        const browsed =
+          query.state === 'scheduled'
+            ? await user.queues.browseScheduled(params.name, query)
+            : await user.browse({ ...query, queue: params.name, signal: hangUpSignal(reply) });
+        return messagesJson(gateway, reply, `{${membersOf(browsed)},"more":${String(browsed.more)}}`);
       },
     }),
   ];
+}
+
+function membersOf({ messages, warning }: Received): string {
+  return `"messages":[${messages.join(',')}]${warning === undefined ? '' : `,"warning":${jsonString(warning)}`}`;
+}
+
+async function* onlyMessages(batches: AsyncGenerator<Received, void>): AsyncGenerator<string[], void> {
+  for await (const { messages } of batches) yield messages;
 }

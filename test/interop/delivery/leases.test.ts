@@ -120,7 +120,8 @@ test('a receive takes exactly max, in order and uncounted, however the sizes cha
     sizes.map((_, index) => [index, 1]),
   );
   assert.equal(await ack(...got), []);
-  assert.equal(await describe(queue).then((info) => [info.messageCount, info.consumerCount]), [0, 0]);
+  assert.is((await describe(queue)).messageCount, 0);
+  await until(async () => (await describe(queue)).consumerCount === 0, 'the consumer to stop lingering');
 });
 
 test('a lease holds nothing beyond its own messages', async () => {
@@ -165,7 +166,7 @@ test('a receive that waits behind a group or an exclusive lease is served when t
     await client.sendBatch(queue, ['a', 'b'], { groupId: exclusive ? undefined : 'g' });
     const first = await receive(queue);
     const waiting = receive(queue, { autoAck: true, waitMs: Infinity });
-    await until(async () => (await client.queryQueue(queue)).consumerCount === 2, 'the poll');
+    assert.equal(await receive(queue), []);
     await ack(...first);
     assert.equal(bodies(await within(waiting, 'the next message', 10_000)), ['b']);
   }
@@ -275,7 +276,7 @@ test('a break loses the lease and not the message, and a long poll carries on ac
   const queue = await filled(['a']);
   const leased = await behind.receive(queue);
   const poll = behind.receive(queue, { autoAck: true, ...WAIT });
-  await until(async () => (await client.queryQueue(queue)).consumerCount === 2, 'the poll');
+  assert.equal(await behind.receive(queue), []);
   proxy.cut();
   assert.equal(seen(await poll), ['a#2']);
   assert.equal(await behind.ack(...leased), [[0, 'LEASE_LOST']]);

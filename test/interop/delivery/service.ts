@@ -40,7 +40,7 @@ export async function startHub(broker, settings = {}) {
     receive: async (queue, options = {}) =>
       (
         await receiving.receive({ queue, max: 1, waitMs: 0, leaseMs: 120_000, autoAck: false, ...options })
-      ).map((json) => JSON.parse(json)),
+      ).messages.map((json) => JSON.parse(json)),
     ack: (...messages) => settle({ action: 'ack' }, messages),
     nack: (...messages) => settle({ action: 'nack' }, messages),
     extend: (leaseMs, ...messages) => settle({ action: 'extend', leaseMs }, messages),

@@ -1,24 +1,15 @@
-import type { Readable } from 'node:stream';
 import type { Agent, Dispatcher } from 'undici';
 import { z } from 'zod';
-import { CorewireError, errorMessage } from '../../../codec/index.js';
-import { DeliveryError } from '../errors.js';
-import type { Caller } from '../options.js';
-
-/** Marks a request from another replica. */
-export const FORWARDED_HEADER = 'corewire-forwarded';
-
-export type SettleAction = { action: 'ack' | 'nack' } | { action: 'extend'; leaseMs: number };
-
-export interface OpenedBody {
-  headers: Record<string, string>;
-  stream: Readable;
-}
+import { CorewireError, errorMessage } from '../../codec/index.js';
+import { DeliveryError, FORWARDED_HEADER } from '../delivery/index.js';
+import type { Caller, OpenedBody, Replicas, SettleAction, SettleFailure } from '../delivery/index.js';
 
 /** Replicas come and go, and would otherwise be held to the 72 s that Fastify offers. */
 const IDLE_SOCKET_MS = 4000;
+/** The owner of a lease may itself wait for the broker before it answers. */
+const MARGIN_MS = 2000;
 const MAX_ANSWER_BYTES = 4 * 1024 * 1024;
-const BODY_HEADERS = /^(?:content-type|traceparent|tracestate|ce-.+)$/;
+const BODY_HEADERS = /^(?:content-type|content-length|traceparent|tracestate|ce-.+)$/;
 
 const failureSchema = z.object({ code: z.string(), detail: z.string() });
 const problemSchema = failureSchema.extend({
@@ -26,34 +17,38 @@ const problemSchema = failureSchema.extend({
 });
 
 /** Passes receipts on to the replica that holds their leases. It follows no redirect. */
-export class Forwarder {
+export class Forwarder implements Replicas {
   readonly #timeoutMs: number;
   #agent: Agent | undefined;
 
-  constructor(timeoutMs: number) {
-    this.#timeoutMs = timeoutMs;
+  constructor(brokerTimeoutMs: number) {
+    this.#timeoutMs = brokerTimeoutMs + MARGIN_MS;
   }
 
-  /** An error for each receipt that failed, at its index. */
   async settle(
     url: string,
     { action, ...terms }: SettleAction,
     receipts: string[],
     caller: Caller,
   ): Promise<(Error | undefined)[]> {
-    const response = await this.#request(
-      `${url}/v1/${action}`,
-      caller,
-      JSON.stringify({ receipts, ...terms }),
-    );
-    if (response.statusCode < 300) {
-      await response.body.dump();
-      return [];
-    }
+    const outcome = await this.post(url, action, JSON.stringify({ receipts, ...terms }), caller);
+    if (typeof outcome === 'string') return [];
+    const errors = new Map(outcome.map(({ index, error }) => [index, error]));
+    return receipts.map((_, index) => errors.get(index));
+  }
+
+  /** Gives the text of a successful answer, or the receipts that failed. */
+  async post(
+    url: string,
+    action: SettleAction['action'],
+    body: string,
+    caller: Caller,
+  ): Promise<string | SettleFailure[]> {
+    const response = await this.#request(`${url}/v1/${action}`, caller, body);
+    if (response.statusCode < 300) return readText(response);
     const problem = await readProblem(response);
     if (problem.failures === undefined) throw errorOf(problem, response);
-    const failures = new Map(problem.failures.map((failure) => [failure.index, errorOf(failure, response)]));
-    return receipts.map((_, index) => failures.get(index));
+    return problem.failures.map((failure) => ({ index: failure.index, error: errorOf(failure, response) }));
   }
 
   async openBody(url: string, receipt: string, caller: Caller): Promise<OpenedBody> {
@@ -89,20 +84,26 @@ export class Forwarder {
   }
 }
 
-async function readProblem({
-  body,
-  statusCode,
-}: Dispatcher.ResponseData): Promise<z.infer<typeof problemSchema>> {
+async function readText({ body }: Dispatcher.ResponseData): Promise<string> {
+  const chunks: Buffer[] = [];
+  let size = 0;
   try {
-    const chunks: Buffer[] = [];
-    let size = 0;
     for await (const chunk of body as AsyncIterable<Buffer>) {
-      if ((size += chunk.length) > MAX_ANSWER_BYTES) break;
+      if ((size += chunk.length) > MAX_ANSWER_BYTES) throw new RangeError('its answer is too long');
       chunks.push(chunk);
     }
-    return problemSchema.parse(JSON.parse(Buffer.concat(chunks).toString()));
+  } catch (cause) {
+    throw unreachable(errorMessage(cause));
+  }
+  return Buffer.concat(chunks).toString();
+}
+
+async function readProblem(response: Dispatcher.ResponseData): Promise<z.infer<typeof problemSchema>> {
+  const text = await readText(response);
+  try {
+    return problemSchema.parse(JSON.parse(text));
   } catch {
-    throw unreachable(`it answered ${statusCode} with no problem document`);
+    throw unreachable(`it answered ${response.statusCode} with no problem document`);
   }
 }
 

@@ -1,0 +1,107 @@
+import { Header } from '../../../codec/index.js';
+import type { CoreMessage } from '../../../codec/index.js';
+import { addressSettingsOf } from '../admin/address-settings.js';
+import { isAccepting, routeTo } from '../admin/destination-route.js';
+import type { Route } from '../admin/destination-route.js';
+import { destinationOf } from '../admin/destination.js';
+import { filterLiteral } from '../admin/filters.js';
+import { createQueue, queryAddress, queryQueue } from '../admin/queues.js';
+import type { QueueInfo } from '../admin/queues.js';
+import type { ConnectionState } from '../connection/connection-state.js';
+import { ClientError } from '../errors.js';
+import { ackWithSends } from './ack-with-sends.js';
+import type { QueueTraits } from './attachment.js';
+import type { WireDelivery } from './broker-consumer.js';
+import type { SharedConsumer } from './shared-consumer.js';
+
+/** The property in which a rejected message carries its caller's reason. */
+const REASON = 'corewireRejectReason';
+const MAX_REASON_LENGTH = 1024;
+const ORIGINAL_ADDRESS = '_AMQ_ORIG_ADDRESS';
+const ORIGINAL_QUEUE = '_AMQ_ORIG_QUEUE';
+const ORIGINAL_ID = '_AMQ_ORIG_MESSAGE_ID';
+const ORIGINAL_ROUTING_TYPE = '_AMQ_ORIG_ROUTING_TYPE';
+/** How many of a dead-letter address's queues are asked whether they would take the message. */
+const MAX_QUEUES_EXAMINED = 100;
+
+/**
+ * Moves messages of one consumer to their dead-letter address. Core has no such request, so this acks them and
+ * sends copies in one transaction. If it is refused, the messages can still be settled.
+ */
+export async function deadLetter(
+  consumer: SharedConsumer,
+  deliveries: readonly WireDelivery[],
+  reason: string | undefined,
+): Promise<void> {
+  const { state, settlements } = consumer;
+  settlements.check(deliveries);
+  const queue = consumer.traits as QueueTraits;
+  const copies = deliveries.map((delivery) => ({
+    source: unreadBodyOf(delivery),
+    message: marked(delivery, queue, reason),
+  }));
+  const move = async (): Promise<void> => {
+    const route = await deadLetterRoute(state, queue);
+    await ackWithSends(
+      state,
+      deliveries,
+      copies.map((copy) => ({ ...copy, route })),
+    );
+  };
+  await settlements.ackIn(deliveries, move());
+}
+
+/** The broker sends a large body once, and one that has been assembled is in its message. */
+function unreadBodyOf({ large, message }: WireDelivery): AsyncIterable<Buffer> | undefined {
+  if (large === undefined || message.bodyBytes > 0) return undefined;
+  if (!large.readableDidRead && !large.destroyed) return large;
+  throw new ClientError(
+    'BODY_UNAVAILABLE',
+    'The body has been streamed and was not kept, so the message cannot be rejected: nack it, and reject it unread',
+  );
+}
+
+function marked({ id, message }: WireDelivery, queue: QueueTraits, reason: string | undefined): CoreMessage {
+  const copy = message.clone();
+  const { properties } = copy;
+  const routingType = properties.get(Header.routingType);
+  properties.set(ORIGINAL_ADDRESS, message.address ?? queue.address).set(ORIGINAL_QUEUE, queue.name);
+  properties.set(ORIGINAL_ID, BigInt(id), 'long');
+  if (typeof routingType === 'number') properties.set(ORIGINAL_ROUTING_TYPE, routingType, 'byte');
+  // The dead-letter address would drop the second message that dies under one key.
+  properties.delete(Header.duplicateId);
+  if (reason === undefined) properties.delete(REASON);
+  else properties.set(REASON, reason.slice(0, MAX_REASON_LENGTH));
+  copy.expiration = 0;
+  return copy;
+}
+
+async function deadLetterRoute(state: ConnectionState, queue: QueueTraits): Promise<Route> {
+  const { session } = state;
+  const settings = await addressSettingsOf(state, queue.address);
+  const address = settings.deadLetterAddress;
+  const refuse = (why: string): ClientError =>
+    new ClientError(
+      'NO_DEAD_LETTER_ADDRESS',
+      `Nothing was rejected: the queue ${JSON.stringify(queue.name)} ${why}`,
+    );
+  if (address === undefined) throw refuse('has no dead-letter address');
+  const ownFilter = `${ORIGINAL_ADDRESS} = ${filterLiteral(queue.address)}`;
+  const takesIt = (candidate: QueueInfo | undefined): candidate is QueueInfo =>
+    candidate?.address === address &&
+    isAccepting(candidate) &&
+    [undefined, ownFilter, `${ORIGINAL_QUEUE} = ${filterLiteral(queue.name)}`].includes(candidate.filter);
+  let names: string[];
+  if (settings.autoCreateDeadLetterResources) {
+    const name = settings.deadLetterQueuePrefix + queue.address + settings.deadLetterQueueSuffix;
+    if ((await queryQueue(session, name)) === undefined)
+      await createQueue(session, name, { address, routing: 'multicast', filter: ownFilter }, 'automatic');
+    names = [name];
+  } else names = (await queryAddress(session, address)).queueNames.slice(0, MAX_QUEUES_EXAMINED);
+  const witness = (await Promise.all(names.map((name) => queryQueue(session, name)))).find(takesIt);
+  if (witness === undefined)
+    throw refuse(`has the dead-letter address ${JSON.stringify(address)}, where no queue is sure to take it`);
+  // Like the broker's own dead letters, a message for a temporary destination goes without a routing type,
+  // and so reaches anycast and multicast queues alike.
+  return { ...routeTo({ ...destinationOf(address, witness.routing), temporary: true }), witness };
+}

@@ -1,0 +1,229 @@
+import { Header } from '../../../codec/index.js';
+import type { Int64 } from '../../../codec/index.js';
+import { ClientError } from '../errors.js';
+import type { BrokerConsumer, WireDelivery } from './broker-consumer.js';
+
+/** A batch ends at `max` messages, or with the message that crosses `maxBytes`. */
+export interface BatchLimits {
+  readonly max: number;
+  readonly maxBytes: number;
+}
+
+/** How much of a batch the buffer could give now. */
+export interface Readiness {
+  count: number;
+  bytes: number;
+  isFull: boolean;
+}
+
+interface Returning {
+  readonly delivery: WireDelivery;
+  readonly priority: number;
+  /** When the broker confirmed the nack. */
+  since: number;
+}
+
+/** The group of every message of an exclusive queue, and what holds up messages that have no group. */
+const WHOLE_QUEUE = '';
+
+/**
+ * The messages that a consumer has and no caller does.
+ *
+ * With `keepsOrder` they go out by priority, and a group is held back while a caller has one of its messages
+ * or while a nacked one is on its way back. Otherwise they go out as they came.
+ */
+export class DeliveryBuffer {
+  bytes = 0;
+  /** Makes the queue one group. */
+  isExclusive = false;
+  /** How many messages in a row have come for groups that are held back. */
+  heldBackRun = 0;
+  readonly #keepsOrder: boolean;
+  #deliveries: WireDelivery[] = [];
+  /** For each group that is held back, how many of its messages are out. */
+  readonly #holds = new Map<string, number>();
+  readonly #returning = new Map<Int64, Returning>();
+  /** Whatever arrives now was chosen by the broker after this time. */
+  #syncedAt = 0;
+  #lastSequence = 0;
+  #earliestExpiration = Infinity;
+
+  constructor(keepsOrder: boolean) {
+    this.#keepsOrder = keepsOrder;
+  }
+
+  get size(): number {
+    return this.#deliveries.length;
+  }
+
+  /** Whether a group waits to learn if a nacked message is coming again. */
+  get awaitsReturn(): boolean {
+    return this.#returning.size > 0;
+  }
+
+  /** Whether no message that arrived now could go out. */
+  get isShut(): boolean {
+    return this.isExclusive && this.#holds.has(WHOLE_QUEUE);
+  }
+
+  add(delivery: WireDelivery): void {
+    delivery.sequence = ++this.#lastSequence;
+    if (this.#keepsOrder) {
+      const group = delivery.message.properties.get(Header.groupId) ?? undefined;
+      if (group !== undefined) {
+        delivery.group = `group ${String(group)}`;
+        delivery.consumer.hasGroups = true;
+      }
+      if (this.#returning.size > 0) this.#noteArrival(delivery);
+      this.heldBackRun = this.#isFree(delivery) ? 0 : this.heldBackRun + 1;
+    }
+    this.#insert(delivery);
+  }
+
+  readiness({ max, maxBytes }: BatchLimits): Readiness {
+    this.#dropExpired();
+    let [count, bytes] = [0, 0];
+    for (const delivery of this.#deliveries) {
+      if (delivery.state === 'assembling') break;
+      if (!this.#isFree(delivery)) continue;
+      bytes += delivery.bytes;
+      if (++count >= max || bytes >= maxBytes) return { count, bytes, isFull: true };
+    }
+    return { count, bytes, isFull: false };
+  }
+
+  /** Takes the first `count` messages that `readiness` has just counted, and holds their groups. */
+  take(count: number): WireDelivery[] {
+    let taken: WireDelivery[] = [];
+    if (this.#holds.size > 0) {
+      this.#deliveries = this.#deliveries.filter(
+        (delivery) => !(taken.length < count && this.#isFree(delivery) && taken.push(delivery) > 0),
+      );
+    } else if (count === 1) taken = [this.#deliveries.shift() as WireDelivery];
+    else taken = this.#deliveries.splice(0, count);
+    for (const delivery of taken) {
+      this.bytes -= delivery.bytes;
+      this.#hold(this.#groupOf(delivery), 1);
+    }
+    return taken;
+  }
+
+  /** A message that was taken is no longer out. */
+  settled(delivery: WireDelivery): void {
+    this.#hold(this.#groupOf(delivery), -1);
+  }
+
+  /** Takes back a message that was taken, at its old place. */
+  putBack(delivery: WireDelivery): void {
+    this.settled(delivery);
+    this.#insert(delivery);
+  }
+
+  /**
+   * Holds back the followers of a message that is about to be nacked. `withoutGroup` says whether to do so for
+   * a message that has no group, whose followers are all others that have none.
+   */
+  expectReturn(delivery: WireDelivery, withoutGroup: boolean): void {
+    const group = this.#groupOf(delivery);
+    if (!this.#keepsOrder || (group === undefined && !withoutGroup)) return;
+    this.#returning.set(delivery.id, { delivery, priority: delivery.message.priority, since: Infinity });
+    this.#hold(group ?? WHOLE_QUEUE, 1);
+  }
+
+  /** From `now` on the broker has the message again, unless its rules have sent it elsewhere. */
+  nackConfirmed(delivery: WireDelivery, now: number): void {
+    const returning = this.#returning.get(delivery.id);
+    if (returning?.delivery === delivery) returning.since = now;
+  }
+
+  /** A marker that was asked for at `askedAt` has come. With `isDrained`, nothing else was ready. */
+  synced(askedAt: number, isDrained: boolean): void {
+    this.#syncedAt = askedAt;
+    if (isDrained) this.#stopExpecting(({ since }) => since < askedAt);
+  }
+
+  /** Forgets the messages of a consumer that has closed, which the broker has back in their order. */
+  drop(consumer: BrokerConsumer): void {
+    this.#remove((delivery) => delivery.consumer === consumer);
+    if (this.size === 0) this.#stopExpecting(({ since }) => since < Infinity);
+  }
+
+  #groupOf({ group }: WireDelivery): string | undefined {
+    return this.isExclusive ? WHOLE_QUEUE : group;
+  }
+
+  #isFree(delivery: WireDelivery): boolean {
+    return this.#holds.size === 0 || !this.#holds.has(this.#groupOf(delivery) ?? WHOLE_QUEUE);
+  }
+
+  #hold(group: string | undefined, change: number): void {
+    if (group === undefined) return;
+    const holds = (this.#holds.get(group) ?? 0) + change;
+    if (holds === 0) this.#holds.delete(group);
+    else this.#holds.set(group, holds);
+  }
+
+  #insert(delivery: WireDelivery): void {
+    const deliveries = this.#deliveries;
+    const last = deliveries.at(-1);
+    if (!this.#keepsOrder || last === undefined || !precedes(delivery, last)) deliveries.push(delivery);
+    else {
+      const place = deliveries.findIndex((other) => precedes(delivery, other));
+      deliveries.splice(place, 0, delivery);
+    }
+    this.bytes += delivery.bytes;
+    const { expiration } = delivery.message;
+    if (expiration !== 0 && expiration < this.#earliestExpiration)
+      this.#earliestExpiration = Number(expiration);
+  }
+
+  /** A nacked message is back at the head of its queue, so a later one shows that it is dead, delayed or taken. */
+  #noteArrival(arrival: WireDelivery): void {
+    const returned = this.#returning.get(arrival.id);
+    if (returned) {
+      arrival.sequence = returned.delivery.sequence;
+      this.#forget(returned);
+      return;
+    }
+    this.#stopExpecting(
+      ({ delivery, priority, since }) =>
+        since < this.#syncedAt && arrival.id > delivery.id && arrival.message.priority <= priority,
+    );
+  }
+
+  #stopExpecting(isNotComing: (returning: Returning) => boolean): void {
+    for (const returning of this.#returning.values()) if (isNotComing(returning)) this.#forget(returning);
+  }
+
+  #forget({ delivery }: Returning): void {
+    this.#returning.delete(delivery.id);
+    this.#hold(this.#groupOf(delivery) ?? WHOLE_QUEUE, -1);
+  }
+
+  /** A message may expire while it waits here. The broker then moves it to its expiry address. */
+  #dropExpired(): void {
+    if (this.#earliestExpiration === Infinity) return;
+    const now = Date.now();
+    if (this.#earliestExpiration > now) return;
+    this.#earliestExpiration = Infinity;
+    this.#remove((delivery) => {
+      const expiration = Number(delivery.message.expiration) || Infinity;
+      if (expiration > now || delivery.state === 'assembling') {
+        this.#earliestExpiration = Math.min(this.#earliestExpiration, expiration);
+        return false;
+      }
+      delivery.large?.discard(new ClientError('DELIVERY_LOST', 'The message expired'));
+      delivery.consumer.expire(delivery);
+      return true;
+    });
+  }
+
+  #remove(goes: (delivery: WireDelivery) => boolean): void {
+    this.#deliveries = this.#deliveries.filter((delivery) => !goes(delivery));
+    this.bytes = this.#deliveries.reduce((sum, { bytes }) => sum + bytes, 0);
+  }
+}
+
+function precedes(one: WireDelivery, other: WireDelivery): boolean {
+  return (other.message.priority - one.message.priority || one.sequence - other.sequence) < 0;
+}

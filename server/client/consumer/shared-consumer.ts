@@ -1,0 +1,382 @@
+import { Alarm, ignore, throwIfAborted } from '../../support/index.js';
+import type { ByteBudget } from '../../support/index.js';
+import type { ConnectionState } from '../connection/connection-state.js';
+import { ClientError } from '../errors.js';
+import type { Attachment, QueueTraits } from './attachment.js';
+import { Attachments } from './attachments.js';
+import type { AttachmentTarget } from './attachments.js';
+import type { WireDelivery } from './broker-consumer.js';
+import type { ConsumerSession } from './consumer-session.js';
+import { COME_BACK_MS } from './credit-policy.js';
+import type { CreditPolicy } from './credit-policy.js';
+import { DeliveryBuffer } from './delivery-buffer.js';
+import type { BatchLimits, Readiness } from './delivery-buffer.js';
+import { MAX_PAGING_GRACE_MS, PagingGrace } from './paging-grace.js';
+import { PendingReceives } from './pending-receives.js';
+import type { PendingReceive, ReceiveTerms } from './pending-receives.js';
+import { noAnswerError } from './prefetch-buffer.js';
+import { assemble, bodySizeOf } from './received-body.js';
+import { Settlements } from './settlements.js';
+
+export interface SharedConsumerOptions extends AttachmentTarget {
+  credits: CreditPolicy;
+  /**
+   * Set for a consumer with many callers, which then gives a group to one receive at a time. It is the most
+   * messages to hold back while it looks for those of other groups.
+   */
+  maxHeldBack?: number | undefined;
+  /** How long it stays open with no caller waiting and no message out. Infinity is until `close`. */
+  lingerMs: number;
+  /** Large bodies take turns in it as they are read into memory. */
+  assembling?: ByteBudget | undefined;
+  onClose?: (() => void) | undefined;
+}
+
+const ONE: BatchLimits = { max: 1, maxBytes: Infinity };
+const NOTHING: Readiness = { count: 0, bytes: 0, isFull: false };
+const MAX_HELD_BACK_BYTES = 16 * 1024 * 1024;
+/** Past this many messages in a row for busy groups, it asks for more at a time to get past them. */
+const SHORT_RUN = 8;
+
+/**
+ * Consumes one queue on one connection for any number of callers. Every event leads to `#advance`, which serves
+ * the callers that can be served, and then asks the broker for what the others lack.
+ */
+export class SharedConsumer {
+  readonly state: ConnectionState;
+  readonly options: SharedConsumerOptions;
+  readonly settlements: Settlements;
+  readonly #attachments: Attachments;
+  readonly #buffer: DeliveryBuffer;
+  readonly #pending = new PendingReceives(() => this.#schedule());
+  readonly #pagingGrace: PagingGrace;
+  readonly #alarm = new Alarm(() => this.#advance());
+  readonly #closing = new AbortController();
+  /** Orders receives, nacks and markers. */
+  #clock = 0;
+  /** When the marker was asked for that has just shown the queue to have no more, or 0. */
+  #drainedAt = 0;
+  /** When credits were found to be worth more messages than meant, until a marker shows how many came. */
+  #overshotAt: number | undefined;
+  #mayHaveSurplus = false;
+  #assembling = 0;
+  #progress = { bytes: 0, at: Infinity };
+  #idleSince: number | undefined;
+  #isScheduled = false;
+  #closed: Promise<void> | undefined;
+
+  constructor(state: ConnectionState, session: ConsumerSession, options: SharedConsumerOptions) {
+    this.state = state;
+    this.options = options;
+    const buffer = (this.#buffer = new DeliveryBuffer(options.maxHeldBack !== undefined));
+    this.#pagingGrace = new PagingGrace(state, session, options.queue, options.filter !== undefined);
+    this.#attachments = new Attachments(state, session, options, {
+      onDelivery: (delivery) => this.#arrived(delivery),
+      onSynced: (askedAt, isDrained) => this.#synced(askedAt, isDrained),
+      onBodyEnd: () => this.#schedule(),
+      onGone: (consumer) => buffer.drop(consumer),
+      onRefused: (error, mayCreate) => {
+        this.#pending.failAll(error, ({ create }) => !(mayCreate && create));
+        return this.#pending.size > 0;
+      },
+      onChange: () => this.#schedule(),
+      commit: (attachment, verdict, deliveries) => this.settlements.commit(attachment, verdict, deliveries),
+    });
+    this.settlements = new Settlements({
+      session,
+      buffer,
+      attachments: this.#attachments,
+      credits: options.credits,
+      tick: () => ++this.#clock,
+      onChange: () => this.#schedule(),
+    });
+  }
+
+  /** Known once a receive has been answered. */
+  get traits(): QueueTraits | undefined {
+    return this.#attachments.traits;
+  }
+
+  /** Whether no caller waits or has a message. */
+  get isIdle(): boolean {
+    return this.#pending.size === 0 && this.settlements.handedOut === 0;
+  }
+
+  /** Resolves to no messages if none came in time, or if the consumer is closed. Rejects at a break. */
+  receive(terms: ReceiveTerms): Promise<WireDelivery[]> {
+    throwIfAborted(terms.signal);
+    if (this.#closed) throw new ClientError('CONSUMER_CLOSED', 'The consumer was closed');
+    this.#idleSince = undefined;
+    const ready = this.#readyFor(terms);
+    if (ready) return Promise.resolve(ready);
+    this.#schedule();
+    return this.#pending.add(terms, ++this.#clock);
+  }
+
+  /** The next message, if it needs no waiting. */
+  poll(): WireDelivery | undefined {
+    return this.#readyFor(ONE)?.[0];
+  }
+
+  /** Returns what it has read ahead, unless a caller waits or has a message. */
+  async giveBack(): Promise<void> {
+    if (this.isIdle && this.#buffer.size > 0 && this.traits?.mayGiveBack && !this.#attachments.isChanging)
+      await this.#attachments.giveBack();
+  }
+
+  /** Finishes the settlements under way. Other messages go back to the queue, counts unchanged. */
+  close(): Promise<void> {
+    if (this.#closed) return this.#closed;
+    this.#closing.abort();
+    this.#alarm.cancel();
+    for (let receive; (receive = this.#pending.first);) this.#pending.answer(receive, []);
+    this.options.onClose?.();
+    return (this.#closed = this.settlements.finish().then(() => this.#attachments.close()));
+  }
+
+  #readyFor(limits: BatchLimits): WireDelivery[] | undefined {
+    if (this.#pending.size > 0 || this.#mayHaveSurplus || !this.#mayHandOut) return undefined;
+    const { count, isFull } = this.#buffer.readiness(limits);
+    if (!isFull) return undefined;
+    const deliveries = this.settlements.handOut(count);
+    this.#grant(NOTHING);
+    this.#ringWhileReadingAhead();
+    return deliveries;
+  }
+
+  get #mayHandOut(): boolean {
+    return this.traits !== undefined && !this.#attachments.isChanging && this.#closed === undefined;
+  }
+
+  #arrived(delivery: WireDelivery): void {
+    const { credits, recovery, assembling } = this.options;
+    if (credits.arrived(delivery.bytes)) {
+      this.#overshotAt = ++this.#clock;
+      this.#mayHaveSurplus = true;
+    }
+    recovery.arrived(delivery);
+    this.#pagingGrace.arrived();
+    const size = delivery.large ? bodySizeOf(delivery) : Infinity;
+    if (size <= this.state.settings.maxInlineBytes) {
+      delivery.state = 'assembling';
+      this.#assembling++;
+      const work = (): Promise<void> => assemble(delivery);
+      // It fails only with its consumer, which takes it out of the buffer.
+      void (assembling?.spend(size, this.#closing.signal, work) ?? work()).catch(ignore).then(() => {
+        delivery.state = 'buffered';
+        this.#assembling--;
+        this.#schedule();
+      });
+    }
+    this.#buffer.add(delivery);
+    this.#schedule();
+  }
+
+  #synced(askedAt: number, isDrained: boolean): void {
+    this.#progress.at = Infinity;
+    if (askedAt > (this.#overshotAt ?? Infinity)) this.#overshotAt = undefined;
+    this.#buffer.synced(askedAt, isDrained);
+    if (isDrained) {
+      this.#drainedAt = askedAt;
+      this.options.recovery.drained();
+    }
+    this.#schedule();
+  }
+
+  /** Once for all the frames of a read from the socket. */
+  #schedule(): void {
+    if (this.#isScheduled) return;
+    this.#isScheduled = true;
+    queueMicrotask(this.#advance);
+  }
+
+  readonly #advance = (): void => {
+    this.#isScheduled = false;
+    if (this.#closed || this.#attachments.isChanging) return;
+    if (!this.state.isOpen) {
+      const cause = this.state.connection.socket.error;
+      this.#pending.failAll(cause ?? new ClientError('NOT_CONNECTED', 'The connection closed'));
+      void this.close();
+      return;
+    }
+    if (this.traits) {
+      if (this.settlements.handedOut === 0 && !this.#buffer.awaitsReturn)
+        this.#buffer.isExclusive = this.traits.isExclusive && this.options.maxHeldBack !== undefined;
+      if (this.#settleSurplus()) return;
+      // A large body that is being read is part of what the marker found.
+      if (this.#assembling === 0) {
+        this.#serve(this.#drainedAt);
+        this.#drainedAt = 0;
+      } else this.#serve(0);
+    }
+    if (this.#pending.size > 0) this.#fetch();
+    else this.#rest();
+  };
+
+  /**
+   * Messages that were smaller than guessed may have come in greater number than a lone caller wants. Nobody has
+   * seen them, so they can all go back at no cost. Returns true if callers must wait for that.
+   */
+  #settleSurplus(): boolean {
+    if (!this.#mayHaveSurplus) return false;
+    const { first, size } = this.#pending;
+    const { active } = this.#attachments;
+    if (first && active && size === 1 && this.settlements.handedOut === 0 && this.traits?.mayGiveBack) {
+      const { max } = first.terms;
+      const { count } = this.#buffer.readiness({ max: max + 1, maxBytes: Infinity });
+      if (count > max) {
+        this.#mayHaveSurplus = false;
+        this.#overshotAt = undefined;
+        void this.#attachments.giveBack();
+        return true;
+      }
+      if (this.#overshotAt !== undefined) {
+        if (count < max) return false;
+        this.#grant(NOTHING);
+        this.#sync(active);
+        return true;
+      }
+    }
+    this.#mayHaveSurplus = false;
+    this.#overshotAt = undefined;
+    return false;
+  }
+
+  /** Receives that came before `drainedAt` need not wait for a full batch. */
+  #serve(drainedAt: number): void {
+    const pending = this.#pending;
+    for (let receive; (receive = pending.first);) {
+      const { count, isFull } = this.#buffer.readiness(receive.terms);
+      if (count === 0 || !(isFull || receive.since < drainedAt)) break;
+      pending.answer(receive, this.settlements.handOut(count));
+    }
+    for (const receive of pending.due) {
+      receive.hasLooked ||= receive.since < drainedAt;
+      if (!receive.hasLooked) continue;
+      const { count } = this.#buffer.readiness(receive.terms);
+      const mayBePaged = drainedAt < Infinity && receive.terms.waitMs < MAX_PAGING_GRACE_MS;
+      if (count === 0 && mayBePaged && !receive.hasHadGrace) this.#giveGrace(receive);
+      else pending.answer(receive, count === 0 ? [] : this.settlements.handOut(count));
+    }
+  }
+
+  #giveGrace(receive: PendingReceive): void {
+    receive.hasHadGrace = true;
+    this.#pending.extend(receive, Infinity);
+    void this.#pagingGrace
+      .ms(this.#buffer.size + this.settlements.handedOut)
+      .then((ms) => this.#pending.extend(receive, ms));
+  }
+
+  #fetch(): void {
+    const attachments = this.#attachments;
+    const first = this.#pending.first as PendingReceive;
+    const ready = this.traits
+      ? this.#buffer.readiness(first.terms)
+      : { ...NOTHING, count: this.#buffer.size };
+    let active = attachments.active ?? attachments.open();
+    if (this.#assembling > 0) {
+      this.#grant(ready);
+      this.#expectProgress(active);
+      return;
+    }
+    const isStalled = this.#isStalled(ready);
+    if (!isStalled && this.#isBlocked(active) && ready.count === 0 && attachments.mayRetire)
+      active = attachments.retireActive();
+    if (isStalled || this.#isBlocked(active)) {
+      if (this.traits === undefined) return;
+      // Nothing more can come for now, which to a caller is an empty queue.
+      const waiting = this.#pending.size;
+      this.#serve(Infinity);
+      if (!active.consumer.isStreaming) active.consumer.revoke();
+      if (this.#pending.size < waiting) this.#schedule();
+      return;
+    }
+    this.#grant(ready);
+    if (ready.count > 0 || this.#pending.due.size > 0 || this.#buffer.awaitsReturn) this.#sync(active);
+  }
+
+  /** Whether more messages would be of no use now, or must not be asked for. */
+  #isStalled(ready: Readiness): boolean {
+    const { recovery, maxHeldBack = Infinity } = this.options;
+    if (recovery.resumesAt > performance.now()) {
+      this.#alarm.ringBy(recovery.resumesAt);
+      return true;
+    }
+    const buffer = this.#buffer;
+    if (buffer.awaitsReturn) return false;
+    const heldBack = buffer.size - ready.count;
+    return (
+      buffer.isShut ||
+      (heldBack > 0 && (heldBack >= maxHeldBack || buffer.bytes - ready.bytes >= MAX_HELD_BACK_BYTES))
+    );
+  }
+
+  /** The broker sends nothing behind a body that is not being read. In a recovery, a consumer risks one message. */
+  #isBlocked({ consumer, isEmpty }: Attachment): boolean {
+    return consumer.isStreaming || (!isEmpty && this.options.recovery.isActive);
+  }
+
+  #grant(ready: Readiness): void {
+    const { active } = this.#attachments;
+    // A large body asks for its own credits as it is read.
+    if (active === undefined || active.consumer.isStreaming) return;
+    const { first, wanted } = this.#pending;
+    const buffer = this.#buffer;
+    const missing = first && ready !== NOTHING ? Math.max(wanted - ready.count, 0) : 0;
+    if (this.options.recovery.isActive) {
+      if (missing > 0 && active.isEmpty) active.consumer.allow(1);
+      else active.consumer.revoke();
+      return;
+    }
+    const beyond = missing > 0 && buffer.heldBackRun > SHORT_RUN ? buffer.heldBackRun >> 1 : 0;
+    const room = Math.max((this.options.maxHeldBack ?? 0) - buffer.size, 0);
+    const demand = {
+      messages: missing + Math.min(beyond, room),
+      bytes: Math.max((first?.terms.maxBytes ?? 0) - ready.bytes, 1),
+      bufferedBytes: buffer.bytes - ready.bytes,
+    };
+    this.options.credits.grant(active.consumer, demand, this.traits?.mayReadAhead === true);
+  }
+
+  #sync(active: Attachment): void {
+    active.sync(++this.#clock);
+    this.#expectProgress(active);
+  }
+
+  /** Fails the callers if the broker owes a marker or a body, and sends this consumer nothing. */
+  #expectProgress({ consumer }: Attachment): void {
+    const { callTimeout } = this.state.settings;
+    const now = performance.now();
+    if (this.#progress.at === Infinity || this.#progress.bytes !== consumer.spent)
+      this.#progress = { bytes: consumer.spent, at: now };
+    if (now - this.#progress.at < callTimeout) this.#alarm.ringBy(this.#progress.at + callTimeout);
+    else {
+      this.#pending.failAll(noAnswerError(callTimeout));
+      this.#schedule();
+    }
+  }
+
+  /** No caller waits. After a moment the consumer lets go of all that it holds, and later it closes. */
+  #rest(): void {
+    const { lingerMs } = this.options;
+    this.#progress.at = Infinity;
+    this.#grant(NOTHING);
+    this.#ringWhileReadingAhead();
+    if (lingerMs === Infinity || this.settlements.handedOut > 0) return;
+    const now = performance.now();
+    const idleSince = (this.#idleSince ??= now);
+    const givesBackAt = idleSince + Math.min(COME_BACK_MS, lingerMs);
+    if (this.#attachments.active === undefined && this.traits === undefined) void this.close();
+    else if (now < givesBackAt) this.#alarm.ringBy(givesBackAt);
+    else if (this.#attachments.holdsAnything && this.traits?.mayGiveBack) void this.#attachments.giveBack();
+    else if (now < idleSince + lingerMs) this.#alarm.ringBy(idleSince + lingerMs);
+    else void this.close();
+  }
+
+  /** Credits that are out for callers who may not come back must be looked at again. */
+  #ringWhileReadingAhead(): void {
+    if (this.options.lingerMs < Infinity && this.options.credits.isReadingAhead)
+      this.#alarm.ringBy(performance.now() + COME_BACK_MS);
+  }
+}

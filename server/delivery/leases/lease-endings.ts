@@ -1,0 +1,54 @@
+import { DeliveryError } from '../errors.js';
+
+/** With `reopened`, a settlement was refused and the lease goes on. */
+export type Ending = 'acked' | 'nacked' | 'rejected' | 'expired' | 'lost' | 'unconfirmed' | 'reopened';
+
+/** How a lease ended is remembered for at least this many later ones. */
+const REMEMBERED_ENDINGS = 20_000;
+const COMES_AGAIN = 'The message went back to its queue and will be delivered again';
+
+const STALE: Record<Ending, () => DeliveryError> = {
+  acked: () => new DeliveryError('ALREADY_ACKED', 'The message was already acked'),
+  nacked: () => new DeliveryError('ALREADY_NACKED', `The message was already nacked. ${COMES_AGAIN}`),
+  rejected: () =>
+    new DeliveryError('ALREADY_REJECTED', 'The message was already moved to its dead-letter address'),
+  expired: () => new DeliveryError('LEASE_EXPIRED', `The lease expired. ${COMES_AGAIN}`),
+  lost: () =>
+    new DeliveryError(
+      'LEASE_LOST',
+      `The lease was lost with the broker connection or the consumer. ${COMES_AGAIN}`,
+    ),
+  unconfirmed: () =>
+    new DeliveryError(
+      'LEASE_LOST',
+      'The lease was lost before the broker confirmed its ack. The message may be delivered again',
+    ),
+  reopened: () =>
+    new DeliveryError(
+      'LEASE_BUSY',
+      'Another request was settling this message, and failed. The lease is still open',
+    ),
+};
+
+export function staleError(ending: Ending): DeliveryError {
+  return STALE[ending]();
+}
+
+/** Remembers how leases ended, to answer a stale receipt clearly. */
+export class LeaseEndings {
+  #newer = new Map<string, Promise<Ending>>();
+  #older = new Map<string, Promise<Ending>>();
+
+  /** A repeated receipt waits for `ending`, and so for the broker's answer to the first. */
+  remember(leases: readonly { id: string }[], ending: Promise<Ending>): void {
+    if (this.#newer.size >= REMEMBERED_ENDINGS)
+      [this.#older, this.#newer] = [this.#newer, new Map<string, Promise<Ending>>()];
+    for (const { id } of leases) this.#newer.set(id, ending);
+  }
+
+  async errorFor(leaseId: string): Promise<Error> {
+    const ending = await (this.#newer.get(leaseId) ?? this.#older.get(leaseId));
+    if (ending) return staleError(ending);
+    return new DeliveryError('UNKNOWN_RECEIPT', 'No lease has this receipt: it ended long ago, or never was');
+  }
+}

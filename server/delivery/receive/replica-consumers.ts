@@ -1,0 +1,65 @@
+import type { Settings } from '../../../schemas/settings/settings.js';
+import type { Client } from '../../client/index.js';
+import { ConsumerPool, hasCode, reconnectorOf } from '../../client/low-level.js';
+import type { ConsumerPoolOptions, SharedConsumer } from '../../client/low-level.js';
+import { ByteBudget, sleep } from '../../support/index.js';
+
+/** Beyond the linger itself: another replica must notice that its time is up, and the broker must act. */
+const LINGER_MARGIN_MS = 1000;
+const RETRY_MS = 100;
+
+/** The consumers of this replica, under every login. */
+export class ReplicaConsumers {
+  readonly #options: ConsumerPoolOptions;
+  /** A pool goes with the client of a user who has left. */
+  readonly #pools = new Set<WeakRef<ConsumerPool>>();
+
+  constructor({ consumerLingerMs, readAheadBytes, maxHeldBack, maxBufferedBytes }: Settings) {
+    this.#options = {
+      lingerMs: consumerLingerMs,
+      readAheadBytes,
+      maxHeldBack,
+      assembling: new ByteBudget(maxBufferedBytes),
+    };
+  }
+
+  poolOf(client: Client): ConsumerPool {
+    for (const pool of this.#pools) if (pool.deref() === undefined) this.#pools.delete(pool);
+    const pool = new ConsumerPool(reconnectorOf(client), this.#options);
+    this.#pools.add(new WeakRef(pool));
+    return pool;
+  }
+
+  /** Returns what idle consumers have read ahead, so that work on the queue itself sees those messages. */
+  async giveBack(queue: string): Promise<void> {
+    await Promise.all(this.#of(queue).map((consumer) => consumer.giveBack()));
+  }
+
+  /**
+   * Runs `work`, which the broker refuses while the queue has a consumer. Idle ones here are closed first. One at
+   * another replica may be lingering too, so a refusal counts only once that would have closed.
+   */
+  async whenUnused<Result>(queue: string, work: () => Promise<Result>): Promise<Result> {
+    const deadline = performance.now() + this.#options.lingerMs + LINGER_MARGIN_MS;
+    for (;;) {
+      const consumers = this.#of(queue);
+      const isInUse = consumers.some(({ isIdle }) => !isIdle);
+      if (!isInUse) await Promise.all(consumers.map((consumer) => consumer.close()));
+      try {
+        return await work();
+      } catch (error) {
+        if (isInUse || !hasCode(error, 'ILLEGAL_STATE') || performance.now() > deadline) throw error;
+      }
+      await sleep(RETRY_MS);
+    }
+  }
+
+  /** Nacks what is waiting out a delay, and returns the rest uncounted. */
+  async close(): Promise<void> {
+    await Promise.all([...this.#pools].map(async (pool) => pool.deref()?.close()));
+  }
+
+  #of(queue: string): SharedConsumer[] {
+    return [...this.#pools].flatMap((pool) => pool.deref()?.of(queue) ?? []);
+  }
+}
