@@ -2,7 +2,6 @@ import { abortable, ignore } from '../support/index.js';
 import { openSocket, parseBrokerUrl } from '../transport/index.js';
 import type { UserClient } from './identity/user-client.js';
 import type { DeliveryContext } from './context.js';
-import { Forwarder } from '../http/forwarding.js';
 import { ReplicaConsumers } from './receive/replica-consumers.js';
 import type { AddressedMessage } from '../../schemas/api/settle.js';
 import { ackAndSend, type SentWithAck } from './send/ack-with-sends.js';
@@ -13,6 +12,7 @@ import { openUserClient } from './identity/open-user-client.js';
 import type { Credentials, DeliveryOptions } from './options.js';
 import { Receipts } from './leases/receipts.js';
 import { ReceiptRouter } from './leases/receipt-router.js';
+import type { Replicas } from './leases/replicas.js';
 import { ReplicaKeys } from './leases/replica-keys.js';
 import { Secrets } from './identity/secrets.js';
 import { UserClients } from './identity/user-clients.js';
@@ -32,11 +32,10 @@ export class DeliveryService {
   readonly secrets: Secrets;
   readonly #context: DeliveryContext;
   readonly #users: UserClients;
-  readonly forwarder: Forwarder;
   #webhooks: Webhooks | undefined;
   #probe: Promise<boolean> | undefined;
 
-  constructor(options: DeliveryOptions) {
+  constructor(options: DeliveryOptions, replicas: Replicas) {
     const { settings, observer } = options;
     for (const { queue } of settings.webhooks) checkNameAllowed(queue, 'receive', settings.managementAddress);
     const replicaKeys = new ReplicaKeys(settings);
@@ -51,8 +50,7 @@ export class DeliveryService {
     this.ownClient = openUserClient(this.#context);
     this.secrets = new Secrets(this.#context, this.ownClient.client, replicaKeys);
     this.#users = new UserClients(this.#context);
-    this.forwarder = new Forwarder(settings.brokerTimeoutMs);
-    this.receipts = new ReceiptRouter(receipts, leases, this.forwarder);
+    this.receipts = new ReceiptRouter(receipts, leases, replicas);
   }
 
   get gauges(): { leases: number; waiters: number; sendsInFlight: number; connected: boolean } {
@@ -110,12 +108,11 @@ export class DeliveryService {
     leases.returnAll();
     const returned = leases.finish(RETURN_TIMEOUT_MS).then(() => consumers.close());
     await abortable(returned, AbortSignal.timeout(RETURN_TIMEOUT_MS)).catch(ignore);
-    const closing = [
+    await Promise.all([
       this.ownClient.client.close({ graceMs: 0 }),
       this.#users.close(),
-      this.forwarder.close(),
-    ];
-    await Promise.all([...closing, this.#webhooks?.close()]);
+      this.#webhooks?.close(),
+    ]);
   }
 
   /** When callers bring their own credentials, the gateway may have none. */

@@ -1,5 +1,7 @@
 import type { OutgoingHttpHeaders, ServerResponse } from 'node:http';
 import type { FastifyReply } from 'fastify';
+import { jsonString } from '../../schemas/json/json.js';
+import type { Received } from '../delivery/index.js';
 import type { Gateway } from './gateway.js';
 import { offHeap } from './output.js';
 import { EVENT_STREAM_TYPE, problemEvent, reportProblem } from './problems.js';
@@ -14,13 +16,13 @@ const HEADERS = {
 };
 
 /**
- * Answers with one Server-Sent Event for each line of JSON. It asks for the next batch only when the caller has
+ * Answers with one Server-Sent Event for each message. It asks for the next batch only when the caller has
  * taken the last, so a slow reader leaves messages on the broker.
  */
 export async function sendEvents(
   gateway: Gateway,
   reply: FastifyReply,
-  batches: AsyncGenerator<string[], void>,
+  batches: AsyncGenerator<Received, void>,
 ): Promise<void> {
   // A refusal that comes before the first batch still gets its own status.
   let batch = await batches.next();
@@ -30,13 +32,7 @@ export async function sendEvents(
   const heartbeat = setInterval(() => response.write(': alive\n\n'), HEARTBEAT_MS);
   try {
     for (; !batch.done; batch = await batches.next()) {
-      // Emptying the batch lets go of its text while a slow reader is waited for.
-      const events = offHeap(
-        batch.value
-          .splice(0)
-          .map((json) => `data: ${json}\n\n`)
-          .join(''),
-      );
+      const events = offHeap(takeEvents(batch.value));
       if (events.length > 0 && !response.write(events))
         await drained(response, gateway.settings.stallTimeoutMs);
     }
@@ -46,6 +42,12 @@ export async function sendEvents(
     clearInterval(heartbeat);
     response.end();
   }
+}
+
+/** Empties the batch, which lets go of its text while a slow reader is waited for. */
+function takeEvents({ messages, warning }: Received): string {
+  const first = warning === undefined ? '' : `event: warning\ndata: {"warning":${jsonString(warning)}}\n\n`;
+  return messages.splice(0).reduce((events, json) => `${events}data: ${json}\n\n`, first);
 }
 
 /** Resolves when the response can take more or has closed. It closes one that stays full. */

@@ -2,10 +2,10 @@ import type { FastifyBaseLogger } from 'fastify';
 import { quote } from '../../schemas/json/errors.js';
 import type { MessageContext } from '../../schemas/message/index.js';
 import { loadProtobufTypes, type ProtobufTypes } from '../../schemas/protobuf/protobuf.js';
-import { requestSchemas, type RequestSchemas } from '../../schemas/api/requests.js';
 import { SettingsError, type Settings } from '../../schemas/settings/settings.js';
 import { DeliveryService, receiveContextOf, type DeliveryOptions, type Observer } from '../delivery/index.js';
 import { BrowserGuard } from './browser-guard.js';
+import { Forwarder } from './forwarding.js';
 import { ThrottledLog } from './log.js';
 import { Metrics } from './metrics.js';
 import { Pressure } from './pressure.js';
@@ -16,7 +16,7 @@ export interface Gateway {
   /** The path under which callers reach the routes, with no slash at its end. */
   prefix: string;
   delivery: DeliveryService;
-  forms: RequestSchemas;
+  forwarder: Forwarder;
   browsers: BrowserGuard;
   pressure: Pressure;
   metrics: Metrics;
@@ -47,12 +47,13 @@ export async function openGateway(
     observer: observerOf(metrics, log),
     bodyUrl: (receipt) => `${prefix}/v1/bodies/${receipt}`,
   };
-  const delivery = new DeliveryService(options);
+  const forwarder = new Forwarder(settings.brokerTimeoutMs);
+  const delivery = new DeliveryService(options, forwarder);
   return {
     settings,
     prefix,
     delivery,
-    forms: requestSchemas(settings),
+    forwarder,
     browsers: new BrowserGuard(settings),
     pressure: new Pressure(settings, () => delivery.gauges.sendsInFlight, log),
     metrics,

@@ -82,6 +82,7 @@ async function attach(
   app.addHook('preClose', async () => {
     pressure.close();
     await delivery.close();
+    await gateway.forwarder.close();
   });
   const inScope = (scope: FastifyInstance, _options: unknown, done: () => void): void => {
     mount(scope, gateway);

@@ -66,7 +66,7 @@ export class QueueAdmin {
 
   async describe(name: string): Promise<QueueDescription> {
     this.#check(name);
-    await this.#context.leases.afterClosing();
+    await this.#context.consumers.giveBack(name);
     const queue = await this.#client.admin.describeQueue(name);
     if (queue === undefined) throw queueNotFound(name);
     return withoutGuard(queue);
@@ -123,7 +123,8 @@ export class QueueAdmin {
     this.#check(name);
     const queue = await this.#find(name);
     try {
-      if (!(await this.#client.deleteQueue(queue.name))) throw queueNotFound(name);
+      const remove = (): Promise<boolean> => this.#client.deleteQueue(queue.name);
+      if (!(await this.#context.consumers.whenUnused(queue.name, remove))) throw queueNotFound(name);
     } catch (error) {
       if (!hasCode(error, 'ILLEGAL_STATE')) throw error;
       const why = 'it has consumers, which include open leases, long polls and streams';
@@ -159,13 +160,7 @@ export class QueueAdmin {
     }
   }
 
-  /** The gateway's idle consumers would count as the queue's, and hold messages that no caller has seen. */
-  async #release(_name: string): Promise<void> {
-    await this.#context.leases.afterClosing();
-  }
-
   async #find(name: string): Promise<QueueInfo> {
-    await this.#release(name);
     const queue = await this.#client.queryQueue(name);
     if (queue === undefined) throw queueNotFound(name);
     return queue;
@@ -190,6 +185,7 @@ export class QueueAdmin {
     this.#check(name);
     return this.#admitted(async (signal) => {
       await this.#find(name);
+      await this.#context.consumers.giveBack(name);
       return work(signal);
     }, callerSignal);
   }

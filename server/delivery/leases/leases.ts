@@ -163,10 +163,6 @@ export class Leases {
     for (const id of this.#open.keys()) this.find(id);
   }
 
-  afterClosing(): Promise<void> {
-    return Promise.resolve();
-  }
-
   /** Resolves when no lease is open or settling, or the time is up. */
   async finish(timeoutMs: number): Promise<void> {
     if (this.#open.size + this.#settling > 0) await this.#emptied.wait({ timeoutMs }).catch(ignore);

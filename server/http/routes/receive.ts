@@ -52,7 +52,7 @@ export function routes(gateway: Gateway): Route[] {
         sendEvents(
           gateway,
           reply,
-          onlyMessages(user.receiving.stream({ ...query, queue: params.name, signal: hangUpSignal(reply) })),
+          user.receiving.stream({ ...query, queue: params.name, signal: hangUpSignal(reply) }),
         ),
     }),
     route({
@@ -82,8 +82,4 @@ export function routes(gateway: Gateway): Route[] {
 
 function membersOf({ messages, warning }: Received): string {
   return `"messages":[${messages.join(',')}]${warning === undefined ? '' : `,"warning":${jsonString(warning)}`}`;
-}
-
-async function* onlyMessages(batches: AsyncGenerator<Received, void>): AsyncGenerator<string[], void> {
-  for await (const { messages } of batches) yield messages;
 }

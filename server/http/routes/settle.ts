@@ -95,9 +95,7 @@ export function routes(gateway: Gateway): Route[] {
     const caller = callerOf(request);
     const found = delivery.receipts.findAll(receipts, caller);
     if (!Array.isArray(found)) {
-      const outcome = await ('url' in found
-        ? delivery.forwarder.post(found.url, 'ack', text, caller)
-        : found);
+      const outcome = await ('url' in found ? gateway.forwarder.post(found.url, 'ack', text, caller) : found);
       if (typeof outcome === 'string') return outcome;
       throw new ReceiptsError(outcome, receipts.length);
     }

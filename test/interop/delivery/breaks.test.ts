@@ -6,16 +6,16 @@ import { PacketType, startWire } from '../../faults/wire.js';
 import { sharedArtemis, uniqueName } from '../../support/artemis.js';
 import { interopSuite } from '../../support/interop-suite.js';
 import { until } from '../../support/until.js';
-import { startHub } from './service.js';
+import { startService } from './service.js';
 
 const test = interopSuite('settling across breaks');
 const artemis = await sharedArtemis();
 const wire = await startWire(artemis.port);
-const direct = await startHub(artemis.url);
-const proxied = await startHub(`${wire.proxy.url}?ha=false`);
+const direct = await startService(artemis.url);
+const proxied = await startService(`${wire.proxy.url}?ha=false`);
 test.after.each(() => wire.proxy.heal());
 test.after(async () => {
-  await Promise.all([direct.hub.close(), proxied.hub.close()]);
+  await Promise.all([direct.service.close(), proxied.service.close()]);
   await wire.proxy.close();
 });
 
@@ -83,7 +83,7 @@ test('a message that goes back unseen is not overtaken in its group while other 
 });
 
 test('a close that cannot be written ends the connection, so that its messages come back', async () => {
-  const { hub, client } = await startHub(`${wire.proxy.url}?ha=false`, { brokerTimeoutMs: 2000 });
+  const { service, client } = await startService(`${wire.proxy.url}?ha=false`, { brokerTimeoutMs: 2000 });
   const line = await client.link.ready();
   const inbox = await line.inbox();
   const queue = await filled(['a']);
@@ -95,7 +95,7 @@ test('a close that cannot be written ends the connection, so that its messages c
   const { isOpen } = line;
   wire.proxy.heal();
   wire.proxy.cut();
-  await hub.close();
+  await service.close();
   assert.not(isOpen);
 });
 

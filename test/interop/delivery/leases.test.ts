@@ -8,15 +8,15 @@ import { sharedArtemis, uniqueName } from '../../support/artemis.js';
 import { interopSuite } from '../../support/interop-suite.js';
 import { startTcpProxy } from '../../support/tcp-proxy.js';
 import { until, within } from '../../support/until.js';
-import { caller, startHub } from './service.js';
+import { caller, startService } from './service.js';
 
 const test = interopSuite('leases');
 const artemis = await sharedArtemis();
 const MAX_INLINE = 400_000;
-const { hub, client, receive, ack, nack, extend, describe } = await startHub(artemis.url, {
+const { service, client, receive, ack, nack, extend, describe } = await startService(artemis.url, {
   maxInlineBytes: MAX_INLINE,
 });
-test.after(() => hub.close());
+test.after(() => service.close());
 
 const WAIT = { waitMs: 30_000 };
 const bodies = (messages) => messages.map(({ body }) => body);
@@ -79,7 +79,7 @@ test('stale, repeated and altered receipts are named, and harm no other', async 
 test('a receipt is refused to another identity and outside the scope, and stays good', async () => {
   const [a] = await receive(await filled(['a']));
   for (const other of [{ identity: 'ann' }, { mayReceive: () => false }]) {
-    const [failure] = await hub.receipts.settle({ action: 'ack' }, [a.receipt], { ...caller, ...other });
+    const [failure] = await service.receipts.settle({ action: 'ack' }, [a.receipt], { ...caller, ...other });
     assert.is(failure.error.code, 'FORBIDDEN');
   }
   assert.equal(await ack(a), []);
@@ -162,7 +162,7 @@ test('a group gives out its next message only when the earlier ones are settled'
 test('a receive that waits behind a group or an exclusive lease is served when that lease ends', async () => {
   for (const exclusive of [false, true]) {
     const queue = uniqueName('leases');
-    await hub.ownClient.queues.create(queue, { exclusive });
+    await service.ownClient.queues.create(queue, { exclusive });
     await client.sendBatch(queue, ['a', 'b'], { groupId: exclusive ? undefined : 'g' });
     const first = await receive(queue);
     const waiting = receive(queue, { autoAck: true, waitMs: Infinity });
@@ -198,7 +198,7 @@ test('competing workers that nack at random keep every group in order', async ()
 
 test('an exclusive queue serves one receive at a time', async () => {
   const queue = uniqueName('leases');
-  await hub.ownClient.queues.create(queue, { exclusive: true });
+  await service.ownClient.queues.create(queue, { exclusive: true });
   await client.sendBatch(queue, ['a', 'b']);
   const first = await receive(queue);
   assert.equal(await receive(queue), []);
@@ -237,9 +237,9 @@ test('a body too large to inline is streamed once, and does not block its queue'
   const [message, ...others] = await receive(queue, { max: 2 });
   assert.equal([message.body, message.bodyBytes, others], [undefined, huge.length, []]);
   assert.equal(bodies(await receive(queue, { autoAck: true })), ['behind']);
-  assert.is(sha(await buffer((await hub.receipts.openBody(message.receipt, caller)).stream)), sha(huge));
+  assert.is(sha(await buffer((await service.receipts.openBody(message.receipt, caller)).stream)), sha(huge));
   assert.is(
-    await hub.receipts.openBody(message.receipt, caller).catch((error) => error.code),
+    await service.receipts.openBody(message.receipt, caller).catch((error) => error.code),
     'BODY_UNAVAILABLE',
   );
   assert.equal(await ack(message), []);
@@ -253,7 +253,7 @@ test('an unread large message can be nacked, and autoAck waits for its body', as
   const [message] = await receive(queue, { autoAck: true, ...WAIT });
   assert.equal([message.deliveryCount, (await describe(queue)).messageCount], [2, 1]);
   assert.ok(
-    (await buffer((await hub.receipts.openBody(message.receipt, caller)).stream)).toString() === text,
+    (await buffer((await service.receipts.openBody(message.receipt, caller)).stream)).toString() === text,
   );
   assert.is((await describe(queue)).messageCount, 0);
 });
@@ -264,7 +264,7 @@ test('a compressed body is streamed if it inflates past the limit, and noted if 
   liar.properties.set('_AMQ_LARGE_SIZE', 10, 'long');
   const queue = await filled([deflateMessage(createMessage(zeros)), liar, 'after']);
   const [honest, noted, after] = await receive(queue, { max: 3 });
-  assert.ok((await buffer((await hub.receipts.openBody(honest.receipt, caller)).stream)).equals(zeros));
+  assert.ok((await buffer((await service.receipts.openBody(honest.receipt, caller)).stream)).equals(zeros));
   assert.match(noted.decodeError, 'inflates to more than');
   assert.is(after.body, 'after');
   assert.equal(await ack(honest, noted, after), []);
@@ -272,7 +272,7 @@ test('a compressed body is streamed if it inflates past the limit, and noted if 
 
 test('a break loses the lease and not the message, and a long poll carries on across it', async () => {
   const proxy = await startTcpProxy(artemis.port);
-  const behind = await startHub(proxy.url);
+  const behind = await startService(proxy.url);
   const queue = await filled(['a']);
   const leased = await behind.receive(queue);
   const poll = behind.receive(queue, { autoAck: true, ...WAIT });
@@ -280,14 +280,14 @@ test('a break loses the lease and not the message, and a long poll carries on ac
   proxy.cut();
   assert.equal(seen(await poll), ['a#2']);
   assert.equal(await behind.ack(...leased), [[0, 'LEASE_LOST']]);
-  assert.is(behind.hub.gauges.leases, 0);
-  await behind.hub.close();
+  assert.is(behind.service.gauges.leases, 0);
+  await behind.service.close();
   await proxy.close();
 });
 
 test('an ack whose answer is cut off is reported as unknown', async () => {
   const proxy = await startTcpProxy(artemis.port);
-  const behind = await startHub(proxy.url);
+  const behind = await startService(proxy.url);
   const queue = await filled(['a']);
   const leased = await behind.receive(queue);
   proxy.drop('toClient');
@@ -295,32 +295,32 @@ test('an ack whose answer is cut off is reported as unknown', async () => {
   await until(async () => (await client.queryQueue(queue)).messageCount === 0, 'the commit');
   proxy.cut();
   assert.equal(await outcome, [[0, 'OUTCOME_UNKNOWN']]);
-  await behind.hub.close();
+  await behind.service.close();
   await proxy.close();
 });
 
 test('the lease limit refuses a receive and takes nothing', async () => {
-  const small = await startHub(artemis.url, { maxLeases: 2 });
+  const small = await startService(artemis.url, { maxLeases: 2 });
   const queue = await filled(['a', 'b', 'c']);
   const leased = await small.receive(queue, { max: 3 });
   assert.equal(bodies(leased), ['a', 'b']);
   assert.is(await small.receive(queue).catch((error) => error.code), 'TOO_MANY_LEASES');
   await small.ack(...leased);
   assert.equal(seen(await small.receive(queue, { autoAck: true })), ['c#1']);
-  await small.hub.close();
+  await small.service.close();
 });
 
 test('draining ends polls, still takes acks, and closing returns the rest', async () => {
-  const leaving = await startHub(artemis.url, { shutdownGraceMs: 500 });
+  const leaving = await startService(artemis.url, { shutdownGraceMs: 500 });
   const queue = await filled(['a', 'b']);
   const [a] = await leaving.receive(queue, { max: 2 });
   const poll = leaving.receive(queue, WAIT);
-  const drained = leaving.hub.drain();
+  const drained = leaving.service.drain();
   assert.equal(await poll, []);
   assert.is(await leaving.receive(queue).catch((error) => error.code), 'SHUTTING_DOWN');
   assert.equal(await leaving.ack(a), []);
   await drained;
-  await leaving.hub.close();
+  await leaving.service.close();
   assert.equal(seen(await receive(queue, { max: 2, autoAck: true, ...WAIT })), ['b#2']);
 });
 

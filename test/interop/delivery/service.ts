@@ -1,10 +1,11 @@
 import { parseSettings } from '../../../schemas/settings/settings.js';
 import { DeliveryService } from '../../../server/delivery/index.js';
+import { Forwarder } from '../../../server/http/forwarding.js';
 
 export const caller = { identity: '', mayReceive: () => true, authorization: undefined, isForwarded: false };
 
-/** A hub with shorthands for what the lease and webhook tests do all the time. */
-export async function startHub(broker, settings = {}) {
+/** A delivery service with shorthands for what the lease and webhook tests do all the time. */
+export async function startService(broker, settings = {}) {
   const counts = {};
   const logs = [];
   const note = (fields, text) => logs.push({ ...fields, text });
@@ -17,15 +18,18 @@ export async function startHub(broker, settings = {}) {
     webhookPaused() {},
     log: { info: note, warn: note, error: note },
   };
-  const hub = new DeliveryService({
-    settings: { ...parseSettings({ broker, brokerWaitMs: 30_000, ...settings }), broker },
-    observer,
-    bodyUrl: (receipt) => `/v1/bodies/${receipt}`,
-  });
-  await hub.start();
-  const { client, receiving } = hub.ownClient;
+  const service = new DeliveryService(
+    {
+      settings: { ...parseSettings({ broker, brokerWaitMs: 30_000, ...settings }), broker },
+      observer,
+      bodyUrl: (receipt) => `/v1/bodies/${receipt}`,
+    },
+    new Forwarder(30_000),
+  );
+  await service.start();
+  const { client, receiving } = service.ownClient;
   const settle = async (request, messages) => {
-    const failures = await hub.receipts.settle(
+    const failures = await service.receipts.settle(
       request,
       messages.map(({ receipt }) => receipt),
       caller,
@@ -33,7 +37,7 @@ export async function startHub(broker, settings = {}) {
     return failures.map(({ index, error }) => [index, error.code]);
   };
   return {
-    hub,
+    service,
     client,
     counts,
     logs,
@@ -44,6 +48,6 @@ export async function startHub(broker, settings = {}) {
     ack: (...messages) => settle({ action: 'ack' }, messages),
     nack: (...messages) => settle({ action: 'nack' }, messages),
     extend: (leaseMs, ...messages) => settle({ action: 'extend', leaseMs }, messages),
-    describe: (queue) => hub.ownClient.queues.describe(queue),
+    describe: (queue) => service.ownClient.queues.describe(queue),
   };
 }
