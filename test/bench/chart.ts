@@ -1,30 +1,29 @@
-import { figure, type Finding, median, verdict } from './findings.js';
+import { figure, median, standing } from './findings.js';
 import type { Report } from './tables.js';
 
-const WIDTH = 860;
-const PLOT = { left: 400, right: 780, top: 56 };
+const WIDTH = 1040;
+const PLOT = { left: 600, right: 960, top: 56 };
 const LINE_HEIGHT = 26;
 // The chart has a background of its own, since a page's theme need not be the system's.
 const STYLE = `
-svg { --paper: #fff; --ink: #1f2328; --faint: #59636e; --grid: #d1d9e0; --bar: #54aeff; --missed: #fb8f44 }
+svg { --paper: #fff; --ink: #1f2328; --faint: #59636e; --grid: #d1d9e0; --faster: #54aeff; --tie: #afb8c1; --slower: #fb8f44 }
 @media (prefers-color-scheme: dark) {
-  svg { --paper: #0d1117; --ink: #f0f6fc; --faint: #9198a1; --grid: #3d444d; --bar: #1f6feb; --missed: #bd561d }
+  svg { --paper: #0d1117; --ink: #f0f6fc; --faint: #9198a1; --grid: #3d444d; --faster: #1f6feb; --tie: #656c76; --slower: #bd561d }
 }
 text { font: 13px system-ui, sans-serif; fill: var(--ink) }
-.faint { fill: var(--faint) } .paper { fill: var(--paper) } .bar { fill: var(--bar) } .missed { fill: var(--missed) }
-line { stroke: var(--ink) } .grid { stroke: var(--grid) } .target { fill: var(--ink) }
+.faint { fill: var(--faint) } .paper { fill: var(--paper) }
+.faster { fill: var(--faster) } .tie { fill: var(--tie) } .slower { fill: var(--slower) }
+line { stroke: var(--ink) } .grid { stroke: var(--grid) }
 `;
-
-const goalOf = ({ target }: Finding): number | undefined => target && Object.values(target)[0];
 
 /** Every ratio as a bar from 1x, on a scale where half and double are equally far. */
 export function ratioChart(reports: Report[]): string {
-  const ratios = reports.flatMap(({ row, findings }) =>
+  const ratios = reports.flatMap(({ title, findings }) =>
     findings
       .filter(({ unit }) => unit === 'x')
-      .map((finding, index) => ({ title: index === 0 ? row.title : '', finding })),
+      .map((finding, index) => ({ title: index === 0 ? title : '', finding })),
   );
-  const exponents = ratios.flatMap(({ finding }) => [...finding.values, goalOf(finding) ?? 1]).map(Math.log2);
+  const exponents = ratios.flatMap(({ finding }) => finding.values).map(Math.log2);
   const [low, high] = [Math.floor(Math.min(-1, ...exponents)), Math.ceil(Math.max(1, ...exponents))];
   const x = (ratio: number): number =>
     Math.round(PLOT.left + ((Math.log2(ratio) - low) / (high - low)) * (PLOT.right - PLOT.left));
@@ -37,14 +36,12 @@ export function ratioChart(reports: Report[]): string {
   const bars = ratios.flatMap(({ title, finding }, index) => {
     const y = PLOT.top + (index + 0.5) * LINE_HEIGHT;
     const { values, subject } = finding;
-    const [middle, goal] = [median(values), goalOf(finding)];
-    const style = verdict(finding) === 'missed' ? 'missed' : 'bar';
+    const middle = median(values);
     return [
       `<text x="16" y="${y + 4}">${title}</text>`,
       `<text class="faint" x="${PLOT.left - 12}" y="${y + 4}" text-anchor="end">${subject}</text>`,
-      `<rect class="${style}" x="${x(Math.min(1, middle))}" y="${y - 7}" width="${Math.abs(x(middle) - x(1))}" height="14"/>`,
+      `<rect class="${standing(finding)}" x="${x(Math.min(1, middle))}" y="${y - 7}" width="${Math.abs(x(middle) - x(1))}" height="14"/>`,
       `<line x1="${x(Math.min(...values))}" x2="${x(Math.max(...values))}" y1="${y}" y2="${y}"/>`,
-      goal === undefined ? '' : `<path class="target" d="M${x(goal)} ${y - 4}l-5 -7h10z"/>`,
       `<text x="${WIDTH - 16}" y="${y + 4}" text-anchor="end">${figure(middle)}x</text>`,
     ];
   });
@@ -55,10 +52,10 @@ export function ratioChart(reports: Report[]): string {
     `<title>${title}</title><style>${STYLE}</style>`,
     `<rect class="paper" width="${WIDTH}" height="${height}" rx="6"/>`,
     `<text x="16" y="24" style="font-weight: 600">${title}</text>`,
-    '<text class="faint" x="16" y="43">Bar: median, orange if it misses its target. Line: spread. Triangle: target.</text>',
+    '<text class="faint" x="16" y="43">A bar is the median: blue is faster, grey a tie and orange slower. Its line is the range of the rounds.</text>',
     ...grid,
     ...bars,
     '</svg>',
   ];
-  return `${parts.filter(Boolean).join('\n')}\n`;
+  return `${parts.join('\n')}\n`;
 }

@@ -1,4 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import { ROUND_TRIP_MS } from './broker.js';
 import { checked, clientEndpoint, httpEndpoint, type Work } from './endpoints.js';
 import { column, figure, type Finding, median, type Row } from './findings.js';
 import { measureLargeMessage } from './large-message.js';
@@ -14,14 +15,15 @@ const SETTLE_MS = 1000;
 const WATCH_MS = 2000;
 
 const latency: Row = {
+  group: 'cost',
   name: 'latency',
   title: 'Added latency at 1,000 requests a second',
   async run(stage) {
     const { rounds, scale } = stage.plan;
     const broker = await stage.broker();
     const endpoints = [
-      await httpEndpoint(stage, OURS, stage.worker('load')),
-      { ...(await clientEndpoint(stage, OURS, false)), name: 'direct' },
+      await httpEndpoint(stage, OURS),
+      { ...(await clientEndpoint(stage, OURS, { isProfiled: false })), name: 'direct' },
     ];
     for (const endpoint of endpoints) await checked(broker, endpoint, SINGLES).pass(15_000 * scale);
     const paced = endpoints.map((endpoint) =>
@@ -47,7 +49,7 @@ async function measureFootprint(stage: Stage): Promise<Sample> {
   // Keeps the start of the load generator out of the gateway's.
   await load.call('send', { ...SINGLES, count: 0, inFlight: 0 });
   const start = performance.now();
-  const gateway = await httpEndpoint(stage, OURS, load);
+  const gateway = await httpEndpoint(stage, OURS, { args: [] });
   const readyMs = performance.now() - start;
   await sleep(SETTLE_MS * scale);
   const idleMib = residentMib(gateway.pid, 'now');
@@ -76,6 +78,7 @@ function soloRow(
   lines: (Omit<Finding, 'values'> & { key: string })[],
 ): Row {
   return {
+    group: 'cost',
     name,
     title,
     async run(stage) {
@@ -91,6 +94,22 @@ const footprint = soloRow('footprint', 'Gateway footprint', measureFootprint, [
   { key: 'peakMib', subject: 'memory, peak under load', unit: 'MiB', target: { under: 200 } },
   { key: 'pollingPercent', subject: 'CPU of 1,000 waiting polls', unit: '% of a core', target: { under: 1 } },
 ]);
+
+/** One caller receives up to 100 messages of mixed sizes, acks them, and comes straight back. */
+async function measureRoundTrips(stage: Stage): Promise<Sample> {
+  const work: Work = { job: 'receive', size: 'mixed', text: true, batch: 100, inFlight: 1 };
+  const { pass } = checked(await stage.broker(), await httpEndpoint(stage, OURS, { network: 'far' }), work);
+  const hundreds = Math.ceil(30 * stage.plan.scale);
+  const { seconds } = await pass(100 * hundreds);
+  return { roundTrips: (1000 * seconds!) / hundreds / ROUND_TRIP_MS };
+}
+
+const roundTrips: Row = {
+  ...soloRow('far-round-trips', 'Take and ack 100 mixed sizes, broker 20 ms away', measureRoundTrips, [
+    { key: 'roundTrips', subject: 'time taken', unit: 'round trips', target: { under: 4 } },
+  ]),
+  group: 'network',
+};
 
 async function measureStreaming(stage: Stage): Promise<Sample> {
   const { url } = (await stage.broker()).artemis;
@@ -110,4 +129,4 @@ const largeMessage = soloRow('large-message', 'Client streams 256 MiB', measureS
   { key: 'receiveRate', subject: 'receiving', unit: 'MiB/s' },
 ]);
 
-export const COST_ROWS = [latency, footprint, largeMessage];
+export const COST_ROWS = [roundTrips, latency, footprint, largeMessage];

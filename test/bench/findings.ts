@@ -3,6 +3,8 @@ import { OURS, type Stage } from './stage.js';
 
 export type Target = { atLeast: number } | { above: number } | { under: number };
 
+const TIE_RATIO = 1.05;
+
 /** One line of the results table. */
 export interface Finding {
   /** The peer of a ratio; otherwise what was measured. */
@@ -14,6 +16,8 @@ export interface Finding {
   target?: Target | undefined;
   /** The figures behind a ratio or a difference. */
   basis?: string;
+  /** corewire's own rate, for a ratio. */
+  rate?: number;
 }
 
 export interface Outcome {
@@ -22,7 +26,11 @@ export interface Outcome {
   results?: Results;
 }
 
+/** Rows can be chosen by group. */
+export type Group = 'codec' | 'client' | 'send' | 'receive' | 'push' | 'network' | 'cost';
+
 export interface Row {
+  group: Group;
   name: string;
   title: string;
   run(stage: Stage): Promise<Outcome>;
@@ -53,8 +61,17 @@ export function ratio(results: Results, peers: string[], target?: Target): Findi
     unit: 'x',
     values: column(results, OURS, 'rate').map((rate, round) => rate / theirs[round]!),
     target,
+    rate: rateOf(OURS),
     basis: `${figure(rateOf(OURS))} against ${figure(rateOf(fastest))} a second`,
   };
+}
+
+/** A ratio is a tie if its rounds fall on both sides of 1, or its median lies within 5% of it. */
+export function standing({ unit, values }: Finding): 'faster' | 'tie' | 'slower' | '' {
+  if (unit !== 'x') return '';
+  const middle = median(values);
+  if (Math.min(...values) > 1 && middle > TIE_RATIO) return 'faster';
+  return Math.max(...values) < 1 && middle < 1 / TIE_RATIO ? 'slower' : 'tie';
 }
 
 export function verdict({ values, target }: Finding): 'met' | 'missed' | 'not measured' | '' {

@@ -1,9 +1,9 @@
 // Run with: npx tsx test/bench/scaling.ts
 // Measures each shape of input at one size and at ten times that, through a gateway and a real broker.
-import { readFileSync } from 'node:fs';
 import { sharedArtemis, uniqueName } from '../support/artemis.js';
 import { startGateway } from '../support/gateway-process.js';
 import { GatewayCaller, queuePath } from '../support/gateway.js';
+import { cpuSeconds, residentMib } from './usage.js';
 
 const ROUNDS = 5;
 const list = (count: number, item: (n: number) => string) =>
@@ -18,17 +18,6 @@ const SHAPES: [name: string, size: number, documentOf: (size: number) => string]
   ['Map, entries', 25_000, (n) => `{"type":"map","body":${members(n)}}`],
   ['Batch, messages of 1 kB', 100, (n) => `[${list(n, () => `{"body":"${'x'.repeat(1000)}"}`)}]`],
 ];
-
-/** Linux only. */
-function peakResidentMib(pid: number | undefined): number {
-  return Number(/VmHWM:\s*(\d+)/.exec(readFileSync(`/proc/${pid}/status`, 'utf8'))?.[1]) / 1024;
-}
-
-/** User and system time, which Linux counts in ticks of 10 ms. */
-function cpuMs(pid: number | undefined): number {
-  const fields = readFileSync(`/proc/${pid}/stat`, 'utf8').replace(/.*\) /, '').split(' ');
-  return 10 * (Number(fields[11]) + Number(fields[12]));
-}
 
 async function roundTrip(caller: GatewayCaller, body: Buffer): Promise<void> {
   const path = queuePath(uniqueName('scaling'));
@@ -49,12 +38,12 @@ async function measure(broker: string, document: string): Promise<{ ms: number; 
   const caller = new GatewayCaller(gateway.url);
   try {
     await roundTrip(caller, Buffer.from('{}'));
-    const [body, before] = [Buffer.from(document), peakResidentMib(gateway.pid)];
+    const [body, before] = [Buffer.from(document), residentMib(gateway.pid, 'peak')];
     await roundTrip(caller, body);
-    const mib = Math.round(peakResidentMib(gateway.pid) - before);
-    const start = cpuMs(gateway.pid);
+    const mib = Math.round(residentMib(gateway.pid, 'peak') - before);
+    const start = cpuSeconds(gateway.pid);
     for (let round = 0; round < ROUNDS; round++) await roundTrip(caller, body);
-    return { ms: Math.round((cpuMs(gateway.pid) - start) / ROUNDS), mib };
+    return { ms: Math.round((1000 * (cpuSeconds(gateway.pid) - start)) / ROUNDS), mib };
   } finally {
     await Promise.all([caller.close(), gateway.kill()]);
   }

@@ -5,7 +5,7 @@ import type { CommandLine } from '../support/command.js';
 import { freePort } from '../support/free-port.js';
 import { GatewayProcess } from '../support/gateway-process.js';
 import { javaCommand } from '../support/java.js';
-import { Broker } from './broker.js';
+import { Broker, type Network } from './broker.js';
 import { Worker } from './worker.js';
 
 export const OURS = 'corewire';
@@ -19,14 +19,22 @@ export interface Plan {
   scale: number;
 }
 
-/** Starts the processes that rows ask for, and ends them. */
+export interface ServerOptions {
+  network?: Network;
+  /** A server with arguments of its own ends with its row. */
+  args?: string[];
+}
+
+/** Starts the processes that rows ask for, and ends them. Most serve many rows, since they take long to warm up. */
 export class Stage {
   readonly plan: Plan;
   /** Where the row's corewire process writes its CPU profile. */
   profile: string | undefined;
-  #stops: (() => Promise<unknown>)[] = [];
+  #rowStops: (() => Promise<unknown>)[] = [];
+  #runStops: (() => Promise<unknown>)[] = [];
   #broker: Promise<Broker> | undefined;
-  #javaClient: Worker | undefined;
+  readonly #shared = new Map<string, unknown>();
+  readonly #warmed = new Set<string>();
 
   constructor(plan: Plan) {
     this.plan = plan;
@@ -36,56 +44,71 @@ export class Stage {
     return (this.#broker ??= Broker.start());
   }
 
-  /** One JVM serves every row, since the client's many paths take long to compile. */
-  javaClient(): Worker {
-    return (this.#javaClient ??= javaWorker('ClientBench'));
+  /** Whether this process was given this job before. From now on it was. */
+  warm(pid: number | undefined, job: string): boolean {
+    const wasWarm = this.#warmed.has(`${pid} ${job}`);
+    this.#warmed.add(`${pid} ${job}`);
+    return wasWarm;
   }
 
-  javaCodec(): Worker {
-    return this.#untilRowEnds(javaWorker('CodecBench'));
+  javaWorker(name: string): Worker {
+    return this.#share(name, false, () => {
+      const { command, args } = javaCommand(`bench.${name}`, [], { fullSpeed: true });
+      return this.#stopLater(new Worker([command, ...args]), false);
+    });
   }
 
-  worker(script: string, args: string[] = [], isProfiled = args[0] === OURS): Worker {
-    return this.#untilRowEnds(
-      new Worker([...this.#node(isProfiled), pathOf(`workers/${script}.mjs`), ...args]),
+  worker(script: string, args: string[] = [], isOurs = args[0] === OURS): Worker {
+    const isProfiled = isOurs && this.profile !== undefined;
+    return this.#share([script, ...args].join(' '), isProfiled, () =>
+      this.#stopLater(
+        new Worker([...this.#node(isProfiled), pathOf(`workers/${script}.mjs`), ...args]),
+        isProfiled,
+      ),
     );
   }
 
   /** The gateway with its default settings, or the bridge on the named library. */
-  async server(name: string): Promise<GatewayProcess> {
-    const program =
-      name === OURS ? [pathOf('../../dist/bin/main.js'), 'serve'] : [pathOf('workers/bridge.mjs'), name];
-    const broker = (await this.broker()).artemis.url;
-    const server = new GatewayProcess(await freePort(), {
-      broker,
-      command: [...this.#node(name === OURS), ...program],
+  server(name: string, { network = 'loopback', args }: ServerOptions = {}): Promise<GatewayProcess> {
+    const isProfiled = name === OURS && this.profile !== undefined;
+    const endsWithRow = isProfiled || args !== undefined;
+    return this.#share(`${name} ${network} ${args}`, endsWithRow, async () => {
+      const program =
+        name === OURS ? [pathOf('../../dist/bin/main.js'), 'serve'] : [pathOf('workers/bridge.mjs'), name];
+      const broker = (await this.broker()).urls[network];
+      const server = new GatewayProcess(await freePort(), {
+        broker,
+        args,
+        command: [...this.#node(isProfiled), ...program],
+      });
+      (endsWithRow ? this.#rowStops : this.#runStops).push(() => server.terminate());
+      await startPromptly(server);
+      return server;
     });
-    this.#stops.push(() => server.terminate());
-    // Its own wait polls too seldom to time a start by, but reports a failure.
-    const started = server.start();
-    const poll = async (): Promise<void> => {
-      while (server.pid !== undefined && !(await server.isReady())) await sleep(READY_POLL_MS);
-      if (server.pid === undefined) await started;
-    };
-    await Promise.race([started, poll()]);
-    return server;
   }
 
   async endRow(): Promise<void> {
-    await Promise.all(this.#stops.splice(0).map((stop) => stop()));
+    await Promise.all(this.#rowStops.splice(0).map((stop) => stop()));
   }
 
   /** A later row starts what it needs afresh. */
   async close(): Promise<void> {
-    const [broker, javaClient] = [this.#broker, this.#javaClient];
-    this.#broker = this.#javaClient = undefined;
+    const broker = this.#broker;
+    this.#broker = undefined;
+    this.#shared.clear();
     await this.endRow();
-    await javaClient?.stop();
+    await Promise.all(this.#runStops.splice(0).map((stop) => stop()));
     await (await broker?.catch(() => undefined))?.stop();
   }
 
-  #untilRowEnds(worker: Worker): Worker {
-    this.#stops.push(() => worker.stop());
+  #share<Process>(key: string, endsWithRow: boolean, start: () => Process): Process {
+    if (!this.#shared.has(key)) this.#shared.set(key, start());
+    if (endsWithRow) this.#rowStops.push(async () => this.#shared.delete(key));
+    return this.#shared.get(key) as Process;
+  }
+
+  #stopLater(worker: Worker, endsWithRow: boolean): Worker {
+    (endsWithRow ? this.#rowStops : this.#runStops).push(() => worker.stop());
     return worker;
   }
 
@@ -96,7 +119,12 @@ export class Stage {
   }
 }
 
-function javaWorker(name: string): Worker {
-  const { command, args } = javaCommand(`bench.${name}`, [], { fullSpeed: true });
-  return new Worker([command, ...args]);
+async function startPromptly(server: GatewayProcess): Promise<void> {
+  // Its own wait polls too seldom to time a start by, but reports a failure.
+  const started = server.start();
+  const poll = async (): Promise<void> => {
+    while (server.pid !== undefined && !(await server.isReady())) await sleep(READY_POLL_MS);
+    if (server.pid === undefined) await started;
+  };
+  await Promise.race([started, poll()]);
 }

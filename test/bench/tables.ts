@@ -1,6 +1,29 @@
-import { column, figure, type Finding, median, type Outcome, type Row, verdict } from './findings.js';
+import {
+  column,
+  figure,
+  type Finding,
+  median,
+  type Outcome,
+  type Row,
+  standing,
+  verdict,
+} from './findings.js';
 
-export type Report = Outcome & { row: Row };
+/** A row's figures, as results.json keeps them. */
+export interface Report {
+  title: string;
+  findings: Finding[];
+  /** Each contender's median rate, and its own and the broker's CPU time for a message in µs. */
+  costs: [name: string, rate: number, ownCpu: number, brokerCpu: number][];
+}
+
+export function reportOf({ title }: Row, { findings, results = new Map() }: Outcome): Report {
+  const costs = [...results.keys()].map((name): Report['costs'][number] => {
+    const of = (key: string): number => median(column(results, name, key));
+    return [name, of('rate'), of('ownCpu'), of('brokerCpu')];
+  });
+  return { title, findings, costs };
+}
 
 /** A header, and then the lines. */
 export type Table = string[][];
@@ -16,28 +39,25 @@ function targetOf({ target, unit }: Finding): string {
     : `at least ${withUnit(target.atLeast, unit)}`;
 }
 
-export function findingsTable(reports: Report[]): Table {
-  const lines = reports.flatMap(({ row, findings }) =>
+export function findingsTable(reports: Report[], { withTargets = false } = {}): Table {
+  const lines = reports.flatMap(({ title, findings }) =>
     findings.map((finding) => [
-      row.title,
+      title,
       finding.subject,
       withUnit(median(finding.values), finding.unit),
       `${figure(Math.min(...finding.values))} to ${figure(Math.max(...finding.values))}`,
-      targetOf(finding),
-      verdict(finding),
+      standing(finding),
       finding.basis ?? '',
+      ...(withTargets ? [targetOf(finding), verdict(finding)] : []),
     ]),
   );
-  return [['Work', 'Peer or measure', 'Median', 'Spread', 'Target', 'Verdict', 'Figures'], ...lines];
+  const header = ['Work', 'Peer or measure', 'Median', 'Range', 'Result', 'Figures'];
+  return [withTargets ? [...header, 'Target', 'Verdict'] : header, ...lines];
 }
 
 export function cpuTable(reports: Report[]): Table {
-  const lines = reports.flatMap(({ row, results = new Map() }) =>
-    [...results.keys()].map((name) => [
-      row.title,
-      name,
-      ...['rate', 'ownCpu', 'brokerCpu'].map((key) => figure(median(column(results, name, key)))),
-    ]),
+  const lines = reports.flatMap(({ title, costs }) =>
+    costs.map(([name, ...figures]) => [title, name, ...figures.map(figure)]),
   );
   return [['Work', 'Contender', 'Messages a second', 'Own CPU, µs', 'Broker CPU, µs'], ...lines];
 }

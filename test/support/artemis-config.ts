@@ -69,11 +69,19 @@ function acceptorUrl(port: number, { tls, acceptor }: ArtemisOptions): string {
   return brokerUrl(port, { protocols: 'CORE,AMQP,STOMP', ...secure, ...acceptor });
 }
 
+function acceptorsXml(port: number, options: ArtemisOptions): string {
+  const { tlsPort } = options;
+  return element('acceptors', [
+    element('acceptor', acceptorUrl(port, options), { name: 'main' }),
+    tlsPort ? element('acceptor', acceptorUrl(tlsPort, { ...options, tls: true }), { name: 'tls' }) : '',
+  ]);
+}
+
 function brokerXml(data: string, port: number, options: ArtemisOptions): string {
   const connectors = Object.entries({ self: javaUrl(port, options), ...options.connectors });
   const core = [
     ...settingElements({ ...coreDefaults(data, options), ...options.core }),
-    element('acceptors', [element('acceptor', acceptorUrl(port, options), { name: 'main' })]),
+    acceptorsXml(port, options),
     element(
       'connectors',
       connectors.map(([name, url]) => element('connector', url, { name })),

@@ -43,6 +43,8 @@ export interface ArtemisOptions {
   version?: string;
   /** URL parameters of the acceptor. */
   acceptor?: Settings;
+  /** A second port, with TLS, beside the plain one. */
+  tlsPort?: number;
   /** AddressSettings fields by address match, merged over the standard ones. */
   addressSettings?: Record<string, Settings>;
   addresses?: Record<string, RoutingType[]>;

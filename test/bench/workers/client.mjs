@@ -10,6 +10,7 @@ const clients = {
     const options = { properties: PROPERTIES };
     return {
       send: (queue, body) => client.send(queue, body, options),
+      sendBatch: (queue, bodies) => client.sendBatch(queue, bodies, options),
       async receive({ queue, count, size, inFlight }) {
         const acks = new Array(inFlight);
         let received = 0;
@@ -31,6 +32,11 @@ const clients = {
     const peer = await connectPeer(url);
     return {
       send: (queue, body) => peer.send(queue, { body, properties: PROPERTIES }),
+      sendBatch: (queue, bodies) =>
+        peer.sendBatch(
+          queue,
+          bodies.map((body) => ({ body, properties: PROPERTIES })),
+        ),
       receive: ({ queue, count, size }) =>
         new Promise((resolve) => {
           let received = 0;
@@ -50,7 +56,10 @@ const bodyOf = ({ size, text }) => (text ? textOf(size) : bytesOf(size));
 await serve({
   send(work) {
     const body = bodyOf(work);
-    return timed(() => closedLoop(work.count, work.inFlight, () => client.send(work.queue, body)));
+    const bodies = Array(work.batch).fill(body);
+    const call =
+      work.batch > 1 ? () => client.sendBatch(work.queue, bodies) : () => client.send(work.queue, body);
+    return timed(() => closedLoop(work.count / work.batch, work.inFlight, call));
   },
   receive: (work) => timed(() => client.receive(work)),
   paced(work) {

@@ -10,6 +10,12 @@ export function post(port, path, json) {
   return Buffer.from(`${head}content-length: ${Buffer.byteLength(body)}\r\n\r\n${body}`);
 }
 
+/** A copy of the request with one more header line. */
+export function withHeader(request, line) {
+  const end = request.indexOf(END_OF_HEAD);
+  return Buffer.concat([request.subarray(0, end), Buffer.from(`\r\n${line}`), request.subarray(end)]);
+}
+
 /** A keep-alive connection with one request at a time. It shares the cores with what it measures, so it does little. */
 export class HttpConnection {
   #socket;

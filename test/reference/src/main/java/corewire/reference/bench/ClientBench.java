@@ -10,7 +10,6 @@ import java.util.concurrent.Executors;
 import java.util.concurrent.Future;
 import java.util.concurrent.Semaphore;
 import java.util.concurrent.atomic.AtomicInteger;
-import java.util.concurrent.atomic.AtomicReference;
 import org.apache.activemq.artemis.api.core.ActiveMQBuffer;
 import org.apache.activemq.artemis.api.core.Message;
 import org.apache.activemq.artemis.api.core.SimpleString;
@@ -30,7 +29,8 @@ public final class ClientBench {
 
   /** With a `batch` above 1, `inFlight` counts transactions, each on a thread and connection of its own. */
   private record Work(
-      String job, String url, String queue, int count, int size, boolean text, int batch, int inFlight) {}
+      String job, String url, String queue, int count, int size, boolean text, int batch, int inFlight,
+      boolean confirmEach) {}
 
   private final Work work;
   private final String text;
@@ -54,7 +54,7 @@ public final class ClientBench {
     List<ClientSession> sessions = new ArrayList<>();
     try (ServerLocator locator = ActiveMQClient.createServerLocator(work.url)) {
       locator.setBlockOnDurableSend(false).setProducerWindowSize(-1).setConsumerWindowSize(-1);
-      if (sending && !batched) locator.setConfirmationWindowSize(CONFIRMATION_WINDOW_BYTES);
+      if (sending && (!batched || work.confirmEach)) locator.setConfirmationWindowSize(CONFIRMATION_WINDOW_BYTES);
       List<Callable<Void>> lanes = new ArrayList<>();
       while (lanes.size() < (batched ? work.inFlight : 1)) {
         ClientSession session = locator.createSessionFactory().createSession(!batched, false);
@@ -74,34 +74,56 @@ public final class ClientBench {
     }
   }
 
+  /** Limits the sends that await the broker's answer, and passes on a refusal. */
+  private static final class Confirmations implements SendAcknowledgementHandler {
+    private final int limit;
+    private final Semaphore window;
+    private volatile Exception failure;
+
+    Confirmations(int limit) {
+      this.limit = limit;
+      window = new Semaphore(limit);
+    }
+
+    @Override
+    public void sendAcknowledged(Message message) {
+      window.release();
+    }
+
+    @Override
+    public void sendFailed(Message message, Exception error) {
+      failure = error;
+      window.release();
+    }
+
+    void send(ClientProducer producer, Message message) throws Exception {
+      window.acquire();
+      producer.send(message, this);
+    }
+
+    void awaitAll() throws Exception {
+      window.acquire(limit);
+      window.release(limit);
+      if (failure != null) throw failure;
+    }
+  }
+
   private void sendEach(ClientSession session) throws Exception {
     ClientProducer producer = session.createProducer(work.queue);
-    Semaphore window = new Semaphore(work.inFlight);
-    AtomicReference<Exception> failure = new AtomicReference<>();
-    SendAcknowledgementHandler handler = new SendAcknowledgementHandler() {
-      @Override
-      public void sendAcknowledged(Message message) {
-        window.release();
-      }
-
-      @Override
-      public void sendFailed(Message message, Exception error) {
-        failure.set(error);
-        window.release();
-      }
-    };
-    for (int index = 0; index < work.count; index++) {
-      window.acquire();
-      producer.send(message(session), handler);
-    }
-    window.acquire(work.inFlight);
-    if (failure.get() != null) throw failure.get();
+    Confirmations confirmations = new Confirmations(work.inFlight);
+    for (int index = 0; index < work.count; index++) confirmations.send(producer, message(session));
+    confirmations.awaitAll();
   }
 
   private void sendBatches(ClientSession session) throws Exception {
     ClientProducer producer = session.createProducer(work.queue);
+    Confirmations confirmations = new Confirmations(work.batch);
     while (remaining.getAndAdd(-work.batch) > 0) {
-      for (int index = 0; index < work.batch; index++) producer.send(message(session));
+      for (int index = 0; index < work.batch; index++) {
+        if (work.confirmEach) confirmations.send(producer, message(session));
+        else producer.send(message(session));
+      }
+      confirmations.awaitAll();
       session.commit();
     }
   }
