@@ -6,6 +6,7 @@ import { startTcpProxy, type TcpProxy } from '../support/tcp-proxy.js';
 import { until } from '../support/until.js';
 
 export const ROUND_TRIP_MS = 20;
+const COUNT_LAG_MS = 5000;
 
 /** What lies between a contender and the broker. */
 export type Network = 'loopback' | 'tls' | 'far';
@@ -50,9 +51,12 @@ export class Broker {
     await this.#client.manage(`queue.${queue}`, 'resume');
   }
 
+  /** Waits, since the broker's count can lag behind a commit that it has confirmed. */
   async expectStored(queue: string, count: number): Promise<void> {
-    const durable = Number(await this.#client.manage(`queue.${queue}`, 'getDurableMessageCount'));
-    if (durable !== count) throw new Error(`${count} sends were confirmed, but ${durable} are stored`);
+    const stored = async () => Number(await this.#client.manage(`queue.${queue}`, 'getDurableMessageCount'));
+    await until(async () => (await stored()) === count, 'the count', COUNT_LAG_MS).catch(async () => {
+      throw new Error(`${count} sends were confirmed, but ${await stored()} are stored`);
+    });
     if (await this.#client.manage(`address.${queue}`, 'isPaging')) throw new Error('The broker is paging');
   }
 

@@ -92,5 +92,8 @@ export function checked(broker: Broker, endpoint: Endpoint, work: Work): Contend
     await (isSending ? broker.expectAndPurge(queue, count, size) : broker.expectEmpty(queue));
     return { ...sample, ownSeconds: ownSeconds!, brokerSeconds: brokerSeconds! };
   }
-  return { name: endpoint.name, pass };
+  const blame = (cause: Error): never => {
+    throw new Error(`${endpoint.name}: ${cause.message}`, { cause });
+  };
+  return { name: endpoint.name, pass: (count) => pass(count).catch(blame) };
 }
