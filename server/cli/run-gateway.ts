@@ -18,7 +18,10 @@ const MAX_TIMER_MS = 2 ** 31 - 1;
 const OPTIONS = { routeSchemas: false };
 
 /** Serves until a signal ends the process. Resolves to the URL once it listens. */
-export async function runGateway(settings: Settings): Promise<string> {
+export async function runGateway(
+  settings: Settings,
+  onReady?: (app: FastifyInstance) => Promise<void>,
+): Promise<string> {
   checkBrokerChoice(settings);
   let app: FastifyInstance | undefined;
   let broker: EmbeddedBroker | undefined;
@@ -34,6 +37,7 @@ export async function runGateway(settings: Settings): Promise<string> {
     const { log } = app;
     const traces = await startTraceExport((text) => log.warn(text));
     await app.ready();
+    await onReady?.(app);
     closeOnSignal(app, settings, async () => {
       await broker?.close();
       await traces?.stop();

@@ -5,7 +5,8 @@ import { reportFailure } from './exit.js';
 import { runGateway } from './run-gateway.js';
 import { addSettingFlags } from './settings/flags.js';
 import type { Flags } from './settings/flags.js';
-import { loadSettings } from './settings/load.js';
+import { checkSettings, gatherSettings } from './settings/load.js';
+import { watchSecrets } from './settings/watch-secrets.js';
 
 const LOGIN: Record<Settings['auth'], string> = {
   none: '',
@@ -29,9 +30,10 @@ The API reference is at ${url}/docs. Ctrl-C stops the gateway.
 
 /** `npm start`: `corewire serve`, but on the embedded broker unless another is named. */
 async function start(flags: Flags): Promise<void> {
-  const given = await loadSettings(flags);
+  const gathered = await gatherSettings(flags, SETTINGS);
+  const given = checkSettings(gathered);
   const settings = { ...given, embedded: given.embedded || given.broker === undefined };
-  console.log(examples(await runGateway(settings), settings));
+  console.log(examples(await runGateway(settings, (app) => watchSecrets(app, gathered)), settings));
 }
 
 try {

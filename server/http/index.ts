@@ -3,17 +3,21 @@ import type { FastifyBaseLogger, FastifyInstance } from 'fastify';
 import fastifyPlugin from 'fastify-plugin';
 import { pino } from 'pino';
 import { parseSettings, type SettingsInput } from '../../schemas/settings/settings.js';
+import type { SecretChanges } from '../delivery/identity/secrets.js';
 import { openGateway, type Gateway } from './gateway.js';
 import { logOutput } from './log-output.js';
 import { answerUnknownPaths, mount } from './mount.js';
 import { sendProblem } from './problems.js';
 import { serverOptions } from './server-options.js';
+import { watchServerTls } from './server-tls.js';
 
 export { SettingsError, type Settings, type SettingsInput } from '../../schemas/settings/settings.js';
 
 export interface GatewayControl {
   /** Takes no new work, ends polls and streams, and waits up to `shutdownGraceMs` for sends and open leases. */
   drain(): Promise<void>;
+  /** Replaces secrets while the gateway runs. Throws, and changes nothing, if a value is not valid. */
+  updateSecrets(changes: SecretChanges): void;
 }
 
 export interface GatewayOptions {
@@ -53,6 +57,7 @@ export async function createGateway(
   app.log = logger;
   // Node would otherwise drop the answer to a caller that closes its sending side once its request is out.
   Object.assign(app.server, { httpAllowHalfOpen: true });
+  watchServerTls(app, settings);
   await attach(app, gateway, '', true);
   return app;
 }
@@ -77,7 +82,10 @@ async function attach(
   ownsPaths: boolean,
 ): Promise<void> {
   const { delivery, pressure } = gateway;
-  app.decorate('corewire', { drain: () => delivery.drain() });
+  app.decorate('corewire', {
+    drain: () => delivery.drain(),
+    updateSecrets: (changes) => delivery.secrets.update(changes),
+  });
   // Before the server closes, which would wait for every poll and stream.
   app.addHook('preClose', async () => {
     pressure.close();

@@ -1,11 +1,9 @@
 import { randomBytes } from 'node:crypto';
-import { readFile } from 'node:fs/promises';
-import { createSecureContext } from 'node:tls';
 import type { FastifyHttpOptions, RawServerDefault } from 'fastify';
-import { SettingsError, type Settings } from '../../schemas/settings/settings.js';
-import { reasonOf } from '../transport/errors.js';
+import type { Settings } from '../../schemas/settings/settings.js';
 import { answerClientError, MAX_HEADER_BYTES } from './framing.js';
 import { urlRewriter } from './paths.js';
+import { readServerTls } from './server-tls.js';
 
 /** How often Node looks for requests past `requestTimeoutMs`. */
 const TIMEOUT_CHECK_MS = 1000;
@@ -19,7 +17,7 @@ export async function serverOptions(settings: Settings): Promise<FastifyHttpOpti
     requestTimeout: requestTimeoutMs,
     connectionsCheckingInterval: TIMEOUT_CHECK_MS,
   };
-  const tls = await readTls(settings);
+  const tls = await readServerTls(settings);
   const idPrefix = `${randomBytes(4).toString('hex')}-`;
   let requests = 0;
   return {
@@ -34,15 +32,4 @@ export async function serverOptions(settings: Settings): Promise<FastifyHttpOpti
     return503OnClosing: false,
     clientErrorHandler: answerClientError,
   };
-}
-
-async function readTls({ tlsCert, tlsKey }: Settings): Promise<{ cert: Buffer; key: Buffer } | undefined> {
-  if (tlsCert === undefined || tlsKey === undefined) return undefined;
-  try {
-    const [cert, key] = await Promise.all([readFile(tlsCert), readFile(tlsKey)]);
-    createSecureContext({ cert, key });
-    return { cert, key };
-  } catch (error) {
-    throw new SettingsError(`tlsCert and tlsKey: cannot be used for HTTPS: ${reasonOf(error)}`, 'tlsCert');
-  }
 }

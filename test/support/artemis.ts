@@ -86,6 +86,11 @@ export class Artemis {
     await this.#jvm.waitForExit();
   }
 
+  /** Changes a user's password until the next restart. It takes effect a moment later. */
+  setPassword(user: string, password: string): void {
+    this.#jvm?.writeLine(['password', user, password].join('\t'));
+  }
+
   async kill(): Promise<void> {
     await this.#jvm?.kill();
   }

@@ -2,12 +2,13 @@ import type { Command } from 'commander';
 import { SETTINGS } from '../../../schemas/settings/settings-catalog.js';
 import { addSettingFlags } from '../settings/flags.js';
 import type { Flags } from '../settings/flags.js';
-import { loadSettings } from '../settings/load.js';
+import { checkSettings, gatherSettings } from '../settings/load.js';
+import { watchSecrets } from '../settings/watch-secrets.js';
 
 const EXAMPLES = `
 Each flag is also a variable (--max-batch is COREWIRE_MAX_BATCH) and a key of the
-settings file (maxBatch), in that order of precedence. Only the file holds tokens
-and webhooks.
+settings file (maxBatch), in that order of precedence. Only the file holds tokens,
+certificates, jwtRoles and webhooks. A time or size takes a unit: 30s, 8MiB.
 
 Examples:
   corewire serve --embedded
@@ -20,7 +21,8 @@ export function addServeCommand(program: Command): void {
 }
 
 async function serve(flags: Flags): Promise<void> {
-  const settings = await loadSettings(flags);
+  const gathered = await gatherSettings(flags, SETTINGS);
+  const settings = checkSettings(gathered);
   const { runGateway } = await import('../run-gateway.js');
-  await runGateway(settings);
+  await runGateway(settings, (app) => watchSecrets(app, gathered));
 }

@@ -1,5 +1,6 @@
 import { healthSchema } from '../../../schemas/api/responses.js';
 import { BrokerError } from '../../client/index.js';
+import { checkMayReadMetrics } from '../access.js';
 import type { Gateway } from '../gateway.js';
 import { queueDepths } from '../queue-depths.js';
 import { named, route, TEXT, type Route } from '../route.js';
@@ -43,7 +44,8 @@ export function routes(gateway: Gateway): Route[] {
       rights: 'login',
       servedUnderLoad: true,
       responses: { 200: { description: 'The metrics.', content: { 'text/plain': TEXT } } },
-      async handle({ reply }) {
+      async handle({ request, reply }) {
+        checkMayReadMetrics(gateway, request);
         const { leases, waiters, sendsInFlight, connected } = delivery.gauges;
         const text = await metrics.render([
           ['broker_connected', "1 while the gateway's own broker connection is up", Number(connected)],

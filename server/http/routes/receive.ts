@@ -1,6 +1,7 @@
 import { browsedSchema, receivedSchema, receiveSchemas } from '../../../schemas/api/receive.js';
 import { jsonString } from '../../../schemas/json/json.js';
 import type { Received } from '../../delivery/index.js';
+import { whileLoggedIn } from '../access.js';
 import { sendEvents } from '../event-stream.js';
 import type { Gateway } from '../gateway.js';
 import { hangUpSignal, messagesJson } from '../output.js';
@@ -48,12 +49,12 @@ export function routes(gateway: Gateway): Route[] {
       query: forms.stream,
       responses: { 200: { description: 'The open stream.', content: { 'text/event-stream': TEXT } } },
       problems: REFUSALS,
-      handle: ({ user, params, query, reply }) =>
-        sendEvents(
-          gateway,
-          reply,
-          user.receiving.stream({ ...query, queue: params.name, signal: hangUpSignal(reply) }),
-        ),
+      handle({ user, params, query, request, reply }) {
+        const batches = whileLoggedIn(request, hangUpSignal(reply), (signal) =>
+          user.receiving.stream({ ...query, queue: params.name, signal }),
+        );
+        return sendEvents(gateway, reply, batches);
+      },
     }),
     route({
       ...RECEIVING,

@@ -17,8 +17,8 @@ import org.apache.activemq.artemis.spi.core.security.ActiveMQJAASSecurityManager
 import org.apache.activemq.artemis.spi.core.security.jaas.InVMLoginModule;
 
 /**
- * Runs Artemis from a folder that holds broker.xml and users.tsv. A line on standard input stops it
- * cleanly; the end of standard input means that the parent has died, and halts it.
+ * Runs Artemis from a folder that holds broker.xml and users.tsv. On standard input, a `password` line changes
+ * a user's and any other stops it cleanly; the end of standard input means that the parent has died, and halts it.
  *
  * <p>This class also runs on Artemis 2.18's jars, so it uses only what both versions have.
  */
@@ -65,9 +65,13 @@ public final class Broker {
 
   private static void obeyParent(ActiveMQServer server) {
     try {
-      if (new BufferedReader(new InputStreamReader(System.in, StandardCharsets.UTF_8)).readLine() != null) {
-        server.stop();
+      BufferedReader parent = new BufferedReader(new InputStreamReader(System.in, StandardCharsets.UTF_8));
+      String line;
+      while ((line = parent.readLine()) != null && line.startsWith("password\t")) {
+        String[] fields = line.split("\t");
+        ((ActiveMQJAASSecurityManager) server.getSecurityManager()).getConfiguration().addUser(fields[1], fields[2]);
       }
+      if (line != null) server.stop();
       Runtime.getRuntime().halt(0);
     } catch (Exception failure) {
       die(failure);
