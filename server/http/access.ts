@@ -67,13 +67,17 @@ function basicLogin({ delivery, browsers }: Gateway): Login {
   };
 }
 
-function tokenLogin({ settings, delivery }: Gateway, otherwise: (token: string) => ReturnType<Login> = refuseToken): Login {
+function tokenLogin(
+  { settings, delivery }: Gateway,
+  otherwise: (token: string) => ReturnType<Login> = refuseToken,
+): Login {
   const tokens = new StaticTokens();
   tokens.replace(settings);
   delivery.secrets.onChange((changed) => tokens.replace(changed));
   return ({ headers }) => {
     const token = /^bearer +(\S+)$/i.exec(headers.authorization ?? '')?.[1];
-    if (token === undefined) throw new HttpError('UNAUTHENTICATED', 'Send the header Authorization: Bearer TOKEN');
+    if (token === undefined)
+      throw new HttpError('UNAUTHENTICATED', 'Send the header Authorization: Bearer TOKEN');
     const identity = tokens.find(token);
     return identity ? { user: delivery.ownClient, ...identity } : otherwise(token);
   };
@@ -95,7 +99,9 @@ function jwtLogin(gateway: Gateway): Login {
   loading.then((loaded) => loaded.prepare()).catch(ignore);
   return tokenLogin(gateway, (token) => {
     const known = verifier?.recall(token);
-    return known ? { user, ...known } : loading.then(async (loaded) => ({ user, ...(await loaded.verify(token)) }));
+    return known
+      ? { user, ...known }
+      : loading.then(async (loaded) => ({ user, ...(await loaded.verify(token)) }));
   });
 }
 
@@ -103,7 +109,8 @@ function certificateLogin(gateway: Gateway): Login {
   const { settings, delivery, browsers } = gateway;
   const user = delivery.ownClient;
   const certificates = new ClientCertificates(settings.certificates, delivery.secrets.replicaKeys);
-  const byToken = settings.token !== undefined || settings.tokens.length > 0 ? tokenLogin(gateway) : undefined;
+  const byToken =
+    settings.token !== undefined || settings.tokens.length > 0 ? tokenLogin(gateway) : undefined;
   return (request) => {
     const { authorization } = request.headers;
     if (authorization?.startsWith(VOUCHER_SCHEME) && RECEIPT_ROUTE.test(request.routeOptions.url ?? ''))
@@ -179,7 +186,10 @@ export async function* whileLoggedIn<Batch>(
   }
   if (!ending.signal.aborted || hangUp.aborted) return;
   const what = withdrawn?.aborted ? 'been replaced' : 'expired';
-  throw new HttpError('UNAUTHENTICATED', `The token or certificate has ${what}; open the stream with a new one`);
+  throw new HttpError(
+    'UNAUTHENTICATED',
+    `The token or certificate has ${what}; open the stream with a new one`,
+  );
 }
 
 function basicCredentials(authorization = ''): Credentials {

@@ -56,7 +56,10 @@ export async function startOpenIdProvider(clients: string[]) {
     async token(client: string, scope: string, { resource = AUDIENCE, seconds = 600 } = {}): Promise<string> {
       const response = await fetch(`${issuer}/token`, {
         method: 'POST',
-        headers: { authorization: `Basic ${btoa(`${client}:throwaway`)}`, 'lifetime-seconds': String(seconds) },
+        headers: {
+          authorization: `Basic ${btoa(`${client}:throwaway`)}`,
+          'lifetime-seconds': String(seconds),
+        },
         body: new URLSearchParams({ grant_type: 'client_credentials', scope, resource }),
       });
       const answer = (await response.json()) as { access_token?: string };
@@ -66,7 +69,12 @@ export async function startOpenIdProvider(clients: string[]) {
 
     /** A token under the provider's key, with claims that it would not issue itself. */
     sign(claims: object, header: object = {}): Promise<string> {
-      const standard = { iss: issuer, aud: AUDIENCE, sub: 'someone', exp: Math.floor(Date.now() / 1000) + 600 };
+      const standard = {
+        iss: issuer,
+        aud: AUDIENCE,
+        sub: 'someone',
+        exp: Math.floor(Date.now() / 1000) + 600,
+      };
       return new SignJWT({ ...standard, ...claims })
         .setProtectedHeader({ alg: 'ES256', kid: keys[0].kid, ...header })
         .sign(keys[0].key);

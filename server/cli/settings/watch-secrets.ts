@@ -25,7 +25,8 @@ export async function watchSecrets(app: FastifyInstance, gathered: GatheredSetti
       initial: file.value,
       read: () => file.read(),
       apply: (content) => use(file, content),
-      onProblem: (reason) => app.log.error({ setting: file.name, reason }, 'a secret file cannot be used; its old value stays'),
+      onProblem: (reason) =>
+        app.log.error({ setting: file.name, reason }, 'a secret file cannot be used; its old value stays'),
     });
   }
 }

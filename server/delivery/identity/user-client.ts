@@ -1,8 +1,8 @@
 import type { CoreMessage } from '../../../codec/index.js';
 import type { Client } from '../../client/index.js';
+import type { RawBody } from '../../client/producer/raw-body.js';
 import type { DeliveryContext } from '../context.js';
 import { QueueAdmin } from '../admin/queue-admin.js';
-import type { RawBody } from '../send/raw-body.js';
 import { Receiving } from '../receive/receiving.js';
 import { send, sendRaw } from '../send/send.js';
 import type { SendOutcome, SendTarget } from '../send/send.js';

@@ -46,14 +46,26 @@ async function startReplica() {
   const port = await freePort();
   const url = `https://127.0.0.1:${port}`;
   const env = { NODE_EXTRA_CA_CERTS: authority.certFile };
-  const process = await startGateway({ broker, port, env, ready: false, args: ['--config', config, '--replica-url', url] });
+  const process = await startGateway({
+    broker,
+    port,
+    env,
+    ready: false,
+    args: ['--config', config, '--replica-url', url],
+  });
   const as = ({ cert, key }: Partial<Identity> = {}) =>
-    new GatewayCaller(url, {}, agents[agents.push(new Agent({ connect: { ca: authority.cert, cert, key } })) - 1]);
+    new GatewayCaller(
+      url,
+      {},
+      agents[agents.push(new Agent({ connect: { ca: authority.cert, cert, key } })) - 1],
+    );
   await as().ready();
   return { process, as };
 }
 const [first, second] = await Promise.all([startReplica(), startReplica()]);
-test.after(() => Promise.all([first.process.kill(), second.process.kill(), ...agents.map((agent) => agent.destroy())]));
+test.after(() =>
+  Promise.all([first.process.kill(), second.process.kill(), ...agents.map((agent) => agent.destroy())]),
+);
 const send = async (caller: GatewayCaller, queue = uniqueName('shop')) => {
   const { status, json } = await caller.send(queue, { body: 'x' });
   return `${status} ${json.detail ?? ''}`;

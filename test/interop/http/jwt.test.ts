@@ -15,7 +15,8 @@ const EVERYTHING = 'corewire.send:# corewire.receive:#';
 const seconds = (fromNow: number) => Math.floor(Date.now() / 1000) + fromNow;
 const open = [];
 const start = async (more = {}) => open[open.push(await startGateway({ ...settings, ...more })) - 1];
-const send = (gateway, token: string, queue = uniqueName()) => gateway.with(bearer(token)).send(queue, { body: 'x' });
+const send = (gateway, token: string, queue = uniqueName()) =>
+  gateway.with(bearer(token)).send(queue, { body: 'x' });
 test.after.each(() => Promise.all(open.splice(0).map((gateway) => gateway.close())));
 test.after(() => provider.stop());
 
@@ -42,8 +43,14 @@ test('rights may be a list, a nested claim or a role, and a static token works b
     ['realm_access.roles', (roles) => ({ realm_access: { roles } })],
     ['https://acme.test/rights', (list) => ({ 'https://acme.test/rights': list.join(' ') })],
   ] as const) {
-    const gateway = await start({ jwtRightsClaim, jwtRoles, jwksUrl: `${provider.issuer}/jwks`, token: 'root' });
-    const statusFor = async (claims) => (await send(gateway, await provider.sign(claims), uniqueName('shop'))).status;
+    const gateway = await start({
+      jwtRightsClaim,
+      jwtRoles,
+      jwksUrl: `${provider.issuer}/jwks`,
+      token: 'root',
+    });
+    const statusFor = async (claims) =>
+      (await send(gateway, await provider.sign(claims), uniqueName('shop'))).status;
     assert.is(await statusFor(claimsOf(['seller'])), 201);
     assert.is(await statusFor(claimsOf(['constructor', 7, 'corewire.send:shop.*'])), 201);
     assert.is(await statusFor({ ...claimsOf(['buyer', 'corewire.send:']), scope: EVERYTHING }), 403);
@@ -84,7 +91,10 @@ test('a new key works at once, and a withdrawn one stops', async () => {
   assert.is((await send(gateway, old)).status, 201);
   provider.rotateKey();
   assert.is((await send(gateway, await provider.token('shop', EVERYTHING))).status, 201);
-  assert.is((await send(gateway, await provider.sign({ scope: EVERYTHING }, { kid: undefined }))).status, 201);
+  assert.is(
+    (await send(gateway, await provider.sign({ scope: EVERYTHING }, { kid: undefined }))).status,
+    201,
+  );
   assert.is((await send(gateway, old)).status, 201);
   provider.rotateKey({ keepOld: false });
   const queue = uniqueName();
@@ -93,7 +103,9 @@ test('a new key works at once, and a withdrawn one stops', async () => {
 
 test('made-up keys do not flood the issuer', async () => {
   const gateway = await start();
-  const tokens = await Promise.all(Array.from({ length: 40 }, (_, kid) => provider.sign({}, { kid: `${kid}` })));
+  const tokens = await Promise.all(
+    Array.from({ length: 40 }, (_, kid) => provider.sign({}, { kid: `${kid}` })),
+  );
   const [before, since] = [provider.keyRequests, performance.now()];
   const answers = await Promise.all(tokens.map((token) => send(gateway, token)));
   assert.ok(answers.every(({ status }) => status === 401));
@@ -123,14 +135,22 @@ test('a stream ends when its token expires, and a new token can settle what it g
   const lasting = gateway.with(bearer(await provider.token('worker', EVERYTHING)));
   await lasting.send(queue, { body: 'first' });
   const other = await lasting.stream(uniqueName());
-  const stream = await gateway.with(bearer(await provider.token('worker', EVERYTHING, { seconds: 4 }))).stream(queue);
+  const stream = await gateway
+    .with(bearer(await provider.token('worker', EVERYTHING, { seconds: 4 })))
+    .stream(queue);
   await within(stream.ended, 'the stream to end');
-  assert.equal(stream.problems.map(({ code }) => code), ['UNAUTHENTICATED']);
+  assert.equal(
+    stream.problems.map(({ code }) => code),
+    ['UNAUTHENTICATED'],
+  );
   assert.equal(other.problems, []);
   other.close();
   assert.is((await lasting.ack(stream.messages)).status, 200);
   await lasting.send(queue, { body: 'second' });
-  assert.equal((await lasting.receive(queue, { waitMs: 5000 })).map(({ body }) => body), ['second']);
+  assert.equal(
+    (await lasting.receive(queue, { waitMs: 5000 })).map(({ body }) => body),
+    ['second'],
+  );
 });
 
 test('a receipt crosses replicas, and metrics can be kept for named callers', async () => {
