@@ -43,6 +43,7 @@ export interface EventStream {
   /** Grows as events come. */
   messages: Received[];
   problems: ProblemJson[];
+  warnings: string[];
   /** Resolves when the stream ends, for whatever reason. */
   ended: Promise<void>;
   close(): void;
@@ -131,6 +132,7 @@ export class GatewayCaller {
     const { statusCode, body } = await request(url, { dispatcher: this.agent, headers: this.headers });
     const messages: Received[] = [];
     const problems: ProblemJson[] = [];
+    const warnings: string[] = [];
     let pending = '';
     body.setEncoding('utf8').on('data', (text: string) => {
       const events = (pending + text).split('\n\n');
@@ -138,10 +140,12 @@ export class GatewayCaller {
       for (const event of events) {
         if (event.startsWith('data: ')) messages.push(JSON.parse(event.slice('data: '.length)));
         if (event.startsWith('event: problem\n')) problems.push(JSON.parse(event.slice(event.indexOf('{'))));
+        if (event.startsWith('event: warning\n'))
+          warnings.push(JSON.parse(event.slice(event.indexOf('{'))).warning);
       }
     });
     const ended = new Promise<void>((resolve) => body.on('error', () => resolve()).on('close', resolve));
-    return { status: statusCode, messages, problems, ended, close: () => void body.destroy() };
+    return { status: statusCode, messages, problems, warnings, ended, close: () => void body.destroy() };
   }
 
   /** The value of one sample, such as `corewire_leases`; 0 if there is none. */

@@ -48,7 +48,8 @@ export function leaseAll(
     const extra = { deliveryCount, receipt: autoAck ? undefined : lease.receipt };
     const leased = withBody(lease, extra, bodyBytes, reading);
     if (leased.message !== message) inflatedBytes += bodyBytes;
-    leases.keepMessage(lease);
+    // A lease with no end is a webhook's, which holds the message anyway and must be able to put it back.
+    if (leaseMs < Infinity) leases.keepMessage(lease);
     return leased;
   });
   observer.count('delivered', terms.queue, messages.length);
