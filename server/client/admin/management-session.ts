@@ -3,9 +3,9 @@ import type { CoreMessage } from '../../../codec/index.js';
 import { ignore } from '../../support/index.js';
 import type { ConnectionState } from '../connection/connection-state.js';
 import type { ConsumerPacket, Session, SessionConsumer } from '../connection/session.js';
-import { ClientError } from '../errors.js';
+import { BrokerError, ClientError } from '../errors.js';
 import { timeLimited } from '../time-limit.js';
-import { createQueue, temporaryName } from './queues.js';
+import { createQueue, deleteQueue, queryQueue, temporaryName } from './queues.js';
 
 /** Long enough to serve a console that refreshes, and short enough not to hold one of a user's few sessions. */
 const IDLE_MS = 3000;
@@ -20,23 +20,24 @@ interface PendingReply {
 /**
  * Carries management requests, on a session and a reply queue of its own. The broker runs a session's requests
  * one after another and replies in that order, which is all that older brokers give to match a reply by.
- * The reply queue ends with the session, so no right to delete it is needed.
+ * The reply queue is passed on to the next session and ends with the connection, so no right to delete it is needed.
  */
 export class ManagementSession implements SessionConsumer {
   /** Why this session takes no more requests, once it does not. */
   error: Error | undefined;
   readonly #state: ConnectionState;
-  readonly #replyQueue = temporaryName();
   readonly #pending: PendingReply[] = [];
   readonly #opened: Promise<Session>;
   #session: Session | undefined;
+  #replyQueue: string | undefined;
+  #repliesOwed = 0;
   #requestsMade = 0;
   #requestsOpen = 0;
   #idleTimer: NodeJS.Timeout | undefined;
 
-  constructor(state: ConnectionState) {
+  constructor(state: ConnectionState, predecessor: ManagementSession | undefined) {
     this.#state = state;
-    this.#opened = this.#open();
+    this.#opened = this.#open(predecessor);
   }
 
   /** Resolves to the reply. `onSent` is called once the broker may have seen the request. */
@@ -76,6 +77,7 @@ export class ManagementSession implements SessionConsumer {
       requiresResponse: false,
     });
     this.#pending.shift();
+    this.#repliesOwed--;
     waiting.resolve(message);
   }
 
@@ -86,9 +88,14 @@ export class ManagementSession implements SessionConsumer {
     void this.#session?.close();
   }
 
-  async #open(): Promise<Session> {
+  async #open(predecessor: ManagementSession | undefined): Promise<Session> {
+    if (predecessor) this.#replyQueue = await predecessor.#passOnReplyQueue();
     const session = (this.#session = await this.#state.connection.openSession('sending'));
-    await createQueue(session, this.#replyQueue, {}, 'temporary');
+    if (this.#replyQueue === undefined) {
+      const name = temporaryName();
+      await createQueue(session, name, {}, 'temporary');
+      this.#replyQueue = name;
+    }
     const consumerId = session.newConsumerId();
     session.consumers.set(consumerId, this);
     const fields = { filter: null, browseOnly: false, requiresResponse: true, priority: 0 };
@@ -98,19 +105,36 @@ export class ManagementSession implements SessionConsumer {
     return session;
   }
 
+  /** Unless an operator has deleted it, or a late reply may come, which would be taken for another request's. */
+  async #passOnReplyQueue(): Promise<string | undefined> {
+    await this.#session?.close();
+    const name = this.#replyQueue;
+    if (name === undefined) return undefined;
+    const { session } = this.#state;
+    if (this.#repliesOwed === 0 && (await queryQueue(session, name))) return name;
+    await deleteQueue(session, name).catch(ignore);
+    return undefined;
+  }
+
   /** Asks for no producer credits: the broker stores no request, and a full broker must still be purged. */
   async #exchange(session: Session, message: CoreMessage): Promise<CoreMessage> {
     const correlationId = String(++this.#requestsMade);
     message.address = this.#state.settings.managementAddress;
-    message.properties.set(Header.replyTo, this.#replyQueue);
+    message.properties.set(Header.replyTo, this.#replyQueue as string);
     writeHeaders(message, { correlationId });
     const reply = new Promise<CoreMessage>((resolve, reject) => {
       this.#pending.push({ correlationId, resolve, reject });
     });
     reply.catch(ignore);
-    await session.call((id) =>
-      session.write({ packet: 'Send', message, requiresResponse: true, correlationId: id, senderId: 0 }),
-    );
+    this.#repliesOwed++;
+    try {
+      await session.call((id) =>
+        session.write({ packet: 'Send', message, requiresResponse: true, correlationId: id, senderId: 0 }),
+      );
+    } catch (error) {
+      if (error instanceof BrokerError) this.#repliesOwed--;
+      throw error;
+    }
     return reply;
   }
 

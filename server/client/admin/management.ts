@@ -84,7 +84,7 @@ export class Management {
     const request = managementRequest(resource, operation, parameters);
     let session = this.#sessions.get(kind);
     if (session === undefined || session.error)
-      this.#sessions.set(kind, (session = new ManagementSession(this.#state)));
+      this.#sessions.set(kind, (session = new ManagementSession(this.#state, session)));
     let isSent = false;
     const reply = await session
       .request(request, () => (isSent = true))

@@ -67,6 +67,24 @@ test('a user without manage is told so, and can still create, describe, browse a
   assert.is((await app.call('DELETE', queuePath(queue))).status, 204);
 });
 
+test('neither refusals nor idle times leave reply queues or sessions on the broker', async () => {
+  const replyQueues = async () => {
+    const { queues } = await client.admin.listQueues({ prefix: 'corewire.temporary.' });
+    return new Map(queues.map(({ name, consumerCount }) => [name, consumerCount]));
+  };
+  const listBoth = () => Promise.all([app, operator].map((caller) => caller.call('GET', '/v1/queues')));
+  await listBoth();
+  const before = [...(await replyQueues()).keys()];
+  const consumers = async () => [...(await replyQueues()).values()].reduce((sum, count) => sum + count);
+  await until(async () => (await consumers()) === 1, "all but this client's session to close");
+  for (let round = 0; round < 3; round++)
+    assert.equal(
+      (await listBoth()).map(({ status }) => status),
+      [403, 200],
+    );
+  assert.equal([...(await replyQueues()).keys()], before);
+});
+
 test("a redrive needs the broker's own right to send to each target", async () => {
   const [open, closed] = [uniqueName('dlq'), uniqueName('dlq.closed')];
   for (const queue of [open, closed]) {
