@@ -8,7 +8,7 @@ import { addressSettingsOf } from './address-settings.js';
 import type { AddressSettings } from './address-settings.js';
 import { describeQueue, listQueues, listSubscriptions } from './describe.js';
 import type { ListOptions, QueueDescription, QueuePage } from './describe.js';
-import { checkNameLength } from './destination.js';
+import { checkNameForm } from './destination.js';
 import { managementOf } from './management.js';
 import { existingQueue } from './queues.js';
 import type { QueueInfo } from './queues.js';
@@ -41,17 +41,17 @@ export class Admin {
 
   /** One page of a topic's subscriptions, whoever made them, under the names that they can be received by. */
   listSubscriptions(topic: string, options: ListOptions = {}): Promise<QueuePage> {
-    return this.#run(options, (state) => listSubscriptions(state, checkNameLength(topic), options));
+    return this.#run(options, (state) => listSubscriptions(state, checkNameForm(topic), options));
   }
 
   /** Resolves to undefined if there is no such queue. */
   describeQueue(name: string, options: CallOptions = {}): Promise<QueueDescription | undefined> {
-    return this.#run(options, (state) => describeQueue(state, checkNameLength(name)));
+    return this.#run(options, (state) => describeQueue(state, checkNameForm(name)));
   }
 
   /** Where an address's dead and expired messages go, and what it does when full. Up to five seconds old. */
   addressSettings(address: string, options: CallOptions = {}): Promise<AddressSettings> {
-    return this.#run(options, (state) => addressSettingsOf(state, checkNameLength(address)));
+    return this.#run(options, (state) => addressSettingsOf(state, checkNameForm(address)));
   }
 
   /** The first `max` (100 by default) of the messages that wait for their delivery time, without their bodies. */
@@ -90,10 +90,10 @@ export class Admin {
    */
   async redrive(queue: string, options: RedriveOptions = {}): Promise<RedriveResult> {
     const { filter = '', to, signal } = options;
-    if (to !== undefined) checkNameLength(to);
+    if (to !== undefined) checkNameForm(to);
     // An abort takes effect between two batches, so that its error can say how far the redrive came.
     const state = await this.#reconnector.ready(signal);
-    const source = await existingQueue(state.session, checkNameLength(queue), { signal });
+    const source = await existingQueue(state.session, checkNameForm(queue), { signal });
     return new Redrive(state, source, { ...options, filter: coreFilterOf(filter) }).run();
   }
 
@@ -135,7 +135,7 @@ export class Admin {
     work: (state: ConnectionState, queue: QueueInfo) => Promise<Result>,
   ): Promise<Result> {
     return this.#run({ signal }, async (state) =>
-      work(state, await existingQueue(state.session, checkNameLength(queue), { signal })),
+      work(state, await existingQueue(state.session, checkNameForm(queue), { signal })),
     );
   }
 

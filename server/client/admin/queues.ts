@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto';
-import { coreFilterOf, ExceptionCode, RoutingType } from '../../../codec/index.js';
+import { coreFilterOf, errorMessage, ExceptionCode, RoutingType } from '../../../codec/index.js';
 import type { DeclaredPacket, Routing } from '../../../codec/index.js';
 import { BrokerError, hasCode } from '../errors.js';
 import type { CallOptions } from '../options.js';
@@ -202,6 +202,8 @@ export async function deleteQueue(
     return true;
   } catch (error) {
     if (hasCode(error, 'QUEUE_DOES_NOT_EXIST')) return false;
+    // The broker removes the queue before it asks whether its address may go too.
+    if (hasCode(error, 'SECURITY_EXCEPTION') && errorMessage(error).includes("'DELETE_ADDRESS'")) return true;
     throw error;
   }
 }

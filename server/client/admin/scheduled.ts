@@ -1,5 +1,6 @@
 import { CoreMessage, Header, readHeaders } from '../../../codec/index.js';
 import type { MessageHeaders } from '../../../codec/index.js';
+import { isAddedProperty } from '../../../codec/message/foreign-headers.js';
 import { ClientError } from '../errors.js';
 import type { Management } from './management.js';
 
@@ -53,12 +54,19 @@ function quoteIfUnsafe(token: string): string {
 function scheduledMessageOf(listed: Listed): ScheduledMessage {
   const { messageID, userID, address, durable, priority, timestamp } = listed;
   const withHeaders = new CoreMessage();
-  const properties: [string, unknown][] = [];
   for (const [name, value] of Object.entries(listed)) {
-    if (HEADER_NAMES.has(name) && typeof value === 'string') withHeaders.properties.set(name, value);
-    else if (NOT_A_PROPERTY.test(name)) continue;
-    else properties.push([name, Array.isArray(value) ? Buffer.from(value).toString('base64') : value]);
+    if (typeof value === 'string') withHeaders.properties.set(name, value);
+    else if (Array.isArray(value)) withHeaders.properties.set(name, Buffer.from(value));
+    else if (typeof value === 'number') withHeaders.properties.set(name, value, 'double');
   }
+  const isShown = ([name, value]: [string, unknown]): boolean => {
+    if (NOT_A_PROPERTY.test(name) || (HEADER_NAMES.has(name) && typeof value === 'string')) return false;
+    const property = withHeaders.properties.entry(name);
+    return property === undefined || !isAddedProperty(property, withHeaders.properties);
+  };
+  const properties = Object.entries(listed)
+    .filter(isShown)
+    .map(([name, value]) => [name, Array.isArray(value) ? Buffer.from(value).toString('base64') : value] as const);
   const deliverAt = listed[Header.scheduledDelivery] ?? listed['x-opt-delivery-time'];
   const expiresAt = timeOf(listed.expiration);
   return {
