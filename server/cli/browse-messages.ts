@@ -67,12 +67,17 @@ async function* readyLines(
   filter: string | undefined,
   context: ReceiveContext,
 ): AsyncGenerator<string> {
-  for await (const message of client.browse(queue, { filter })) yield unleasedJson(message, context);
+  for await (const message of client.browse(queue, { filter, onWarning: warn }))
+    yield unleasedJson(message, context);
 }
 
 async function* scheduledLines({ admin }: Client, queue: string): AsyncGenerator<string> {
   const { messages } = await admin.listScheduled(queue, { max: Infinity });
   for (const message of messages) yield scheduledJson(message);
+}
+
+function warn(warning: string): void {
+  printNotice(`warning: ${warning}`);
 }
 
 function timeOf(epochMs = 0): string | undefined {

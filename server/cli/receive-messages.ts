@@ -3,6 +3,7 @@ import { quote } from '../../schemas/json/errors.js';
 import type { Settings } from '../../schemas/settings/settings.js';
 import type { Consumer, Delivery } from '../client/index.js';
 import { withClient } from './broker-access.js';
+import { printNotice } from './exit.js';
 import { Progress } from './progress.js';
 import { loadReceiveContext } from './receive-context.js';
 import type { ReceiveFlags } from './receive-flags.js';
@@ -23,6 +24,7 @@ export async function receiveMessages(queue: string, flags: ReceiveFlags, settin
   const { follow, filter, count = follow ? Infinity : 1, waitMs = follow ? Infinity : 0 } = flags;
   const context = await loadReceiveContext(settings, queue, flags.decodeBytes);
   await withClient(settings, async (client) => {
+    client.on('consumerClosed', (_queue, warning) => printNotice(`warning: ${warning}`));
     const stop = new AbortController();
     onStopSignal(() => stop.abort());
     const progress = new Progress('received', { hidden: process.stdout.isTTY });

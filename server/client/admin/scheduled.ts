@@ -66,7 +66,10 @@ function scheduledMessageOf(listed: Listed): ScheduledMessage {
   };
   const properties = Object.entries(listed)
     .filter(isShown)
-    .map(([name, value]) => [name, Array.isArray(value) ? Buffer.from(value).toString('base64') : value] as const);
+    .map(
+      ([name, value]) =>
+        [name, Array.isArray(value) ? Buffer.from(value).toString('base64') : value] as const,
+    );
   const deliverAt = listed[Header.scheduledDelivery] ?? listed['x-opt-delivery-time'];
   const expiresAt = timeOf(listed.expiration);
   return {
