@@ -3,38 +3,82 @@ import { httpUrl, milliseconds, text, whole } from './settings-parts.js';
 
 const HEADER_NAME = /^[!#$%&'*+.^_`|~\w-]+$/;
 const HEADER_VALUE = /^[\t\x20-\x7e]*$/;
+const TRANSPORT_HEADER = /^(?:content-length|expect|keep-alive|transfer-encoding|upgrade)$/i;
 const BASE64_KEY = /^(?:whsec_)?(?:[A-Za-z0-9+/]{4}){4,}(?:[A-Za-z0-9+/]{2}(?:==)?|[A-Za-z0-9+/]{3}=?)?$/;
 
 const retrySchema = z.strictObject({
   strategy: z.enum(['constant', 'exponential']).default('exponential').describe('How the pause grows'),
   attempts: whole(1, 1000).default(3).describe('Calls for one delivery before the message is given back'),
-  delayMs: milliseconds().default(500).describe('The first pause'),
+  delayMs: milliseconds().default(500).describe('The first pause, after a failure or in an outage'),
   maxDelayMs: milliseconds().default(30_000).describe('The longest pause'),
   jitter: z.enum(['none', 'full', 'delta']).default('full').describe('How pauses are randomised'),
   jitterMs: milliseconds(0).default(100).describe('How far `delta` jitter moves a pause'),
 });
 
+const statuses = z.array(whole(300, 599));
+
 export const webhookSchema = z.strictObject({
   queue: text.describe('The queue to deliver from'),
-  url: httpUrl.describe('Where each message is posted'),
+  url: httpUrl.describe('Where each message is posted; `user:password@` becomes Basic authentication'),
   secret: z
     .string()
-    .regex(BASE64_KEY, 'expected "whsec_" and then at least 12 bytes in base64')
+    .refine(
+      (secret) => keysIn(secret).every((key) => BASE64_KEY.test(key)),
+      'expected "whsec_" and then at least 12 bytes in base64',
+    )
     .optional()
-    .meta({ description: 'Signing key: `whsec_` and base64', secret: true }),
+    .meta({
+      description: 'Signing key: `whsec_` and base64. Several are parted by white space',
+      secret: true,
+    }),
+  keyOverlapMs: milliseconds(0)
+    .default(24 * 60 * 60_000)
+    .describe('How long calls are also signed with the old key after the key file changes'),
   concurrency: whole(1, 1000).default(1).describe('Calls under way at once; 1 keeps the order'),
   timeoutMs: milliseconds().default(15_000).describe('Time for one call'),
-  filter: text.optional().describe('Delivers only messages that match this Artemis filter'),
-  format: z.enum(['json', 'raw']).default('json').describe('The whole message as JSON, or its body alone'),
+  filter: text.optional().describe('Delivers only messages that match this JMS selector or Artemis filter'),
+  format: z
+    .enum(['json', 'raw', 'cloudevents'])
+    .default('json')
+    .describe('The whole message as JSON, its body alone, or a structured CloudEvent'),
+  decodeBytes: z
+    .boolean()
+    .default(false)
+    .describe('Posts a bytes message as text or JSON if its content type says that it is'),
   headers: z
     .record(
       z.string().regex(HEADER_NAME, 'is not a header name'),
       z.string().regex(HEADER_VALUE, 'expected printable ASCII'),
     )
+    .superRefine((headers, context) => {
+      for (const [name, value] of Object.entries(headers)) {
+        if (!preventsCalls(name, value)) continue;
+        context.addIssue({
+          code: 'custom',
+          path: [name],
+          message: 'belongs to the HTTP connection, and cannot be set to this',
+        });
+      }
+    })
     .optional()
-    .describe('Extra request headers'),
+    .describe("Extra request headers, which replace the gateway's own of the same name"),
+  rejectStatuses: statuses.default([]).describe('Statuses that dead-letter the message at once'),
+  pauseStatuses: statuses
+    .default([429, 503])
+    .describe('Statuses that mean an outage of the target, and cost the message no attempt'),
   retry: retrySchema.prefault({}),
 });
+
+/** With such a header the HTTP client makes no call, or none for most bodies. */
+function preventsCalls(name: string, value: string): boolean {
+  if (name.toLowerCase() !== 'connection') return TRANSPORT_HEADER.test(name);
+  return !value.split(',').every((option) => HEADER_NAME.test(option.trim()));
+}
+
+/** The signing keys in a webhook's `secret`. */
+export function keysIn(secret: string): string[] {
+  return secret.trim().split(/\s+/);
+}
 
 export const webhookSettings = {
   webhooks: z

@@ -1,65 +1,81 @@
-import { createHmac } from 'node:crypto';
-import { request } from 'undici';
 import type { Dispatcher } from 'undici';
-import { CorewireError, messageIdOf, errorMessage } from '../../../codec/index.js';
-import { toHttpMessage } from '../../../schemas/message/index.js';
-import type { WebhookSettings } from '../../../schemas/settings/settings.js';
-import type { Handout } from '../receive/handout.js';
+import { errorMessage } from '../../../codec/index.js';
 
-const SECRET_PREFIX = 'whsec_';
+/** The status decides. This much of the rest is read, only so that the socket can be used again. */
+const MAX_DRAINED_BYTES = 128 * 1024;
+/** The longest Retry-After that is honoured in full. */
+const MAX_RETRY_AFTER_MS = 60 * 60_000;
 
-export class WebhookError extends CorewireError<'WEBHOOK_FAILED'> {
-  readonly retryAfterMs: number | undefined;
-
-  constructor(reason: string, retryAfterMs?: number) {
-    super('WEBHOOK_FAILED', reason, { retryable: true });
-    this.retryAfterMs = retryAfterMs;
-  }
+export interface WebhookRequest {
+  url: URL;
+  headers: Record<string, string | undefined>;
+  body: Buffer | string;
+  timeoutMs: number;
 }
 
-/** Posts a message once. Resolves on a 2xx. A redirect is a failure like any other answer. */
-export async function callWebhook(
-  webhook: WebhookSettings,
-  handout: Handout,
+export interface CallResult {
+  /** Whether no connection could be made, which says nothing about the message. */
+  isUnreachable: boolean;
+  status?: number;
+  retryAfterMs?: number | undefined;
+  /** For a log line. It holds no part of the URL's path or query. */
+  reason: string;
+  /** A status or an error code, unless the status is 2xx. */
+  errorType?: string | undefined;
+}
+
+/** Posts once, and never rejects. A redirect is an answer like any other. */
+export function callWebhook(
+  { url, headers, body, timeoutMs }: WebhookRequest,
   dispatcher: Dispatcher,
-): Promise<void> {
-  const { url, secret, timeoutMs, format } = webhook;
-  // A signature covers the whole body, so one too large to hold goes as JSON with a URL to fetch it from.
-  const { headers: contentHeaders, body } =
-    format === 'raw' && handout.lease.body === 'inline'
-      ? toHttpMessage(handout.message)
-      : { headers: { 'content-type': 'application/json' }, body: handout.json };
-  const id = messageIdOf(handout.message);
-  const timestamp = String(Math.floor(Date.now() / 1000));
-  const headers = {
-    ...webhook.headers,
-    ...contentHeaders,
-    'webhook-id': id,
-    'webhook-timestamp': timestamp,
-    'webhook-signature': secret && sign(secret, `${id}.${timestamp}.`, body),
-  };
-  const signal = AbortSignal.timeout(timeoutMs);
-  let response: Dispatcher.ResponseData;
-  try {
-    response = await request(url, { dispatcher, method: 'POST', headers, body, signal });
-  } catch (error) {
-    throw new WebhookError(signal.aborted ? `no answer within ${timeoutMs} ms` : errorMessage(error));
-  }
-  // The status decides. The rest is read only so that the socket can be used again.
-  response.body.dump().catch(() => undefined);
-  const { statusCode } = response;
-  if (statusCode >= 300)
-    throw new WebhookError(`status ${statusCode}`, parseRetryAfter(response.headers['retry-after']));
-}
-
-/** As the Standard Webhooks specification has it. */
-function sign(secret: string, prefix: string, body: Buffer | string): string {
-  const key = Buffer.from(secret.replace(SECRET_PREFIX, ''), 'base64');
-  return `v1,${createHmac('sha256', key).update(prefix).update(body).digest('base64')}`;
+): Promise<CallResult> {
+  return new Promise((resolve) => {
+    let call: Dispatcher.DispatchController | undefined;
+    let timeout: Error | undefined;
+    let drainedBytes = 0;
+    const timer = setTimeout(() => {
+      timeout = new Error(`no ${call ? 'answer' : 'connection'} within ${timeoutMs} ms`);
+      resolve({ isUnreachable: call === undefined, reason: timeout.message, errorType: 'timeout' });
+      call?.abort(timeout);
+    }, timeoutMs);
+    dispatcher.dispatch(
+      { origin: url.origin, path: url.pathname + url.search, method: 'POST', headers, body },
+      {
+        onRequestStart(controller) {
+          call = controller;
+          if (timeout) controller.abort(timeout);
+        },
+        onResponseStart(_controller, status, { 'retry-after': retryAfter }) {
+          if (status < 200) return;
+          const errorType = status < 300 ? undefined : String(status);
+          resolve({
+            isUnreachable: false,
+            status,
+            retryAfterMs: parseRetryAfter(retryAfter),
+            reason: `status ${status}`,
+            errorType,
+          });
+        },
+        onResponseData(controller, chunk) {
+          if ((drainedBytes += chunk.length) > MAX_DRAINED_BYTES)
+            controller.abort(new Error('The answer is too long'));
+        },
+        onResponseEnd: () => clearTimeout(timer),
+        onResponseError(_controller, error: NodeJS.ErrnoException) {
+          clearTimeout(timer);
+          const { code = error.name } = error;
+          // A request that undici refuses to write would be refused for ever, so it must count.
+          const isUnreachable = call === undefined && code !== 'UND_ERR_INVALID_ARG';
+          // With several addresses to try, the error has a code and no text.
+          resolve({ isUnreachable, reason: errorMessage(error) || code, errorType: code });
+        },
+      },
+    );
+  });
 }
 
 function parseRetryAfter(header: string | string[] | undefined): number | undefined {
   if (typeof header !== 'string') return undefined;
   const ms = /^\d+$/.test(header) ? Number(header) * 1000 : Date.parse(header) - Date.now();
-  return Number.isNaN(ms) ? undefined : Math.max(ms, 0);
+  return Number.isNaN(ms) ? undefined : Math.min(ms, MAX_RETRY_AFTER_MS);
 }

@@ -1,50 +1,16 @@
 import { randomBytes } from 'node:crypto';
-import { once } from 'node:events';
-import { createServer } from 'node:http';
-import { buffer } from 'node:stream/consumers';
+import { renameSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { Webhook } from 'standardwebhooks';
 import * as assert from 'uvu/assert';
 import { createMessage } from '../../../server/client/index.js';
-import { sharedArtemis, uniqueName } from '../../support/artemis.js';
-import { interopSuite } from '../../support/interop-suite.js';
+import { uniqueName } from '../../support/artemis.js';
+import { startGateway } from '../../support/gateway-process.js';
+import { tempFolder } from '../../support/temp-folder.js';
 import { until } from '../../support/until.js';
-import { startHub } from './service.js';
+import { bodies, counts, createTarget, reply, webhookSuite } from './webhook-pair.js';
 
-const test = interopSuite('webhooks');
-const artemis = await sharedArtemis();
-const cleanUps = [];
-test.after.each(async () => {
-  for (const cleanUp of cleanUps.splice(0)) await cleanUp();
-});
-
-/** A gateway that pushes a new queue to a target, which `answer(response, calls)` plays. */
-async function startPair(webhook, answer, prefix = 'hooks') {
-  const calls = [];
-  const target = createServer(async (request, response) => {
-    calls.push({
-      at: performance.now(),
-      url: request.url,
-      headers: request.headers,
-      body: await buffer(request),
-      response,
-    });
-    answer(response, calls);
-  });
-  await once(target.listen(0, '127.0.0.1'), 'listening');
-  const queue = uniqueName(prefix);
-  const url = `http://127.0.0.1:${target.address().port}/hook?key=hidden`;
-  const retry = { delayMs: 1, ...webhook.retry };
-  const gateway = await startHub(artemis.url, { webhooks: [{ queue, url, ...webhook, retry }] });
-  cleanUps.push(async () => {
-    await gateway.hub.close();
-    target.close().closeAllConnections();
-  });
-  const emptied = () => until(async () => (await gateway.describe(queue)).messageCount === 0, 'the ack');
-  return { ...gateway, queue, calls, emptied };
-}
-
-const reply = (status, headers) => (response) => response.writeHead(status, headers).end();
-const counts = (calls) => calls.map(({ body }) => JSON.parse(body).deliveryCount);
+const { test, artemis, startPair } = await webhookSuite('webhooks');
 
 test('a 2xx acks, and the Standard Webhooks library accepts the signature', async () => {
   const secret = `whsec_${randomBytes(24).toString('base64')}`;
@@ -74,19 +40,15 @@ test('the raw format posts the body as it is, with its content type and trace', 
 });
 
 test('failures are retried, then nacked, until the broker dead-letters the message', async () => {
-  const { client, queue, calls, emptied, receive, logs } = await startPair(
+  const { client, queue, calls, emptied, deadLetters, logs } = await startPair(
     { retry: { attempts: 2 } },
     reply(500),
-    'dlq',
+    { prefix: 'dlq' },
   );
   await client.send(queue, 'poison');
   await emptied();
   assert.equal(counts(calls), [1, 1, 2, 2, 3, 3]);
-  const [dead] = await receive('DLQ', {
-    filter: `_AMQ_ORIG_QUEUE = '${queue}'`,
-    autoAck: true,
-    waitMs: 30_000,
-  });
+  const [dead] = await deadLetters(30_000);
   assert.is(dead.body, 'poison');
   assert.ok(logs.some(({ reason }) => reason === 'status 500'));
   assert.not.match(JSON.stringify(logs), /hidden|poison/);
@@ -95,7 +57,7 @@ test('failures are retried, then nacked, until the broker dead-letters the messa
 test('Retry-After sets the pause, also after the last attempt', async () => {
   const { client, queue, calls, emptied } = await startPair(
     { retry: { attempts: 2 } },
-    (response, { length }) => reply(length < 3 ? 429 : 200, { 'retry-after': '1' })(response),
+    (response, { length }) => reply(length < 3 ? 500 : 200, { 'retry-after': '1' })(response),
   );
   await client.send(queue, 'a');
   await emptied();
@@ -138,7 +100,7 @@ test('no more calls run at once than the concurrency, and nothing waits in the g
 test('concurrent workers keep a group in order', async () => {
   const { client, queue, calls, emptied } = await startPair(
     { concurrency: 4, retry: { attempts: 1 } },
-    (response, { length }) => reply(length % 3 === 0 ? 503 : 200)(response),
+    (response, { length }) => reply(length % 3 === 0 ? 500 : 200)(response),
   );
   const numbers = Array.from({ length: 12 }, (_, index) => index);
   await client.sendBatch(
@@ -147,17 +109,91 @@ test('concurrent workers keep a group in order', async () => {
   );
   await emptied();
   const accepted = calls.filter(({ response }) => response.statusCode === 200);
-  assert.equal(
-    accepted.map(({ body }) => JSON.parse(body).body),
-    numbers,
+  assert.equal(bodies(accepted), numbers);
+});
+
+test('one worker keeps the order of a backlog through nacks', async () => {
+  const { client, queue, calls, emptied } = await startPair(
+    { retry: { attempts: 1 } },
+    (response, { length }) => reply(length % 20 === 0 ? 500 : 200)(response),
   );
+  const numbers = Array.from({ length: 150 }, (_, index) => index);
+  await client.sendBatch(queue, numbers);
+  await emptied();
+  assert.equal(bodies(calls.filter(({ response }) => response.statusCode === 200)), numbers);
+});
+
+test('a status in rejectStatuses dead-letters at once, and others still count', async () => {
+  const { client, queue, calls, emptied, deadLetters } = await startPair(
+    { rejectStatuses: [422] },
+    (response, { length }) => reply([500, 422, 200][length - 1])(response),
+    { prefix: 'dlq' },
+  );
+  await client.sendBatch(queue, ['malformed', 'good']);
+  await emptied();
+  assert.equal(bodies(calls), ['malformed', 'malformed', 'good']);
+  const [dead, ...others] = await deadLetters(30_000);
+  assert.equal([dead.body, others], ['malformed', []]);
+  assert.match(JSON.stringify(dead), 'The webhook answered with status 422');
+});
+
+test('a reject with no dead-letter address becomes a nack', async () => {
+  const answer = (response, { length }) => reply(length === 1 ? 422 : 200)(response);
+  const { client, queue, calls, emptied, logs } = await startPair({ rejectStatuses: [422] }, answer);
+  await client.send(queue, 'a');
+  await emptied();
+  assert.equal(counts(calls), [1, 2]);
+  assert.ok(logs.some(({ text }) => /cannot reject/.test(text)));
+});
+
+test('serve signs with both keys once the key file has changed, and shows a pause in its metrics', async () => {
+  const [queue, folder] = [uniqueName('hooks'), tempFolder('webhook')];
+  const [oldKey, newKey] = [1, 2].map(() => `whsec_${randomBytes(24).toString('base64')}`);
+  const target = await createTarget(reply(503));
+  await target.open();
+  const webhook = { queue, url: target.origin, secretFile: 'key', retry: { delayMs: 50, maxDelayMs: 50 } };
+  writeFileSync(join(folder, 'key'), `${oldKey}\n`);
+  writeFileSync(join(folder, 'settings.json'), JSON.stringify({ webhooks: [webhook] }));
+  const gateway = await startGateway({
+    broker: artemis.url,
+    args: ['--config', join(folder, 'settings.json')],
+  });
+  const verify = (key, { body, headers }) => new Webhook(key).verify(String(body), headers);
+  try {
+    await gateway.call(`/v1/queues/${queue}/messages`, { body: 'a' });
+    await until(() => target.calls.length > 1, 'a probe');
+    assert.throws(() => verify(newKey, target.calls[0]));
+    const { text } = await gateway.call('/metrics');
+    assert.match(text, `corewire_webhook_paused{queue="${queue}"} 1`);
+    assert.match(text, /^corewire_webhook_calls_total\{.*outcome="unavailable"\} [1-9]/m);
+
+    writeFileSync(join(folder, 'next'), newKey);
+    renameSync(join(folder, 'next'), join(folder, 'key'));
+    const call = await until(
+      () => target.calls.find(({ headers }) => headers['webhook-signature'].includes(' ')),
+      'a call with two signatures',
+    );
+    for (const key of [oldKey, newKey]) assert.is(verify(key, call).body, 'a');
+  } finally {
+    await gateway.kill();
+    target.close();
+  }
+});
+
+test('a JMS selector chooses the messages', async () => {
+  const { client, queue, calls, receive } = await startPair({ filter: 'JMSPriority > 5' }, reply(200));
+  await client.send(queue, 'routine');
+  await client.send(queue, 'urgent', { priority: 9 });
+  await until(() => calls.length > 0, 'the call');
+  const [left] = await receive(queue, { autoAck: true, filter: 'JMSPriority = 4' });
+  assert.equal([bodies(calls), left.body], [['urgent'], 'routine']);
 });
 
 test('a call under way at shutdown may finish, and is acked', async () => {
-  const { hub, client, queue, calls } = await startPair({}, () => {});
+  const { service, client, queue, calls } = await startPair({}, () => {});
   await client.send(queue, 'a');
   await until(() => calls.length === 1, 'the call');
-  const drained = hub.drain();
+  const drained = service.drain();
   calls[0].response.end();
   await drained;
   assert.is((await client.queryQueue(queue)).messageCount, 0);

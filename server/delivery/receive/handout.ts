@@ -1,1 +1,0 @@
-export type { LeasedMessage as Handout } from './leased-messages.js';

@@ -1,0 +1,71 @@
+import { createRequire } from 'node:module';
+import { unescape } from 'node:querystring';
+import { contextHeadersOf } from '../../../schemas/message/http-context.js';
+import { httpIdOf, toHttpMessage, type HttpMessage } from '../../../schemas/message/index.js';
+import type { WebhookSettings } from '../../../schemas/settings/webhook-settings.js';
+import type { LeasedMessage } from '../receive/leased-messages.js';
+import { CLOUD_EVENT_TYPE, structuredEvent } from './cloud-event.js';
+import { Signer } from './signer.js';
+import type { WebhookRequest } from './webhook-call.js';
+
+const { version } = createRequire(import.meta.url)('corewire/package.json') as { version: string };
+
+/** Makes the requests of one webhook. */
+export class WebhookRequests {
+  readonly url: URL;
+  readonly #settings: WebhookSettings;
+  readonly #signer: Signer;
+  /** In lower case, so that each replaces a header of the same name. */
+  readonly #fixedHeaders: Record<string, string>;
+
+  constructor(settings: WebhookSettings) {
+    this.url = new URL(settings.url);
+    this.#settings = settings;
+    this.#signer = new Signer(settings);
+    const { username, password } = this.url;
+    const login = Buffer.from(`${unescape(username)}:${unescape(password)}`).toString('base64');
+    this.#fixedHeaders = {
+      'user-agent': `corewire/${version}`,
+      ...(username + password !== '' && { authorization: `Basic ${login}` }),
+      ...Object.fromEntries(
+        Object.entries(settings.headers ?? {}).map(([name, value]) => [name.toLowerCase(), value]),
+      ),
+    };
+  }
+
+  /** Each call gets a new timestamp and signature. */
+  requestFor(leased: LeasedMessage, traceHeaders: Record<string, string>): WebhookRequest {
+    const { headers, body } = this.#payloadOf(leased);
+    const id = httpIdOf(leased.message);
+    const timestamp = String(Math.floor(Date.now() / 1000));
+    return {
+      url: this.url,
+      timeoutMs: this.#settings.timeoutMs,
+      body,
+      headers: {
+        ...headers,
+        ...traceHeaders,
+        ...this.#fixedHeaders,
+        'webhook-id': id,
+        'webhook-timestamp': timestamp,
+        'webhook-signature': this.#signer.sign(id, timestamp, body),
+      },
+    };
+  }
+
+  /** A signature covers the whole body, so one that is too large to hold goes as a URL to fetch it from. */
+  #payloadOf({ lease, message, json }: LeasedMessage): HttpMessage {
+    const { format, queue, decodeBytes } = this.#settings;
+    const isInline = lease.body === 'inline';
+    if (format === 'raw' && isInline) return toHttpMessage(message, { decodeBytes });
+    const { traceparent, tracestate } = message.properties.has('traceparent')
+      ? contextHeadersOf(message)
+      : {};
+    const trace = { ...(traceparent && { traceparent }), ...(tracestate && { tracestate }) };
+    if (format !== 'cloudevents')
+      return { headers: { ...trace, 'content-type': 'application/json' }, body: json };
+    const bodyUrl = isInline ? undefined : (JSON.parse(json) as { bodyUrl: string }).bodyUrl;
+    const body = structuredEvent(message, queue, { decodeBytes }, bodyUrl);
+    return { headers: { ...trace, 'content-type': CLOUD_EVENT_TYPE }, body };
+  }
+}
