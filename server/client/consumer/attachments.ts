@@ -42,7 +42,7 @@ export class Attachments {
   readonly #owner: AttachmentsOwner;
   readonly #events: AttachmentEvents;
   readonly #all = new Map<BrokerConsumer, Attachment>();
-  #changes = 0;
+  readonly #changes = new Set<Promise<void>>();
   #hasCreatedQueue = false;
   #isAtConsumerLimit = false;
   #isClosed = false;
@@ -62,7 +62,12 @@ export class Attachments {
 
   /** While this is true, no message may be asked for or handed out. */
   get isChanging(): boolean {
-    return this.#changes > 0;
+    return this.#changes.size > 0;
+  }
+
+  /** Resolves when the changes that are under way have ended. */
+  async changed(): Promise<void> {
+    await Promise.all(this.#changes);
   }
 
   /** Whether `retireActive` could get a consumer that the broker would deliver to. */
@@ -141,16 +146,15 @@ export class Attachments {
     return consumer.close();
   }
 
-  async #change(change: () => Promise<void>): Promise<void> {
-    this.#changes++;
-    try {
-      await change();
-    } catch (error) {
-      this.#owner.onRefused(error as Error, false);
-    } finally {
-      this.#changes--;
-      this.#owner.onChange();
-    }
+  #change(change: () => Promise<void>): Promise<void> {
+    const done: Promise<void> = change()
+      .catch((error: unknown) => void this.#owner.onRefused(error as Error, false))
+      .finally(() => {
+        this.#changes.delete(done);
+        this.#owner.onChange();
+      });
+    this.#changes.add(done);
+    return done;
   }
 
   #failed(attachment: Attachment, error: Error): void {

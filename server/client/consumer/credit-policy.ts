@@ -19,6 +19,8 @@ export interface CreditPolicy {
   handedOut(receive: OpenReceive): void;
   /** Every message of a receive has been settled. */
   settled(): void;
+  /** Stops reading ahead, if it does so only for callers that have kept coming back. */
+  startOver(): void;
   grant(consumer: BrokerConsumer, demand: Demand, mayReadAhead: boolean): void;
 }
 
@@ -40,6 +42,10 @@ export class WindowCredits implements CreditPolicy {
   }
 
   settled(): void {
+    // As above.
+  }
+
+  startOver(): void {
     // As above.
   }
 
@@ -120,6 +126,10 @@ export class DemandCredits implements CreditPolicy {
         };
       this.#pace.current += size;
     }
+  }
+
+  startOver(): void {
+    this.#streak.receives = this.#streak.messages = 0;
   }
 
   grant(consumer: BrokerConsumer, demand: Demand, mayReadAhead: boolean): void {

@@ -36,6 +36,8 @@ export class DeliveryBuffer {
   bytes = 0;
   /** Makes the queue one group. */
   isExclusive = false;
+  /** Lets no message go out. */
+  isPaused = false;
   /** How many messages in a row have come for groups that are held back. */
   heldBackRun = 0;
   readonly #keepsOrder: boolean;
@@ -63,7 +65,7 @@ export class DeliveryBuffer {
 
   /** Whether no message that arrived now could go out. */
   get isShut(): boolean {
-    return this.isExclusive && this.#holds.has(WHOLE_QUEUE);
+    return this.isPaused || (this.isExclusive && this.#holds.has(WHOLE_QUEUE));
   }
 
   add(delivery: WireDelivery): void {
@@ -84,7 +86,7 @@ export class DeliveryBuffer {
     this.#dropExpired();
     let [count, bytes] = [0, 0];
     for (const delivery of this.#deliveries) {
-      if (delivery.state === 'assembling') break;
+      if (this.isPaused || delivery.state === 'assembling') break;
       if (!this.#isFree(delivery)) continue;
       bytes += delivery.bytes;
       if (++count >= max || bytes >= maxBytes) return { count, bytes, isFull: true };
@@ -105,6 +107,14 @@ export class DeliveryBuffer {
       this.bytes -= delivery.bytes;
       this.#hold(this.#groupOf(delivery), 1);
     }
+    return taken;
+  }
+
+  /** Takes the messages that pass a test, whether or not they are held back. */
+  takeWhere(test: (delivery: WireDelivery) => boolean): WireDelivery[] {
+    const taken: WireDelivery[] = [];
+    this.#remove((delivery) => delivery.state !== 'assembling' && test(delivery) && taken.push(delivery) > 0);
+    for (const delivery of taken) this.#hold(this.#groupOf(delivery), 1);
     return taken;
   }
 

@@ -37,17 +37,17 @@ export class Settlements {
   }
 
   handOut(count: number): WireDelivery[] {
-    const { buffer, attachments, credits } = this.#owner;
-    const deliveries = buffer.take(count);
-    const receive: OpenReceive = { size: count, unsettled: count, startedAt: performance.now(), endedAt: 0 };
-    for (const delivery of deliveries) {
-      delivery.state = 'handed out';
-      delivery.receive = receive;
-      (attachments.of(delivery.consumer) as Attachment).handedOut++;
-    }
-    this.handedOut += count;
-    credits.handedOut(receive);
+    const deliveries = this.#owner.buffer.take(count);
+    this.#owner.credits.handedOut(this.#openReceive(deliveries));
     return deliveries;
+  }
+
+  /** Acks the buffered messages that pass a test, which no caller has seen. Resolves to their number. */
+  async discard(test: (delivery: WireDelivery) => boolean): Promise<number> {
+    const deliveries = this.#owner.buffer.takeWhere(test);
+    this.#openReceive(deliveries);
+    await Promise.all(deliveries.map((delivery) => this.settle(delivery, 'ack')));
+    return deliveries.length;
   }
 
   /** Resolves once the broker has confirmed. Those of one turn and one consumer share the promise. */
@@ -126,6 +126,19 @@ export class Settlements {
   async finish(): Promise<void> {
     for (const nack of this.#delayed) nack();
     if (this.#settling > 0) await new Promise<void>((resolve) => (this.#onFinished = resolve));
+  }
+
+  #openReceive(deliveries: readonly WireDelivery[]): OpenReceive {
+    const { attachments } = this.#owner;
+    const count = deliveries.length;
+    const receive: OpenReceive = { size: count, unsettled: count, startedAt: performance.now(), endedAt: 0 };
+    for (const delivery of deliveries) {
+      delivery.state = 'handed out';
+      delivery.receive = receive;
+      (attachments.of(delivery.consumer) as Attachment).handedOut++;
+    }
+    this.handedOut += count;
+    return receive;
   }
 
   #begin(delivery: WireDelivery): void {

@@ -118,10 +118,34 @@ export class SharedConsumer {
     return this.#readyFor(ONE)?.[0];
   }
 
-  /** Returns what it has read ahead, unless a caller waits or has a message. */
+  /** How many messages it has read that no caller has. */
+  get buffered(): number {
+    return this.#buffer.size;
+  }
+
+  /**
+   * Stops reading ahead, and returns what it has read. The broker takes back all of a consumer's messages or
+   * none, so while a caller has one, the others stay.
+   */
   async giveBack(): Promise<void> {
-    if (this.isIdle && this.#buffer.size > 0 && this.traits?.mayGiveBack && !this.#attachments.isChanging)
-      await this.#attachments.giveBack();
+    const attachments = this.#attachments;
+    const wasReadingAhead = this.options.credits.isReadingAhead;
+    this.options.credits.startOver();
+    this.#schedule();
+    while (attachments.isChanging) await attachments.changed();
+    if (this.#closed) return this.#closed;
+    if (
+      this.settlements.handedOut === 0 &&
+      this.traits?.mayGiveBack &&
+      (wasReadingAhead || this.buffered > 0)
+    )
+      await attachments.giveBack();
+  }
+
+  /** For a paused queue: hands out none of what it has read, and gives that back as soon as it can. */
+  withhold(isWithheld: boolean): void {
+    this.#buffer.isPaused = isWithheld && this.buffered > 0 && this.traits?.mayGiveBack === true;
+    this.#schedule();
   }
 
   /** Finishes the settlements under way. Other messages go back to the queue, counts unchanged. */
@@ -197,6 +221,11 @@ export class SharedConsumer {
       const cause = this.state.connection.socket.error;
       this.#pending.failAll(cause ?? new ClientError('NOT_CONNECTED', 'The connection closed'));
       void this.close();
+      return;
+    }
+    if (this.#buffer.isPaused && this.settlements.handedOut === 0) {
+      this.#buffer.isPaused = false;
+      void this.giveBack();
       return;
     }
     if (this.traits) {

@@ -1,3 +1,4 @@
+import { messageIdOf } from '../../../codec/index.js';
 import { fieldError, quote } from '../../../schemas/json/errors.js';
 import type {
   Client,
@@ -11,7 +12,7 @@ import type {
 import { hasCode, splitQueueName } from '../../client/low-level.js';
 import type { DeliveryContext } from '../context.js';
 import { DeliveryError, shuttingDown } from '../errors.js';
-import { checkNameAllowed } from '../names.js';
+import { checkNameAllowed, isReserved } from '../names.js';
 import type { NameUse } from '../names.js';
 import { declareQueue, declareSubscription, queueNotFound } from './declare.js';
 import type { Declared, QueueSettings } from './declare.js';
@@ -20,13 +21,9 @@ import { withoutGuard } from './wildcard-guard.js';
 
 export type { Declared, QueueSettings };
 
-function isReserved(name: string, managementAddress: string): boolean {
-  try {
-    checkNameAllowed(name, 'receive', managementAddress);
-    return false;
-  } catch (error) {
-    return error instanceof DeliveryError && error.code === 'RESERVED_NAME';
-  }
+export interface Purged {
+  count: number;
+  warning?: string;
 }
 
 /** Creates, lists, describes, operates and deletes queues and subscriptions, for one broker login. */
@@ -46,12 +43,14 @@ export class QueueAdmin {
   }
 
   async create(name: string, settings: QueueSettings = {}): Promise<Declared> {
-    this.#check(name);
+    this.#check(name, 'create');
     return declareQueue(this.#client, name, settings);
   }
 
   async subscribe(topic: string, queue: string, filter: string | undefined): Promise<Declared> {
     this.#checkSubscription(topic, queue);
+    this.#check(topic, 'subscribe');
+    this.#check(queue, 'receive');
     return declareSubscription(this.#client, topic, queue, filter);
   }
 
@@ -60,7 +59,7 @@ export class QueueAdmin {
   }
 
   async listSubscriptions(topic: string, options: ListOptions): Promise<QueuePage> {
-    this.#check(topic, 'subscribe');
+    this.#check(topic);
     return this.#page(options, (visible) => this.#client.admin.listSubscriptions(topic, visible));
   }
 
@@ -86,20 +85,33 @@ export class QueueAdmin {
   }
 
   async deleteMessage(name: string, id: string): Promise<void> {
-    if (await this.#operate(name, () => this.#client.admin.deleteMessage(name, id))) return;
+    const remove = async (): Promise<boolean> =>
+      (await this.#client.admin.deleteMessage(name, id)) ||
+      (await this.#context.consumers.discard(name, (message) => messageIdOf(message) === id)) > 0;
+    if (await this.#operate(name, remove)) return;
     const why = 'it has been acked or deleted, or a consumer holds it now';
     throw new DeliveryError('MESSAGE_NOT_FOUND', `No message ${quote(id)} waits on ${quote(name)}: ${why}`);
   }
 
-  purge(name: string, filter: string | undefined): Promise<number> {
-    return this.#operate(name, () => this.#client.admin.purge(name, { filter }));
+  /** The broker goes first, since it is the judge of whether this user may purge. */
+  purge(name: string, filter = ''): Promise<Purged> {
+    const { consumers } = this.#context;
+    return this.#operate(name, async () => {
+      const count = await this.#client.admin.purge(name, { filter });
+      if (filter.trim() === '') return { count: count + (await consumers.discard(name, () => true)) };
+      const unseen = consumers.buffered(name);
+      if (unseen === 0) return { count };
+      const why = 'the gateway had fetched them beside a message that is leased';
+      const warning = `The filter was not applied to ${unseen} of the messages: ${why}. Purge again once that is settled`;
+      return { count, warning };
+    });
   }
 
   async redrive(name: string, options: RedriveOptions): Promise<RedriveResult> {
-    if (options.to !== undefined) this.#check(options.to);
+    if (options.to !== undefined) this.#check(options.to, 'receive');
     // A message's origin is only what its marks say, so it gets the checks of a name from the caller.
     const checkTarget = (address: string): void => {
-      this.#check(address, 'subscribe');
+      this.#check(address);
       options.checkTarget?.(address);
     };
     const redrive = (signal: AbortSignal): Promise<RedriveResult> =>
@@ -107,20 +119,17 @@ export class QueueAdmin {
     return this.#operate(name, redrive, options.signal);
   }
 
-  async pause(name: string): Promise<QueueDescription> {
-    await this.#operate(name, () => this.#client.admin.pause(name));
-    // This also gives back what was read ahead, which would otherwise still be handed out.
-    return this.describe(name);
+  pause(name: string): Promise<QueueDescription> {
+    return this.#setDelivery(name, 'pause');
   }
 
-  async resume(name: string): Promise<QueueDescription> {
-    await this.#operate(name, () => this.#client.admin.resume(name));
-    return this.describe(name);
+  resume(name: string): Promise<QueueDescription> {
+    return this.#setDelivery(name, 'resume');
   }
 
   /** Deletes the queue with its messages. */
   async delete(name: string): Promise<void> {
-    this.#check(name);
+    this.#check(name, 'delete');
     const queue = await this.#find(name);
     try {
       const remove = (): Promise<boolean> => this.#client.deleteQueue(queue.name);
@@ -144,14 +153,20 @@ export class QueueAdmin {
     await this.delete(queue);
   }
 
-  #check(name: string, use: NameUse = 'receive'): void {
+  async #setDelivery(name: string, action: 'pause' | 'resume'): Promise<QueueDescription> {
+    await this.#operate(name, () => this.#client.admin[action](name));
+    this.#context.consumers.withhold(name, action === 'pause');
+    return this.describe(name);
+  }
+
+  #check(name: string, use: NameUse = 'existing'): void {
     if (this.#context.admission.isStopping) throw shuttingDown();
     checkNameAllowed(name, use, this.#context.settings.managementAddress);
   }
 
   #checkSubscription(topic: string, queue: string): void {
     this.#check(queue);
-    this.#check(topic, 'subscribe');
+    this.#check(topic);
     if ([topic, queue].some((name) => splitQueueName(name).address !== undefined)) {
       throw new DeliveryError(
         'INVALID_NAME',

@@ -1,3 +1,4 @@
+import type { CoreMessage } from '../../../codec/index.js';
 import type { Settings } from '../../../schemas/settings/settings.js';
 import type { Client } from '../../client/index.js';
 import { ConsumerPool, hasCode, reconnectorOf } from '../../client/low-level.js';
@@ -33,6 +34,24 @@ export class ReplicaConsumers {
   /** Returns what idle consumers have read ahead, so that work on the queue itself sees those messages. */
   async giveBack(queue: string): Promise<void> {
     await Promise.all(this.#of(queue).map((consumer) => consumer.giveBack()));
+  }
+
+  /** How many messages could not be given back, because a caller has another of the same consumer. */
+  buffered(queue: string): number {
+    return this.#of(queue).reduce((sum, { buffered }) => sum + buffered, 0);
+  }
+
+  /** Deletes those of them that pass a test, and resolves to their number. */
+  async discard(queue: string, test: (message: CoreMessage) => boolean): Promise<number> {
+    const counts = await Promise.all(
+      this.#of(queue).map(({ settlements }) => settlements.discard(({ message }) => test(message))),
+    );
+    return counts.reduce((sum, count) => sum + count, 0);
+  }
+
+  /** Keeps them from callers while the queue is paused. */
+  withhold(queue: string, isWithheld: boolean): void {
+    for (const consumer of this.#of(queue)) consumer.withhold(isWithheld);
   }
 
   /**

@@ -108,9 +108,7 @@ export function operatingRoutes(): Route[] {
       body: named('Purge', purgeSchema),
       responses: { 200: { description: 'They were deleted.', schema: named('Purged', purgedSchema) } },
       problems: [404],
-      handle: async ({ user, params, body }) => ({
-        count: await user.queues.purge(params.name, body.filter),
-      }),
+      handle: ({ user, params, body }) => user.queues.purge(params.name, body.filter),
     }),
     route({
       ...MANAGING,

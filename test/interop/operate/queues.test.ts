@@ -1,11 +1,11 @@
 // Also runs on the old broker.
 import * as assert from 'uvu/assert';
 import { connect } from '../../../server/client/index.js';
+import { operatingContract } from '../../contract/operating.js';
 import { sharedArtemis, uniqueName } from '../../support/artemis.js';
 import { bearer, queuePath, startGateway, topicPath } from '../../support/gateway.js';
 import { interopSuite } from '../../support/interop-suite.js';
 import { startJavaPeer } from '../../support/java-peer.js';
-import { until } from '../../support/until.js';
 import { bodiesOn, browse, operate, sendAmqp } from './helpers.js';
 
 const test = interopSuite('operating queues');
@@ -81,6 +81,7 @@ test('scheduled messages are listed, the soonest first, and cancelled by the id 
     properties,
     propertyTypes: { big: 'long' },
     groupId: 'g',
+    correlationId: 'c',
   };
   const { ids } = (await gateway.send(queue, [late, { body: 'now' }, { body: 'soon', deliverAt }])).json;
   const [soon, { timestamp, ...rest }] = await browse(gateway, queue, 'state=scheduled');
@@ -92,6 +93,7 @@ test('scheduled messages are listed, the soonest first, and cancelled by the id 
     type: 'json',
     contentType: 'application/json',
     groupId: 'g',
+    correlationId: 'c',
     deliverAt: deliverAt + 1,
     properties,
     durable: true,
@@ -146,20 +148,6 @@ test('a purge takes ready and scheduled messages that match, and leaves a leased
   assert.is((await gateway.describe(queue)).messageCount, 0);
 });
 
-test('a purge and a delete reach what the gateway has read ahead for a busy caller', async () => {
-  const queue = uniqueName();
-  const { ids } = (
-    await gateway.send(
-      queue,
-      Array.from({ length: 50 }, (_, n) => ({ body: n })),
-    )
-  ).json;
-  for (let n = 0; n < 10; n++) await gateway.ack(await gateway.receive(queue, { waitMs: 5000 }));
-  assert.is((await remove(queue, ids[10])).status, 204);
-  assert.equal((await operate(gateway, queue, 'purge')).json, { count: 39 });
-  assert.equal(await gateway.receive(queue), []);
-});
-
 test('a paused queue takes messages and delivers none, to Java either, until it is resumed', async () => {
   const queue = uniqueName();
   await gateway.send(
@@ -175,6 +163,19 @@ test('a paused queue takes messages and delivers none, to Java either, until it 
   const waiting = gateway.receive(queue, { waitMs: 20_000 });
   assert.is((await operate(gateway, queue, 'resume')).json.paused, false);
   assert.is((await waiting)[0].body, 'before');
+});
+
+test('a queue that another client has named with a wildcard can be operated, and a left-behind reply queue deleted', async () => {
+  const [topic, id] = [uniqueName('topic'), uniqueName()];
+  const [odd, replies] = [`${id}.#`, `corewire.temporary.${id}`];
+  await client.createQueue(odd, { address: topic, routing: 'multicast' });
+  await gateway.publish(topic, { body: 'news' });
+  assert.is((await gateway.describe(odd)).messageCount, 1);
+  assert.equal((await operate(gateway, odd, 'purge')).json, { count: 1 });
+  await client.createQueue(replies);
+  assert.is((await operate(gateway, replies, 'purge')).json.code, 'RESERVED_NAME');
+  for (const queue of [odd, replies]) assert.is((await gateway.call('DELETE', queuePath(queue))).status, 204);
+  assert.is((await gateway.call('PUT', queuePath(`${id}#b`))).json.code, 'INVALID_NAME');
 });
 
 test('each operation on a missing queue is a 404 and creates nothing, and reserved names are refused', async () => {
@@ -219,6 +220,9 @@ test("Java's subscriptions are found under their real names, and can be received
   assert.equal(namesOf(subscriptions), [`${id}.audit`, `com\\.${id}\\.Listener\\.on`]);
   for (const { name } of subscriptions)
     assert.is((await gateway.receive(name, { waitMs: 5000 }))[0].body, 'news');
+  const unescaped = `com.${id}.Listener.on`;
+  assert.is((await operate(gateway, unescaped, 'receive', { create: false })).status, 404);
+  assert.is(await client.queryQueue(unescaped), undefined);
   assert.is((await gateway.subscribe(topic, `${id}.audit`, 'JMSPriority > 5')).status, 200);
   assert.equal(await subscriptionsOf(uniqueName('topic')), []);
 });
@@ -241,20 +245,6 @@ test('a topic that is spelled as in MQTT gets a warning with its address', async
   assert.is((await gateway.subscribe(`${word}.b.c`, uniqueName())).json.warning, undefined);
 });
 
-test('what the gateway opened for management is gone soon after', async () => {
-  const other = await connect(url, { clientID: uniqueName() });
-  const temporaries = async () =>
-    namesOf((await client.admin.listQueues({ prefix: 'corewire.temporary.', max: 10_000 })).queues);
-  const before = await temporaries();
-  await other.admin.listQueues({ max: 1 });
-  const made = (await temporaries()).filter((name) => !before.includes(name));
-  assert.ok(made.length > 0);
-  await until(
-    async () => (await Promise.all(made.map((name) => client.queryQueue(name)))).includes(undefined),
-    'it',
-  );
-  assert.is((await other.admin.listQueues({ max: 1 })).queues.length, 1);
-  await other.close();
-});
+await operatingContract(test, url);
 
 test.run();
