@@ -73,6 +73,15 @@ test('Retry-After lengthens the pause of an outage, and pauseStatuses says what 
   assert.ok(gapsOf(calls)[0] >= 990);
 });
 
+test('an outage counts no delivery while leased messages fill maxLeasedBytes', async () => {
+  const answer = (response, { length }) => reply(length <= 5 ? 503 : 200)(response);
+  const settings = { maxLeasedBytes: 0 };
+  const { client, queue, calls, emptied } = await startPair({ retry: QUICK }, answer, { settings });
+  await client.send(queue, 'a');
+  await emptied();
+  assert.equal(counts(calls), Array(6).fill(1));
+});
+
 test('one worker keeps its order through outages', async () => {
   const answer = (response, { length }) => reply(length % 25 < 3 ? 503 : 200)(response);
   const { client, queue, calls, emptied } = await startPair({ retry: QUICK }, answer);
