@@ -3,11 +3,9 @@ import { z } from 'zod';
 import { fieldError, parseWith, SchemaError } from '../../schemas/json/errors.js';
 import { isJsonObject, parseJson, type JsonObject } from '../../schemas/json/json.js';
 import { charsetOf } from '../../schemas/message/index.js';
-import { idempotencyKeySchema } from '../../schemas/api/requests.js';
+import { idempotencyKeySchema } from '../../schemas/api/idempotency-key.js';
 import { decodeText } from '../../schemas/json/text.js';
 import { HttpError } from './statuses.js';
-
-export type NamedRequest = FastifyRequest<{ Params: { name: string } }>;
 
 const NO_BYTES = Buffer.alloc(0);
 

@@ -2,7 +2,7 @@ import { STATUS_CODES } from 'node:http';
 import type { FastifyReply, FastifyRequest } from 'fastify';
 import { CorewireError } from '../../codec/index.js';
 import { SchemaError } from '../../schemas/json/errors.js';
-import type { ProblemJson } from '../../schemas/api/responses.js';
+import type { ProblemJson } from '../../schemas/api/problem.js';
 import { BrokerError } from '../client/index.js';
 import type { SettleFailure } from '../delivery/index.js';
 import { systemCode } from '../transport/errors.js';
@@ -100,7 +100,7 @@ export function problemEvent(problem: ProblemJson): string {
 function isEventSource({ method, headers, routeOptions }: FastifyRequest): boolean {
   return (
     method === 'GET' &&
-    headers.accept === 'text/event-stream' &&
+    headers.accept?.includes('text/event-stream') === true &&
     routeOptions.url?.endsWith('/stream') === true
   );
 }

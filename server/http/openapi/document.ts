@@ -1,6 +1,6 @@
 import { STATUS_CODES } from 'node:http';
 import { z } from 'zod';
-import { problemSchema } from '../../../schemas/api/responses.js';
+import { problemSchema } from '../../../schemas/api/problem.js';
 import { MAX_NAME_LENGTH } from '../../client/admin/destination.js';
 import type { Gateway } from '../gateway.js';
 import { PROBLEM_TYPE } from '../problems.js';

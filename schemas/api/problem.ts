@@ -1,0 +1,39 @@
+import { z } from 'zod';
+
+const cause = {
+  code: z.string().describe('Stable across releases.'),
+  detail: z.string().describe('For people; it may change.'),
+  retryable: z.boolean().describe('Whether the same request may succeed later.'),
+  field: z.string().optional().describe('The input at fault, such as `[4].properties.weight`.'),
+  brokerCode: z.int().optional().describe("The broker's own number for its refusal."),
+};
+
+export const problemSchema = z
+  .object({
+    type: z.string(),
+    title: z.string(),
+    status: z.int(),
+    ...cause,
+    requestId: z.string().optional().describe('Also in the log, and in the X-Request-Id header.'),
+    failures: z
+      .array(z.object({ index: z.int().describe('Its place in `receipts`.'), status: z.int(), ...cause }))
+      .optional()
+      .describe('The receipts that failed. Every other one succeeded.'),
+  })
+  .meta({
+    description: 'An RFC 9457 problem document.',
+    examples: [
+      {
+        type: 'about:blank',
+        title: 'Bad Request',
+        status: 400,
+        code: 'UNKNOWN_FIELD',
+        detail: 'ttl: unknown key "ttl"; did you mean "ttlMs"?',
+        retryable: false,
+        field: 'ttl',
+        requestId: 'b1946ac9-1',
+      },
+    ],
+  });
+
+export type ProblemJson = z.output<typeof problemSchema>;
