@@ -6,9 +6,9 @@ import { SettingsError, type Settings } from '../../schemas/settings/settings.js
 import { DeliveryService, receiveContextOf, type DeliveryOptions, type Observer } from '../delivery/index.js';
 import { BrowserGuard } from './browser-guard.js';
 import { Forwarder } from './forwarding.js';
-import { ThrottledLog } from './log.js';
-import { Metrics } from './metrics.js';
-import { Pressure } from './pressure.js';
+import { ThrottledLog } from './monitoring/throttled-log.js';
+import { Metrics } from './monitoring/metrics.js';
+import { Pressure } from './monitoring/pressure.js';
 
 /** What the routes and hooks of one gateway share. */
 export interface Gateway {

@@ -10,7 +10,7 @@ import { authentication, PRINCIPAL, principalIfAny } from './access.js';
 import { readBody } from './body.js';
 import { compression } from './compression.js';
 import type { Gateway } from './gateway.js';
-import type { RouteLabels } from './metrics.js';
+import type { RouteLabels } from './monitoring/metrics.js';
 import { takeParamsFromQuery } from './paths.js';
 import { sendProblem } from './problems.js';
 import { handlerOf } from './route-handler.js';

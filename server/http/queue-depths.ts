@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Gateway } from './gateway.js';
-import type { Reading } from './metrics.js';
+import type { Reading } from './monitoring/metrics.js';
 
 /** Well inside Prometheus's own 10 s, so that a silent broker does not cost a scrape the other metrics. */
 const WAIT_MS = 2000;

@@ -1,5 +1,5 @@
 import type { Histogram } from 'prom-client';
-import type { MessageEvent, Observer } from '../delivery/index.js';
+import type { MessageEvent, Observer } from '../../delivery/index.js';
 import { droppedLogLines } from './log-output.js';
 
 /** Callers choose queue names, so those past this many share one label. */

@@ -1,6 +1,6 @@
 import { getHeapStatistics, setFlagsFromString } from 'node:v8';
 import { runInNewContext } from 'node:vm';
-import type { Settings } from '../../schemas/settings/settings.js';
+import type { Settings } from '../../../schemas/settings/settings.js';
 
 const MIB = 1024 * 1024;
 /** Forced collections are at least this far apart, and take a tenth of the time at most. */
