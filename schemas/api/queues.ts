@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import { whole } from '../settings/settings-parts.js';
-import { filterSchema as filter } from './requests.js';
+import { filterSchema as filter } from './filter-schema.js';
 
 const MAX_KEY_LENGTH = 255;
 const MAX_NAME_LENGTH = 1024;

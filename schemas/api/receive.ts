@@ -2,7 +2,7 @@ import { z } from 'zod';
 import { receivedMessageSchema } from '../message/index.js';
 import { whole } from '../settings/settings-parts.js';
 import type { Settings } from '../settings/settings.js';
-import { filterSchema as filter } from './requests.js';
+import { filterSchema as filter } from './filter-schema.js';
 
 const DEFAULT_LEASE_MS = 30_000;
 const DEFAULT_BROWSE_MAX = 100;

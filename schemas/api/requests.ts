@@ -1,2 +1,1 @@
-export { filterSchema } from './filter-schema.js';
 export { idempotencyKeySchema } from './idempotency-key.js';

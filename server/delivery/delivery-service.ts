@@ -1,3 +1,5 @@
+import { BrokerError } from '../client/index.js';
+import { QueueDepths } from './admin/queue-depths.js';
 import { abortable, ignore } from '../support/index.js';
 import { openSocket, parseBrokerUrl } from '../transport/index.js';
 import type { UserClient } from './identity/user-client.js';
@@ -30,6 +32,8 @@ export class DeliveryService {
   readonly ownClient: UserClient;
   readonly receipts: ReceiptRouter;
   readonly secrets: Secrets;
+  /** Of the queues in `metricsQueues`. */
+  readonly queueDepths: QueueDepths;
   readonly #context: DeliveryContext;
   readonly #users: UserClients;
   #webhooks: Webhooks | undefined;
@@ -49,6 +53,7 @@ export class DeliveryService {
     };
     this.ownClient = openUserClient(this.#context);
     this.secrets = new Secrets(this.#context, this.ownClient.client, replicaKeys);
+    this.queueDepths = new QueueDepths(this.ownClient.client, settings.metricsQueues);
     this.#users = new UserClients(this.#context);
     this.receipts = new ReceiptRouter(receipts, leases, replicas);
   }
@@ -74,7 +79,12 @@ export class DeliveryService {
     const { client } = this.ownClient;
     // An unready replica gets no requests, so the probe is what retries after refused credentials.
     client.start();
-    return client.isConnected ? undefined : (client.connectionError?.message ?? 'Connecting to the broker');
+    if (client.isConnected) return undefined;
+    const error = client.connectionError;
+    // Anyone may read this, and the broker's refusals name the user.
+    return error instanceof BrokerError
+      ? `The broker refuses the gateway's login (${error.code}); the gateway's log says why`
+      : (error?.message ?? 'Connecting to the broker');
   }
 
   /** Whether `error` is the broker's refusal of the gateway's own login, which is no fault of the caller. */

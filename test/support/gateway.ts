@@ -4,7 +4,8 @@ import type { FastifyInstance } from 'fastify';
 import { pino } from 'pino';
 import { Agent, request } from 'undici';
 import type { ReceivedMessageJson } from '../../schemas/message/index.js';
-import type { ProblemJson, QueueJson } from '../../schemas/api/responses.js';
+import type { ProblemJson } from '../../schemas/api/problem.js';
+import type { QueueJson } from '../../schemas/api/queues.js';
 import { createGateway, type SettingsInput } from '../../server/http/index.js';
 import { until } from './until.js';
 

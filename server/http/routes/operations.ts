@@ -1,8 +1,7 @@
-import { healthSchema } from '../../../schemas/api/responses.js';
-import { BrokerError } from '../../client/index.js';
+import { healthSchema } from '../../../schemas/api/health.js';
 import { checkMayReadMetrics } from '../access.js';
 import type { Gateway } from '../gateway.js';
-import { queueDepths } from '../queue-depths.js';
+import type { Reading } from '../monitoring/metrics.js';
 import { named, route, TEXT, type Route } from '../route.js';
 import { HttpError } from '../statuses.js';
 
@@ -19,8 +18,6 @@ const UNHEALTHY_AFTER_MS = 60_000;
 
 /** Probes and metrics. */
 export function routes(gateway: Gateway): Route[] {
-  const { delivery, metrics, pressure } = gateway;
-  const readDepths = queueDepths(gateway);
   return [
     route({
       ...PROBE,
@@ -46,20 +43,28 @@ export function routes(gateway: Gateway): Route[] {
       responses: { 200: { description: 'The metrics.', content: { 'text/plain': TEXT } } },
       async handle({ request, reply }) {
         checkMayReadMetrics(gateway, request);
-        const { leases, waiters, sendsInFlight, connected } = delivery.gauges;
-        const text = await metrics.render([
-          ['broker_connected', "1 while the gateway's own broker connection is up", Number(connected)],
-          ['leases', 'Messages handed out and not yet settled', leases],
-          ['waiters', 'Receives, streams and requests that are waiting', waiters],
-          ['sends_in_flight', 'Messages that the broker has yet to confirm', sendsInFlight],
-          ['buffered_bytes', 'Bytes of large JSON request bodies in memory', pressure.bufferedBytes],
-          ['shedding', '1 while new work is refused as overload', Number(pressure.shedding !== undefined)],
-          ...(await readDepths()),
-        ]);
+        const text = await gateway.metrics.render(await gaugesOf(gateway));
         reply.type('text/plain; version=0.0.4; charset=utf-8');
         return text;
       },
     }),
+  ];
+}
+
+async function gaugesOf({ delivery, pressure }: Gateway): Promise<Reading[]> {
+  const queues = await delivery.queueDepths.read();
+  const byQueue = (key: 'messageCount' | 'consumerCount'): Reading[2] =>
+    queues.map(([queue, counts]) => [{ queue }, counts[key]]);
+  const { leases, waiters, sendsInFlight, connected } = delivery.gauges;
+  return [
+    ['broker_connected', "1 while the gateway's own broker connection is up", Number(connected)],
+    ['leases', 'Messages handed out and not yet settled', leases],
+    ['waiters', 'Receives, streams and requests that are waiting', waiters],
+    ['sends_in_flight', 'Messages that the broker has yet to confirm', sendsInFlight],
+    ['buffered_bytes', 'Bytes of large JSON request bodies in memory', pressure.bufferedBytes],
+    ['shedding', '1 while new work is refused as overload', Number(pressure.shedding !== undefined)],
+    ['queue_messages', 'Messages in the queue, leased and scheduled ones included', byQueue('messageCount')],
+    ['queue_consumers', 'Consumers of the queue', byQueue('consumerCount')],
   ];
 }
 
@@ -79,11 +84,5 @@ function whyStuck({ delivery, pressure: { shedding } }: Gateway): string | undef
 
 async function whyNotReady({ delivery, pressure: { shedding } }: Gateway): Promise<string | undefined> {
   if (shedding && shedding.ms >= UNREADY_AFTER_MS) return `The gateway is overloaded: ${shedding.reason}`;
-  const reason = await delivery.whyNotReady();
-  const error = delivery.ownClient.client.connectionError;
-  // Anyone may read this, and the broker's refusals name the user.
-  const isRefusal = error instanceof BrokerError && reason?.includes(error.message);
-  return isRefusal
-    ? `The broker refuses the gateway's login (${error.code}); the gateway's log says why`
-    : reason;
+  return delivery.whyNotReady();
 }

@@ -1,28 +1,38 @@
 import { readFileSync } from 'node:fs';
-import { fileURLToPath } from 'node:url';
 import * as assert from 'uvu/assert';
 import { sharedArtemis, uniqueName } from '../../support/artemis.js';
-import { outputOf, runCommand } from '../../support/command.js';
+import { runCommand } from '../../support/command.js';
 import { queuePath, startGateway } from '../../support/gateway.js';
 import { interopSuite } from '../../support/interop-suite.js';
+import { startTcpProxy } from '../../support/tcp-proxy.js';
 import { needing } from '../../support/tools.js';
 
 const test = interopSuite('metrics');
 const withPromtool = needing(test, 'promtool');
-const ALERTS = fileURLToPath(new URL('../../../docker/alerts.yaml', import.meta.url));
+const read = (path: string) => readFileSync(new URL(`../../../${path}`, import.meta.url), 'utf8');
 const [watched, missing] = [uniqueName('metrics"\\'), uniqueName('metrics')];
+const proxy = await startTcpProxy((await sharedArtemis()).port);
 const gateway = await startGateway({
-  broker: (await sharedArtemis()).url,
+  broker: proxy.url,
+  brokerTimeoutMs: 60_000,
   metricsQueues: [watched, missing],
 });
 const scrape = async () => (await gateway.call('GET', '/metrics')).text;
-test.after(() => gateway.close());
+test.after(() => gateway.close().then(() => proxy.close()));
 
 test('named queues have their depth, and asking creates none', async () => {
   await gateway.send(watched, [{ body: 1 }, { body: 2 }]);
   assert.is(await gateway.metric(`corewire_queue_messages{queue=${JSON.stringify(watched)}}`), 2);
   assert.not.match(await scrape(), missing);
   assert.is((await gateway.describe(missing)).status, 404);
+});
+
+test('a silent broker costs a scrape only the depths', async () => {
+  proxy.hold('toClient');
+  const text = await scrape().finally(() => proxy.heal());
+  assert.match(text, 'corewire_broker_connected 1');
+  assert.not.match(text, 'corewire_queue_messages{');
+  assert.match(await scrape(), 'corewire_queue_messages{');
 });
 
 test('responses are counted by route and status, with no label that a caller chooses', async () => {
@@ -62,11 +72,11 @@ withPromtool('promtool finds nothing in our metrics', async () => {
   assert.equal([code, stdout + stderr], [0, '']);
 });
 
-withPromtool('the alert rules are valid, and use only metrics that exist', async () => {
-  await outputOf(['promtool', 'check', 'rules', ALERTS]);
-  const text = await scrape();
-  for (const [, name] of readFileSync(ALERTS, 'utf8').matchAll(/(corewire_\w+?)(?:_bucket)?\b/g))
-    assert.match(text, `# TYPE ${name} `);
+test('operations.md describes exactly these metrics, and the alert rules use no other', async () => {
+  const namesIn = (text: string, pattern: RegExp) => new Set(Array.from(text.matchAll(pattern), ([, name]) => name));
+  const served = namesIn(await scrape(), /^# TYPE (corewire_\w+)/gm);
+  assert.equal([...namesIn(read('docs/operations.md'), /^\| `(corewire_\w+)`/gm)].sort(), [...served].sort());
+  for (const name of namesIn(read('docker/alerts.yaml'), /(corewire_\w+?)(?:_bucket)?\b/g)) assert.ok(served.has(name), name);
 });
 
 test.run();

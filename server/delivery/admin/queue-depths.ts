@@ -1,0 +1,36 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { Client, QueueInfo } from '../../client/index.js';
+
+/** Well inside Prometheus's own 10 s, so that a silent broker does not cost a scrape the other metrics. */
+const WAIT_MS = 2000;
+
+/** Asks the broker about a fixed set of queues, with one round of questions under way at a time. */
+export class QueueDepths {
+  readonly #client: Client;
+  readonly #names: readonly string[];
+  #answers = new Map<string, QueueInfo>();
+  #asking: Promise<void> | undefined;
+
+  constructor(client: Client, names: readonly string[]) {
+    this.#client = client;
+    this.#names = [...new Set(names)];
+  }
+
+  /** Leaves out a queue that is missing, or that the broker does not answer for in time. */
+  async read(): Promise<[name: string, queue: QueueInfo][]> {
+    if (this.#names.length === 0 || !this.#client.isConnected) return [];
+    await Promise.race([(this.#asking ??= this.#ask()), sleep(WAIT_MS, undefined, { ref: false })]);
+    return [...this.#answers];
+  }
+
+  async #ask(): Promise<void> {
+    this.#answers = new Map();
+    await Promise.allSettled(
+      this.#names.map(async (name) => {
+        const queue = await this.#client.queryQueue(name);
+        if (queue) this.#answers.set(name, queue);
+      }),
+    );
+    this.#asking = undefined;
+  }
+}
