@@ -37,8 +37,6 @@ export function reportFailure(error: unknown): number {
 }
 
 /** A reader such as `head` that has seen enough is no failure. */
-export function endQuietlyOnClosedOutput(): void {
-  process.stdout.on('error', (error: NodeJS.ErrnoException) => {
-    process.exit(error.code === 'EPIPE' ? 0 : reportFailure(error));
-  });
+export function exitOnOutputError(error: NodeJS.ErrnoException): never {
+  process.exit(error.code === 'EPIPE' ? 0 : reportFailure(error));
 }

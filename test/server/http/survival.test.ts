@@ -59,6 +59,14 @@ test('it serves and stops while nobody reads its log, and counts the lines that 
   assert.is(await stop(), 0);
 });
 
+test('it serves on when the reader of its log has gone', async () => {
+  const { child, caller, stop } = await serve('pipe', ['--log-level', 'debug']);
+  child.stdout!.destroy();
+  await until(() => isDropping(caller), 'a dropped line');
+  assert.is((await caller.send('unread', { body: 'x' })).status, 201);
+  assert.is(await stop(), 0);
+});
+
 (existsSync('/dev/full') ? test : test.skip)('it serves while its log file cannot grow', async () => {
   const file = openSync('/dev/full', 'w');
   const { caller, stop } = await serve(file, ['--log-level', 'debug']);
