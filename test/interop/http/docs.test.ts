@@ -1,27 +1,41 @@
 import * as assert from 'uvu/assert';
-import { startArtemis } from '../../support/artemis.js';
 import { outputOf } from '../../support/command.js';
-import { examplesIn } from '../../support/doc-examples.js';
+import { examplesIn, printedLines, promisedLines } from '../../support/doc-examples.js';
 import { startGateway } from '../../support/gateway.js';
 import { interopSuite } from '../../support/interop-suite.js';
+import { startStockArtemis } from '../../support/stock-artemis.js';
 
-const test = interopSuite('docs/http.md');
-const gateway = await startGateway({ broker: (await startArtemis()).url });
-test.after(() => gateway.close());
+const test = interopSuite('the HTTP pages, on a stock broker');
+const broker = await startStockArtemis();
+const login = { brokerUser: broker.user, brokerPassword: broker.password };
+const gateway = await startGateway({ broker: broker.url, ...login });
+test.after(() => gateway.close().then(() => broker.dispose()));
 
-test('the examples run in order', async () => {
-  const blocks = examplesIn('http.md', 'sh').filter((code) => !code.includes('schemathesis'));
-  const output = await outputOf(['sh', '-ec', blocks.join('').replace('http://localhost:8080', gateway.url)]);
+test('the examples of http.md run in order', async () => {
+  const script = examplesIn('http.md', 'sh').join('').replace('http://localhost:8080', gateway.url);
+  const output = await outputOf(['sh', '-ec', script]);
   for (const expected of [
     '"ids":[',
     '"more":false',
     '"body":{"price":9.5}',
     '"subscriptions":1',
     '"body":"up"',
+    '"name":"shop/orders"',
+    JSON.stringify(JSON.parse(examplesIn('http.md', 'json')[0])),
   ])
     assert.match(output, expected);
   assert.match(output, /^data: .*"body":"any file, streamed\\n"/m);
   assert.is((await gateway.describe('orders')).messageCount, 0);
+});
+
+test('the plugin example of deployment.md sends a message', async () => {
+  const [example] = examplesIn('deployment.md', 'js');
+  const program = example
+    .replace("'fastify'", `'${import.meta.resolve('fastify')}'`)
+    .replace("'corewire/gateway'", `'${import.meta.resolve('../../../server/http/index.ts')}'`)
+    .replace("'tcp://127.0.0.1:61616'", `'${broker.url}', brokerWaitMs: 20_000, ...${JSON.stringify(login)}`);
+  assert.equal(await printedLines(program), promisedLines(example));
+  assert.is((await gateway.describe('orders')).messageCount, 1);
 });
 
 test.run();
