@@ -1,5 +1,5 @@
 import { BrokerError } from '../client/index.js';
-import { QueueDepths } from './admin/queue-depths.js';
+import { QueueDepths } from './queue-depths.js';
 import { abortable, ignore } from '../support/index.js';
 import { openSocket, parseBrokerUrl } from '../transport/index.js';
 import type { UserClient } from './identity/user-client.js';

@@ -12,12 +12,18 @@ const sent = await api.POST('/v1/queues/{name}/messages', {
   params: { path, header: { 'Idempotency-Key': 'order-17' } },
   body: { body: { order: 17 }, properties: { region: 'eu' } },
 });
-const batch = await api.POST('/v1/queues/{name}/messages', { params: { path }, body: [{ body: 'two' }, { body: 'three' }] });
+const batch = await api.POST('/v1/queues/{name}/messages', {
+  params: { path },
+  body: [{ body: 'two' }, { body: 'three' }],
+});
 assert.equal(batch.data?.ids?.length, 2);
 
 const messages: components['schemas']['ReceivedMessage'][] = [];
 while (messages.length < 3) {
-  const { data } = await api.POST('/v1/queues/{name}/receive', { params: { path }, body: { max: 10, waitMs: 5000 } });
+  const { data } = await api.POST('/v1/queues/{name}/receive', {
+    params: { path },
+    body: { max: 10, waitMs: 5000 },
+  });
   messages.push(...data!.messages);
 }
 assert.deepEqual([messages[0].id, messages[0].body], [sent.data?.id, { order: 17 }]);

@@ -14,7 +14,12 @@ const PYTHON_GENERATOR = 'openapi-python-client==0.29.1';
 const GO_GENERATOR = 'github.com/oapi-codegen/oapi-codegen/v2/cmd/oapi-codegen@v2.9.0';
 const GO_RUNTIME = 'github.com/oapi-codegen/runtime@v1.9.1';
 const JAVA_GENERATOR_VERSION = '7.27.0';
-const NPM_PACKAGES = ['openapi-typescript@7.13.0', 'openapi-fetch@0.17.0', 'typescript@5.9', '@types/node@20'];
+const NPM_PACKAGES = [
+  'openapi-typescript@7.13.0',
+  'openapi-fetch@0.17.0',
+  'typescript@5.9',
+  '@types/node@20',
+];
 
 const LIMIT_MS = 600_000;
 const QUICK_START = '-XX:TieredStopAtLevel=1';
@@ -42,13 +47,37 @@ const LANGUAGES: Record<string, Language> = {
       const artifact = `org.openapitools:openapi-generator-cli:${JAVA_GENERATOR_VERSION}`;
       await run('mvn', '-q', 'dependency:copy', `-Dartifact=${artifact}`, '-DoutputDirectory=.');
       const codeOnly = 'apiTests=false,modelTests=false,apiDocs=false,modelDocs=false';
-      await run('java', QUICK_START, '-jar', jar, 'generate', '-g', 'java', '-i', DOCUMENT, '-o', 'client', '--global-property', codeOnly);
+      await run(
+        'java',
+        QUICK_START,
+        '-jar',
+        jar,
+        'generate',
+        '-g',
+        'java',
+        '-i',
+        DOCUMENT,
+        '-o',
+        'client',
+        '--global-property',
+        codeOnly,
+      );
       await run('mvn', '-q', '-f', 'client', 'dependency:copy-dependencies', '-DincludeScope=compile');
       const classPath = ['client/classes', 'client/target/dependency/*'].join(delimiter);
       const sources = readdirSync(join(folder, 'client/src/main/java'), { recursive: true, encoding: 'utf8' })
         .filter((file) => file.endsWith('.java'))
         .map((file) => join('client/src/main/java', file));
-      await run('javac', `-J${QUICK_START}`, '-nowarn', '-cp', classPath, '-d', 'client/classes', 'Orders.java', ...sources);
+      await run(
+        'javac',
+        `-J${QUICK_START}`,
+        '-nowarn',
+        '-cp',
+        classPath,
+        '-d',
+        'client/classes',
+        'Orders.java',
+        ...sources,
+      );
       return ['java', QUICK_START, '-cp', classPath, 'Orders'];
     },
   },
@@ -57,7 +86,18 @@ const LANGUAGES: Record<string, Language> = {
     program: 'orders.go',
     async build(run, folder) {
       mkdirSync(join(folder, 'client'));
-      await run('go', 'run', GO_GENERATOR, '-generate', 'types,client', '-package', 'client', '-o', 'client/client.go', DOCUMENT);
+      await run(
+        'go',
+        'run',
+        GO_GENERATOR,
+        '-generate',
+        'types,client',
+        '-package',
+        'client',
+        '-o',
+        'client/client.go',
+        DOCUMENT,
+      );
       await run('go', 'mod', 'init', 'orders');
       await run('go', 'get', GO_RUNTIME);
       return ['go', 'run', '-mod=mod', '.'];
@@ -69,7 +109,16 @@ const LANGUAGES: Record<string, Language> = {
     async build(run, folder) {
       await run('python3', '-m', 'venv', 'venv');
       await run('venv/bin/pip', 'install', '-q', '--no-compile', PYTHON_GENERATOR);
-      await run('venv/bin/openapi-python-client', 'generate', '--path', DOCUMENT, '--meta', 'none', '--output-path', 'client');
+      await run(
+        'venv/bin/openapi-python-client',
+        'generate',
+        '--path',
+        DOCUMENT,
+        '--meta',
+        'none',
+        '--output-path',
+        'client',
+      );
       return ['venv/bin/python', 'orders.py'];
     },
   },
@@ -78,9 +127,26 @@ const LANGUAGES: Record<string, Language> = {
     program: 'orders.mts',
     async build(run, folder) {
       writeFileSync(join(folder, 'package.json'), '{}');
-      await run('npm', 'install', '--ignore-scripts', '--no-audit', '--no-fund', '--prefer-offline', ...NPM_PACKAGES);
+      await run(
+        'npm',
+        'install',
+        '--ignore-scripts',
+        '--no-audit',
+        '--no-fund',
+        '--prefer-offline',
+        ...NPM_PACKAGES,
+      );
       await run('node_modules/.bin/openapi-typescript', DOCUMENT, '-o', 'client/api.d.ts');
-      await run('node_modules/.bin/tsc', '--strict', '--skipLibCheck', '--module', 'nodenext', '--types', 'node', 'orders.mts');
+      await run(
+        'node_modules/.bin/tsc',
+        '--strict',
+        '--skipLibCheck',
+        '--module',
+        'nodenext',
+        '--types',
+        'node',
+        'orders.mts',
+      );
       return [process.execPath, 'orders.mjs'];
     },
   },
@@ -99,13 +165,18 @@ writeFileSync(DOCUMENT, (await caller.call('GET', '/openapi.json')).text);
 async function check(name: string, { tools, program, build }: Language): Promise<'passed' | 'skipped'> {
   const missing = tools.filter((tool) => !findProgram(tool));
   if (missing.length > 0) {
-    if (process.env.CI === 'true') throw new Error(`Not installed: ${missing}. With CI=true that is a failure`);
+    if (process.env.CI === 'true')
+      throw new Error(`Not installed: ${missing}. With CI=true that is a failure`);
     console.log(`Skipped for lack of ${missing}: ${name}`);
     return 'skipped';
   }
   const cwd = join(TARGET, name);
   cpSync(join(HERE, program), join(cwd, program));
-  const command = await build((...step) => outputOf(step, { cwd, env: { MAVEN_OPTS: `${process.env.MAVEN_OPTS ?? ''} ${QUICK_START}` } }), cwd);
+  const command = await build(
+    (...step) =>
+      outputOf(step, { cwd, env: { MAVEN_OPTS: `${process.env.MAVEN_OPTS ?? ''} ${QUICK_START}` } }),
+    cwd,
+  );
   const queue = uniqueName(`${name}/orders`);
   await outputOf(command, { cwd, env: { GATEWAY_URL: gateway.url, GATEWAY_TOKEN: TOKEN, QUEUE: queue } });
   const counts = [

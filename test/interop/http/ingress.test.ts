@@ -137,21 +137,24 @@ withNginx('a response is compressed if it is large and the caller accepts that',
   assert.is((await browse(1, 'gzip')).headers['content-encoding'], undefined);
 });
 
-withNginx('with docker/nginx.conf, a large upload and a slash in the path pass, and text streams', async () => {
-  const tuned = await inFront(readFileSync(new URL('../../../docker/nginx.conf', import.meta.url), 'utf8'));
-  const [root, caller] = [new GatewayCaller(tuned.url), new GatewayCaller(`${tuned.url}/mq`)];
-  try {
-    const [queue, body] = [uniqueName('ingress/eu'), 'Zürich '.repeat(400_000)];
-    const headers = { 'content-type': 'text/plain' };
-    assert.is((await caller.call('POST', `${queuePath(queue)}/raw`, { body, headers })).status, 201);
-    assert.is((await direct.describe(queue)).messageCount, 1);
-    const message = await (await leaseLarge(JAVA_TEXT, body))();
-    const download = await root.call('GET', message.bodyUrl!);
-    assert.equal([download.text === body, download.headers['transfer-encoding']], [true, 'chunked']);
-  } finally {
-    tuned.stop();
-    await Promise.all([root.close(), caller.close()]);
-  }
-});
+withNginx(
+  'with docker/nginx.conf, a large upload and a slash in the path pass, and text streams',
+  async () => {
+    const tuned = await inFront(readFileSync(new URL('../../../docker/nginx.conf', import.meta.url), 'utf8'));
+    const [root, caller] = [new GatewayCaller(tuned.url), new GatewayCaller(`${tuned.url}/mq`)];
+    try {
+      const [queue, body] = [uniqueName('ingress/eu'), 'Zürich '.repeat(400_000)];
+      const headers = { 'content-type': 'text/plain' };
+      assert.is((await caller.call('POST', `${queuePath(queue)}/raw`, { body, headers })).status, 201);
+      assert.is((await direct.describe(queue)).messageCount, 1);
+      const message = await (await leaseLarge(JAVA_TEXT, body))();
+      const download = await root.call('GET', message.bodyUrl!);
+      assert.equal([download.text === body, download.headers['transfer-encoding']], [true, 'chunked']);
+    } finally {
+      tuned.stop();
+      await Promise.all([root.close(), caller.close()]);
+    }
+  },
+);
 
 test.run();

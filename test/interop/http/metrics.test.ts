@@ -73,10 +73,12 @@ withPromtool('promtool finds nothing in our metrics', async () => {
 });
 
 test('operations.md describes exactly these metrics, and the alert rules use no other', async () => {
-  const namesIn = (text: string, pattern: RegExp) => new Set(Array.from(text.matchAll(pattern), ([, name]) => name));
+  const namesIn = (text: string, pattern: RegExp) =>
+    new Set(Array.from(text.matchAll(pattern), ([, name]) => name));
   const served = namesIn(await scrape(), /^# TYPE (corewire_\w+)/gm);
   assert.equal([...namesIn(read('docs/operations.md'), /^\| `(corewire_\w+)`/gm)].sort(), [...served].sort());
-  for (const name of namesIn(read('docker/alerts.yaml'), /(corewire_\w+?)(?:_bucket)?\b/g)) assert.ok(served.has(name), name);
+  for (const name of namesIn(read('docker/alerts.yaml'), /(corewire_\w+?)(?:_bucket)?\b/g))
+    assert.ok(served.has(name), name);
 });
 
 test.run();

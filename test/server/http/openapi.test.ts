@@ -31,7 +31,10 @@ test('the document has exactly the routes that are served', () => {
 });
 
 test('the route table of http.md has exactly those routes, and the console', () => {
-  const listed = Array.from(page.matchAll(/^\| `([A-Z]+) (\S+)`/gm), ([, method, path]) => `${method.toLowerCase()} ${path}`);
+  const listed = Array.from(
+    page.matchAll(/^\| `([A-Z]+) (\S+)`/gm),
+    ([, method, path]) => `${method.toLowerCase()} ${path}`,
+  );
   const expected = [...routes.filter((route) => route !== 'get /docs/{file}'), 'get /'];
   assert.equal(listed.sort(), expected.sort());
 });

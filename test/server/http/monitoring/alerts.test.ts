@@ -57,7 +57,10 @@ function scenario(name: string, changes: Partial<typeof HEALTHY>, firing: string
   return {
     name,
     interval: '1m',
-    input_series: series.map(([metric, values]) => ({ series: `corewire_${metric}`, values: `${values}x20` })),
+    input_series: series.map(([metric, values]) => ({
+      series: `corewire_${metric}`,
+      values: `${values}x20`,
+    })),
     promql_expr_test: [
       {
         expr: 'count by (alertname) (ALERTS{alertstate="firing"})',

@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { Client, QueueInfo } from '../../client/index.js';
+import type { Client, QueueInfo } from '../client/index.js';
 
 /** Well inside Prometheus's own 10 s, so that a silent broker does not cost a scrape the other metrics. */
 const WAIT_MS = 2000;
