@@ -23,6 +23,8 @@ import { managementOf } from './management.js';
 export type { Route };
 
 const ROUTE_TTL_MS = 1000;
+/** Listing an address costs the broker a look at every queue that it has, so it is done less often. */
+const ALONE_TTL_MS = 30_000;
 const MAX_ROUTES = 4096;
 /** How many of an address's queues are asked for their routing type. */
 const MAX_QUEUES_EXAMINED = 100;
@@ -37,6 +39,8 @@ export class DestinationCache {
   readonly #session: Session;
   readonly #state: ConnectionState;
   readonly #known = new Map<string, { route: Route; expiresAt: number }>();
+  /** The queues that were lately the only one on their address. */
+  readonly #aloneUntil = new Map<string, number>();
   readonly #checking = new Map<string, Promise<Route>>();
 
   constructor(state: ConnectionState) {
@@ -67,9 +71,9 @@ export class DestinationCache {
    * Resolves to the route as those sends found it, or to undefined if their queue has stopped taking messages.
    */
   async recheck(route: Route, session: Session = this.#session): Promise<Route | undefined> {
-    const { witness, destination } = route;
+    const { witnesses, destination } = route;
     if (route.subscriptions === 0) return this.#findIndirectReceivers(route, session).catch(() => route);
-    if (witness === undefined || (await holds(witness, session))) return route;
+    if (!(await Promise.all(witnesses.map((witness) => holds(witness, session)))).includes(false)) return route;
     this.#known.delete(destination.key);
     if (route.subscriptions === undefined) return undefined;
     const info = await queryAddress(this.#session, destination.name);
@@ -78,6 +82,7 @@ export class DestinationCache {
 
   /** For when this client has changed queues itself. */
   forget(): void {
+    this.#aloneUntil.clear();
     this.#known.clear();
   }
 
@@ -125,6 +130,7 @@ export class DestinationCache {
 
   #remember(route: Route): Route {
     if (this.#known.size >= MAX_ROUTES) this.#known.clear();
+    if (this.#aloneUntil.size >= MAX_ROUTES) this.#aloneUntil.clear();
     // "Nobody will get this" must not outlive the first subscription.
     if (route.subscriptions !== 0)
       this.#known.set(route.destination.key, { route, expiresAt: performance.now() + ROUTE_TTL_MS });
@@ -142,13 +148,19 @@ export class DestinationCache {
     const { name, routing, temporary } = destination;
     const { address = name } = splitQueueName(name);
     const isQualified = address !== name;
-    const queue = await queryQueue(this.#session, name);
+    const isAlone = isQualified || (this.#aloneUntil.get(name) ?? 0) > performance.now();
+    const [queue, listed] = await Promise.all([
+      queryQueue(this.#session, name),
+      isAlone ? undefined : queryAddress(this.#session, address),
+    ]);
     // A queue on another address is sent to by that address, so its own name may hold anything.
     refuseWildcard(queue?.address ?? address);
-    if (queue && (isQualified || (queue.address === name && queue.routing === 'anycast'))) {
+    if (queue && isQualified) return routeToQueues(destination, name, [queue]);
+    if (queue?.address === name && queue.routing === 'anycast' && (listed?.queueNames.length ?? 1) === 1) {
+      if (listed) this.#aloneUntil.set(name, performance.now() + ALONE_TTL_MS);
       return routeToQueues(destination, name, [queue]);
     }
-    const info = await queryAddress(this.#session, address);
+    const info = listed ?? (await queryAddress(this.#session, address));
     const queues = await this.#queuesOf(address, info);
     if (!isQualified) {
       const anycast = queues.filter((each) => each.routing === 'anycast');
@@ -159,7 +171,7 @@ export class DestinationCache {
         throw mismatch(name, `a subscription to the topic ${JSON.stringify(queue.address)}, not a queue`);
       const remote = remoteQueues(info, queues).find((each) => info.exists || each.startsWith(name));
       if (remote !== undefined && (temporary || !info.autoCreateQueues))
-        return { ...routeTo(destination), witness: { name: remote, address, routing: undefined } };
+        return { ...routeTo(destination), witnesses: [{ name: remote, address, routing: undefined }] };
     }
     if (temporary) throw missing(name, 'its owner has closed it');
     await this.#autoCreate(name, info, isQualified && isTopic(info, queues) ? 'multicast' : routing);

@@ -20,8 +20,8 @@ export interface Route {
   readonly lastValueKeys: readonly string[];
   /** Why the broker may discard what is sent this way. */
   readonly warning: string | undefined;
-  /** One queue that takes the messages. While it stays as it is, the route holds. */
-  readonly witness: Witness | undefined;
+  /** Queues that take the messages: all that take turns, or one subscription. While they stay so, the route holds. */
+  readonly witnesses: readonly Witness[];
 }
 
 export interface Witness {
@@ -48,7 +48,7 @@ export function routeTo(destination: Destination, address: string = destination.
     filter: undefined,
     lastValueKeys: [],
     warning: undefined,
-    witness: undefined,
+    witnesses: [],
   };
 }
 
@@ -79,7 +79,7 @@ export function routeToQueues(
     filter,
     lastValueKeys: accepting.flatMap(({ lastValueKey }) => lastValueKey ?? []),
     warning,
-    witness: { name: first.name, address: first.address, routing: first.routing, filter: first.filter },
+    witnesses: accepting.map(({ name, address, routing, filter }) => ({ name, address, routing, filter })),
   };
 }
 
@@ -92,7 +92,7 @@ export function routeToTopic(destination: Destination, subscriptions: number, wi
           ' of its own, so only a wildcard subscription or a divert can receive this',
         )
       : undefined;
-  return { ...routeTo(destination), subscriptions, warning, witness };
+  return { ...routeTo(destination), subscriptions, warning, witnesses: witness ? [witness] : [] };
 }
 
 /** For a topic that is known to have no wildcard subscription or divert either. */
