@@ -2,7 +2,14 @@ import { ExceptionCode } from '../../../codec/index.js';
 import type { Routing } from '../../../codec/index.js';
 import { checkNameForm, invalidName, refuseWildcard } from './destination.js';
 import type { Destination } from './destination.js';
-import { isAccepting, routeTo, routeToNobody, routeToQueues, routeToTopic } from './destination-route.js';
+import {
+  isAccepting,
+  routeTo,
+  routeToNobody,
+  routeToQueues,
+  routeToTopic,
+  warnOfNameClash,
+} from './destination-route.js';
 import type { Route, Witness } from './destination-route.js';
 import { BrokerError, ClientError } from '../errors.js';
 import {
@@ -73,7 +80,8 @@ export class DestinationCache {
   async recheck(route: Route, session: Session = this.#session): Promise<Route | undefined> {
     const { witnesses, destination } = route;
     if (route.subscriptions === 0) return this.#findIndirectReceivers(route, session).catch(() => route);
-    if (!(await Promise.all(witnesses.map((witness) => holds(witness, session)))).includes(false)) return route;
+    if (!(await Promise.all(witnesses.map((witness) => holds(witness, session)))).includes(false))
+      return route;
     this.#known.delete(destination.key);
     if (route.subscriptions === undefined) return undefined;
     const info = await queryAddress(this.#session, destination.name);
@@ -164,7 +172,7 @@ export class DestinationCache {
     const queues = await this.#queuesOf(address, info);
     if (!isQualified) {
       const anycast = queues.filter((each) => each.routing === 'anycast');
-      if (anycast.length > 0) return routeToQueues(destination, name, anycast);
+      if (anycast.length > 0) return warnOfNameClash(routeToQueues(destination, name, anycast), queues);
       if (isTopic(info, queues)) throw mismatch(name, 'a topic (multicast), not a queue');
       if (queue?.routing === 'anycast') return routeToQueues(destination, addressOf(queue), [queue]);
       if (queue)
@@ -248,7 +256,10 @@ function topicRoute(destination: Destination, info: AddressInfo, queues: readonl
   const local = queues.find((queue) => queue.routing === 'multicast' && isAccepting(queue));
   const name = local?.name ?? remoteQueues(info, queues)[0];
   if (name === undefined) return routeToTopic(destination, 0);
-  return routeToTopic(destination, subscriptions, { name, address, routing: local?.routing });
+  return warnOfNameClash(
+    routeToTopic(destination, subscriptions, { name, address, routing: local?.routing }),
+    queues,
+  );
 }
 
 async function holds(witness: Witness, session: Session): Promise<boolean> {

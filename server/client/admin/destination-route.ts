@@ -105,3 +105,17 @@ function noSubscription({ name }: Destination, rest: string): string {
   const spelling = mqttSpellingWarningOf(name);
   return `The topic ${JSON.stringify(name)} has no subscription${rest}${spelling === undefined ? '' : `. ${spelling}`}`;
 }
+
+/** The broker lets a subscription that is named after its address take turns with the address's anycast queues. */
+export function warnOfNameClash(route: Route, queues: readonly QueueInfo[]): Route {
+  const { address } = route;
+  const clashes =
+    queues.some(({ name, routing }) => name === address && routing === 'multicast') &&
+    queues.some(({ routing }) => routing === 'anycast');
+  if (!clashes || route.warning !== undefined) return route;
+  const cause = 'has anycast queues and a subscription of its own name';
+  return {
+    ...route,
+    warning: `The address ${JSON.stringify(address)} ${cause}, so the broker drops some messages`,
+  };
+}

@@ -94,11 +94,17 @@ export async function sendBatch(
 }
 
 function resultOf(route: Route, messages: readonly CoreMessage[], duplicate: boolean): BatchResult {
-  const { subscriptions, filter, address, creditAddress } = route;
+  const { subscriptions, filter, address, creditAddress, witnesses } = route;
   let warning = warningOf(route, messages);
-  if (duplicate && address !== creditAddress) {
+  const hasOtherNames =
+    address !== creditAddress ||
+    (subscriptions === undefined && witnesses.some(({ name }) => name !== address));
+  if (duplicate && hasOtherNames) {
     const scope = `All queues of the address ${JSON.stringify(creditAddress)} share their keys`;
-    warning = joinWarnings(warning, `${scope}, so the first attempt may have gone to another of them`);
+    warning = joinWarnings(
+      warning,
+      `${scope}, so the first attempt may have been sent to another of them, with other ids`,
+    );
   }
   return withWarning({ ids: messages.map(messageIdOf), duplicate, subscriptions, filter }, warning);
 }

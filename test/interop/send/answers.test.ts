@@ -50,7 +50,11 @@ test('a key that collides behind a divert is an error that names the address', a
     assert.equal([refused.status, refused.json.code], [409, 'DUPLICATE_ID_REJECTED']);
     assert.match(refused.json.detail ?? '', audit);
   }
-  await failsWith(client.send(invoices, 'a', { duplicateId: 'k' }), 'DUPLICATE_ID_REJECTED', new RegExp(audit));
+  await failsWith(
+    client.send(invoices, 'a', { duplicateId: 'k' }),
+    'DUPLICATE_ID_REJECTED',
+    new RegExp(audit),
+  );
   assert.equal(await bodiesOn(client, invoices), []);
   assert.is((await gateway.send(orders, { body: 'order' }, keyed('k'))).json.duplicate, true);
   assert.equal(await bodiesOn(client, audit), ['order']);
@@ -100,7 +104,8 @@ test("the loss of a topic's last subscription shows in the very next answer", as
   for (const json of [{}, [{}, {}]]) {
     for (const isDeleted of [true, false]) {
       const [topic, one, two] = ['prices', 'one', 'two'].map(uniqueName);
-      for (const queue of [one, two]) await admin.createQueue(queue, { address: topic, routing: 'multicast' });
+      for (const queue of [one, two])
+        await admin.createQueue(queue, { address: topic, routing: 'multicast' });
       const end = (queue: string) =>
         isDeleted ? admin.deleteQueue(queue) : admin.manage(`queue.${queue}`, 'disable');
       assert.is((await gateway.publish(topic, json)).json.subscriptions, 2);
@@ -116,7 +121,9 @@ test("the loss of a topic's last subscription shows in the very next answer", as
 
 test('a topic that a wildcard subscription or a divert takes is not said to reach nobody', async () => {
   const [client, gateway] = await Promise.all([open(url), gatewayTo(url)]);
-  const [house, all, diverted, target, empty] = ['house', 'all', 'diverted', 'target', 'empty'].map(uniqueName);
+  const [house, all, diverted, target, empty] = ['house', 'all', 'diverted', 'target', 'empty'].map(
+    uniqueName,
+  );
   await gateway.subscribe(`${house}.#`, all);
   for (const [room, headers] of [['kitchen'], ['kitchen'], ['hall', keyed('k')]] as const) {
     const { json } = await gateway.publish(`${house}.${room}`, { body: room }, headers);
@@ -129,7 +136,10 @@ test('a topic that a wildcard subscription or a divert takes is not said to reac
   await client.createQueue(target);
   await client.createAddress(diverted, 'multicast');
   await addDivert(client, diverted, target);
-  assert.match((await client.publish(diverted, 'on')).warning ?? '', 'only a wildcard subscription or a divert');
+  assert.match(
+    (await client.publish(diverted, 'on')).warning ?? '',
+    'only a wildcard subscription or a divert',
+  );
   assert.equal(await bodiesOn(client, target), ['on']);
   assert.match((await client.publish(empty, 'a')).warning ?? '', 'nothing will receive this');
 });
@@ -175,7 +185,11 @@ test('large sends that travel side by side keep their order, also while paging a
   for (const prefix of ['order', 'page']) {
     const queue = uniqueName(prefix);
     await client.createQueue(queue);
-    if (prefix === 'page') await client.sendBatch(queue, range(40).map(() => Buffer.alloc(50_000)));
+    if (prefix === 'page')
+      await client.sendBatch(
+        queue,
+        range(40).map(() => Buffer.alloc(50_000)),
+      );
     proxy.cutAfter('toServer', 3_000_000);
     const sizes = range(24).map((n) => (n % 7 === 6 ? 10 : n % 2 ? 110_000 : 900_000));
     await Promise.all(sizes.map((size, n) => client.send(queue, Buffer.alloc(size), { properties: { n } })));
@@ -230,7 +244,11 @@ test('a request spells its reply queue as asked, and may be a CloudEvent in bina
   const queue = uniqueName('quotes');
   const event = { 'ce-specversion': '1.0', 'ce-id': '1', 'ce-source': '/shop', 'ce-type': 'quote' };
   const headers = { ...event, 'content-type': 'application/json' };
-  for (const [format, prefix] of Object.entries({ queue: 'queue://', temporary: 'temp-queue://', bare: '' })) {
+  for (const [format, prefix] of Object.entries({
+    queue: 'queue://',
+    temporary: 'temp-queue://',
+    bare: '',
+  })) {
     const path = `${queuePath(queue)}/request?replyToFormat=${format}`;
     const asked = gateway.call('POST', path, { body: '{"symbol":"ACME"}', headers });
     const request = await takeOne(service, queue);

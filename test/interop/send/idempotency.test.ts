@@ -127,7 +127,10 @@ test('a keyed send takes two round trips, and a plain one with its check takes o
 test('a key always goes to one node, and is refused while that node is down', async () => {
   const nodes = await Promise.all(range(2).map(() => proxyTo(port)));
   const settings = { clusterNodes: nodes.map((node) => node.url), brokerWaitMs: 200 };
-  const [client, ...replicas] = await Promise.all([open(url), ...range(2).map(() => gatewayTo(url, settings))]);
+  const [client, ...replicas] = await Promise.all([
+    open(url),
+    ...range(2).map(() => gatewayTo(url, settings)),
+  ]);
   const queue = uniqueName('hashed');
   const keys = range(12).map((n) => `key-${n}`);
   const attempt = (gateway: GatewayCaller) =>
@@ -140,7 +143,10 @@ test('a key always goes to one node, and is refused while that node is down', as
 
   nodes[1].refuse();
   for (const replica of replicas) await settled(replica, keys.map(statusWithout(1)));
-  assert.equal((await bodiesOn(client, queue)).sort(), keys.filter((key) => statusWithout(1)(key) === 201).sort());
+  assert.equal(
+    (await bodiesOn(client, queue)).sort(),
+    keys.filter((key) => statusWithout(1)(key) === 201).sort(),
+  );
   assert.is((await replicas[0].send(queue, { body: 'unkeyed' })).status, 201);
   nodes[1].heal();
   for (const replica of replicas) await settled(replica, keys.map(statusWithout(-1)));

@@ -80,7 +80,7 @@ class World {
       const name = queue.suffix === undefined ? address : `${base}.q${index}${queue.suffix}`;
       const isAnycast = (scenario.routing === 'anycast') !== queue.isOtherType;
       const options = {
-        address: queue.isWildcard ? `${base}.#` : address,
+        address: queue.isWildcard && name !== address ? `${base}.#` : address,
         routing: isAnycast ? 'anycast' : 'multicast',
         filter: queue.region && `region = '${queue.region}'`,
       } as const;
@@ -97,7 +97,8 @@ class World {
 
   async change(change: string, index: number) {
     const queue = this.queues[index] ?? this.address;
-    const done = change === 'delete' ? this.admin.deleteQueue(queue) : this.admin.manage(`queue.${queue}`, change);
+    const done =
+      change === 'delete' ? this.admin.deleteQueue(queue) : this.admin.manage(`queue.${queue}`, change);
     await done.catch(() => undefined);
   }
 
@@ -150,7 +151,11 @@ class World {
       return expect(sharers.reduce((sum, queue) => sum + (found.get(queue?.name ?? '') ?? 0), 0));
     const filter = encodeURIComponent(`mark = '${mark}'`);
     const browsed = await this.gateway.call('GET', `${queuePath(name)}/messages?filter=${filter}`);
-    assert.is(browsed.json.messages?.length, copies, `browsing gave ${browsed.text.slice(0, 300)}, but ${context}`);
+    assert.is(
+      browsed.json.messages?.length,
+      copies,
+      `browsing gave ${browsed.text.slice(0, 300)}, but ${context}`,
+    );
   }
 
   async destroy() {
@@ -179,7 +184,10 @@ class World {
   /** How many copies of a message each queue holds. */
   async #find(mark: string): Promise<Map<string, number>> {
     const count = async (queue: string) =>
-      [queue, await this.admin.manage(`queue.${queue}`, 'countMessages', [`mark = '${mark}'`])] as [string, number];
+      [queue, await this.admin.manage(`queue.${queue}`, 'countMessages', [`mark = '${mark}'`])] as [
+        string,
+        number,
+      ];
     return new Map(await Promise.all((await this.#allQueues()).map(count)));
   }
 }
@@ -197,7 +205,12 @@ test('over odd names, address settings, diverts, wildcards, filters and keys', a
     }
   });
   const { SEED = 1, RUNS = 60 } = process.env;
-  await fc.assert(property, { seed: Number(SEED), numRuns: Number(RUNS), endOnFailure: true, includeErrorInReport: true });
+  await fc.assert(property, {
+    seed: Number(SEED),
+    numRuns: Number(RUNS),
+    endOnFailure: true,
+    includeErrorInReport: true,
+  });
 });
 
 test.run();
