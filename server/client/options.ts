@@ -14,38 +14,66 @@ import { ClientError, wholeNumber } from './errors.js';
 const KIB = 1024;
 const MIB = 1024 * KIB;
 
-/** Every client-wide URL parameter can be given here too, and then wins over the URL. */
+/** Every client-wide URL parameter can be given here too, and then wins over the URL. Times are milliseconds. */
 export interface ClientOptions extends ClientParameters {
+  /** Whether to fail over to the backup that the broker announces. Defaults to true. */
+  ha?: boolean;
+  /** Rounds of attempts over all brokers for the first connection. -1 is no limit. Defaults to 1. */
+  initialConnectAttempts?: number;
+  /** Rounds of attempts after a break. Defaults to -1, which is no limit. */
+  reconnectAttempts?: number;
+  /** The first pause between rounds, also after a connection that lasted under a second. Defaults to 100. */
+  retryInterval?: number;
+  /** How much each pause grows. Defaults to 2. */
+  retryIntervalMultiplier?: number;
+  /** The longest pause. Defaults to 2000. */
+  maxRetryInterval?: number;
+  /** Either side drops the other after this much silence. -1 is never. Defaults to 30,000. */
+  connectionTTL?: number;
+  /** The time between pings, at most half of `connectionTTL`. -1 is no pings. Defaults to a third of it. */
+  clientFailureCheckPeriod?: number;
+  /** The limit on a send, a request to the broker, and a pause in a stream that is being sent. Defaults to 30,000. */
+  callTimeout?: number;
+  /** Bytes that a consumer fetches ahead. 0 fetches none, and -1 is 64 MiB. Defaults to 1 MiB. */
+  consumerWindowSize?: number;
+  /** Credits to ask for at a time. -1 asks for none, which defeats the BLOCK policy. Defaults to 64 KiB. */
+  producerWindowSize?: number;
+  /** A larger body goes in pieces, and so does any message past 120 KiB. Defaults to 100 KiB. */
+  minLargeMessageSize?: number;
+  /** Compresses large bodies and streams with zlib, at `compressionLevel`. Defaults to false. */
+  compressLargeMessages?: boolean;
   /** Asked for each new session, in place of `user` and `password`. Its answer is sent as it is, never unmasked. */
   credentials?: () => { user?: string | undefined; password?: string | undefined };
   /** Hears of URL parameters that have no effect and of spoiled TLS stores. Defaults to `process.emitWarning`. */
   onWarning?: (text: string) => void;
   /** Turns TLS on for every broker, on top of what the URL says. */
   tls?: TlsOptions;
+  /** A proxy through which to reach every broker. */
   proxy?: ProxyOptions;
+  /** When frames are written to the socket. Defaults to `flushOnEndOfTurn()`. */
   flush?: FlushStrategy;
   /** Gives each message a duplicate id, so that a send cut by a break is resent rather than left unknown. */
   resend?: boolean;
-  /** How long a call waits for a connection while there is none. */
+  /** How long a call waits for a connection while there is none. Defaults to `callTimeout`. */
   offlineWaitMs?: number;
-  /** After the client has given up, how long until a call may try once more. */
+  /** After the client has given up, how long until a call may try once more. Defaults to 30,000. */
   reviveAfterMs?: number;
-  /** Sends that are neither confirmed nor failed yet. */
+  /** The most sends that are neither confirmed nor failed yet. Defaults to 100,000. */
   maxPendingSends?: number;
-  /** Transactions and batches under way at once. More wait their turn. */
+  /** The most transactions, batches and large sends under way at once. More wait their turn. Defaults to 128. */
   maxTransactions?: number;
-  /** Streamed bodies under way at once. More wait their turn. */
+  /** The most streamed bodies under way at once. More wait their turn. Defaults to 128. */
   maxUploads?: number;
   /**
    * The URL of each cluster node, with its backup, in the same order on every client. A send with a duplicate id
    * goes to the node that the id hashes to.
    */
   clusterNodes?: readonly string[];
-  /** A received body past this size is not held in memory: it is read as a stream. */
+  /** A received body past this size is not held in memory: it is read as a stream. Defaults to 16 MiB. */
   maxInlineBytes?: number;
-  /** The newest protocol version to offer. */
+  /** The newest protocol version to offer, from 129. Defaults to the newest that the codec knows. */
   protocolVersion?: number;
-  /** The broker's `management-address`. */
+  /** The broker's `management-address`. Defaults to `activemq.management`. */
   managementAddress?: string;
 }
 

@@ -2,9 +2,11 @@ import { ignore } from '../../support/index.js';
 import { createQueue, deleteQueue, queryAddress, TEMPORARY_PREFIX, temporaryName } from '../admin/queues.js';
 import { perConnection } from '../connection/connection-state.js';
 import type { ConnectionState } from '../connection/connection-state.js';
+import { Dialer } from '../connection/dialer.js';
 import type { BrokerConsumer } from '../consumer/broker-consumer.js';
 import { consumerSessionOf } from '../consumer/consumer-session.js';
 import { hasCode } from '../errors.js';
+import type { ClientSettings } from '../options.js';
 
 export interface ReplyQueue {
   readonly name: string;
@@ -24,13 +26,19 @@ class ReplyQueues {
   readonly #state: ConnectionState;
   /** When each of the latest queues was removed, oldest first. */
   readonly #removed = new Map<string, number>();
+  /** Those of the shared queues that have gone since the last sweep. */
+  readonly #emptyAddresses: string[] = [];
+  readonly #closed = new AbortController();
   #mayDelete: Promise<boolean> | undefined;
   #sweep: NodeJS.Timeout | undefined;
   #sweepDelayMs = Infinity;
 
   constructor(state: ConnectionState) {
     this.#state = state;
-    state.onClose(() => clearTimeout(this.#sweep));
+    state.onClose(() => {
+      clearTimeout(this.#sweep);
+      this.#closed.abort();
+    });
   }
 
   async open(): Promise<ReplyQueue> {
@@ -47,28 +55,31 @@ class ReplyQueues {
     const close = async (): Promise<void> => {
       await consumer.close();
       if (mayDelete) await deleteQueue(session, name).catch(ignore);
-      this.#watch(name);
+      this.#watch(name, !mayDelete);
     };
     return { name, consumer, close };
   }
 
-  /** Finds out whether this user may delete reply queues, on one that goes away in either case. */
+  /** Finds out whether this user may delete reply queues and their addresses, on a queue that goes away in either case. */
   async #probe(): Promise<boolean> {
     const { session } = this.#state;
     const name = temporaryName();
     await createQueue(session, name, { durable: false }, 'shared');
     try {
-      return await deleteQueue(session, name);
+      await session.request({ packet: 'DeleteQueue', queueName: name });
+      return true;
     } catch (error) {
       if (!hasCode(error, 'SECURITY_EXCEPTION')) throw error;
       const consumer = (await consumerSessionOf(this.#state)).openConsumer(name, {});
       await consumer.opened.catch(ignore);
       await consumer.close();
+      this.#watch(name, true);
       return false;
     }
   }
 
-  #watch(name: string): void {
+  #watch(name: string, hasLeftAddress: boolean): void {
+    if (hasLeftAddress && this.#emptyAddresses.length < MAX_WATCHED) this.#emptyAddresses.push(name);
     if (this.#removed.size === MAX_WATCHED) this.#removed.delete(this.#removed.keys().next().value as string);
     this.#removed.set(name, performance.now());
     if (this.#sweepDelayMs > FIRST_SWEEP_MS) this.#sweepAfter(FIRST_SWEEP_MS);
@@ -78,12 +89,10 @@ class ReplyQueues {
     clearTimeout(this.#sweep);
     this.#sweepDelayMs = delayMs;
     if (delayMs < Infinity && this.#state.isOpen)
-      this.#sweep = setTimeout(() => void this.#deleteRecreated().catch(ignore), delayMs).unref();
+      this.#sweep = setTimeout(() => void this.#sweepNow().catch(ignore), delayMs).unref();
   }
 
-  /** Another client's late or second reply makes the broker create the queue again, as a durable one. */
-  async #deleteRecreated(): Promise<void> {
-    const { session } = this.#state;
+  async #sweepNow(): Promise<void> {
     for (const [name, removedAt] of this.#removed) {
       if (performance.now() - removedAt < WATCH_MS) break;
       this.#removed.delete(name);
@@ -91,12 +100,30 @@ class ReplyQueues {
     this.#sweepAfter(
       this.#removed.size === 0 ? Infinity : Math.min(2 * this.#sweepDelayMs, SLOWEST_SWEEP_MS),
     );
+    await this.#deleteRecreated();
+    if (this.#emptyAddresses.length > 0) await this.#deleteEmptyAddresses();
+  }
+
+  /** Another client's late or second reply makes the broker create the queue again, as a durable one. */
+  async #deleteRecreated(): Promise<void> {
+    const { session } = this.#state;
     const { queueNames } = await queryAddress(session, `${TEMPORARY_PREFIX}*`);
     for (const name of queueNames.filter((each) => this.#removed.has(each))) {
       await deleteQueue(session, name).catch((error: unknown) => {
         if (hasCode(error, 'SECURITY_EXCEPTION')) this.#removed.delete(name);
       });
     }
+  }
+
+  /** The end of a connection takes its temporary queues and their addresses with it, under no permission. */
+  async #deleteEmptyAddresses(): Promise<void> {
+    const settings = Object.create(this.#state.settings) as ClientSettings;
+    settings.endpoints = [this.#state.connection.endpoint];
+    const dialer = new Dialer(settings, { emit: ignore, onClose: ignore, restore: () => Promise.resolve() });
+    const { connection, session } = await dialer.dial(this.#closed.signal);
+    const names = this.#emptyAddresses.splice(0);
+    await Promise.allSettled(names.map((name) => createQueue(session, name, {}, 'temporary')));
+    await connection.close();
   }
 }
 

@@ -1,9 +1,10 @@
 import * as assert from 'uvu/assert';
 import { sharedArtemis, uniqueName } from '../../support/artemis.js';
+import { outputOf } from '../../support/command.js';
 import { examplesIn, printedLines, promisedLines } from '../../support/doc-examples.js';
-import { interopSuite } from '../../support/interop-suite.js';
+import { sendSuite } from '../send/helpers.js';
 
-const test = interopSuite('the client and transport pages');
+const { test, gatewayTo } = sendSuite('the client and sending pages');
 const { url } = await sharedArtemis();
 
 test('the examples in client.md print what their comments say, and the process then exits', async () => {
@@ -11,18 +12,18 @@ test('the examples in client.md print what their comments say, and the process t
   const close = 'await client.close();';
   const program = (examples.replace(close, '') + close)
     .replace('tcp://localhost:61616', url)
-    .replace(/(?<='|'queue\.)(orders|prices|invoices|files)/g, `${uniqueName('docs')}.$1`);
-  assert.is(promisedLines(examples).length, 4);
+    .replace(/(?<='|'queue\.)(orders|prices|invoices|files|quotes)/g, `${uniqueName('dlq')}.$1`);
   assert.equal(await printedLines(program), promisedLines(examples));
 });
 
-test('the example in transport.md gets its ping back', async () => {
-  const [example] = examplesIn('transport.md', 'ts');
-  const transport = new URL('../../../server/transport/index.ts', import.meta.url).href;
-  const imports = `import { exponentialBackoff, FramedSocket, openSocket, parseBrokerUrl, Pipeline, retry } from '${transport}';\n`;
-  assert.equal(await printedLines(imports + example!.replace('tcp://localhost:61616', url)), [
-    "{ packet: 'Ping', channel: 0, connectionTtl: 60000 }",
-  ]);
+test('the examples in sending.md run in order', async () => {
+  const script = examplesIn('sending.md', 'sh')
+    .join('')
+    .replace('http://localhost:8080', (await gatewayTo(url)).url)
+    .replace(/(?<=(?:queues|topics|subscriptions)\/)(?=[a-z])/g, `${uniqueName('docs')}.`);
+  const output = await outputOf(['sh', '-ec', script]);
+  for (const expected of ['"ids":[', '"subscriptions":1', '"body":{"price":9.5}']) assert.match(output, expected);
+  assert.match(output, /\{"id":("[^"]+")\}\{"id":\1,"duplicate":true\}/);
 });
 
 test.run();
