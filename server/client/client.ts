@@ -1,28 +1,32 @@
 import { EventEmitter } from 'node:events';
 import type { CoreMessage, Routing } from '../../codec/index.js';
-import { throwIfAborted } from '../support/index.js';
+import { abortable, ignore, throwIfAborted } from '../support/index.js';
 import type { ConnectionDetails, FlushStrategy } from '../transport/index.js';
 import { timeLimited } from './time-limit.js';
-import { abortable } from '../support/index.js';
-import type { BatchResult } from './producer/batch.js';
 import { browse } from './consumer/browse.js';
 import type { BrowseOptions } from './consumer/browse.js';
 import type { Payload } from './producer/create-message.js';
 import { Consumer } from './consumer/consumer.js';
 import type { ConsumeOptions } from './consumer/consumer.js';
 import { checkNameForm, destinationOf } from './admin/destination.js';
-import { ignore } from '../support/index.js';
 import { ClientError } from './errors.js';
 import type { ClientEvents, Emit } from './connection/events.js';
 import { Reconnector } from './connection/reconnector.js';
 import { Admin } from './admin/admin.js';
 import { resolveClientSettings } from './options.js';
 import type { CallOptions, ClientOptions, ClientSettings } from './options.js';
-import type { SendResult } from './producer/producer.js';
-import { createAddress, createQueue, deleteQueue, queryAddress, queryQueue } from './admin/queues.js';
+import type { BatchResult, SendResult } from './producer/send-result.js';
+import {
+  createAddress,
+  createQueue,
+  deleteQueue,
+  queryAddress,
+  queryQueue,
+  temporaryName,
+} from './admin/queues.js';
 import type { AddressInfo, QueueInfo, QueueOptions } from './admin/queues.js';
 import type { ReceivedMessage } from './consumer/received-message.js';
-import { requestReply, temporaryName } from './transaction/request-reply.js';
+import { requestReply } from './transaction/request-reply.js';
 import type { RequestOptions } from './transaction/request-reply.js';
 import { ProducerRegistry } from './producer/producer-registry.js';
 import type { SendOptions } from './producer/producer-registry.js';
@@ -102,6 +106,7 @@ export class Client extends EventEmitter<ClientEvents> {
     return this.#reconnector.error;
   }
 
+  /** Whether the client is logged in now. */
   get isConnected(): boolean {
     return this.#reconnector.current !== undefined;
   }
@@ -112,10 +117,12 @@ export class Client extends EventEmitter<ClientEvents> {
     return socket && { ...socket.details, protocolVersion: socket.version };
   }
 
+  /** The nodes of the cluster, as the broker last announced them. */
   get topology(): BrokerNode[] {
     return this.#reconnector.topology.nodes;
   }
 
+  /** Changes when frames are written to the socket, on this connection and on later ones. */
   setFlushStrategy(strategy: FlushStrategy): void {
     this.#settings.flush = strategy;
     if (this.#reconnector.current) this.#reconnector.current.connection.socket.flushStrategy = strategy;
@@ -155,6 +162,7 @@ export class Client extends EventEmitter<ClientEvents> {
     );
   }
 
+  /** Receives from a queue. The consumer attaches at its first read, and again after each break. */
   consume(queue: string, options: ConsumeOptions = {}): Consumer {
     const consumer: Consumer = new Consumer(
       this.#reconnector,
@@ -169,6 +177,7 @@ export class Client extends EventEmitter<ClientEvents> {
     return consumer;
   }
 
+  /** Yields copies of the messages that are ready on a queue, and ends at its end. */
   async *browse(queue: string, options: BrowseOptions = {}): AsyncGenerator<ReceivedMessage, void> {
     yield* browse(await this.#reconnector.ready(options.signal), checkNameForm(queue), options);
   }
@@ -246,10 +255,12 @@ export class Client extends EventEmitter<ClientEvents> {
     return existed;
   }
 
+  /** A queue's settings and counts. Resolves to undefined if there is no such queue. */
   async queryQueue(name: string, options: CallOptions = {}): Promise<QueueInfo | undefined> {
     return queryQueue((await this.#reconnector.ready(options.signal)).session, checkNameForm(name), options);
   }
 
+  /** Whether an address exists, and its queues and routing types. */
   async queryAddress(name: string, options: CallOptions = {}): Promise<AddressInfo> {
     return queryAddress(
       (await this.#reconnector.ready(options.signal)).session,

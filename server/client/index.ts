@@ -1,4 +1,13 @@
-export { CoreMessage, CorewireError, TypedProperties, type Body, type Routing } from '../../codec/index.js';
+export {
+  CoreMessage,
+  CorewireError,
+  TypedProperties,
+  type Body,
+  type MessageHeaders,
+  type Routing,
+  type Value,
+  type ValueInput,
+} from '../../codec/index.js';
 export {
   constantBackoff,
   exponentialBackoff,
@@ -9,24 +18,36 @@ export {
   repeat,
   retry,
   TransportError,
+  type Address,
+  type Backoff,
+  type BrokerUrl,
+  type ClientParameters,
   type ConnectionDetails,
+  type ConstantBackoffOptions,
+  type Endpoint,
+  type ExponentialBackoffOptions,
   type FlushStrategy,
+  type Jitter,
   type ProxyOptions,
+  type RepeatOptions,
+  type RetryOptions,
   type TlsOptions,
+  type TransportErrorCode,
 } from '../transport/index.js';
-export type { BatchResult } from './producer/batch.js';
 export type { BrowseOptions } from './consumer/browse.js';
 export { Client, connect } from './client.js';
 export { createMessage, type MessageOptions, type Payload } from './producer/create-message.js';
 export type { Consumer, ConsumeOptions, ReceiveOptions } from './consumer/consumer.js';
 export type { Delivery, NackOptions, RejectOptions } from './consumer/delivery.js';
+export type { ClientLink } from './deprecated-link.js';
 export { BrokerError, ClientError, type ClientErrorCode } from './errors.js';
 export type { ClientEvents } from './connection/events.js';
 export type { CallOptions, ClientOptions } from './options.js';
-export type { SendResult } from './producer/producer.js';
+export type { BatchResult, RoutingResult, SendResult } from './producer/send-result.js';
+export type { BodySource } from './producer/upload.js';
 export type { AddressInfo, QueueInfo, QueueOptions } from './admin/queues.js';
 export type { ReceivedMessage } from './consumer/received-message.js';
-export type { RequestOptions } from './transaction/request-reply.js';
+export type { ReplyToFormat, RequestOptions } from './transaction/request-reply.js';
 export type { SendOptions } from './producer/producer-registry.js';
 export type { BrokerNode } from './connection/topology.js';
 export type { Transaction } from './transaction/transaction.js';

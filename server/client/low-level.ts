@@ -1,9 +1,8 @@
 /** What the gateway builds its leases from. Not part of `corewire/client`. */
 export { destinationOf } from './admin/destination.js';
 export { hasCode } from './errors.js';
-export { splitQueueName } from './admin/queues.js';
+export { splitQueueName, TEMPORARY_PREFIX } from './admin/queues.js';
 export { bodySizeOf, decodedBodyStream, isOneText } from './consumer/received-body.js';
-export { TEMPORARY_PREFIX } from './transaction/request-reply.js';
 export { reconnectorOf } from './client.js';
 export { narrowed } from './admin/filters.js';
 export type { Verdict } from './consumer/ack-batcher.js';

@@ -1,5 +1,4 @@
-import { ignore } from '../support/index.js';
-import { unwatchAbort, WaitQueue, watchAbort } from '../support/index.js';
+import { ignore, unwatchAbort, WaitQueue, watchAbort } from '../support/index.js';
 import { DeliveryError, shuttingDown } from './errors.js';
 
 /** Counts the sends and waiting receives of a replica, holds them to their limits, and ends them at shutdown. */

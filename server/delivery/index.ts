@@ -8,7 +8,6 @@ export { namesIn } from './names.js';
 export type { MessageEvent, Observer } from './observer.js';
 export type { Caller, Credentials, DeliveryOptions } from './options.js';
 export type { Declared, QueueSettings } from './admin/queue-admin.js';
-export type { RawBody } from './send/raw-body.js';
 export type { Received, ReceiveRequest, StreamRequest } from './receive/receiving.js';
 export type { SendOutcome, SendTarget } from './send/send.js';
 export type { SettleFailure } from './leases/receipt-router.js';

@@ -1,9 +1,6 @@
 import { CorewireError } from '../../codec/errors.js';
-import { abortError } from '../support/index.js';
-import { atLeast } from '../support/index.js';
+import { abortError, atLeast, LinkedList, Watchdog, type ListNode, type Waiter } from '../support/index.js';
 import { RequestError, toError } from './errors.js';
-import { LinkedList, type ListNode } from '../support/index.js';
-import { Watchdog, type Waiter } from '../support/index.js';
 
 export interface PipelineOptions<Reply = unknown> {
   /** Requests written and not yet answered. */

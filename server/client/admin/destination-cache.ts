@@ -27,8 +27,6 @@ import type { ConnectionState } from '../connection/connection-state.js';
 import { timeLimited } from '../time-limit.js';
 import { managementOf } from './management.js';
 
-export type { Route };
-
 const ROUTE_TTL_MS = 1000;
 /** Listing an address costs the broker a look at every queue that it has, so it is done less often. */
 const ALONE_TTL_MS = 30_000;

@@ -30,7 +30,6 @@ export function checkNameForm(name: string): string {
     throw invalidName(name, 'has "::" more than once, but the broker reads a name as NAME or ADDRESS::QUEUE');
   return name;
 }
-export const checkNameLength = checkNameForm;
 
 /** Throws if no message can be sent to the address. */
 export function refuseWildcard(address: string): void {

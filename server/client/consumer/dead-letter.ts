@@ -103,5 +103,8 @@ async function deadLetterRoute(state: ConnectionState, queue: QueueTraits): Prom
     throw refuse(`has the dead-letter address ${JSON.stringify(address)}, where no queue is sure to take it`);
   // Like the broker's own dead letters, a message for a temporary destination goes without a routing type,
   // and so reaches anycast and multicast queues alike.
-  return { ...routeTo({ ...destinationOf(address, witness.routing), temporary: true }), witness };
+  return {
+    ...routeTo({ ...destinationOf(address, witness.routing), temporary: true }),
+    witnesses: [witness],
+  };
 }

@@ -19,8 +19,6 @@ import type { Turn } from './turn.js';
 import type { Upload } from './upload.js';
 import { measure } from './write-message.js';
 
-export type { BatchResult };
-
 export interface Batch {
   destination: Destination;
   messages: readonly CoreMessage[];

@@ -21,8 +21,6 @@ import type { SendResult } from './send-result.js';
 import { Turn } from './turn.js';
 import { isLarge, measure, writeSend } from './write-message.js';
 
-export type { SendResult };
-
 /** What the producers of one client share. */
 export interface ProducerContext {
   readonly reconnector: Reconnector;

@@ -14,12 +14,14 @@ import type { ProducerRegistry, SendOptions } from '../producer/producer-registr
 import type { RoutingResult } from '../producer/send-result.js';
 import { replyQueuesOf } from './reply-queues.js';
 
-export { TEMPORARY_PREFIX, temporaryName } from '../admin/queues.js';
-
-const REPLY_TO_PREFIXES = { queue: 'queue://', temporary: 'temp-queue://', bare: '' } as const;
-
 /** How a request spells its reply queue. No spelling suits the clients of every protocol. */
-export type ReplyToFormat = keyof typeof REPLY_TO_PREFIXES;
+export type ReplyToFormat = 'queue' | 'temporary' | 'bare';
+
+const REPLY_TO_PREFIXES: Record<ReplyToFormat, string> = {
+  queue: 'queue://',
+  temporary: 'temp-queue://',
+  bare: '',
+};
 
 export interface RequestOptions extends Omit<SendOptions, 'replyTo'> {
   /** How long to wait for the reply. Defaults to `callTimeout`. */

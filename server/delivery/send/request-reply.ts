@@ -1,7 +1,7 @@
 import { Header } from '../../../codec/index.js';
 import type { CoreMessage } from '../../../codec/index.js';
 import { destinationOf } from '../../client/admin/destination.js';
-import type { Client, RequestOptions } from '../../client/index.js';
+import type { Client, ReplyToFormat } from '../../client/index.js';
 import type { DeliveryContext } from '../context.js';
 import { checkNameAllowed } from '../names.js';
 import { unleasedJson } from '../receive/unleased-json.js';
@@ -11,7 +11,7 @@ import type { Keyed } from './keys.js';
 export interface ReplyRequest extends Keyed {
   queue: string;
   timeoutMs: number;
-  replyToFormat?: RequestOptions['replyToFormat'];
+  replyToFormat?: ReplyToFormat;
   signal?: AbortSignal | undefined;
 }
 

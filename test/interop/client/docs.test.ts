@@ -22,7 +22,8 @@ test('the examples in sending.md run in order', async () => {
     .replace('http://localhost:8080', (await gatewayTo(url)).url)
     .replace(/(?<=(?:queues|topics|subscriptions)\/)(?=[a-z])/g, `${uniqueName('docs')}.`);
   const output = await outputOf(['sh', '-ec', script]);
-  for (const expected of ['"ids":[', '"subscriptions":1', '"body":{"price":9.5}']) assert.match(output, expected);
+  for (const expected of ['"ids":[', '"subscriptions":1', '"body":{"price":9.5}'])
+    assert.match(output, expected);
   assert.match(output, /\{"id":("[^"]+")\}\{"id":\1,"duplicate":true\}/);
 });
 

@@ -16,7 +16,12 @@ type Scenario = (user: GatewayCaller, name: string) => Promise<Outcome>;
 
 const REPLIES = 'corewire.temporary.#';
 const REPLY_QUEUES = ['createNonDurableQueue', 'consume'].map((each): Grant => [REPLIES, each]);
-const MANAGEMENT: Grant[] = [...REPLY_QUEUES, [REPLIES, 'createAddress'], [REPLIES, 'send'], ['activemq.management', 'manage']];
+const MANAGEMENT: Grant[] = [
+  ...REPLY_QUEUES,
+  [REPLIES, 'createAddress'],
+  [REPLIES, 'send'],
+  ['activemq.management', 'manage'],
+];
 const [TARGET, DEAD_LETTERS] = ['target', 'DLQ'];
 const PASSWORD = 'secret';
 const MAX_SESSIONS = 10;
@@ -39,22 +44,30 @@ const rows = [
 /** Each trial has a user, a role and an address of its own, all under one name. */
 const trials = rows
   .flatMap(({ request, grants }) =>
-    [undefined, ...grants].map((lacks) => ({ request, lacks, grants: grants.filter((each) => each !== lacks) })),
+    [undefined, ...grants].map((lacks) => ({
+      request,
+      lacks,
+      grants: grants.filter((each) => each !== lacks),
+    })),
   )
   .map((trial, index) => ({ ...trial, name: `dlq.trial${index}` }));
-const askers = [[], ['deleteNonDurableQueue'], ['deleteNonDurableQueue', 'createAddress', 'deleteAddress']].map(
-  (more, index) => ({
-    name: `asker${index}`,
-    grants: [['own', 'send'] as const, ...REPLY_QUEUES, ...more.map((each): Grant => [REPLIES, each])],
-  }),
-);
+const askers = [
+  [],
+  ['deleteNonDurableQueue'],
+  ['deleteNonDurableQueue', 'createAddress', 'deleteAddress'],
+].map((more, index) => ({
+  name: `asker${index}`,
+  grants: [['own', 'send'] as const, ...REPLY_QUEUES, ...more.map((each): Grant => [REPLIES, each])],
+}));
 
 const security: Required<Security> = { users: {}, permissions: { '#': { all: ['root'] } } };
 for (const name of ['root', 'limited']) security.users[name] = { password: PASSWORD, roles: ['root'] };
 for (const { name, grants } of [...trials, ...askers]) {
   security.users[name] = { password: PASSWORD, roles: [name] };
   for (const [match, permission] of grants)
-    ((security.permissions[match === 'own' ? name : match] ??= { all: ['root'] })[permission] ??= []).push(name);
+    ((security.permissions[match === 'own' ? name : match] ??= { all: ['root'] })[permission] ??= []).push(
+      name,
+    );
 }
 
 const { test, gatewayTo } = sendSuite('a broker with logins');
@@ -67,7 +80,13 @@ const broker = await startArtemis({
 const loginOf = (brokerUser: string) => ({ brokerUser, brokerPassword: PASSWORD });
 const [root, gateway] = await Promise.all([
   connect(broker.url, { user: 'root', password: PASSWORD }),
-  startGateway({ broker: broker.url, auth: 'basic', maxUsers: trials.length + 10, maxInlineBytes: 1024, ...loginOf('root') }),
+  startGateway({
+    broker: broker.url,
+    auth: 'basic',
+    maxUsers: trials.length + 10,
+    maxInlineBytes: 1024,
+    ...loginOf('root'),
+  }),
 ]);
 test.after(() => Promise.all([root.close(), gateway.close()]));
 
@@ -89,12 +108,14 @@ const settling = (action: string, more = {}) =>
   onLease((user, receipt) => post(user, `/v1/${action}`, { receipts: [receipt], ...more }));
 const operating = (action: string, json?: object) =>
   onQueue((user, name) => post(user, `${queuePath(name)}/${action}`, json));
-const sendsTo = (path: typeof queuePath): Scenario => async (user, name) => {
-  const answers = [];
-  for (const json of [{}, [{}, {}], { duplicateId: 'k' }, { body: 'x'.repeat(200_000) }])
-    answers.push(await post(user, `${path(name)}/messages`, json));
-  return answers.find(({ status }) => status !== 201) ?? answers[0];
-};
+const sendsTo =
+  (path: typeof queuePath): Scenario =>
+  async (user, name) => {
+    const answers = [];
+    for (const json of [{}, [{}, {}], { duplicateId: 'k' }, { body: 'x'.repeat(200_000) }])
+      answers.push(await post(user, `${path(name)}/messages`, json));
+    return answers.find(({ status }) => status !== 201) ?? answers[0];
+  };
 
 async function ask(user: GatewayCaller, name: string): Promise<Answer> {
   await root.createQueue(name);
@@ -117,7 +138,8 @@ const SCENARIOS: Record<string, Scenario> = {
   'POST /v1/topics/{name}/messages that creates the topic': sendsTo(topicPath),
   'POST /v1/queues/{name}/request': ask,
   'POST /v1/queues/{name}/receive': operating('receive'),
-  'POST /v1/queues/{name}/receive that creates the queue': (user, name) => post(user, `${queuePath(name)}/receive`),
+  'POST /v1/queues/{name}/receive that creates the queue': (user, name) =>
+    post(user, `${queuePath(name)}/receive`),
   'GET /v1/queues/{name}/stream': onQueue(async (user, name) => {
     const stream = await user.stream(name);
     if (stream.status === 200) await until(() => stream.messages.length > 0, 'an event');
@@ -145,8 +167,12 @@ const SCENARIOS: Record<string, Scenario> = {
   'PUT /v1/topics/{name}/subscriptions/{queue}': onTopic((user, name) => user.subscribe(name, `${name}.new`)),
   'PUT /v1/topics/{name}/subscriptions/{queue} that creates the topic': (user, name) =>
     user.call('PUT', subscription(name)),
-  'DELETE /v1/topics/{name}/subscriptions/{queue}': onTopic((user, name) => user.call('DELETE', subscription(name))),
-  'GET /v1/topics/{name}/subscriptions': onTopic((user, name) => user.call('GET', `${topicPath(name)}/subscriptions`)),
+  'DELETE /v1/topics/{name}/subscriptions/{queue}': onTopic((user, name) =>
+    user.call('DELETE', subscription(name)),
+  ),
+  'GET /v1/topics/{name}/subscriptions': onTopic((user, name) =>
+    user.call('GET', `${topicPath(name)}/subscriptions`),
+  ),
   'GET /v1/queues': (user) => user.call('GET', '/v1/queues?max=1'),
   'DELETE /v1/queues/{name}/messages/{id}': async (user, name) =>
     user.call('DELETE', `${queuePath(name)}/messages/${(await root.send(name, 'a')).id}`),
@@ -158,7 +184,9 @@ const SCENARIOS: Record<string, Scenario> = {
 
 test('requests leave no queue or address behind, whatever their user may delete', async () => {
   const replyAddresses = async () =>
-    ((await root.manage('broker', 'getAddressNames')) as string[]).filter((name) => name.startsWith('corewire.'));
+    ((await root.manage('broker', 'getAddressNames')) as string[]).filter((name) =>
+      name.startsWith('corewire.'),
+    );
   for (const { name } of askers) {
     const user = gateway.with(basic(name, PASSWORD));
     for (let count = 0; count < 3; count++) assert.is((await ask(user, name)).json.body, 'reply');
@@ -174,7 +202,7 @@ test('sends take turns on the few sessions of a user, and receives still work', 
     new Set((await Promise.all(answers)).map(({ status }) => status));
   assert.equal(await statusesOf(burst(0)), new Set([201]));
   const during = burst(1);
-  for (let left = 80; left > 0; ) {
+  for (let left = 80; left > 0;) {
     const messages = await limited.receive(queue, { max: 25, waitMs: 20_000 });
     assert.is((await limited.ack(messages)).status, 200);
     left -= messages.length;
@@ -183,7 +211,9 @@ test('sends take turns on the few sessions of a user, and receives still work', 
   assert.is((await limited.describe(queue)).deliveringCount, 0);
 
   const sessions = async () => {
-    const all: { principal: string }[] = JSON.parse(String(await root.manage('broker', 'listAllSessionsAsJSON')));
+    const all: { principal: string }[] = JSON.parse(
+      String(await root.manage('broker', 'listAllSessionsAsJSON')),
+    );
     return all.filter(({ principal }) => principal === 'limited').length;
   };
   assert.ok((await sessions()) > 0);

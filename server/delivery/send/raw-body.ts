@@ -1,1 +1,0 @@
-export type { RawBody } from '../../client/producer/raw-body.js';
