@@ -61,9 +61,11 @@ export { annotateFrame, type AnnotatedFrame } from './framing/annotate.js';
 export { DecodeError, type DecodeErrorCode } from './framing/decode-error.js';
 export { discardAtRatio, type DiscardPolicy } from './framing/discard-policy.js';
 export {
+  decodeFrame,
   decodeFrames,
   DEFAULT_MAX_FRAME_BYTES,
   FrameDecoder,
   type FrameDecoderOptions,
 } from './framing/frame-decoder.js';
-export { encodeFrame, FRAME_HEADER_BYTES, HANDSHAKE, writeFrame } from './framing/frame.js';
+export { foreignProtocolOf, type ForeignProtocol } from './framing/foreign-peer.js';
+export { encodeFrame, FRAME_HEADER_BYTES, HANDSHAKE, LENGTH_BYTES, packetNameOf, writeFrame } from './framing/frame.js';

@@ -7,7 +7,7 @@ import { DecodeError } from './decode-error.js';
 import type { DecodeErrorCode } from './decode-error.js';
 import { DEFAULT_BUFFER_USAGE_RATIO, discardAtRatio } from './discard-policy.js';
 import type { DiscardPolicy } from './discard-policy.js';
-import { describeForeignPeer } from './foreign-peer.js';
+import { foreignProtocolOf } from './foreign-peer.js';
 import { FRAME_HEADER_BYTES, HANDSHAKE, LENGTH_BYTES, packetNameOf, readFrame } from './frame.js';
 
 export const DEFAULT_MAX_FRAME_BYTES = 64 * 1024 * 1024;
@@ -73,7 +73,7 @@ export class FrameDecoder {
   /** The bytes of the next frame, once all are there. A view, valid until the next `push`. */
   peek(): Buffer | undefined {
     const size = this.#nextSize();
-    return size === undefined ? undefined : this.#buffer.readableView().subarray(0, size);
+    return size === undefined ? undefined : this.#buffer.nioBuffer(this.#buffer.readerIndex, size);
   }
 
   /** The next packet, or undefined if it has not fully arrived. After a DecodeError, nothing is consumed. */
@@ -81,16 +81,26 @@ export class FrameDecoder {
     const size = this.#nextSize();
     if (size === undefined) return undefined;
     const packet = size === HANDSHAKE.length ? { packet: 'Handshake' as const } : this.#read(size);
-    this.#buffer.skipBytes(size);
-    this.#frameBytes = size;
-    this.#offset += size;
+    this.#consume(size);
     return packet;
+  }
+
+  /** Moves past the frame that `peek` gives, without decoding it. */
+  skip(): void {
+    const size = this.#nextSize();
+    if (size !== undefined) this.#consume(size);
   }
 
   /** Throws if the stream stopped inside a frame. */
   end(): void {
     const left = this.#buffer.readableBytes;
     if (left > 0) throw this.#error('TRUNCATED_FRAME', `the input ends ${left} bytes into a frame`);
+  }
+
+  #consume(size: number): void {
+    this.#buffer.skipBytes(size);
+    this.#frameBytes = size;
+    this.#offset += size;
   }
 
   #read(size: number): Packet {
@@ -122,8 +132,11 @@ export class FrameDecoder {
   #opensWithHandshake(): boolean {
     const opening = this.#buffer.readableView().subarray(0, HANDSHAKE.length);
     if (this.#handshake !== 'none' && opening.equals(HANDSHAKE.subarray(0, opening.length))) return true;
-    const foreign = describeForeignPeer(opening);
-    if (foreign !== undefined) throw this.#error('NOT_CORE', `the peer does not speak Core but ${foreign}`);
+    const foreign = foreignProtocolOf(opening);
+    if (foreign !== undefined) {
+      const hint = foreign.hint === undefined ? '' : `: ${foreign.hint}`;
+      throw this.#error('NOT_CORE', `the peer does not speak Core but ${foreign.name}${hint}`);
+    }
     if (this.#handshake === 'required')
       throw this.#error('NOT_CORE', 'the stream does not open with ARTEMIS');
     return false;
@@ -134,6 +147,20 @@ export class FrameDecoder {
     const hasType = code !== 'NOT_CORE' && after.length > LENGTH_BYTES;
     const packet = hasType ? packetNameOf(after.readInt8(LENGTH_BYTES)) : undefined;
     return new DecodeError(code, reason, { offset: this.#offset, packet, field, after });
+  }
+}
+
+/** Decodes one whole frame, or the handshake. A DecodeError counts its offset from `offset`. */
+export function decodeFrame(frame: Buffer, version: number = LATEST_VERSION, offset = 0): Packet {
+  if (frame.length === HANDSHAKE.length && frame.equals(HANDSHAKE)) return { packet: 'Handshake' };
+  if (frame.length < LENGTH_BYTES || frame.readInt32BE() !== frame.length - LENGTH_BYTES) {
+    const reason = `${frame.length} bytes are not one whole frame`;
+    throw new DecodeError('MALFORMED_FRAME', reason, { offset, field: 'length' });
+  }
+  try {
+    return readFrame(ActiveMQBuffer.wrap(frame), version);
+  } catch {
+    return traceFrame(frame, version, offset);
   }
 }
 

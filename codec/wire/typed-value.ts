@@ -108,8 +108,6 @@ export function typedValue(value: ValueInput, type: ValueType = inferType(value)
   return { type, value: checkValue(value, type, 'value') } as TypedValue;
 }
 
-export { asBuffer };
-
 export function readValueType(cursor: ReadCursor): ValueType {
   const tag = cursor.byte();
   const type = TYPE_OF_TAG[tag];

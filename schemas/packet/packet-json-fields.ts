@@ -17,9 +17,14 @@ export type Values = Readonly<Record<string, unknown>>;
 export const REDACTED = '[redacted]';
 
 /** Fields without a value are left out. */
-export function fieldsToJson(fields: Fields, values: Values, redact: boolean): Record<string, Json> {
-  const json: Record<string, Json> = {};
-  for (const [name, field] of Object.entries(fields)) {
+export function fieldsToJson(
+  fields: Fields,
+  values: Values,
+  redact: boolean,
+  json: Record<string, Json> = {},
+): Record<string, Json> {
+  for (const name in fields) {
+    const field = fields[name] as Field;
     const value = values[name];
     if (value === undefined || isSkipped(field, values)) continue;
     const isHidden = redact && value !== null && (field.secret === true || field.secretIf?.(values));

@@ -48,8 +48,8 @@ const BODY_HINT = 'expected text, null, or an object with one of: map, stream, o
 
 export function coreMessageToJson(message: CoreMessage): CoreMessageJson {
   const { properties } = message;
-  return {
-    ...(message.bodyBytes > 0 && { body: bodyToJson(message) }),
+  const json: CoreMessageJson = {
+    body: null,
     id: longToJson(message.id),
     address: message.address,
     userId: message.userId?.toString('hex') ?? null,
@@ -59,8 +59,12 @@ export function coreMessageToJson(message: CoreMessage): CoreMessageJson {
     timestamp: longToJson(message.timestamp),
     priority: message.priority,
     properties: propertiesToJson(properties),
-    ...(properties.presentWhenEmpty && properties.size === 0 && { presentWhenEmpty: true }),
   };
+  // The body comes first, and spreading it in would cost as much as decoding the message.
+  if (message.bodyBytes > 0) json.body = bodyToJson(message);
+  else delete json.body;
+  if (properties.presentWhenEmpty && properties.size === 0) json.presentWhenEmpty = true;
+  return json;
 }
 
 export function coreMessageFromJson(json: unknown): CoreMessage {
@@ -81,6 +85,9 @@ function bodyToJson(message: CoreMessage): BodyJson {
 function exactBody(message: CoreMessage): Body | undefined {
   try {
     const body = readBody(message);
+    if (body.type === 'bytes') return body;
+    // Text has one layout, except that Java takes any marker but 00 for not null.
+    if (body.type === 'text') return firstByteOf(message) <= 1 ? body : undefined;
     const rewritten = new CoreMessage();
     writeBody(rewritten, body);
     return rewritten.body.equals(message.body) ? body : undefined;
@@ -88,6 +95,10 @@ function exactBody(message: CoreMessage): Body | undefined {
     if (error instanceof CodecError) return undefined;
     throw error;
   }
+}
+
+function firstByteOf(message: CoreMessage): number {
+  return message.bodyPieces(1).next().value?.[0] ?? 0;
 }
 
 function bodySchema(): z.ZodType<Body> {

@@ -9,6 +9,9 @@ import {
   typedValue,
 } from '../../codec/index.js';
 import type { Int64, Property, TypedValue, ValueInput, ValueType } from '../../codec/index.js';
+import { exactInteger, isJsonObject, LosslessNumber } from '../json/json.js';
+import { shortestFloat } from '../json/values.js';
+import { valueFromJson } from '../message/message-values.js';
 
 export type ScalarJson = null | boolean | number | string;
 export type TypedValueJson = { type: ValueType; value: ScalarJson };
@@ -17,9 +20,8 @@ export type PropertyJson = { name: string } & TypedValueJson & OddBytes;
 
 const DECIMAL = /^-?\d{1,19}$/;
 const LONG_HINT = 'expected a long: a whole number up to 2^53 - 1, or a decimal string';
+const NUMBER_TYPES: readonly ValueType[] = ['byte', 'short', 'int', 'long', 'float', 'double'];
 const SPECIAL_NUMBERS: readonly unknown[] = ['NaN', 'Infinity', '-Infinity', '-0'];
-/** Enough to tell any two floats apart. */
-const FLOAT_DIGITS = 9;
 
 export function longToJson(value: Int64): number | string {
   const canonical = toInt64(value);
@@ -43,11 +45,14 @@ export function typedValueToJson(typed: TypedValue): TypedValueJson {
 }
 
 export function propertiesToJson(properties: TypedProperties): PropertyJson[] {
-  return Array.from(properties, (property) => ({
-    name: property.name,
-    ...typedValueToJson(property),
-    ...oddBytesOf(property),
-  }));
+  const list: PropertyJson[] = [];
+  for (const property of properties) {
+    const { type, value } = typedValueToJson(property);
+    const json = { name: property.name, type, value };
+    const isOdd = property.oddNameByte !== undefined || property.oddValueByte !== undefined;
+    list.push(isOdd ? { ...json, ...oddBytesOf(property) } : json);
+  }
+  return list;
 }
 
 function oddBytesOf({ oddNameByte, oddValueByte }: OddBytes): OddBytes {
@@ -60,15 +65,6 @@ function oddBytesOf({ oddNameByte, oddValueByte }: OddBytes): OddBytes {
 function doubleToJson(value: number): number | string {
   if (Object.is(value, -0)) return '-0';
   return Number.isFinite(value) ? value : String(value);
-}
-
-/** 0.1 rather than 0.10000000149011612. */
-function shortestFloat(value: number): number {
-  for (let digits = 1; digits <= FLOAT_DIGITS; digits++) {
-    const candidate = Number(value.toPrecision(digits));
-    if (Object.is(Math.fround(candidate), value)) return candidate;
-  }
-  return value;
 }
 
 /** A zod transform that reports what `convert` throws as an issue at `path`. */
@@ -113,12 +109,28 @@ function typedValueFromJson(json: { type?: ValueType | undefined; value: ScalarJ
   }
 }
 
+// `parseJson` keeps the text of a number such as 2.0 or 9007199254740993. These two give it the plain form
+// that says what the gateway reads there.
+
+function plainLong(json: unknown): unknown {
+  if (!(json instanceof LosslessNumber)) return json;
+  return exactInteger(json)?.toString() ?? json.value;
+}
+
+function plainTypedValue(json: unknown): unknown {
+  const typed = json instanceof LosslessNumber ? { value: json } : json;
+  if (!isJsonObject(typed) || !(typed.value instanceof LosslessNumber)) return json;
+  const type = NUMBER_TYPES.find((name) => name === typed.type);
+  if (type === undefined && typed.type !== undefined) return json;
+  return { ...typed, ...typedValueToJson(valueFromJson(typed.value, type, [])) };
+}
+
 export function byteSchema(): z.ZodType<number> {
   return z.int().min(-0x80).max(0x7f);
 }
 
 export function longSchema(): z.ZodType<Int64> {
-  return z.union([z.number(), z.string()], LONG_HINT).transform(reporting(longFromJson));
+  return z.preprocess(plainLong, z.union([z.number(), z.string()], LONG_HINT)).transform(reporting(longFromJson));
 }
 
 export function base64Schema(): z.ZodType<Buffer> {
@@ -132,7 +144,8 @@ export function namedByteSchema(names: Readonly<Record<string, number>>): z.ZodT
 }
 
 export function namedByteToJson(names: Readonly<Record<string, number>>, value: number): string | number {
-  return Object.keys(names).find((name) => names[name] === value) ?? value;
+  for (const name in names) if (names[name] === value) return name;
+  return value;
 }
 
 function scalarSchemas(): z.ZodType<ScalarJson>[] {
@@ -149,8 +162,9 @@ function typedValueShape(): { type: z.ZodOptional<z.ZodType<ValueType>>; value: 
 /** `{"type": "short", "value": 1}`, or a plain value whose type is inferred. */
 export function typedValueSchema(): z.ZodType<TypedValue> {
   const typed = z.strictObject(typedValueShape()).transform(reporting(typedValueFromJson, 'value'));
+  const hint = 'expected a string, number, boolean, null or {"type", "value"}';
   return z
-    .union([typed, ...scalarSchemas()], 'expected a string, number, boolean, null or {"type", "value"}')
+    .preprocess(reporting(plainTypedValue), z.union([typed, ...scalarSchemas()], hint))
     .transform(
       reporting((value) =>
         typeof value === 'object' && value !== null ? value : typedValueFromJson({ value }),
@@ -166,7 +180,7 @@ export function propertiesSchema(): z.ZodType<TypedProperties> {
     .transform(
       reporting((json) => ({ name: json.name, ...typedValueFromJson(json), odd: oddBytesOf(json) }), 'value'),
     );
-  const listed = z.array(property).transform((entries) => {
+  const listed = z.array(z.preprocess(reporting(plainTypedValue, 'value'), property)).transform((entries) => {
     const properties = new TypedProperties();
     for (const { name, type, value, odd } of entries) properties.append(name, value, type, odd);
     return properties;

@@ -19,19 +19,35 @@ export interface PacketJsonOptions {
 /** Cluster login and federation set-up: opaque to us, but known to hold a password. */
 const SECRET_OPAQUE_CODES: readonly number[] = [125, -16];
 
-/** How each packet's schema is made. Only those of packets that occur are ever built. */
-const schemas = new Map<string, () => z.ZodType<Packet>>([
-  ['Handshake', once(() => z.strictObject({ packet: z.literal('Handshake') }))],
-  ['Opaque', once(opaqueSchema)],
+/** Where and when a packet of a capture or a recording travelled. */
+export const captureSchema = z
+  .object({
+    connection: z.int().describe('Counts the Core connections from 1.'),
+    from: z.enum(['client', 'broker']),
+    time: z.string().nullable().describe('ISO 8601 in UTC. Null in a recording that has no times.'),
+  })
+  .meta({ description: 'Where and when a captured packet travelled. It does not change the bytes.' });
+
+/** How each packet's schema is made, with any further keys. */
+const builders = new Map<string, (more?: z.ZodRawShape) => z.ZodType<Packet>>([
+  ['Handshake', (more) => z.strictObject({ packet: z.literal('Handshake'), ...more })],
+  ['Opaque', opaqueSchema],
   ...Array.from(
     PACKETS,
-    ([name, declaration]) => [name, once(() => declaredSchema(name, declaration))] as const,
+    ([name, declaration]) => [name, (more?: z.ZodRawShape) => declaredSchema(name, declaration, more)] as const,
   ),
 ]);
 
-/** Any packet. For JSON Schema, convert its input side: `z.toJSONSchema(packetJsonSchema, { io: 'input' })`. */
+/** Only the schemas of packets that occur are ever built. */
+const schemas = new Map(Array.from(builders, ([name, build]) => [name, once(build)]));
+
+/**
+ * Any packet, with the keys that it has in a stream. For JSON Schema, convert its input side:
+ * `z.toJSONSchema(packetJsonSchema, { io: 'input' })`.
+ */
 export const packetJsonSchema: z.ZodType<Packet> = z.lazy(() => {
-  const options = Array.from(schemas.values(), (schema) => schema());
+  const inStream = { protocolVersion: z.int().optional(), capture: captureSchema.optional() };
+  const options = Array.from(builders.values(), (build) => build(inStream));
   return z.discriminatedUnion('packet', options as unknown as [z.ZodObject]) as unknown as z.ZodType<Packet>;
 });
 
@@ -43,9 +59,8 @@ export function packetToJson(packet: Packet, { redact = false }: PacketJsonOptio
     return { ...json, code: packet.code, payload: isHidden ? REDACTED : packet.payload.toString('base64') };
   }
   const declaration = PACKETS.get(packet.packet) as Declaration;
-  for (const { fields } of [declaration, ...declaration.extensions]) {
-    Object.assign(json, fieldsToJson(fields, packet, redact));
-  }
+  fieldsToJson(declaration.fields, packet, redact, json);
+  for (const { fields } of declaration.extensions) fieldsToJson(fields, packet, redact, json);
   if (packet.trailing !== undefined) {
     json.trailing = redact && hasSecret(declaration) ? REDACTED : packet.trailing.toString('base64');
   }
@@ -68,13 +83,14 @@ export function packetFromJson(json: unknown): Packet {
   throw fieldError('INVALID_FIELD', ['packet'], `unknown packet ${quote(name)}${hint}`);
 }
 
-function opaqueSchema(): z.ZodType<Packet> {
+function opaqueSchema(more?: z.ZodRawShape): z.ZodType<Packet> {
   return z
     .strictObject({
       packet: z.literal('Opaque'),
       channel: longSchema().prefault(0),
       code: byteSchema(),
       payload: base64Schema().prefault(''),
+      ...more,
     })
     .describe('A broker-to-broker or unknown packet.');
 }
@@ -83,6 +99,7 @@ function opaqueSchema(): z.ZodType<Packet> {
 function declaredSchema(
   name: PacketName,
   { fields, extensions, channel, doc }: Declaration,
+  more?: z.ZodRawShape,
 ): z.ZodType<Packet> {
   const extensionFields = Object.assign({}, ...extensions.map((extension) => extension.fields)) as Fields;
   return z
@@ -92,6 +109,7 @@ function declaredSchema(
       ...fieldSchemas(fields),
       ...fieldSchemas(extensionFields),
       trailing: base64Schema().optional(),
+      ...more,
     })
     .describe(doc)
     .transform((given, context) => withFallbacks(fields, given, context) as unknown as Packet);

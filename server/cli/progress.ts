@@ -1,6 +1,7 @@
 const QUIET_MS = 500;
 const REDRAW_MS = 200;
 const MIB = 1024 * 1024;
+const BAR_WIDTH = 20;
 const CLEAR_LINE = '\r\x1b[K';
 
 /** A status line on standard error. It shows only on a terminal, and only once a transfer has taken a while. */
@@ -32,7 +33,13 @@ export class Progress {
 
   end(): void {
     clearTimeout(this.#timer);
+    this.clear();
+  }
+
+  /** Frees the line for other output. The status comes back by itself. */
+  clear(): void {
     if (this.#isShown) process.stderr.write(CLEAR_LINE);
+    this.#isShown = false;
   }
 
   #drawAfter(delayMs: number): void {
@@ -44,11 +51,13 @@ export class Progress {
 
   #draw(): void {
     const mebibytes = this.#bytes / MIB;
-    const share = this.#totalBytes ? ` (${Math.floor((100 * this.#bytes) / this.#totalBytes)}%)` : '';
+    const done = this.#totalBytes ? Math.min(this.#bytes / this.#totalBytes, 1) : undefined;
+    const bar = done === undefined ? '' : `[${'#'.repeat(done * BAR_WIDTH).padEnd(BAR_WIDTH, '.')}] `;
+    const share = done === undefined ? '' : ` (${Math.floor(100 * done)}%)`;
     const rate = mebibytes / ((performance.now() - this.#startedAt) / 1000);
     const messages = this.messages > 1 ? `${this.messages} messages, ` : '';
     const amount = `${messages}${mebibytes.toFixed(1)} MiB${share}, ${rate.toFixed(1)} MiB/s`;
-    process.stderr.write(`${CLEAR_LINE}${this.#verb} ${amount}`);
+    process.stderr.write(`${CLEAR_LINE}${this.#verb} ${bar}${amount}`);
     this.#isShown = true;
   }
 }

@@ -23,6 +23,7 @@ import {
   packetToJson,
 } from '../../schemas/packet/packet-json.js';
 import { message, stream, type Stream } from './arbitraries.js';
+import { CAPTURE_PROPERTIES } from './capture-properties.js';
 import { byteEdits, editBytes, editJson, jsonEdit } from './mutations.js';
 
 const INFLATE_CAP = 200;
@@ -157,4 +158,6 @@ export const PROPERTIES: Record<string, fc.IProperty<unknown[]>> = {
         strictEqual(decodeFrames(frame, { version }).length, 1);
     },
   ),
+
+  ...CAPTURE_PROPERTIES,
 };

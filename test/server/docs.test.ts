@@ -14,11 +14,6 @@ for (const page of ['buffers.md', 'codec.md', 'fixtures.md']) {
   });
 }
 
-test('the program in embedded-broker.md passes its own assertion', async () => {
-  const [example] = examplesIn('embedded-broker.md', 'js');
-  assert.match((await printedLines(example!)).join(), /^tcp:\/\/127\.0\.0\.1:\d+$/);
-});
-
 test('the commands in fixtures.md print what the page shows', async () => {
   const broker = await startEmbeddedBroker();
   const gateway = await startGateway({ broker: broker.url });

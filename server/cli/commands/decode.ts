@@ -1,43 +1,53 @@
+import { InvalidArgumentError, Option } from 'commander';
 import type { Command } from 'commander';
-import type { DecodedFrame, DecodeOptions } from '../../fixtures/index.js';
-import { escapeControls } from '../../support/terminal-text.js';
+import { PACKETS } from '../../../codec/packets/registry.js';
+import { nearest } from '../../../schemas/json/errors.js';
 import { integerBetween } from '../arguments.js';
 import { protocolVersionOption, wireFormatOption } from '../codec-options.js';
-import { printNotice } from '../exit.js';
-import { readInput, writeOutput } from '../io.js';
-
-interface Flags extends DecodeOptions {
-  explain?: boolean;
-  redact?: boolean;
-}
+import type { DecodeFlags } from '../decode-input.js';
 
 const EXAMPLES = `
 Examples:
-  corewire decode recording/0001.client.bin
+  corewire decode --summary traffic.pcap
+  tcpdump -i lo -U -w - port 61616 | corewire decode --summary
+  corewire decode recording --connection 1 --packet Send,Exception
   echo 000000110a0000000000000000000000000000ea60 | corewire decode --explain`;
 
 export function addDecodeCommand(program: Command): void {
+  const summary = new Option('--summary', 'print the conversation for people, one line for each packet');
   program
     .command('decode')
-    .description('turn wire bytes into JSON Lines, one packet a line')
-    .argument('[file]', 'one direction of a conversation (default: standard input)')
+    .description('turn wire bytes or a capture into JSON Lines, one packet a line')
+    .argument(
+      '[file]',
+      'a pcap or pcapng file, a folder from record, or one direction of a conversation (default: standard input)',
+    )
+    .addOption(summary.conflicts('explain'))
+    .option('--explain', 'print each byte range beside its field, with passwords hidden')
+    .option('--connection <numbers>', 'only these connections of a capture or recording', listOf(connectionNumber))
+    .option('--packet <names>', 'only these packets, such as Send,Exception', listOf(packetName))
+    .option('--redact', 'replace passwords in the JSON, as is always done on a terminal')
     .addOption(wireFormatOption('--from', 'format of the input (default: detected)'))
     .addOption(protocolVersionOption('version until the stream states one'))
-    .option('--explain', 'print each byte range beside its field, with passwords hidden')
-    .option('--redact', 'replace passwords in the JSON, as is always done on a terminal')
     .option('--max-frame-bytes <n>', 'largest frame (default: 64 MiB)', integerBetween(13, 2 ** 31 - 1))
     .addHelpText('after', EXAMPLES)
-    .action(decode);
+    .action(async (file: string | undefined, flags: DecodeFlags) => {
+      const { decodeInput } = await import('../decode-input.js');
+      await decodeInput(file, flags);
+    });
 }
 
-async function decode(file: string | undefined, flags: Flags): Promise<void> {
-  const { decodeStream, formatExplanation, redactedJson } = await import('../../fixtures/index.js');
-  const redact = flags.redact === true || process.stdout.isTTY;
-  const format = (frame: DecodedFrame): string => {
-    if (flags.explain) return formatExplanation(frame);
-    if (frame.warning !== undefined) printNotice(`warning: ${frame.warning}`);
-    return `${escapeControls(JSON.stringify(redact ? redactedJson(frame) : frame.json))}\n`;
-  };
-  for await (const frames of decodeStream(readInput(file), flags))
-    await writeOutput(frames.map(format).join(''));
+/** An option parser for values that are separated by commas, or given in several flags. */
+function listOf<Item>(parse: (text: string) => Item): (text: string, before?: Item[]) => Item[] {
+  return (text, before = []) => [...before, ...text.split(',').map((item) => parse(item.trim()))];
+}
+
+const connectionNumber = integerBetween(1, Number.MAX_SAFE_INTEGER);
+
+function packetName(text: string): string {
+  const names = ['Handshake', 'Opaque', ...PACKETS.keys()];
+  const name = names.find((each) => each.toLowerCase() === text.toLowerCase());
+  if (name !== undefined) return name;
+  const guess = nearest(text, names);
+  throw new InvalidArgumentError(`No packet has that name.${guess === undefined ? '' : ` Did you mean ${guess}?`}`);
 }

@@ -1,58 +1,25 @@
-import { createHash } from 'node:crypto';
-import { readFileSync } from 'node:fs';
 import { PROTOCOL_VERSIONS } from '../../../codec/index.js';
+import { offlinePage } from '../offline-page.js';
+import type { Page } from '../offline-page.js';
 import { STYLE } from './style.js';
-
-export interface Page {
-  html: string;
-  headers: Record<string, string>;
-}
 
 let page: Page | undefined;
 
-/** The whole inspector in one response. Its policy allows only this script, this style and calls to its origin. */
 export function inspectorPage(): Page {
-  if (page) return page;
-  // A browser hashes the text after turning CRLF into LF.
-  const script = readFileSync(new URL('script.js', import.meta.url), 'utf8').replaceAll('\r\n', '\n');
-  const policy = [
-    "default-src 'none'",
-    `script-src ${hashOf(script)}`,
-    `style-src ${hashOf(STYLE)}`,
-    "connect-src 'self'",
-    'img-src data:',
-    "base-uri 'none'",
-    "form-action 'none'",
-    "frame-ancestors 'none'",
-  ];
-  const headers = {
-    'content-type': 'text/html; charset=utf-8',
-    'content-security-policy': policy.join('; '),
-    'x-content-type-options': 'nosniff',
-    'referrer-policy': 'no-referrer',
-  };
-  return (page = { html: markup(script), headers });
+  return (page ??= offlinePage({
+    title: 'corewire frame inspector',
+    style: STYLE,
+    markup: markup(),
+    scriptFile: new URL('script.js', import.meta.url),
+  }));
 }
 
-function hashOf(text: string): string {
-  return `'sha256-${createHash('sha256').update(text).digest('base64')}'`;
-}
-
-function markup(script: string): string {
+function markup(): string {
   const versions = Array.from(
     PROTOCOL_VERSIONS,
     ([version, release]) => `<option value="${version}">${version} (Artemis ${release})</option>`,
   );
-  return `<!doctype html>
-<html lang="en">
-<head>
-<meta charset="utf-8">
-<meta name="viewport" content="width=device-width, initial-scale=1">
-<title>corewire frame inspector</title>
-<link rel="icon" href="data:,">
-<style>${STYLE}</style>
-</head>
-<body>
+  return `
 <header>
   <h1>corewire <span>frame inspector</span></h1>
   <label>Protocol <select id="version"><option value="">automatic</option>${versions.join('')}</select></label>
@@ -69,7 +36,7 @@ function markup(script: string): string {
       <input id="file" type="file" hidden>
     </div>
     <textarea id="input" spellcheck="false"
-      placeholder="Paste hex, an xxd or Wireshark dump, or base64. Or drop a file anywhere."></textarea>
+      placeholder="Paste hex, an xxd or Wireshark dump, or base64. Or drop a file, such as a pcap, anywhere."></textarea>
   </section>
   <section>
     <div class="bar"><h2><label for="json">JSON</label></h2><span>Edit it, and the bytes follow</span></div>
@@ -85,8 +52,5 @@ function markup(script: string): string {
     <div id="tree" class="pane"></div>
   </section>
 </main>
-<script type="module">${script}</script>
-</body>
-</html>
 `;
 }

@@ -2,6 +2,7 @@
 /* global document */
 const ROW_BYTES = 16;
 const COLOURS = 7;
+const MAX_WARNINGS = 5;
 const TYPING_PAUSE_MS = 200;
 const REDACTED = '"[redacted]"';
 const EXAMPLE = [
@@ -67,14 +68,19 @@ async function encode(text, signal) {
 
 /** Draws the bytes and the tree, and returns the packets. */
 async function decode(body, signal) {
-  const query = { spans: true, redact: !byId('reveal').checked };
-  const answer = body === '' ? {} : await readJson(await post('decode', query, body, signal));
+  const query = { redact: !byId('reveal').checked };
+  const ask = async (spans) => readJson(await post('decode', { ...query, spans }, body, signal));
+  let answer = body === '' ? {} : await ask(true);
+  const isTooLargeToDraw = answer.code === 'LIMIT_EXCEEDED';
+  if (isTooLargeToDraw) answer = await ask(false);
   signal.throwIfAborted();
   const { packets = [], frames = [], warnings = [], failure } = answer;
   draw(frames);
   const size = frames.reduce((sum, frame) => sum + frame.length, 0);
-  const summary = `${frames.length} ${frames.length === 1 ? 'packet' : 'packets'}, ${size} bytes`;
-  const notes = [frames.length > 0 && summary, failure, warnings[0]].filter(Boolean);
+  const count = `${packets.length} ${packets.length === 1 ? 'packet' : 'packets'}`;
+  const summary = `${count}, ${isTooLargeToDraw ? 'too large to show field by field' : `${size} bytes`}`;
+  const unlisted = warnings.length > MAX_WARNINGS && `${warnings.length - MAX_WARNINGS} more warnings`;
+  const notes = [packets.length > 0 && summary, failure, ...warnings.slice(0, MAX_WARNINGS), unlisted].filter(Boolean);
   report(notes.join('. '), failure !== undefined);
   return packets;
 }
@@ -129,7 +135,7 @@ function draw(frames) {
   const [bytes, tree] = [document.createDocumentFragment(), document.createDocumentFragment()];
   for (const frame of frames) {
     const block = bytes.appendChild(element('div', 'frame'));
-    const root = tree.appendChild(branch(frame.packet, `offset ${frame.offset}, ${frame.length} bytes`));
+    const root = tree.appendChild(branch(frame.packet, `${originOf(frame)}, ${frame.length} bytes`));
     const branches = new Map([['', root]]);
     frame.spans.forEach((span, index) => {
       const colour = `c${index % COLOURS}`;
@@ -143,6 +149,11 @@ function draw(frames) {
   }
   byId('bytes').replaceChildren(bytes);
   byId('tree').replaceChildren(tree);
+}
+
+function originOf({ capture, offset }) {
+  if (capture === undefined) return `offset ${offset}`;
+  return `${capture.time.slice(11, 26)}, connection ${capture.connection}, from the ${capture.from}`;
 }
 
 function branch(name, note = '') {

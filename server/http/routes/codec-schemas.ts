@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import { LATEST_VERSION, OLDEST_VERSION } from '../../../codec/index.js';
-import { packetJsonSchema } from '../../../schemas/packet/packet-json.js';
+import { captureSchema, packetJsonSchema } from '../../../schemas/packet/packet-json.js';
 import { WIRE_FORMATS } from '../../fixtures/formats/wire-output.js';
 
 const protocolVersion = z.coerce
@@ -45,6 +45,7 @@ const frameSchema = z.object({
   offset: z.int(),
   length: z.int(),
   protocolVersion: z.int(),
+  capture: captureSchema.optional(),
   spans: z.array(spanSchema),
 });
 
@@ -52,7 +53,7 @@ const frameSchema = z.object({
 export const decodeResponseSchema = z.object({
   packets: z.array(packetJsonSchema),
   frames: z.array(frameSchema).optional().describe('One for each packet, with `spans=true`.'),
-  warnings: z.array(z.string()).optional(),
+  warnings: z.array(z.string()).optional().describe('Odd frames, and what a capture lacks or holds besides Core.'),
 });
 
 /** The problem document for bytes that stop being Core. `packets` holds the whole frames before the fault. */

@@ -17,8 +17,6 @@ import { BYTES, named, route, TEXT, type Call, type Route } from '../route.js';
 import { decodeQuerySchema, decodeResponseSchema, encodeQuerySchema } from './codec-schemas.js';
 import type { FrameSpans } from './codec-schemas.js';
 
-export * from './codec-schemas.js';
-
 /** A request is answered from memory, on the thread that also moves messages. The commands have no limit. */
 const MAX_BYTES = 4 * 1024 * 1024;
 const MAX_BYTES_WITH_SPANS = 256 * 1024;
@@ -63,7 +61,7 @@ export function routes(): Route[] {
       operationId: 'decode',
       summary: 'Turn Core frames into packets in JSON',
       description:
-        'For bytes that stop being Core, the problem also has `offset` and the `packets` before it.',
+        'Takes one direction of a conversation, or a pcap or pcapng capture. For bytes that stop being Core, the problem also has `offset` and the `packets` before it.',
       query: decodeQuerySchema,
       unparsedBody: {
         content: { 'text/plain': TEXT.meta({ examples: [PING_HEX] }), 'application/octet-stream': BYTES },
@@ -123,11 +121,16 @@ async function decode({
   reply,
 }: Call<string, z.output<typeof decodeQuerySchema>>): Promise<FastifyReply> {
   const { spans, redact, ...options } = query;
-  const body = bodyOf(request, 'wire bytes as binary, hex or base64');
+  const body = bodyOf(request, 'a capture, or wire bytes as binary, hex or base64');
   const decoded: Decoded = { packets: [], ...(spans && { frames: [] }) };
+  const onNotice = (message: string): void => warn(decoded, message);
+  let bytes = 0;
   try {
-    for await (const batch of decodeStream([body], { ...options, maxBytes: MAX_BYTES })) {
-      for (const frame of batch) add(decoded, frame, redact);
+    for await (const batch of decodeStream([body], { ...options, maxBytes: MAX_BYTES, onNotice })) {
+      for (const frame of batch) {
+        if (spans) checkLimit((bytes += frame.bytes.length), MAX_BYTES_WITH_SPANS, 'bytes to show field by field');
+        add(decoded, frame, redact);
+      }
     }
   } catch (error) {
     if (!(error instanceof DecodeError)) throw error;
@@ -142,17 +145,21 @@ async function decode({
 }
 
 function add(decoded: Decoded, frame: DecodedFrame, redact: boolean): void {
-  const { offset, bytes, version, warning } = frame;
+  const { offset, bytes, version, warning, capture } = frame;
   checkLimit(decoded.packets.push(redact ? redactedJson(frame) : frame.json), MAX_PACKETS, 'packets');
-  if (warning !== undefined) (decoded.warnings ??= []).push(warning);
+  if (warning !== undefined) warn(decoded, warning);
   if (decoded.frames === undefined) return;
-  checkLimit(offset + bytes.length, MAX_BYTES_WITH_SPANS, 'bytes to show field by field');
   const spans = explainFrame(frame, { redact });
   decoded.frames.push({
     packet: frame.packet.packet,
     offset,
     length: bytes.length,
     protocolVersion: version,
+    ...(capture && { capture }),
     spans,
   });
+}
+
+function warn(decoded: Decoded, warning: string): void {
+  (decoded.warnings ??= []).push(warning);
 }

@@ -7,7 +7,9 @@ import { buffer, text } from 'node:stream/consumers';
 import { fileURLToPath } from 'node:url';
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
+import { stored } from '../../release/build.js';
 import { tempFolder } from '../../support/temp-folder.js';
+import { needing } from '../../support/tools.js';
 import { until } from '../../support/until.js';
 import { framesOf, PING_HEX } from '../fixtures/helpers.js';
 
@@ -17,6 +19,7 @@ const STREAM = framesOf([
   { packet: 'CreateSession', version: 130, password: 'hunter2-hunter2' },
   { packet: 'Send', message: { body: '東京 \x9b' } },
 ]);
+const CAPTURE = fileURLToPath(new URL('../../vectors/orders.pcap', import.meta.url));
 const folder = tempFolder('cli');
 
 const start = (args: string[]) =>
@@ -113,6 +116,51 @@ test('record prints packets without passwords, and ends cleanly on a signal', as
   assert.equal(await once(child, 'close'), [0, null]);
   assert.not.match(printed, 'hunter2');
   assert.equal(readFileSync(join(out, '0001.client.bin')), STREAM);
+});
+
+test('decode reads a capture from a pipe as it comes, and ends its summary after Ctrl-C', async () => {
+  const child = start(['decode', '--summary']);
+  let output = '';
+  child.stdout.on('data', (chunk) => (output += chunk));
+  const capture = readFileSync(CAPTURE);
+  child.stdin.write(capture.subarray(0, capture.indexOf('ARTEMIS') + 200));
+  await until(() => output.includes('CreateSession'), 'the first packets', 100_000);
+  child.kill('SIGINT');
+  child.stdin.end();
+  await once(child, 'close');
+  assert.match(output, /^! .* CreateSession +UNANSWERED$/m);
+  assert.not.match(output, 'hunter2');
+});
+
+test('--connection and --packet select from a capture and from a recording', async () => {
+  const [chosen, recorded, none, misspelt] = await Promise.all([
+    run(['decode', CAPTURE, '--connection', '1,2', '--packet', 'send', '--packet', 'CreateSession', '--redact']),
+    run(['decode', stored('recording'), '--summary', '--packet', 'Receive']),
+    run(['decode', CAPTURE, '--connection', '2']),
+    run(['decode', CAPTURE, '--packet', 'Sned']),
+  ]);
+  const lines = String(chosen.stdout).trim().split('\n').map((line) => JSON.parse(line));
+  assert.equal(lines.map(({ packet, capture }) => `${packet} ${capture.from}`), ['CreateSession client', 'Send client', 'CreateSession client']);
+  assert.is(lines[0].password, '[redacted]');
+  assert.match(String(recorded.stdout), /^(.* Receive +recorded-orders .*\n){3}$/);
+  assert.equal([String(none.stdout), none.stderr], ['', 'corewire: warning: no packet matches the selection\n']);
+  assert.is(misspelt.code, 2);
+  assert.match(misspelt.stderr, 'Did you mean Send?');
+});
+
+// util-linux's `script` gives a command a terminal.
+needing(test, 'script')('a long decode shows a bar on a terminal, and takes it away at the end', async () => {
+  const [file, gate] = [join(folder, 'long.bin'), join(folder, 'gate')];
+  writeFileSync(file, Buffer.alloc(21 * 50_000, PING_HEX, 'hex'));
+  // The reader takes nothing until the bar has been seen.
+  const reader = `(until [ -e ${gate} ]; do sleep 0.1; done; wc -l)`;
+  const command = `'${process.execPath}' --import tsx '${MAIN}' decode ${file} | ${reader}`;
+  const child = spawn('script', ['-qec', command, '/dev/null'], { timeout: 120_000 });
+  let screen = '';
+  child.stdout.on('data', (chunk) => (screen += chunk));
+  await until(() => /decoding \[[#.]{20}\] [\d.]+ MiB \(\d+%\)/.test(screen), 'the bar', 100_000).finally(() => writeFileSync(gate, ''));
+  await once(child, 'close');
+  assert.ok(screen.trimEnd().endsWith('\r\x1b[K50000'), screen);
 });
 
 test.run();

@@ -1,7 +1,8 @@
 import { gzipSync } from 'node:zlib';
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
-import { decodeProblemSchema, decodeResponseSchema } from '../../../server/http/routes/codec.js';
+import { decodeProblemSchema, decodeResponseSchema } from '../../../server/http/routes/codec-schemas.js';
+import { captureOf, Connection } from '../fixtures/captures/write-capture.js';
 import { framesOf, PING_HEX } from '../fixtures/helpers.js';
 import { codecApp } from './codec-app.js';
 
@@ -84,6 +85,18 @@ test('bad and oversized requests are refused with their cause', async () => {
   ];
   for (const [route, payload, message] of cases)
     assert.match((await post(route, payload)).json().detail, message);
+});
+
+test('a capture gives its packets with their origin and its warnings, and encodes again', async () => {
+  const sent = Buffer.concat([PING.subarray(5), LOGIN]);
+  const payload = gzipSync(captureOf(new Connection().send('client', sent, 50), { container: 'pcapng' }));
+  const response = await app.inject({ method: 'POST', url: '/v1/codec/decode?spans', payload });
+  const { packets, frames, warnings } = response.json();
+  assert.ok(decodeResponseSchema.safeParse(response.json()).success);
+  assert.equal([packets[1].capture.from, frames[1].capture], ['client', packets[1].capture]);
+  assert.match(warnings.join(), 'skipped 16 bytes');
+  const encoded = await app.inject({ method: 'POST', url: '/v1/codec/encode', payload: response.rawPayload });
+  assert.equal(encoded.rawPayload, LOGIN);
 });
 
 test.run();

@@ -1,15 +1,16 @@
 // SCREENSHOT=docs/inspector.png also saves the picture for the docs.
-import { existsSync, readFileSync } from 'node:fs';
-import { delimiter, join } from 'node:path';
+import { readFileSync } from 'node:fs';
+import type { Browser, Page } from 'playwright-core';
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
+import { findProgram, needing } from '../../support/tools.js';
 import { until } from '../../support/until.js';
+import { captureOf, Connection } from '../fixtures/captures/write-capture.js';
 import { framesOf, PING_HEX } from '../fixtures/helpers.js';
 import { codecApp } from './codec-app.js';
 
-const executablePath = ['chromium', 'chromium-browser', 'google-chrome']
-  .flatMap((name) => (process.env.PATH ?? '').split(delimiter).map((folder) => join(folder, name)))
-  .find((path) => existsSync(path));
+const executablePath = ['chromium', 'chromium-browser', 'google-chrome'].map(findProgram).find(Boolean);
+const inBrowser = needing(test, { name: 'Chromium', isPresent: executablePath !== undefined });
 
 test('the page allows no other source of script or style', async () => {
   const { headers, body } = await codecApp().inject('/inspect');
@@ -20,14 +21,6 @@ test('the page allows no other source of script or style', async () => {
   assert.not.match(body, /https?:|innerHTML/);
 });
 
-if (executablePath === undefined) {
-  console.log('Skipped the browser tests of the inspector: there is no Chromium on PATH');
-  test('Chromium is installed where CI=true', () => assert.is.not(process.env.CI, 'true'));
-} else {
-  await addBrowserTests();
-}
-
-async function addBrowserTests() {
   const app = codecApp('/under/a/prefix');
   let token: string | undefined;
   app.addHook('onRequest', async ({ method, headers }, reply) => {
@@ -35,21 +28,26 @@ async function addBrowserTests() {
       await reply.code(401).send({ detail: 'Unauthorized' });
     }
   });
-  const origin = await app.listen({ host: '127.0.0.1', port: 0 });
-  const { chromium } = await import('playwright-core');
-  const browser = await chromium.launch({ executablePath });
-  const page = await browser.newPage({ viewport: { width: 1280, height: 860 } });
-  const problems: string[] = [];
-  page.on('pageerror', (error) => problems.push(error.message));
-  page.on('console', (line) => /Content.Security.Policy/.test(line.text()) && problems.push(line.text()));
-  page.on('request', (request) => request.url().includes(origin) || problems.push(request.url()));
+const problems: string[] = [];
+let origin: string;
+let browser: Browser;
+let page: Page;
   const statusSays = (text: string) => page.locator('#status', { hasText: text }).waitFor();
   const field = (name: string) => page.locator('.field', { hasText: name });
 
+if (executablePath !== undefined) {
+  origin = await app.listen({ host: '127.0.0.1', port: 0 });
+  const { chromium } = await import('playwright-core');
+  browser = await chromium.launch({ executablePath });
+  page = await browser.newPage({ viewport: { width: 1280, height: 860 } });
+  page.on('pageerror', (error) => problems.push(error.message));
+  page.on('console', (line) => /Content.Security.Policy/.test(line.text()) && problems.push(line.text()));
+  page.on('request', (request) => request.url().includes(origin) || problems.push(request.url()));
   test.before.each(async () => void (await page.goto(`${origin}/under/a/prefix/inspect`)));
   test.after(async () => void (await Promise.all([browser.close(), app.close()])));
+}
 
-  test('pasted hex shows bytes and fields, and each highlights the other', async () => {
+  inBrowser('pasted hex shows bytes and fields, and each highlights the other', async () => {
     await page.fill('#input', PING_HEX);
     await statusSays('1 packet, 21 bytes');
     await field('connectionTtl').hover();
@@ -63,7 +61,7 @@ async function addBrowserTests() {
     assert.is(JSON.parse(await page.inputValue('#json')).connectionTtl, 60_000);
   });
 
-  test('edited JSON gives bytes to copy and to save, and markup in it stays text', async () => {
+  inBrowser('edited JSON gives bytes to copy and to save, and markup in it stays text', async () => {
     const packet = { packet: 'QueueQuery', queueName: '<b>bold</b>' };
     await page.fill('#json', JSON.stringify(packet));
     await statusSays('1 packet');
@@ -75,7 +73,7 @@ async function addBrowserTests() {
     await statusSays('did you mean "Ping"');
   });
 
-  test('a dropped, truncated file shows its whole frames, and its password only on request', async () => {
+  inBrowser('a dropped, truncated file shows its whole frames, and its password only on request', async () => {
     const login = framesOf([{ packet: 'CreateSession', password: 'hunter2-hunter2' }]);
     const dataTransfer = await page.evaluateHandle(
       (bytes) => {
@@ -93,7 +91,18 @@ async function addBrowserTests() {
     await until(async () => (await everything()).includes('hunter2-hunter2'), 'the password');
   });
 
-  test('a token is sent once it is entered', async () => {
+inBrowser('a capture shows who sent each packet, and a large one still gives its JSON', async () => {
+  const choose = (buffer: Buffer) => page.setInputFiles('#file', { name: 'a.pcap', mimeType: 'application/octet-stream', buffer });
+  await choose(readFileSync(new URL('../../vectors/orders.pcapng', import.meta.url)));
+  await statusSays('46 packets');
+  assert.match(String(await page.locator('summary', { hasText: 'Exception' }).textContent()), 'connection 1, from the broker');
+  assert.not.match((await page.textContent('main')) + (await page.inputValue('#json')), 'hunter');
+  await choose(captureOf(new Connection().send('client', framesOf([{ packet: 'Send', message: { body: 'x '.repeat(70_000) } }]))));
+  await statusSays('1 packet, too large to show field by field. connection 1: the capture starts in the middle');
+  assert.is(JSON.parse(await page.inputValue('#json')).capture.from, 'client');
+});
+
+  inBrowser('a token is sent once it is entered', async () => {
     token = 'let-me-in';
     await page.click('#example');
     await statusSays('enter a token');
@@ -108,7 +117,6 @@ async function addBrowserTests() {
     await page.screenshot({ path: process.env.SCREENSHOT });
   });
 
-  test('the page broke no rule of its policy and asked no other host', () => assert.equal(problems, []));
-}
+  inBrowser('the page broke no rule of its policy and asked no other host', () => assert.equal(problems, []));
 
 test.run();
