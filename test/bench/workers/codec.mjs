@@ -4,6 +4,7 @@ import { expect, PROPERTIES, textOf } from './workload.mjs';
 const text = textOf(256);
 const { region, attempt, weight, urgent } = PROPERTIES;
 const ADDRESS = 'orders';
+const BUFFER_BYTES = 768;
 
 /** Depends on every decoded value, so that none can stay undecoded. */
 function checksum(address, text, region, attempt, weight, urgent) {
@@ -14,9 +15,9 @@ function checksum(address, text, region, attempt, weight, urgent) {
 const codecs = {
   async corewire() {
     const { ActiveMQBuffer, CoreMessage } = await import('../../../dist/codec/index.js');
-    const out = ActiveMQBuffer.dynamic();
+    let out = ActiveMQBuffer.dynamic(BUFFER_BYTES);
     return {
-      encode(timestamp) {
+      encode(timestamp, allocates) {
         const message = new CoreMessage();
         message.address = ADDRESS;
         message.timestamp = timestamp;
@@ -26,7 +27,8 @@ const codecs = {
           .set('attempt', attempt)
           .set('weight', weight)
           .set('urgent', urgent);
-        out.clear();
+        if (allocates) out = ActiveMQBuffer.dynamic(BUFFER_BYTES);
+        else out.clear();
         message.encode(out);
         return out.writerIndex;
       },
@@ -76,14 +78,17 @@ const now = Date.now();
 const size = encode(now);
 const sample = lastEncoded();
 
+const encodeMany = (count, allocates) =>
+  timed(() => {
+    let bytes = 0;
+    for (let index = 0; index < count; index++) bytes += encode(now + index, allocates);
+    expect('bytes encoded', bytes, count * size);
+    expect('checksum', decode(lastEncoded()), expected);
+  });
+
 await serve({
-  encode: ({ count }) =>
-    timed(() => {
-      let bytes = 0;
-      for (let index = 0; index < count; index++) bytes += encode(now + index);
-      expect('bytes encoded', bytes, count * size);
-      expect('checksum', decode(lastEncoded()), expected);
-    }),
+  encode: ({ count }) => encodeMany(count, false),
+  encodeNew: ({ count }) => encodeMany(count, true),
   decode: ({ count }) =>
     timed(() => {
       let sum = 0;

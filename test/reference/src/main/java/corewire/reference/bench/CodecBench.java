@@ -14,26 +14,36 @@ public final class CodecBench {
   private static final SimpleString ADDRESS = SimpleString.of("orders");
   private static final int BUFFER_BYTES = 768;
   private static final CoreMessageObjectPools POOLS = new CoreMessageObjectPools();
+  private static final ByteBuf REUSED = new CoreMessage(0, BUFFER_BYTES, POOLS).getBuffer();
   private static final long NOW = System.currentTimeMillis();
-  private static final ByteBuf SAMPLE = copyOf(encode(NOW));
+  private static final ByteBuf SAMPLE = copyOf(encode(new CoreMessage(0, BUFFER_BYTES, POOLS), NOW));
   private static final double CHECKSUM =
       ADDRESS.length() + TEXT.length() + TEXT.charAt(255) + Workload.PROPERTY_CHECKSUM;
+
+  /** A message that is encoded where the last one was. Artemis has no public way to ask for that. */
+  private static final class InReusedBuffer extends CoreMessage {
+    InReusedBuffer() {
+      super(POOLS);
+      buffer = REUSED.setIndex(BODY_OFFSET, BODY_OFFSET);
+    }
+  }
 
   public static void main(String[] args) throws Exception {
     Workload.serve(request -> {
       int count = request.get("count").getAsInt();
       long start = System.nanoTime();
-      if (request.get("job").getAsString().equals("encode")) encodeMany(count);
-      else decodeMany(count);
+      String job = request.get("job").getAsString();
+      if (job.equals("decode")) decodeMany(count);
+      else encodeMany(count, job.equals("encodeNew"));
       return System.nanoTime() - start;
     });
   }
 
-  private static void encodeMany(int count) {
+  private static void encodeMany(int count, boolean allocates) {
     long bytes = 0;
     ByteBuf last = null;
     for (int index = 0; index < count; index++) {
-      last = encode(NOW + index);
+      last = encode(allocates ? new CoreMessage(0, BUFFER_BYTES, POOLS) : new InReusedBuffer(), NOW + index);
       bytes += last.writerIndex();
     }
     Workload.expect("bytes encoded", bytes, (double) count * SAMPLE.capacity());
@@ -46,8 +56,7 @@ public final class CodecBench {
     Workload.expect("checksum", sum, count * CHECKSUM);
   }
 
-  private static ByteBuf encode(long timestamp) {
-    CoreMessage message = new CoreMessage(0, BUFFER_BYTES, POOLS);
+  private static ByteBuf encode(CoreMessage message, long timestamp) {
     message.setAddress(ADDRESS).setType(Message.TEXT_TYPE).setDurable(true).setTimestamp(timestamp);
     message.getBodyBuffer().writeNullableSimpleString(SimpleString.of(TEXT));
     Workload.putProperties(message);
