@@ -68,4 +68,11 @@ export {
   type FrameDecoderOptions,
 } from './framing/frame-decoder.js';
 export { foreignProtocolOf, type ForeignProtocol } from './framing/foreign-peer.js';
-export { encodeFrame, FRAME_HEADER_BYTES, HANDSHAKE, LENGTH_BYTES, packetNameOf, writeFrame } from './framing/frame.js';
+export {
+  encodeFrame,
+  FRAME_HEADER_BYTES,
+  HANDSHAKE,
+  LENGTH_BYTES,
+  packetNameOf,
+  writeFrame,
+} from './framing/frame.js';

@@ -130,7 +130,9 @@ export function byteSchema(): z.ZodType<number> {
 }
 
 export function longSchema(): z.ZodType<Int64> {
-  return z.preprocess(plainLong, z.union([z.number(), z.string()], LONG_HINT)).transform(reporting(longFromJson));
+  return z
+    .preprocess(plainLong, z.union([z.number(), z.string()], LONG_HINT))
+    .transform(reporting(longFromJson));
 }
 
 export function base64Schema(): z.ZodType<Buffer> {

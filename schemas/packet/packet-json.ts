@@ -34,7 +34,8 @@ const builders = new Map<string, (more?: z.ZodRawShape) => z.ZodType<Packet>>([
   ['Opaque', opaqueSchema],
   ...Array.from(
     PACKETS,
-    ([name, declaration]) => [name, (more?: z.ZodRawShape) => declaredSchema(name, declaration, more)] as const,
+    ([name, declaration]) =>
+      [name, (more?: z.ZodRawShape) => declaredSchema(name, declaration, more)] as const,
   ),
 ]);
 

@@ -1,6 +1,12 @@
 import { readdir, stat } from 'node:fs/promises';
 import { join } from 'node:path';
-import { decodeRecording, decodeStream, formatExplanation, redactedJson, Summary } from '../fixtures/index.js';
+import {
+  decodeRecording,
+  decodeStream,
+  formatExplanation,
+  redactedJson,
+  Summary,
+} from '../fixtures/index.js';
 import type { CaptureInfo, DecodedFrame, DecodeOptions } from '../fixtures/index.js';
 import { escapeControls } from '../support/terminal-text.js';
 import { printNotice, UsageError } from './exit.js';
@@ -31,7 +37,8 @@ export async function decodeInput(path = '-', flags: DecodeFlags): Promise<void>
   const select = (packet: string, capture: CaptureInfo | undefined): boolean => {
     if (flags.connection && !capture) throw new UsageError('--connection needs a capture or a recording');
     const isSelected =
-      flags.connection?.includes(capture?.connection ?? 0) !== false && flags.packet?.includes(packet) !== false;
+      flags.connection?.includes(capture?.connection ?? 0) !== false &&
+      flags.packet?.includes(packet) !== false;
     if (isSelected) matches++;
     return isSelected;
   };
@@ -48,10 +55,14 @@ export async function decodeInput(path = '-', flags: DecodeFlags): Promise<void>
   };
 
   if (summary && path === '-' && !process.stdin.isTTY) {
-    process.once('SIGINT', () => setTimeout(() => process.exit(EXIT_INTERRUPTED), INTERRUPT_GRACE_MS).unref());
+    process.once('SIGINT', () =>
+      setTimeout(() => process.exit(EXIT_INTERRUPTED), INTERRUPT_GRACE_MS).unref(),
+    );
   }
   const options = { ...flags, onNotice };
-  const batches = isFolder ? decodeRecording(path, options) : decodeStream(progress.count(readInput(path)), options);
+  const batches = isFolder
+    ? decodeRecording(path, options)
+    : decodeStream(progress.count(readInput(path)), options);
   try {
     for await (const frames of batches) await writeOutput(frames.map(format).join(''));
   } finally {

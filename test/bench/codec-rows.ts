@@ -18,11 +18,17 @@ function codecRow(name: string, title: string, job: string, peers: Record<string
     title,
     async run(stage) {
       const contenders = [OURS, ...Object.keys(peers)].map((who) =>
-        contender(who, who === JAVA_CODEC ? stage.javaWorker('CodecBench') : stage.worker('codec', [who]), job),
+        contender(
+          who,
+          who === JAVA_CODEC ? stage.javaWorker('CodecBench') : stage.worker('codec', [who]),
+          job,
+        ),
       );
       const results = await race(contenders, PACE, stage.plan);
       return {
-        findings: Object.entries(peers).map(([peer, atLeast]) => ratio(results, [peer], atLeast ? { atLeast } : undefined)),
+        findings: Object.entries(peers).map(([peer, atLeast]) =>
+          ratio(results, [peer], atLeast ? { atLeast } : undefined),
+        ),
       };
     },
   };
@@ -48,7 +54,10 @@ const buffers: Row = {
 
 export const CODEC_ROWS = [
   codecRow('codec-encode', 'Encode a message, into a reused buffer', 'encode', { [JAVA_CODEC]: 1 }),
-  codecRow('codec-encode-new', 'Encode a message, into a new buffer', 'encodeNew', { [JAVA_CODEC]: undefined, rhea: undefined }),
+  codecRow('codec-encode-new', 'Encode a message, into a new buffer', 'encodeNew', {
+    [JAVA_CODEC]: undefined,
+    rhea: undefined,
+  }),
   codecRow('codec-decode', 'Decode a message', 'decode', { [JAVA_CODEC]: 1, rhea: 6 }),
   buffers,
 ];

@@ -3,7 +3,14 @@ import { deepStrictEqual, ok } from 'node:assert';
 import fc from 'fast-check';
 import { DecodeError, encodeFrame, HANDSHAKE } from '../../codec/index.js';
 import { CaptureDecoder } from '../../server/fixtures/captures/capture-decoder.js';
-import { explainFrame, PacketEncoder, redactedJson, Summary, type DecodedFrame } from '../../server/fixtures/index.js';
+import { statedVersion } from '../../server/fixtures/formats/stream-version.js';
+import {
+  explainFrame,
+  PacketEncoder,
+  redactedJson,
+  Summary,
+  type DecodedFrame,
+} from '../../server/fixtures/index.js';
 import { captureOf, Connection, LINKS, type Layout } from '../server/fixtures/captures/write-capture.js';
 import { stream, type Stream } from './arbitraries.js';
 import { byteEdits, editBytes } from './mutations.js';
@@ -22,8 +29,8 @@ const bytesOf = ({ version, packets }: Stream) =>
   Buffer.concat([HANDSHAKE, ...packets.map((packet) => encodeFrame(packet, version))]);
 
 /** Only a DecodeError may stop it, and whatever comes out must encode to its bytes and print. */
-function framesIn(capture: Buffer, chunkBytes: number): DecodedFrame[] {
-  const decoder = new CaptureDecoder();
+function framesIn(capture: Buffer, chunkBytes: number, protocolVersion?: number): DecodedFrame[] {
+  const decoder = new CaptureDecoder({ protocolVersion });
   const frames: DecodedFrame[] = [];
   try {
     for (let at = 0; at < capture.length; at += chunkBytes)
@@ -43,25 +50,30 @@ function framesIn(capture: Buffer, chunkBytes: number): DecodedFrame[] {
 }
 
 export const CAPTURE_PROPERTIES: Record<string, fc.IProperty<unknown[]>> = {
-  'a capture gives the bytes that were sent, however its segments are ordered, repeated and overlapped': fc.property(
-    stream,
-    layout,
-    firstSequence,
-    numbers,
-    (sent, layout, first, picks) => {
-      const bytes = bytesOf(sent);
-      const cutBy = (size: number) => {
-        const connection = new Connection(1, 2, first);
-        return [connection.open(), connection.send('client', bytes, size + (bytes.length >> 6))];
-      };
-      const [[opening, once], [, again]] = [cutBy(picks[0] + 1), cutBy((picks.at(-1)! % 50) + 7)];
-      const mixed = [...once, ...again.filter((_, index) => picks[index % picks.length] % 2)]
-        .map((segment, index) => ({ segment, place: (index * picks[index % picks.length]) % 97 }))
-        .sort((a, b) => a.place - b.place);
-      const capture = captureOf([...opening, ...mixed.map(({ segment }) => segment)], layout);
-      deepStrictEqual(Buffer.concat(framesIn(capture, picks[0] + 20).map((frame) => frame.bytes)), bytes);
-    },
-  ),
+  'a capture gives the bytes that were sent, however its segments are ordered, repeated and overlapped':
+    fc.property(
+      // A random login would state a version that the packets after it are not in.
+      stream.filter(({ packets }) => packets.every((packet) => statedVersion(packet) === undefined)),
+      layout,
+      firstSequence,
+      numbers,
+      (sent, layout, first, picks) => {
+        const bytes = bytesOf(sent);
+        const cutBy = (size: number) => {
+          const connection = new Connection(1, 2, first);
+          return [connection.open(), connection.send('client', bytes, size + (bytes.length >> 6))];
+        };
+        const [[opening, once], [, again]] = [cutBy(picks[0] + 1), cutBy((picks.at(-1)! % 50) + 7)];
+        const mixed = [...once, ...again.filter((_, index) => picks[index % picks.length] % 2)]
+          .map((segment, index) => ({ segment, place: (index * picks[index % picks.length]) % 97 }))
+          .sort((a, b) => a.place - b.place);
+        const capture = captureOf([...opening, ...mixed.map(({ segment }) => segment)], layout);
+        deepStrictEqual(
+          Buffer.concat(framesIn(capture, picks[0] + 20, sent.version).map((frame) => frame.bytes)),
+          bytes,
+        );
+      },
+    ),
 
   'a capture that lacks segments gives only bytes that were sent, at their offsets': fc.property(
     stream,
@@ -78,11 +90,19 @@ export const CAPTURE_PROPERTIES: Record<string, fc.IProperty<unknown[]>> = {
     },
   ),
 
-  'a damaged capture decodes or gives a DecodeError': fc.property(stream, layout, byteEdits, (sent, layout, edits) => {
-    const connection = new Connection();
-    const capture = captureOf([...connection.open(), ...connection.send('client', bytesOf(sent), 200)], layout);
-    framesIn(editBytes(capture, edits), 500);
-  }),
+  'a damaged capture decodes or gives a DecodeError': fc.property(
+    stream,
+    layout,
+    byteEdits,
+    (sent, layout, edits) => {
+      const connection = new Connection();
+      const capture = captureOf(
+        [...connection.open(), ...connection.send('client', bytesOf(sent), 200)],
+        layout,
+      );
+      framesIn(editBytes(capture, edits), 500);
+    },
+  ),
 
   'a capture of damaged frames decodes what it can': fc.property(stream, byteEdits, (sent, edits) => {
     framesIn(captureOf(new Connection().send('client', editBytes(bytesOf(sent), edits), 200)), 500);

@@ -6,6 +6,11 @@ import type { Member, ObjectShape, Signature, TypeShape, TypeSurface } from './d
 type Flow = 'given' | 'taken' | 'either';
 
 const REVERSED = { given: 'taken', taken: 'given', either: 'either' } as const;
+/** The built-in types that take every value of another. */
+const WIDER: Record<string, string[] | undefined> = {
+  Buffer: ['Uint8Array', 'ArrayBufferView'],
+  Uint8Array: ['ArrayBufferView'],
+};
 
 /** Everything that `released` has must be in `current`. An addition passes unless it forces a program to change. */
 export function typeBreaks(released: TypeSurface, current: TypeSurface): string[] {
@@ -23,6 +28,7 @@ export function typeBreaks(released: TypeSurface, current: TypeSurface): string[
     const breaks = olds.flatMap((each) => {
       if (typeof each === 'string' && !isKey(each) && nows.includes(each)) return [];
       if (each === INTERNAL) return [];
+      if (flow === 'taken' && WIDER[kindOf(each)]?.some((kind) => byKind.has(kind))) return [];
       const candidates = byKind.get(packetOf(released, each) ?? kindOf(each)) ?? [];
       return (
         best(candidates, (other) => compareOne(each, other, flow, place)) ?? [

@@ -24,7 +24,11 @@ export function addDecodeCommand(program: Command): void {
     )
     .addOption(summary.conflicts('explain'))
     .option('--explain', 'print each byte range beside its field, with passwords hidden')
-    .option('--connection <numbers>', 'only these connections of a capture or recording', listOf(connectionNumber))
+    .option(
+      '--connection <numbers>',
+      'only these connections of a capture or recording',
+      listOf(connectionNumber),
+    )
     .option('--packet <names>', 'only these packets, such as Send,Exception', listOf(packetName))
     .option('--redact', 'replace passwords in the JSON, as is always done on a terminal')
     .addOption(wireFormatOption('--from', 'format of the input (default: detected)'))
@@ -49,5 +53,7 @@ function packetName(text: string): string {
   const name = names.find((each) => each.toLowerCase() === text.toLowerCase());
   if (name !== undefined) return name;
   const guess = nearest(text, names);
-  throw new InvalidArgumentError(`No packet has that name.${guess === undefined ? '' : ` Did you mean ${guess}?`}`);
+  throw new InvalidArgumentError(
+    `No packet has that name.${guess === undefined ? '' : ` Did you mean ${guess}?`}`,
+  );
 }

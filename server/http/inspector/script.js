@@ -80,7 +80,9 @@ async function decode(body, signal) {
   const count = `${packets.length} ${packets.length === 1 ? 'packet' : 'packets'}`;
   const summary = `${count}, ${isTooLargeToDraw ? 'too large to show field by field' : `${size} bytes`}`;
   const unlisted = warnings.length > MAX_WARNINGS && `${warnings.length - MAX_WARNINGS} more warnings`;
-  const notes = [packets.length > 0 && summary, failure, ...warnings.slice(0, MAX_WARNINGS), unlisted].filter(Boolean);
+  const notes = [packets.length > 0 && summary, failure, ...warnings.slice(0, MAX_WARNINGS), unlisted].filter(
+    Boolean,
+  );
   report(notes.join('. '), failure !== undefined);
   return packets;
 }

@@ -53,7 +53,10 @@ const frameSchema = z.object({
 export const decodeResponseSchema = z.object({
   packets: z.array(packetJsonSchema),
   frames: z.array(frameSchema).optional().describe('One for each packet, with `spans=true`.'),
-  warnings: z.array(z.string()).optional().describe('Odd frames, and what a capture lacks or holds besides Core.'),
+  warnings: z
+    .array(z.string())
+    .optional()
+    .describe('Odd frames, and what a capture lacks or holds besides Core.'),
 });
 
 /** The problem document for bytes that stop being Core. `packets` holds the whole frames before the fault. */

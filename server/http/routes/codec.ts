@@ -128,7 +128,8 @@ async function decode({
   try {
     for await (const batch of decodeStream([body], { ...options, maxBytes: MAX_BYTES, onNotice })) {
       for (const frame of batch) {
-        if (spans) checkLimit((bytes += frame.bytes.length), MAX_BYTES_WITH_SPANS, 'bytes to show field by field');
+        if (spans)
+          checkLimit((bytes += frame.bytes.length), MAX_BYTES_WITH_SPANS, 'bytes to show field by field');
         add(decoded, frame, redact);
       }
     }

@@ -134,16 +134,35 @@ test('decode reads a capture from a pipe as it comes, and ends its summary after
 
 test('--connection and --packet select from a capture and from a recording', async () => {
   const [chosen, recorded, none, misspelt] = await Promise.all([
-    run(['decode', CAPTURE, '--connection', '1,2', '--packet', 'send', '--packet', 'CreateSession', '--redact']),
+    run([
+      'decode',
+      CAPTURE,
+      '--connection',
+      '1,2',
+      '--packet',
+      'send',
+      '--packet',
+      'CreateSession',
+      '--redact',
+    ]),
     run(['decode', stored('recording'), '--summary', '--packet', 'Receive']),
     run(['decode', CAPTURE, '--connection', '2']),
     run(['decode', CAPTURE, '--packet', 'Sned']),
   ]);
-  const lines = String(chosen.stdout).trim().split('\n').map((line) => JSON.parse(line));
-  assert.equal(lines.map(({ packet, capture }) => `${packet} ${capture.from}`), ['CreateSession client', 'Send client', 'CreateSession client']);
+  const lines = String(chosen.stdout)
+    .trim()
+    .split('\n')
+    .map((line) => JSON.parse(line));
+  assert.equal(
+    lines.map(({ packet, capture }) => `${packet} ${capture.from}`),
+    ['CreateSession client', 'Send client', 'CreateSession client'],
+  );
   assert.is(lines[0].password, '[redacted]');
   assert.match(String(recorded.stdout), /^(.* Receive +recorded-orders .*\n){3}$/);
-  assert.equal([String(none.stdout), none.stderr], ['', 'corewire: warning: no packet matches the selection\n']);
+  assert.equal(
+    [String(none.stdout), none.stderr],
+    ['', 'corewire: warning: no packet matches the selection\n'],
+  );
   assert.is(misspelt.code, 2);
   assert.match(misspelt.stderr, 'Did you mean Send?');
 });
@@ -158,7 +177,9 @@ needing(test, 'script')('a long decode shows a bar on a terminal, and takes it a
   const child = spawn('script', ['-qec', command, '/dev/null'], { timeout: 120_000 });
   let screen = '';
   child.stdout.on('data', (chunk) => (screen += chunk));
-  await until(() => /decoding \[[#.]{20}\] [\d.]+ MiB \(\d+%\)/.test(screen), 'the bar', 100_000).finally(() => writeFileSync(gate, ''));
+  await until(() => /decoding \[[#.]{20}\] [\d.]+ MiB \(\d+%\)/.test(screen), 'the bar', 100_000).finally(
+    () => writeFileSync(gate, ''),
+  );
   await once(child, 'close');
   assert.ok(screen.trimEnd().endsWith('\r\x1b[K50000'), screen);
 });
