@@ -11,6 +11,8 @@ export interface QueueTraits {
   name: string;
   isExclusive: boolean;
   purgesOnNoConsumers: boolean;
+  /** How long after its first consumer has opened the queue may hold its messages back. */
+  dispatchDelayMs: number | undefined;
   /** -1 is no limit. */
   maxConsumers: number;
   /** False where a consumer's close discards messages, or where the next consumer would start from the head. */
@@ -49,6 +51,10 @@ export class Attachment {
   /** Messages that callers have, or whose settlement the broker has yet to confirm. */
   handedOut = 0;
   isOpened = false;
+  /** When to make the broker look at a queue that delays its dispatch, for which it has no timer. */
+  promptsAt = Infinity;
+  /** Whether it has a narrower filter than its callers asked for. */
+  isNarrowed = false;
   readonly #session: ConsumerSession;
   #marker: Marker | undefined;
   #quietMarkers = 0;
@@ -82,10 +88,6 @@ export class Attachment {
     return this.handedOut === 0 && this.consumer.unsettled.size === 0;
   }
 
-  get awaitsMarker(): boolean {
-    return this.#marker !== undefined;
-  }
-
   /** Asks for a marker, unless one is on its way. `askedAt` comes back with it. */
   sync(askedAt: number): void {
     if (this.#marker) return;
@@ -112,11 +114,13 @@ export class Attachment {
 export function traitsOf(reply: DeclaredPacket): QueueTraits {
   const queue = expectReply(reply, 'QueueQueryResponseV3');
   const mayGiveBack = !queue.purgeOnNoConsumers && queue.nonDestructive !== true;
+  const dispatchDelayMs = Number(queue.delayBeforeDispatch ?? -1);
   return {
     address: queue.address ?? '',
     name: queue.name ?? '',
     isExclusive: queue.exclusive === true,
     purgesOnNoConsumers: queue.purgeOnNoConsumers,
+    dispatchDelayMs: queue.consumersBeforeDispatch && dispatchDelayMs > 0 ? dispatchDelayMs : undefined,
     maxConsumers: queue.maxConsumers,
     mayGiveBack,
     mayReadAhead:

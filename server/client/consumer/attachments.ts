@@ -1,8 +1,8 @@
-import { ignore } from '../../support/index.js';
 import { destinationCacheOf } from '../admin/destination-cache.js';
+import { narrowed } from '../admin/filters.js';
 import { queryQueue } from '../admin/queues.js';
 import type { ConnectionState } from '../connection/connection-state.js';
-import { hasCode } from '../errors.js';
+import { ClientError, hasCode } from '../errors.js';
 import { Attachment, traitsOf } from './attachment.js';
 import type { AttachmentEvents, QueueTraits } from './attachment.js';
 import type { BrokerConsumer, BrokerConsumerOptions } from './broker-consumer.js';
@@ -25,6 +25,8 @@ export interface AttachmentTarget extends BrokerConsumerOptions {
 
 /** Consumers that have stood aside and are waiting for their messages to be settled. */
 const MAX_RETIRED = 256;
+/** The broker's clock for a delayed dispatch must have run out too. */
+const PROMPT_MARGIN_MS = 20;
 
 /**
  * The broker's consumers behind one `SharedConsumer`. As a rule there is one. Another takes over when that one
@@ -43,6 +45,7 @@ export class Attachments {
   readonly #events: AttachmentEvents;
   readonly #all = new Map<BrokerConsumer, Attachment>();
   readonly #changes = new Set<Promise<void>>();
+  #lastClose: Promise<void> | undefined;
   #hasCreatedQueue = false;
   #isAtConsumerLimit = false;
   #isClosed = false;
@@ -70,7 +73,7 @@ export class Attachments {
     await Promise.all(this.#changes);
   }
 
-  /** Whether `retireActive` could get a consumer that the broker would deliver to. */
+  /** Whether `open` could get a consumer that the broker would deliver to. */
   get mayRetire(): boolean {
     const { traits } = this;
     if (traits === undefined || traits.isExclusive || !traits.mayGiveBack || this.#isAtConsumerLimit)
@@ -94,27 +97,27 @@ export class Attachments {
     return this.#all.get(consumer);
   }
 
-  /** Credits need not wait for the broker's answer. */
+  /** Opens the next active consumer. The present one closes once its messages are settled. */
   open(): Attachment {
-    const attachment = new Attachment(this.#session, this.#target.queue, this.#target, this.#events);
-    this.#all.set(attachment.consumer, attachment);
-    attachment.consumer.opened
-      .then((reply) => {
-        this.traits ??= traitsOf(reply);
-        attachment.isOpened = true;
-        this.#hasCreatedQueue = false;
-        this.#owner.onChange();
-      })
-      .catch((error: unknown) => attachment.consumer.fail(error as Error));
-    return (this.active = attachment);
+    return (this.active = this.#attach(this.#target.filter));
   }
 
-  /** Opens another consumer. The present one closes once its messages are settled. */
-  retireActive(): Attachment {
-    const retired = this.active;
-    const successor = this.open();
-    if (retired) successor.consumer.opened.then(() => this.closeIfDone(retired), ignore);
-    return successor;
+  /**
+   * Takes a step of the recovery from a close, unless another consumer would get nothing while those that are
+   * there hold messages. `onDone` hears whether anything was ready.
+   */
+  recoverOne(onDone: (wasReady: boolean) => void): boolean {
+    if (!this.mayRetire && [...this.#all.values()].some(({ isEmpty }) => !isEmpty)) return false;
+    const { queue, filter, recovery } = this.#target;
+    const target = { session: this.#session, queue, filter, timeoutMs: this.#state.settings.callTimeout };
+    void this.#change(async () => {
+      try {
+        onDone(await recovery.step(target, (condition) => this.#openEmpty(condition)));
+      } finally {
+        for (const attachment of this.#all.values()) this.closeIfDone(attachment);
+      }
+    });
+    return true;
   }
 
   closeIfDone(attachment: Attachment): void {
@@ -141,9 +144,41 @@ export class Attachments {
     await Promise.all([...this.#all.values()].map((attachment) => this.#close(attachment)));
   }
 
+  /** Credits need not wait for the broker's answer. */
+  #attach(filter: string | undefined): Attachment {
+    const { queue, priority } = this.#target;
+    const attachment = new Attachment(this.#session, queue, { filter, priority }, this.#events);
+    this.#all.set(attachment.consumer, attachment);
+    attachment.consumer.opened
+      .then((reply) => {
+        const { dispatchDelayMs = Infinity } = (this.traits ??= traitsOf(reply));
+        attachment.promptsAt = performance.now() + dispatchDelayMs + PROMPT_MARGIN_MS;
+        attachment.isOpened = true;
+        this.#hasCreatedQueue = false;
+        if (attachment === this.active) for (const other of this.#all.values()) this.closeIfDone(other);
+        this.#owner.onChange();
+      })
+      .catch((error: unknown) => attachment.consumer.fail(error as Error));
+    return attachment;
+  }
+
+  async #openEmpty(condition: string | undefined): Promise<BrokerConsumer> {
+    const { active } = this;
+    if (condition === undefined && active?.isEmpty) return active.consumer;
+    this.active = undefined;
+    if (active) this.closeIfDone(active);
+    // The queue may allow one consumer only.
+    await this.#lastClose;
+    if (this.#isClosed) throw new ClientError('CONSUMER_CLOSED', 'The consumer was closed');
+    if (condition === undefined) return this.open().consumer;
+    const attachment = this.#attach(narrowed(this.#target.filter ?? '', condition));
+    attachment.isNarrowed = true;
+    return attachment.consumer;
+  }
+
   #close({ consumer }: Attachment): Promise<void> {
     if (this.#all.delete(consumer)) this.#owner.onGone(consumer);
-    return consumer.close();
+    return (this.#lastClose = consumer.close());
   }
 
   #change(change: () => Promise<void>): Promise<void> {
@@ -163,7 +198,7 @@ export class Attachments {
     if (attachment === this.active) this.active = undefined;
     void this.#close(attachment);
     const { queue } = this.#target;
-    const previous = [...this.#all.values()].at(-1);
+    const previous = [...this.#all.values()].findLast(({ isNarrowed }) => !isNarrowed);
     if (hasCode(error, 'CONSUMER_CLOSED')) void this.#change(() => this.#recover(consumer));
     else if (previous && hasCode(error, 'MAX_CONSUMER_LIMIT_EXCEEDED')) {
       this.active = previous;
@@ -183,6 +218,7 @@ export class Attachments {
     const { queue, recovery } = this.#target;
     if ((await queryQueue(this.#state.session, queue)) === undefined) {
       this.traits = undefined;
+      recovery.end();
       return;
     }
     recovery.closed(consumer.unsettled);

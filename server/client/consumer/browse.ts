@@ -1,27 +1,21 @@
 import { abortable, ignore } from '../../support/index.js';
+import { describeQueue } from '../admin/describe.js';
 import { queueInfoOf } from '../admin/queues.js';
 import type { ConnectionState } from '../connection/connection-state.js';
 import { ClientError } from '../errors.js';
 import type { CallOptions } from '../options.js';
 import type { BrokerConsumer, WireDelivery } from './broker-consumer.js';
 import { consumerSessionOf } from './consumer-session.js';
+import { MAX_SKIPPED_IN_A_ROW } from './peek.js';
 import { PrefetchBuffer } from './prefetch-buffer.js';
 import { ReceivedMessage } from './received-message.js';
 
 export interface BrowseOptions extends CallOptions {
   /** A JMS selector or an Artemis filter. */
   filter?: string | undefined;
-  /** Called once if the broker seems to have left a message out. */
+  /** Called at the end of a browse with no filter, if the broker seems to have left messages out. */
   onWarning?: ((warning: string) => void) | undefined;
 }
-
-/** How many messages in a row the broker may fail to send before a browse takes that for the queue's end. */
-const MAX_SKIPPED_IN_A_ROW = 32;
-/** More than this, and a pause may be the socket's doing. */
-const UNHINDERED_BYTES = 32 * 1024;
-const SKIPPED =
-  'The broker left out a message that it cannot send over Core. The likely cause is an AMQP message with nested ' +
-  "maps or lists in its body, or with a timestamp or UUID property; the broker's log names it";
 
 /** Yields copies of the messages that are ready on a queue, and ends at its end. A break is an error. */
 export async function* browse(
@@ -37,16 +31,17 @@ export async function* browse(
   try {
     const buffer = new PrefetchBuffer(browser, settings, settings.consumerWindowSize);
     const total = queueInfoOf(await abortable(browser.opened, signal))?.messageCount ?? 0;
-    let warn = onWarning;
     for (let seen = 0; ; seen++) {
       let delivery = await buffer.next(0, signal);
-      if (delivery === undefined && seen < total) {
-        const isUnhindered = browser.spent < UNHINDERED_BYTES;
+      if (delivery === undefined && seen < total)
         delivery = await resume(browser, buffer, total - seen, signal);
-        if (delivery && isUnhindered && delivery.message.timestamp < Date.now() - 1)
-          warn = void warn?.(SKIPPED);
+      if (delivery === undefined) {
+        if (onWarning && filter === undefined && seen < total) {
+          const warning = await abortable(leftOutWarning(state, queue, total, seen), signal);
+          if (warning !== undefined) onWarning(warning);
+        }
+        return;
       }
-      if (delivery === undefined) return;
       browser.unsettled.delete(delivery);
       yield new ReceivedMessage(delivery, settings.maxInlineBytes);
       delivery.large?.discard(
@@ -67,4 +62,23 @@ function resume(
 ): Promise<WireDelivery | undefined> {
   for (let prompts = Math.min(unseen, MAX_SKIPPED_IN_A_ROW); prompts > 0; prompts--) browser.sync();
   return buffer.next(0, signal);
+}
+
+/** The broker says nothing when it leaves a message out, so only its counts can tell. */
+async function leftOutWarning(
+  state: ConnectionState,
+  queue: string,
+  total: number,
+  seen: number,
+): Promise<string | undefined> {
+  const counts = await describeQueue(state, queue);
+  if (counts?.messageCount !== total) return undefined;
+  const { scheduledCount, deliveringCount = counts.consumerCount > 0 ? total : 0 } = counts;
+  const missing = total - seen - deliveringCount - (scheduledCount ?? 0);
+  if (missing <= 0) return undefined;
+  return (
+    `${missing} of the queue's messages are not listed. ${scheduledCount === undefined ? 'Unless they are scheduled, the' : 'The'} ` +
+    'likely cause is an AMQP message that has no Core form: one with nested maps or lists in its body, or a ' +
+    "timestamp or UUID property. The broker's log names each"
+  );
 }

@@ -1,11 +1,17 @@
 import type { Int64 } from '../../../codec/index.js';
-import type { WireDelivery } from './broker-consumer.js';
+import { hasCode } from '../errors.js';
+import type { BrokerConsumer, WireDelivery } from './broker-consumer.js';
+import { peek, untilSynced } from './peek.js';
+import type { PeekTarget } from './peek.js';
+import { sizeConditionOf } from './size-condition.js';
 
 /** The broker's default `max-delivery-attempts`. So many closes in a row get no pause. */
 const QUICK_CLOSES = 10;
 const FIRST_PAUSE_MS = 100;
 const MAX_PAUSE_MS = 2000;
-/** Messages that have not come again this long after the last close have gone to another consumer. */
+/** How often the queue is looked at while victims are away. */
+const LOOK_AGAIN_MS = 100;
+/** Victims that have not come again this long after the last one have gone to another consumer. */
 const FORGET_AFTER_MS = 60_000;
 
 export function consumerClosedWarning(queue: string): string {
@@ -16,49 +22,110 @@ export function consumerClosedWarning(queue: string): string {
   );
 }
 
+/** Gives a consumer that holds nothing, under the queue's filter and this condition. */
+export type OpenEmptyConsumer = (condition: string | undefined) => Promise<BrokerConsumer>;
+
 /**
- * When the broker cannot send a message over Core, it closes the consumer as failed, and every message that the
- * consumer held loses a delivery attempt. Trying again in the same way would dead-letter them all. So a consumer
- * takes one message at a time until those messages have come again and the queue has moved on.
+ * When the broker cannot send a message over Core, it closes the consumer as failed. Every message that the
+ * consumer held loses a delivery attempt, and so does the next one, since the failed message took no credit.
+ * Those are the victims, and trying again in the same way would dead-letter them with the cause.
+ *
+ * So messages are taken one at a time, each on a consumer of its own. A victim is taken under a filter that
+ * leaves the cause alone. Only when the next message has all its attempts does the cause get to spend one.
  */
 export class CloseRecovery {
+  isActive = false;
   /** On the clock of `performance.now`. */
   closedAt = -Infinity;
-  /** No credits are given before this time. */
+  /** No message is asked for before this time. */
   resumesAt = 0;
-  readonly #victims = new Set<Int64>();
-  #hasPassed = true;
+  /** Nothing was ready, and a caller that can wait need not look again before this time. */
+  looksAgainAt = 0;
+  /** The timestamps of those that have not come again, by id. */
+  readonly #victims = new Map<Int64, Int64>();
+  #lastVictimAt = 0;
   #closesInARow = 0;
+  #mayBrowse = true;
+  #lastCondition: string | undefined;
 
-  get isActive(): boolean {
-    if (!this.#hasPassed && performance.now() - this.closedAt > FORGET_AFTER_MS) this.queueIsEmpty();
-    return !this.#hasPassed;
+  /** Whether a consumer that opens now would still gain from knowing of it. */
+  get isRecent(): boolean {
+    return this.isActive && performance.now() - this.#lastVictimAt < FORGET_AFTER_MS;
   }
 
   closed(victims: Iterable<WireDelivery>): void {
-    for (const { id } of victims) this.#victims.add(id);
-    this.#hasPassed = false;
-    this.closedAt = performance.now();
+    for (const { id, message } of victims) this.#victims.set(id, message.timestamp);
+    this.isActive = true;
+    this.closedAt = this.#lastVictimAt = performance.now();
     const pauses = ++this.#closesInARow - QUICK_CLOSES;
     if (pauses > 0)
       this.resumesAt = this.closedAt + Math.min(FIRST_PAUSE_MS * 2 ** (pauses - 1), MAX_PAUSE_MS);
   }
 
-  arrived({ id, deliveryCount }: WireDelivery): void {
-    if (this.#hasPassed) return;
-    this.#closesInARow = 0;
-    this.#victims.delete(id);
-    if (deliveryCount === 1 && this.#victims.size === 0) this.#hasPassed = true;
-  }
-
-  /** Nothing is ready. Victims may still be waiting out a redelivery delay, beside the cause. */
-  drained(): void {
-    if (this.#victims.size === 0) this.queueIsEmpty();
-  }
-
-  queueIsEmpty(): void {
+  end(): void {
+    this.isActive = false;
     this.#victims.clear();
-    this.#hasPassed = true;
     this.#closesInARow = 0;
+  }
+
+  /** Fetches one message at most. Resolves to false if none was ready. */
+  async step(target: PeekTarget, open: OpenEmptyConsumer): Promise<boolean> {
+    if (!this.isRecent) this.#victims.clear();
+    const plan = await this.#plan(target);
+    if (plan !== undefined) {
+      const consumer = await open(plan.condition);
+      await fetchOne(consumer, target.timeoutMs);
+      if (consumer.error) return true;
+      const [delivery] = consumer.unsettled;
+      if (plan.isLast && (delivery !== undefined || plan.isEmpty)) this.end();
+      if (delivery !== undefined) {
+        if (this.#victims.delete(delivery.id)) this.#lastVictimAt = performance.now();
+        this.#closesInARow = 0;
+        return true;
+      }
+    }
+    this.looksAgainAt = performance.now() + LOOK_AGAIN_MS;
+    return false;
+  }
+
+  /** Undefined if nothing can be taken safely now. `isLast` if a consumer that survives shows the cause to be gone. */
+  async #plan(
+    target: PeekTarget,
+  ): Promise<{ condition?: string; isLast: boolean; isEmpty?: boolean } | undefined> {
+    const hasVictims = this.#victims.size > 0;
+    if (this.#mayBrowse) {
+      try {
+        const first = await peek(target, true);
+        // Under a redelivery delay the victims and the cause may be back at any moment.
+        if (first === undefined) return hasVictims ? undefined : { isLast: true, isEmpty: true };
+        if (first.deliveryCount === 0 && !hasVictims) return { isLast: true };
+        const condition = await sizeConditionOf(target, first.id, this.#lastCondition);
+        if (condition === undefined) return undefined;
+        return { condition: (this.#lastCondition = condition), isLast: false };
+      } catch (error) {
+        if (hasCode(error, 'QUEUE_DOES_NOT_EXIST')) return { isLast: true, isEmpty: true };
+        if (!hasCode(error, 'SECURITY_EXCEPTION')) throw error;
+        this.#mayBrowse = false;
+      }
+    }
+    const [timestamp] = this.#victims.values();
+    if (timestamp === undefined) return { isLast: true, isEmpty: true };
+    return { condition: `AMQTimestamp = ${timestamp}`, isLast: false };
+  }
+}
+
+/** The broker closes a failed consumer before it sends a marker that is asked for after the message came. */
+async function fetchOne(consumer: BrokerConsumer, timeoutMs: number): Promise<void> {
+  consumer.allow(1);
+  try {
+    for (let spent = -1, markers = 0; markers < 2 || spent !== consumer.spent; markers++) {
+      spent = consumer.spent;
+      consumer.sync();
+      await untilSynced(consumer, timeoutMs, () => consumer.isStreaming);
+      if (consumer.isStreaming) return;
+      consumer.revoke();
+    }
+  } catch (error) {
+    if (error !== consumer.error) throw error;
   }
 }

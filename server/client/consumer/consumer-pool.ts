@@ -93,7 +93,7 @@ export class ConsumerPool {
       onClose: () => {
         if (this.#consumers.get(key) === consumer) this.#consumers.delete(key);
         this.#recoveries.set(key, recovery);
-        for (const [other, { isActive }] of this.#recoveries) if (!isActive) this.#recoveries.delete(other);
+        for (const [other, { isRecent }] of this.#recoveries) if (!isRecent) this.#recoveries.delete(other);
       },
     });
     this.#consumers.set(key, consumer);

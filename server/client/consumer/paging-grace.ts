@@ -2,6 +2,7 @@ import { queryQueue } from '../admin/queues.js';
 import type { ConnectionState } from '../connection/connection-state.js';
 import { hasCode } from '../errors.js';
 import type { ConsumerSession } from './consumer-session.js';
+import { peek } from './peek.js';
 
 const MIN_GRACE_MS = 20;
 export const MAX_PAGING_GRACE_MS = 500;
@@ -50,19 +51,14 @@ export class PagingGrace {
   /** The count includes what is scheduled or with other consumers. A browser sees neither, but reads pages. */
   async #hasReadyMessage(): Promise<boolean> {
     if (!this.#mayBrowse) return true;
-    const browser = this.#session.openConsumer(this.#queue, { browse: true });
+    const timeoutMs = this.#state.settings.callTimeout;
     try {
-      browser.allow(1);
-      browser.sync();
-      while (!browser.isSynced && browser.arrived.length === 0)
-        if (!(await browser.changed(undefined, this.#state.settings.callTimeout))) break;
-      return browser.arrived.length > 0;
+      const target = { session: this.#session, queue: this.#queue, filter: undefined, timeoutMs };
+      return (await peek(target, false)) !== undefined;
     } catch (error) {
       if (!hasCode(error, 'SECURITY_EXCEPTION')) throw error;
       this.#mayBrowse = false;
       return true;
-    } finally {
-      void browser.close();
     }
   }
 }

@@ -173,12 +173,11 @@ export class SharedConsumer {
   }
 
   #arrived(delivery: WireDelivery): void {
-    const { credits, recovery, assembling } = this.options;
+    const { credits, assembling } = this.options;
     if (credits.arrived(delivery.bytes)) {
       this.#overshotAt = ++this.#clock;
       this.#mayHaveSurplus = true;
     }
-    recovery.arrived(delivery);
     this.#pagingGrace.arrived();
     const size = delivery.large ? bodySizeOf(delivery) : Infinity;
     if (size <= this.state.settings.maxInlineBytes) {
@@ -200,10 +199,7 @@ export class SharedConsumer {
     this.#progress.at = Infinity;
     if (askedAt > (this.#overshotAt ?? Infinity)) this.#overshotAt = undefined;
     this.#buffer.synced(askedAt, isDrained);
-    if (isDrained) {
-      this.#drainedAt = askedAt;
-      this.options.recovery.drained();
-    }
+    if (isDrained) this.#drainedAt = askedAt;
     this.#schedule();
   }
 
@@ -303,6 +299,10 @@ export class SharedConsumer {
     const ready = this.traits
       ? this.#buffer.readiness(first.terms)
       : { ...NOTHING, count: this.#buffer.size };
+    if (this.traits && this.options.recovery.isActive) {
+      if (this.#assembling === 0) this.#fetchInRecovery(ready);
+      return;
+    }
     let active = attachments.active ?? attachments.open();
     if (this.#assembling > 0) {
       this.#grant(ready);
@@ -310,28 +310,49 @@ export class SharedConsumer {
       return;
     }
     const isStalled = this.#isStalled(ready);
-    if (!isStalled && this.#isBlocked(active) && ready.count === 0 && attachments.mayRetire)
-      active = attachments.retireActive();
-    if (isStalled || this.#isBlocked(active)) {
+    // The broker sends nothing behind a body that is not being read.
+    if (!isStalled && active.consumer.isStreaming && ready.count === 0 && attachments.mayRetire)
+      active = attachments.open();
+    if (isStalled || active.consumer.isStreaming) {
       if (this.traits === undefined) return;
-      // Nothing more can come for now, which to a caller is an empty queue.
-      const waiting = this.#pending.size;
-      this.#serve(Infinity);
+      this.#serveAsDrained();
       if (!active.consumer.isStreaming) active.consumer.revoke();
-      if (this.#pending.size < waiting) this.#schedule();
       return;
     }
     this.#grant(ready);
     if (ready.count > 0 || this.#pending.due.size > 0 || this.#buffer.awaitsReturn) this.#sync(active);
+    if (active.promptsAt === Infinity) return;
+    if (active.promptsAt > performance.now()) this.#alarm.ringBy(active.promptsAt);
+    else {
+      active.promptsAt = Infinity;
+      active.consumer.sync();
+    }
   }
 
-  /** Whether more messages would be of no use now, or must not be asked for. */
-  #isStalled(ready: Readiness): boolean {
-    const { recovery, maxHeldBack = Infinity } = this.options;
-    if (recovery.resumesAt > performance.now()) {
-      this.#alarm.ringBy(recovery.resumesAt);
-      return true;
+  #fetchInRecovery(ready: Readiness): void {
+    const { resumesAt, looksAgainAt } = this.options.recovery;
+    const now = performance.now();
+    if (ready.count > 0 || this.#isStalled(ready) || resumesAt > now) {
+      if (resumesAt > now) this.#alarm.ringBy(resumesAt);
+      this.#serveAsDrained();
+    } else if (looksAgainAt > now && this.#pending.due.size === 0) this.#alarm.ringBy(looksAgainAt);
+    else {
+      const askedAt = ++this.#clock;
+      if (!this.#attachments.recoverOne((wasReady) => this.#synced(askedAt, !wasReady)))
+        this.#serveAsDrained();
     }
+  }
+
+  /** Nothing more can come for now, which to a caller is an empty queue. */
+  #serveAsDrained(): void {
+    const waiting = this.#pending.size;
+    this.#serve(Infinity);
+    if (this.#pending.size < waiting) this.#schedule();
+  }
+
+  /** Whether more messages would be of no use now. */
+  #isStalled(ready: Readiness): boolean {
+    const { maxHeldBack = Infinity } = this.options;
     const buffer = this.#buffer;
     if (buffer.awaitsReturn) return false;
     const heldBack = buffer.size - ready.count;
@@ -341,23 +362,13 @@ export class SharedConsumer {
     );
   }
 
-  /** The broker sends nothing behind a body that is not being read. In a recovery, a consumer risks one message. */
-  #isBlocked({ consumer, isEmpty }: Attachment): boolean {
-    return consumer.isStreaming || (!isEmpty && this.options.recovery.isActive);
-  }
-
   #grant(ready: Readiness): void {
     const { active } = this.#attachments;
     // A large body asks for its own credits as it is read.
-    if (active === undefined || active.consumer.isStreaming) return;
+    if (active === undefined || active.consumer.isStreaming || this.options.recovery.isActive) return;
     const { first, wanted } = this.#pending;
     const buffer = this.#buffer;
     const missing = first && ready !== NOTHING ? Math.max(wanted - ready.count, 0) : 0;
-    if (this.options.recovery.isActive) {
-      if (missing > 0 && active.isEmpty) active.consumer.allow(1);
-      else active.consumer.revoke();
-      return;
-    }
     const beyond = missing > 0 && buffer.heldBackRun > SHORT_RUN ? buffer.heldBackRun >> 1 : 0;
     const room = Math.max((this.options.maxHeldBack ?? 0) - buffer.size, 0);
     const demand = {

@@ -112,7 +112,11 @@ export class Receiving {
           async (error: unknown): Promise<Received<LeasedMessage>> => {
             if (!isRetryable(error)) throw error;
             await sleep(RETRY_PAUSE_MS, signal);
-            return { messages: [] };
+            const isTaken = hasCode(error, 'MAX_CONSUMER_LIMIT_EXCEEDED');
+            return {
+              messages: [],
+              warning: isTaken ? `The stream stands by: ${errorMessage(error)}` : undefined,
+            };
           },
         );
         yield { messages: toJson(messages), warning: warning === lastWarning ? undefined : warning };

@@ -1,0 +1,203 @@
+import * as assert from 'uvu/assert';
+import { connect } from '../../../server/client/index.js';
+import { startArtemis, uniqueName } from '../../support/artemis.js';
+import { interopSuite } from '../../support/interop-suite.js';
+import { startTcpProxy } from '../../support/tcp-proxy.js';
+import { until } from '../../support/until.js';
+import { ack, bodies, browse, counts, poll, sendAmqp, startReplica, WAIT } from './helpers.js';
+
+const test = interopSuite('AMQP messages that have no Core form');
+const artemis = await startArtemis({
+  addressSettings: {
+    'own.#': { maxDeliveryAttempts: 10, deadLetterAddress: 'dead', autoCreateDeadLetterResources: true },
+    'strict.#': { maxDeliveryAttempts: 2, deadLetterAddress: 'dead', autoCreateDeadLetterResources: true },
+    'later.#': {
+      maxDeliveryAttempts: 3,
+      redeliveryDelay: 200,
+      deadLetterAddress: 'dead',
+      autoCreateDeadLetterResources: true,
+    },
+    'dropped.#': { maxDeliveryAttempts: 10 },
+  },
+});
+const distance = await startTcpProxy(artemis.port);
+distance.delay(10);
+const [gateway, far, client] = await Promise.all([
+  startReplica(artemis.url),
+  startReplica(`${distance.url}?ha=false`),
+  connect(artemis.url),
+]);
+test.after(async () => {
+  await Promise.all([gateway.close(), far.close(), client.close()]);
+  await Promise.all([distance.close(), artemis.dispose()]);
+});
+
+const NESTED = { body: { order: 7, lines: [{ sku: 'a' }] } };
+const DATED = { body: 'dated', application_properties: { placedAt: new Date(0) } };
+const GOOD = Array.from({ length: 20 }, (_, index) => `good ${index}`);
+const texts = (from, to) => GOOD.slice(from, to).map((body) => ({ body }));
+const depth = async (queue) => (await client.queryQueue(queue))?.messageCount ?? 0;
+
+async function withOddOne(prefix, odd = [NESTED]) {
+  const queue = uniqueName(prefix);
+  await sendAmqp(artemis.port, queue, [...texts(0, 10), ...odd, ...texts(10, 20)]);
+  return queue;
+}
+
+/** Polls and acks until the queue is empty. Only what the gateway confirmed counts as done. */
+async function drain(caller, queue, terms) {
+  const [done, warnings] = [[], new Set()];
+  await until(
+    async () => {
+      const { status, text, json } = await poll(caller, queue, { waitMs: 300, ...terms });
+      assert.is(status, 200, text);
+      if (json.warning) warnings.add(json.warning);
+      if (json.messages.length > 0 && (terms.autoAck || (await caller.ack(json.messages)).status === 200))
+        done.push(...json.messages);
+      return (await depth(queue)) === 0;
+    },
+    'an empty queue',
+    60_000,
+  );
+  return { done, warnings: [...warnings].join() };
+}
+
+for (const [name, caller, prefix, odd, terms] of [
+  ['a nested body', gateway, 'own', [NESTED], { max: 100 }],
+  ['a timestamp property', gateway, 'own', [DATED], { max: 100 }],
+  ['three of them in a row', gateway, 'own', [NESTED, DATED, NESTED], { max: 100 }],
+  ['two delivery attempts', gateway, 'strict', [NESTED], { max: 100 }],
+  ['one message a receive', gateway, 'strict', [NESTED], { max: 1 }],
+  ['a broker 20 ms away', far, 'strict', [NESTED], { max: 100 }],
+  ['automatic acks', gateway, 'own', [NESTED], { max: 1, autoAck: true }],
+  ['automatic acks in batches', gateway, 'own', [NESTED], { max: 7, autoAck: true }],
+]) {
+  test(`with ${name}, a poll gets each good message once and only the odd ones are dead-lettered`, async () => {
+    const queue = await withOddOne(prefix, odd);
+    const { done, warnings } = await drain(caller, queue, terms);
+    assert.equal(bodies(done), GOOD);
+    assert.ok(Math.max(...counts(done)) <= 2, `delivery counts ${counts(done)}`);
+    assert.is(await depth(`DLQ.${queue}`), odd.length);
+    assert.match(warnings, /AMQP message that has no Core form/);
+  });
+}
+
+for (const [name, declaration, more] of [
+  ['an exclusive queue', { exclusive: true }, {}],
+  ['a queue with one consumer', { maxConsumers: 1 }, {}],
+  ['one group', {}, { group_id: 'g' }],
+]) {
+  test(`in ${name}, the good messages keep their order and lose one attempt at most`, async () => {
+    const queue = uniqueName('strict');
+    await client.createQueue(queue, declaration);
+    const messages = [...texts(0, 10), NESTED, ...texts(10, 20)];
+    await sendAmqp(
+      artemis.port,
+      queue,
+      messages.map((message) => ({ ...message, ...more })),
+    );
+    assert.equal(bodies((await drain(gateway, queue, { max: 100 })).done), GOOD);
+    assert.is(await depth(`DLQ.${queue}`), 1);
+  });
+}
+
+test('Core messages of mixed sizes behind an odd one at the head all come', async () => {
+  const queue = uniqueName('strict');
+  const sent = [5, 150_000, 40, 3000, 41, 7].map((length) => 'x'.repeat(length));
+  await sendAmqp(artemis.port, queue, [DATED]);
+  await client.sendBatch(queue, sent);
+  const { done } = await drain(gateway, queue, { max: 100 });
+  assert.equal(
+    done.map(({ body }) => body.length),
+    sent.map(({ length }) => length),
+  );
+  assert.is(await depth(`DLQ.${queue}`), 1);
+});
+
+test('under a redelivery delay, a good message loses one attempt at most', async () => {
+  const queue = await withOddOne('later');
+  const { done } = await drain(gateway, queue, { max: 100 });
+  assert.equal(bodies(done).sort(), [...GOOD].sort());
+  assert.ok(Math.max(...counts(done)) <= 2, `delivery counts ${counts(done)}`);
+  assert.is(await depth(`DLQ.${queue}`), 1);
+});
+
+test('several workers lose no good message', async () => {
+  const queue = await withOddOne('own', [NESTED, DATED]);
+  const results = await Promise.all([1, 3, 100, 1].map((max) => drain(gateway, queue, { max })));
+  assert.equal(bodies(results.flatMap(({ done }) => done)).sort(), [...GOOD].sort());
+  assert.is(await depth(`DLQ.${queue}`), 2);
+});
+
+test('with no dead-letter address only the odd one goes, and the log and a metric say why', async () => {
+  const queue = await withOddOne('dropped');
+  assert.equal(bodies((await drain(gateway, queue, { max: 100 })).done), GOOD);
+  assert.ok(gateway.log.some(({ reason }) => /no Core form/.test(reason)));
+  const { text } = await gateway.call('GET', '/metrics');
+  assert.match(text, new RegExp(`^corewire_consumers?_closed\\w*\\{.*"${queue}".*\\} [1-9]`, 'm'));
+});
+
+test('a stream delivers every good message, and warns', async () => {
+  const queue = await withOddOne('own');
+  const stream = await gateway.stream(queue, 'maxUnsettled=100');
+  const done = [];
+  await until(async () => {
+    for (const message of stream.messages.splice(0))
+      if ((await gateway.ack([message])).status === 200) done.push(message);
+    return (await depth(queue)) === 0;
+  }, 'an empty queue');
+  stream.close();
+  assert.equal(bodies(done), GOOD);
+  assert.match(stream.warnings.join(), /no Core form/);
+  assert.is(await depth(`DLQ.${queue}`), 1);
+});
+
+test('the library delivers every good message, and emits consumerClosed', async () => {
+  const queue = await withOddOne('strict');
+  const [done, closes] = [[], []];
+  client.on('consumerClosed', (name, warning) => name === queue && closes.push(warning));
+  const consumer = client.consume(queue);
+  await until(async () => {
+    const delivery = await consumer.receive({ waitMs: 300 });
+    await delivery?.ack().then(
+      () => done.push(delivery.body),
+      ({ code }) => assert.is(code, 'DELIVERY_LOST'),
+    );
+    return (await depth(queue)) === 0;
+  }, 'an empty queue');
+  await consumer.close();
+  assert.equal(done, GOOD);
+  assert.match(closes[0], /no Core form/);
+  assert.is(await depth(`DLQ.${queue}`), 1);
+});
+
+test('a browse lists the good messages, warns, and moves nothing', async () => {
+  const queue = await withOddOne('own', [NESTED, DATED]);
+  const { messages, warning } = await browse(gateway, queue);
+  assert.equal(bodies(messages), GOOD);
+  assert.match(warning, /AMQP message that has no Core form/);
+  assert.is(await depth(queue), 22);
+});
+
+test('a browse warns of an odd message at the end, and not of a leased or scheduled one', async () => {
+  const [odd, plain] = [uniqueName('own'), uniqueName('own')];
+  await sendAmqp(artemis.port, odd, [...texts(0, 2), NESTED]);
+  assert.match((await browse(gateway, odd)).warning, /AMQP message that has no Core form/);
+  await gateway.send(plain, [...texts(0, 3), { body: 'later', delayMs: 600_000 }]);
+  const leased = await gateway.receive(plain, WAIT);
+  const { messages, warning } = await browse(gateway, plain);
+  assert.equal([bodies(messages), warning], [GOOD.slice(1, 3), undefined]);
+  await ack(gateway, leased);
+});
+
+test('where attempts have no limit, the odd one stays and the others pass it', async () => {
+  const queue = await withOddOne('endless');
+  const done = [];
+  await until(async () => {
+    done.push(...(await gateway.receive(queue, { waitMs: 300, max: 100, autoAck: true })));
+    return done.length >= GOOD.length;
+  }, 'the good messages');
+  assert.equal([bodies(done), await depth(queue)], [GOOD, 1]);
+});
+
+test.run();
