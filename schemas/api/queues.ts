@@ -76,7 +76,10 @@ export const moreSchema = z.boolean().describe('Whether another page follows.');
 export const purgeSchema = z.strictObject({ filter }).meta({ examples: [{}, { filter: "region = 'eu'" }] });
 
 export const purgedSchema = z
-  .strictObject({ count: z.int().min(0).describe('How many messages were removed.') })
+  .strictObject({
+    count: z.int().min(0).describe('How many messages were removed.'),
+    warning: z.string().optional().describe('Says if the filter could not be applied to some messages.'),
+  })
   .meta({ examples: [{ count: 3 }] });
 
 export const redriveSchema = z

@@ -1,8 +1,7 @@
 import type { ReceiveContext } from '../../schemas/message/message-context.js';
 import type { Settings } from '../../schemas/settings/settings.js';
 import type { Client } from '../client/index.js';
-import { scheduledJson } from '../delivery/admin/scheduled-json.js';
-import { unleasedJson } from '../delivery/receive/unleased-json.js';
+import { scheduledJson, unleasedJson } from '../delivery/index.js';
 import { withClient } from './broker-access.js';
 import { printNotice } from './exit.js';
 import { loadReceiveContext } from './receive-context.js';

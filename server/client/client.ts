@@ -85,7 +85,7 @@ export class Client extends EventEmitter<ClientEvents> {
       for (const create of this.#transientQueues.values()) await create(session);
     });
     this.#producers = new ProducerRegistry(this.#reconnector, this.#settings);
-    this.admin = new Admin(this.#reconnector);
+    this.admin = new Admin(this.#reconnector, (queue, filter) => this.browse(queue, { filter }));
     // eslint-disable-next-line @typescript-eslint/no-deprecated -- this is what provides it
     this.link = linkOf(this.#reconnector);
     reconnectors.set(this, this.#reconnector);

@@ -10,6 +10,7 @@ import { describeQueue, listQueues, listSubscriptions } from './describe.js';
 import type { ListOptions, QueueDescription, QueuePage } from './describe.js';
 import { checkNameForm } from './destination.js';
 import { managementOf } from './management.js';
+import type { Browse } from './message-counter.js';
 import { existingQueue } from './queues.js';
 import type { QueueInfo } from './queues.js';
 import { Redrive } from './redrive.js';
@@ -29,9 +30,11 @@ export interface PurgeOptions extends CallOptions {
  */
 export class Admin {
   readonly #reconnector: Reconnector;
+  readonly #browse: (queue: string, filter: string) => ReturnType<Browse>;
 
-  constructor(reconnector: Reconnector) {
+  constructor(reconnector: Reconnector, browse: (queue: string, filter: string) => ReturnType<Browse>) {
     this.#reconnector = reconnector;
+    this.#browse = browse;
   }
 
   /** One page of the broker's queues, subscriptions included, by name. */
@@ -94,7 +97,8 @@ export class Admin {
     // An abort takes effect between two batches, so that its error can say how far the redrive came.
     const state = await this.#reconnector.ready(signal);
     const source = await existingQueue(state.session, checkNameForm(queue), { signal });
-    return new Redrive(state, source, { ...options, filter: coreFilterOf(filter) }).run();
+    const browse: Browse = (matching) => this.#browse(source.name, matching);
+    return new Redrive(state, source, { ...options, filter: coreFilterOf(filter) }, browse).run();
   }
 
   /** Stops delivery to every consumer, also across a restart of the broker. The queue still takes messages. */

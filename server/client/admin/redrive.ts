@@ -10,7 +10,8 @@ import { destinationCacheOf } from './destination-cache.js';
 import { filterLiteral, narrowed } from './filters.js';
 import { managementOf } from './management.js';
 import type { Management } from './management.js';
-import { countMatching, countOrigins, ORIGINAL_ADDRESS, ORIGINAL_QUEUE } from './origins.js';
+import { MessageCounter, ORIGINAL_ADDRESS, ORIGINAL_QUEUE } from './message-counter.js';
+import type { Browse } from './message-counter.js';
 import { existingQueue, qualifiedName, queryQueue, splitQueueName } from './queues.js';
 import type { QueueInfo } from './queues.js';
 
@@ -60,15 +61,17 @@ export class Redrive {
   readonly #state: ConnectionState;
   readonly #management: Management;
   readonly #source: QueueInfo;
+  readonly #counter: MessageCounter;
   readonly #options: RedriveOptions;
   readonly #reasons: string[] = [];
   #moved = 0;
   #skipped = 0;
 
-  constructor(state: ConnectionState, source: QueueInfo, options: RedriveOptions) {
+  constructor(state: ConnectionState, source: QueueInfo, options: RedriveOptions, browse: Browse) {
     this.#state = state;
     this.#management = managementOf(state);
     this.#source = source;
+    this.#counter = new MessageCounter(this.#management, source, browse);
     this.#options = options;
   }
 
@@ -90,24 +93,19 @@ export class Redrive {
     const target = await queryQueue(this.#state.session, name);
     if (target?.name === this.#source.name)
       throw new ClientError('INVALID_ARGUMENT', 'Messages cannot be moved to the queue that they are on');
-    return { name, target, filter, count: await countMatching(this.#management, this.#source.name, filter) };
+    return { name, target, filter, count: await this.#counter.count(filter) };
   }
 
   async #planReturns(callerFilter: string): Promise<Move[]> {
-    const source = this.#source.name;
-    const { total, origins } = await countOrigins(this.#management, source, callerFilter);
+    const { total, origins } = await this.#counter.countOrigins(callerFilter);
     const moves: Move[] = [];
-    origins.delete(source);
+    origins.delete(this.#source.name);
     for (const [name, count] of origins) {
       const filter = narrowed(callerFilter, `${ORIGINAL_QUEUE} = ${filterLiteral(name)}`);
       const target = await queryQueue(this.#state.session, name);
       // A plain queue that has gone is made again, as a send would make it. A subscription is its owner's to make.
-      const wasPlainQueue = (): Promise<number> =>
-        countMatching(
-          this.#management,
-          source,
-          narrowed(filter, `${ORIGINAL_ADDRESS} = ${filterLiteral(name)}`),
-        );
+      const wasPlainQueue = (): Promise<boolean> =>
+        this.#counter.hasAny(narrowed(filter, `${ORIGINAL_ADDRESS} = ${filterLiteral(name)}`));
       if (target ?? (await wasPlainQueue())) moves.push({ name, target, filter, count });
       else this.#skip(count, `from ${JSON.stringify(name)}, which no longer exists`);
     }

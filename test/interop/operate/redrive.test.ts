@@ -148,6 +148,20 @@ test('max moves the first ones in order, across batches, and `to` moves them els
   assert.is((await operate(gateway, parked, 'redrive', { to: parked })).status, 400);
 });
 
+test('origins are found behind hundreds of other messages, also those of AMQP and large messages and a deleted queue', async () => {
+  const [parked, amqp, large, many] = [uniqueName(), uniqueName(), uniqueName(), uniqueName()];
+  await client.sendBatch(parked, Array(210).fill('never dead'));
+  await sendAmqp(port, amqp, [{ body: { lines: [{ sku: 'a' }] } }, { body: 'plain' }]);
+  await client.send(large, randomBytes(300_000));
+  await client.sendBatch(many, Array(230).fill('x'));
+  for (const queue of [amqp, large, many]) await client.manage(`queue.${queue}`, 'moveMessages', ['', parked]);
+  await client.deleteQueue(many);
+  const { count, skipped } = (await operate(gateway, parked, 'redrive')).json;
+  assert.equal([count, skipped], [233, 210]);
+  const depths = await Promise.all([amqp, large, many, parked].map((queue) => depthOf(client, queue)));
+  assert.equal(depths, [2, 1, 230, 210]);
+});
+
 test('two redrives at once move each message once', async () => {
   const numbers = Array.from({ length: 600 }, (_, n) => n);
   const queue = await dead(numbers);
@@ -170,7 +184,7 @@ test('a deleted queue is made again; messages with nowhere to go stay, and the a
   await kill(client, gone);
   for (const queue of [deleted, gone, purging]) await client.deleteQueue(queue);
   await client.createQueue(purging, { purgeOnNoConsumers: true });
-  await client.createAddress(topic, 'multicast');
+  await gateway.subscribe(topic, uniqueName());
   await client.manage(`queue.${disabled}`, 'disable');
 
   const { count, skipped, warning } = await redrive({ filter: from(deleted, disabled, purging, gone) });
