@@ -6,18 +6,21 @@ export interface Page {
   headers: Record<string, string>;
 }
 
+const IMPORT = /^import \{[^}]*\} from '(\.[^']+)';/gm;
+
 interface PageParts {
   title: string;
   style: string;
   /** What the body holds. */
   markup: string;
+  /** A module. It may import others by relative path, if all their top-level names differ. */
   scriptFile: URL;
 }
 
 /** A whole page in one response. Its policy allows only its own script and style, and calls to its origin. */
 export function offlinePage({ title, style, markup, scriptFile }: PageParts): Page {
   // A browser hashes the text after turning CRLF into LF.
-  const script = readFileSync(scriptFile, 'utf8').replaceAll('\r\n', '\n');
+  const script = withImports(scriptFile, new Set()).replaceAll('\r\n', '\n');
   const policy = [
     "default-src 'none'",
     `script-src ${hashOf(script)}`,
@@ -48,6 +51,15 @@ export function offlinePage({ title, style, markup, scriptFile }: PageParts): Pa
 </html>
 `;
   return { html, headers };
+}
+
+/** A module's text with each import replaced by the module that it names, since an inline script can fetch none. */
+function withImports(file: URL, included: Set<string>): string {
+  if (included.has(file.href)) return '';
+  included.add(file.href);
+  return readFileSync(file, 'utf8')
+    .replace(/^export /gm, '')
+    .replace(IMPORT, (_, path: string) => withImports(new URL(path, file), included));
 }
 
 function hashOf(text: string): string {

@@ -1,5 +1,5 @@
 /** The console's elements. The script finds them by id, and fills them with text. */
-export const MARKUP = `
+export const markupFor = (takesPassword: boolean): string => `
 <header>
   <h1>corewire <span>console</span></h1>
   <nav>
@@ -10,8 +10,8 @@ export const MARKUP = `
 </header>
 <form id="login" class="panel" hidden>
   <h2>Log in</h2>
-  <label id="user-field">Broker user <input id="user" autocomplete="username"></label>
-  <label><span id="secret-label"></span> <input id="secret" type="password" autocomplete="current-password"></label>
+  <label id="user-field"${takesPassword ? '' : ' hidden'}>Broker user <input id="user" autocomplete="username"></label>
+  <label>${takesPassword ? 'Password' : 'Token'} <input id="secret" type="password" autocomplete="current-password"></label>
   <p id="login-notice" class="notice" role="alert"></p>
   <button class="primary">Log in</button>
 </form>

@@ -1,18 +1,23 @@
 import type { FastifyReply } from 'fastify';
+import type { Settings } from '../../../schemas/settings/settings.js';
 import { offlinePage, type Page } from '../offline-page.js';
-import { MARKUP } from './markup.js';
+import { markupFor } from './markup.js';
 import { STYLE } from './style.js';
 
-let page: Page | undefined;
+const pages = new Map<boolean, Page>();
 
 /** Answers with the console. It holds no data, and so needs no login: its calls carry the caller's own. */
-export function consolePage(reply: FastifyReply): string {
-  page ??= offlinePage({
-    title: 'corewire console',
-    style: STYLE,
-    markup: MARKUP,
-    scriptFile: new URL('console-script.js', import.meta.url),
-  });
+export function consolePage(reply: FastifyReply, auth?: Settings['auth']): string {
+  const takesPassword = auth === 'basic';
+  const page =
+    pages.get(takesPassword) ??
+    offlinePage({
+      title: 'corewire console',
+      style: STYLE,
+      markup: markupFor(takesPassword),
+      scriptFile: new URL('console-script.js', import.meta.url),
+    });
+  pages.set(takesPassword, page);
   reply.headers(page.headers);
   return page.html;
 }

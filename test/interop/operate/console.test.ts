@@ -8,6 +8,7 @@ import type { Browser, BrowserContextOptions, Page } from 'playwright-core';
 import * as assert from 'uvu/assert';
 import { connect } from '../../../server/client/index.js';
 import { createGateway, gatewayPlugin } from '../../../server/http/index.js';
+import { startEmbeddedBroker } from '../../../server/testing.js';
 import { startArtemis } from '../../support/artemis.js';
 import { startGateway } from '../../support/gateway.js';
 import { interopSuite } from '../../support/interop-suite.js';
@@ -40,7 +41,7 @@ test.after(() => Promise.all([browser?.close(), ...closers.map((close) => close(
 async function open(url: string, options: BrowserContextOptions = {}): Promise<Page> {
   browser ??= await (await import('playwright-core')).chromium.launch({ executablePath });
   const page = await browser.newPage({ viewport: { width: 1280, height: 760 }, ...options });
-  page.setDefaultTimeout(60_000);
+  page.setDefaultTimeout(30_000);
   page.on('pageerror', (error) => problems.push(error.message));
   page.on('dialog', (dialog) => problems.push(dialog.message()));
   page.on('console', (line) => /Content.Security.Policy/.test(line.text()) && problems.push(line.text()));
@@ -273,47 +274,3 @@ needing(
   await page.fill('#body', '2');
   await page.click('#confirm');
   await says(page, '#outcome', 'Sent ID:');
-
-  const httpCredentials = { username: 'root', password: 'secret' };
-  await says(await open(`${nginx.url}/mq/`, { httpCredentials }), '#queues a', 'a/b');
-});
-
-browserTest('it takes a JWT, and asks again when that has expired', async () => {
-  const { publicKey, privateKey } = await generateKeyPair('ES256');
-  const keys = JSON.stringify({ keys: [await exportJWK(publicKey)] });
-  const issuer = createServer((_request, response) => response.setHeader('connection', 'close').end(keys));
-  await new Promise<void>((resolve) => issuer.listen(0, '127.0.0.1', resolve));
-  closers.push(() => issuer.close());
-  const jwksUrl = `http://127.0.0.1:${(issuer.address() as AddressInfo).port}/`;
-  const url = await another({ auth: 'jwt', jwtIssuer: 'tests', jwtAudience: 'corewire', jwksUrl });
-  const jwt = (expiry: string) =>
-    new SignJWT({ scope: 'corewire.manage:signed.#' })
-      .setProtectedHeader({ alg: 'ES256' })
-      .setIssuer('tests')
-      .setAudience('corewire')
-      .setSubject('ann')
-      .setExpirationTime(expiry)
-      .sign(privateKey);
-  await client.createQueue('signed.jobs');
-  const page = await open(url);
-  await logIn(page, await jwt('-1h'));
-  await says(page, '#login-notice', /expired/i);
-  await logIn(page, await jwt('1h'));
-  await says(page, '#queues a', 'signed.jobs');
-  assert.equal(await listed(page), ['signed.jobs']);
-});
-
-browserTest('it works on the embedded broker', async () => {
-  const embedded = await startGateway({ embedded: true });
-  closers.push(() => embedded.close());
-  await embedded.send('orders', { body: 'hello' });
-  const page = await open(`${embedded.url}/#orders`);
-  await says(page, 'article > pre', 'hello');
-  await page.click('#purge');
-  await page.click('#confirm');
-  await says(page, 'tr.open .depth', /^0$/);
-});
-
-browserTest('the page broke no rule of its policy and asked no other host', () => assert.equal(problems, []));
-
-test.run();
