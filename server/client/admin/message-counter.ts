@@ -54,7 +54,8 @@ export class MessageCounter {
     const search = async (names: string[]): Promise<void> => {
       const list = listOf(names);
       const mayHaveAny =
-        list.length > MAX_LIST_CHARACTERS || (await this.hasAny(narrowed(filter, `${ORIGINAL_QUEUE} IN (${list})`)));
+        list.length > MAX_LIST_CHARACTERS ||
+        (await this.hasAny(narrowed(filter, `${ORIGINAL_QUEUE} IN (${list})`)));
       if (!mayHaveAny) return;
       const [name] = names as [string];
       if (names.length === 1) origins.set(name, await this.count(from(name)));
@@ -75,7 +76,9 @@ export class MessageCounter {
     const list = listOf(['', ...known]);
     if (list.length > MAX_LIST_CHARACTERS) return undefined;
     try {
-      for await (const { wireMessage } of this.#browse(narrowed(filter, `${ORIGINAL_QUEUE} NOT IN (${list})`)))
+      for await (const { wireMessage } of this.#browse(
+        narrowed(filter, `${ORIGINAL_QUEUE} NOT IN (${list})`),
+      ))
         return String(wireMessage.properties.get(ORIGINAL_QUEUE));
     } catch (error) {
       if (!hasCode(error, 'SECURITY_EXCEPTION')) throw error;

@@ -154,7 +154,8 @@ test('origins are found behind hundreds of other messages, also those of AMQP an
   await sendAmqp(port, amqp, [{ body: { lines: [{ sku: 'a' }] } }, { body: 'plain' }]);
   await client.send(large, randomBytes(300_000));
   await client.sendBatch(many, Array(230).fill('x'));
-  for (const queue of [amqp, large, many]) await client.manage(`queue.${queue}`, 'moveMessages', ['', parked]);
+  for (const queue of [amqp, large, many])
+    await client.manage(`queue.${queue}`, 'moveMessages', ['', parked]);
   await client.deleteQueue(many);
   const { count, skipped } = (await operate(gateway, parked, 'redrive')).json;
   assert.equal([count, skipped], [233, 210]);

@@ -30,9 +30,7 @@ function logIn(event) {
   event.preventDefault();
   const secret = $('secret').value;
   const pair = new TextEncoder().encode(`${$('user').value}:${secret}`);
-  setLogin(
-    takesPassword ? `Basic ${btoa(String.fromCharCode(...pair))}` : `Bearer ${secret.trim()}`,
-  );
+  setLogin(takesPassword ? `Basic ${btoa(String.fromCharCode(...pair))}` : `Bearer ${secret.trim()}`);
   $('secret').value = '';
   $('login').hidden = true;
   $('main').hidden = false;
