@@ -274,3 +274,52 @@ needing(
   await page.fill('#body', '2');
   await page.click('#confirm');
   await says(page, '#outcome', 'Sent ID:');
+});
+
+browserTest('it takes a JWT, and asks again when that has expired', async () => {
+  const { publicKey, privateKey } = await generateKeyPair('ES256');
+  const keys = JSON.stringify({ keys: [await exportJWK(publicKey)] });
+  const issuer = createServer((_request, response) => response.setHeader('connection', 'close').end(keys));
+  await new Promise<void>((resolve) => issuer.listen(0, '127.0.0.1', resolve));
+  closers.push(() => issuer.close());
+  const jwksUrl = `http://127.0.0.1:${(issuer.address() as AddressInfo).port}/`;
+  const url = await another({ auth: 'jwt', jwtIssuer: 'tests', jwtAudience: 'corewire', jwksUrl });
+  const jwt = (expiry: string) =>
+    new SignJWT({ scope: 'corewire.manage:signed.#' })
+      .setProtectedHeader({ alg: 'ES256' })
+      .setIssuer('tests')
+      .setAudience('corewire')
+      .setSubject('ann')
+      .setExpirationTime(expiry)
+      .sign(privateKey);
+  await client.createQueue('signed.jobs');
+  const page = await open(url);
+  await logIn(page, await jwt('-1h'));
+  await says(page, '#login-notice', /expired/i);
+  await logIn(page, await jwt('1h'));
+  await says(page, '#queues a', 'signed.jobs');
+  assert.equal(await listed(page), ['signed.jobs']);
+});
+
+browserTest('it works on the embedded broker', async () => {
+  const inMemory = await startEmbeddedBroker();
+  const embedded = await startGateway({ broker: inMemory.url });
+  closers.push(() => embedded.close().then(() => inMemory.close()));
+  await embedded.send('orders', { body: 'hello' });
+  const [{ receipt }] = await embedded.receive('orders');
+  await embedded.call('POST', '/v1/reject', { json: { receipts: [receipt], reason: 'no stock' } });
+  const page = await open(`${embedded.url}/#DLQ`);
+  await says(page, '.origin', 'Came from orders. Rejected: no stock');
+  await page.click('#redrive');
+  await page.click('#confirm');
+  await says(page, '#outcome', 'Moved 1 message.');
+  await page.click('#queues a:text-is("orders")');
+  await says(page, 'article > pre', 'hello');
+  await page.click('#purge');
+  await page.click('#confirm');
+  await says(page, 'tr.open .depth', /^0$/);
+});
+
+browserTest('the page broke no rule of its policy and asked no other host', () => assert.equal(problems, []));
+
+test.run();
