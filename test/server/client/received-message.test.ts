@@ -7,7 +7,7 @@ import { prepareForConsumers } from '../../../codec/message/index.js';
 import { ReceivedMessage } from '../../../server/client/consumer/received-message.js';
 import { createMessage } from '../../../server/client/index.js';
 
-const TEXT = '£9.50 – 東京 🙂';
+const TEXT = '£9.50 – 東京 🙂'.repeat(10);
 const received = (message, maxInlineBytes = 1 << 20) =>
   new ReceivedMessage({ message, deliveryCount: 1, large: undefined } as never, maxInlineBytes);
 
