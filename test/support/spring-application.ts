@@ -19,16 +19,16 @@ export type SpringCall = { client: (typeof JMS_CLIENTS)[number]; clientId?: stri
   { queue: string } | { topic: string }
 );
 export interface SpringMessage {
-  body: string;
+  /** Text by default. Bytes are base64, and an object is a Java string. */
+  type?: 'text' | 'bytes' | 'map' | 'stream' | 'object';
+  body: unknown;
   correlationId?: string;
   /** A queue. */
   replyTo?: string;
   properties?: Record<string, string | number | boolean>;
 }
 export interface SeenBySpring {
-  body?: string;
-  /** Base64. */
-  bytes?: string;
+  body: unknown;
   messageId: string;
   correlationId: string | null;
   replyTo: string | null;

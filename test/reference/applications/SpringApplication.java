@@ -4,17 +4,22 @@ import jakarta.jms.BytesMessage;
 import jakarta.jms.ConnectionFactory;
 import jakarta.jms.Destination;
 import jakarta.jms.JMSException;
+import jakarta.jms.MapMessage;
 import jakarta.jms.Message;
+import jakarta.jms.MessageEOFException;
 import jakarta.jms.Queue;
 import jakarta.jms.Session;
-import jakarta.jms.TextMessage;
+import jakarta.jms.StreamMessage;
 import jakarta.jms.Topic;
 import java.io.BufferedReader;
 import java.io.InputStreamReader;
 import java.nio.charset.StandardCharsets;
+import java.util.ArrayList;
+import java.util.Base64;
 import java.util.Collections;
 import java.util.Enumeration;
 import java.util.LinkedHashMap;
+import java.util.List;
 import java.util.Map;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.TimeUnit;
@@ -103,7 +108,9 @@ public final class SpringApplication {
       case "core" ->
           new org.apache.activemq.artemis.jms.client.ActiveMQConnectionFactory("tcp://" + address, user, password);
       case "qpid" -> new org.apache.qpid.jms.JmsConnectionFactory(user, password, "amqp://" + address);
-      case "openwire" -> new org.apache.activemq.ActiveMQConnectionFactory(user, password, "tcp://" + address);
+      case "openwire" ->
+          new org.apache.activemq.ActiveMQConnectionFactory(
+              user, password, "tcp://" + address + "?jms.trustAllPackages=true");
       default -> throw new IllegalArgumentException("Unknown client " + text("client"));
     };
   }
@@ -177,7 +184,7 @@ public final class SpringApplication {
   }
 
   private Message create(Session session, AtomicReference<Message> created) throws JMSException {
-    Message message = session.createTextMessage(text("body"));
+    Message message = withBody(session, request.get("body"));
     message.setJMSCorrelationID(text("correlationId"));
     if (request.has("replyTo")) message.setJMSReplyTo(session.createQueue(text("replyTo")));
     for (Map.Entry<String, JsonNode> property : request.path("properties").properties()) {
@@ -187,6 +194,39 @@ public final class SpringApplication {
     return message;
   }
 
+  private Message withBody(Session session, JsonNode body) throws JMSException {
+    switch (request.path("type").asText("text")) {
+      case "bytes":
+        BytesMessage bytes = session.createBytesMessage();
+        bytes.writeBytes(Base64.getDecoder().decode(body.asText()));
+        return bytes;
+      case "map":
+        MapMessage map = session.createMapMessage();
+        for (Map.Entry<String, JsonNode> entry : body.properties()) {
+          map.setObject(entry.getKey(), JSON.convertValue(entry.getValue(), Object.class));
+        }
+        return map;
+      case "stream":
+        StreamMessage stream = session.createStreamMessage();
+        for (JsonNode item : body) stream.writeObject(JSON.convertValue(item, Object.class));
+        return stream;
+      case "object":
+        return session.createObjectMessage(body.asText());
+      default:
+        return session.createTextMessage(body.asText(null));
+    }
+  }
+
+  private static Object bodyOf(Message message) throws JMSException {
+    if (!(message instanceof StreamMessage stream)) return message.getBody(Object.class);
+    List<Object> items = new ArrayList<>();
+    try {
+      while (true) items.add(stream.readObject());
+    } catch (MessageEOFException end) {
+      return items;
+    }
+  }
+
   private static Map<String, Object> describe(Message message) throws JMSException {
     if (message == null) throw new IllegalStateException("No message came");
     Map<String, Object> properties = new LinkedHashMap<>();
@@ -194,8 +234,7 @@ public final class SpringApplication {
       properties.put((String) name, message.getObjectProperty((String) name));
     }
     Map<String, Object> seen = new LinkedHashMap<>();
-    if (message instanceof TextMessage text) seen.put("body", text.getText());
-    if (message instanceof BytesMessage bytes) seen.put("bytes", bytes.getBody(byte[].class));
+    seen.put("body", bodyOf(message));
     seen.put("messageId", message.getJMSMessageID());
     seen.put("correlationId", message.getJMSCorrelationID());
     seen.put("replyTo", nameOf(message.getJMSReplyTo()));
