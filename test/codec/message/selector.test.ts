@@ -1,6 +1,6 @@
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
-import { coreFilterOf } from '../../../codec/message/index.js';
+import { coreFilterOf, idFilterOf } from '../../../codec/message/index.js';
 
 const ID = 'ID:5f0c1d9e-7a42-11f0-9c3b-000000000001';
 
@@ -23,6 +23,21 @@ test('JMS names and their values become the names that the broker knows, once', 
   const foreign = coreFilterOf(`JMSMessageID = 'ID:AMQP_NO_PREFIX:it''s JMSPriority'`);
   assert.match(foreign, `AMQUserID = 'ID:it''s JMSPriority' OR`);
   assert.is(coreFilterOf(foreign), foreign);
+});
+
+test("another protocol's id is looked for wherever the broker keeps it, in each form of comparison", () => {
+  const [one, two] = [idFilterOf('ID:a'), idFilterOf('ID:a', ID)];
+  for (const [selector, filter] of [
+    [`'ID:a'="JMSMessageID"`, one],
+    [`JMSMessageID <> 'ID:a' /* why */`, `NOT ${one}`],
+    [`not (JMSMessageID in ('ID:a', '${ID}'))`, `NOT (${two})`],
+    [`a = 1 AND JMSMessageID NOT IN ('ID:a', '${ID}')`, `a = 1 AND NOT ${two}`],
+    [`JMSMessageID = 'ID:a''`, `AMQUserID = 'ID:a''`],
+    [`JMSCorrelationID = 'ID:a'`, `JMSCorrelationID = 'ID:a'`],
+    [`i = 'ID:a' OR JMSMessageID = s`, `i = 'ID:a' OR AMQUserID = s`],
+  ]) {
+    assert.is(coreFilterOf(selector).trim(), filter);
+  }
 });
 
 test('literals, longer names and the rest stay as they are', () => {
