@@ -8,6 +8,8 @@ const LATEST_LIKELY_MS = 1e14;
 /** As epoch seconds this is in 2001. A smaller number is more likely a delay. */
 const EARLIEST_LIKELY_SECONDS = 1e9;
 
+const YEAR_MS = 365 * 24 * 3600 * 1000;
+
 const SCHEDULE = 'the broker has no repeating schedule, so send each message with its own delayMs';
 
 /** Headers of other protocols, brokers and APIs. As properties of a Core message they do nothing. */
@@ -43,6 +45,10 @@ export function messageWarningOf(message: CoreMessage): string | undefined {
 }
 
 function deliveryTimeWarning(time: number): string | undefined {
+  // A time that was given as a delay has had the present time added to it.
+  if (Math.abs(time - 2 * Date.now()) < YEAR_MS) {
+    return 'The message is held for decades: if a time in epoch milliseconds was given as delayMs, use deliverAt';
+  }
   if (!(time > 0) || (time >= EARLIEST_LIKELY_MS && time < LATEST_LIKELY_MS)) return undefined;
   const start = `The delivery time ${time} is read as epoch milliseconds`;
   if (time >= LATEST_LIKELY_MS) {
