@@ -15,7 +15,7 @@ export interface ForeignHeaders {
 /** The prefix of the CloudEvents AMQP binding that is a Java identifier, so that JMS selectors can use it. */
 export const CLOUD_EVENT_PREFIX = 'cloudEvents_';
 /** The binding's other prefix, of the same length. */
-export const OTHER_CLOUD_EVENT_PREFIX = 'cloudEvents:';
+const OTHER_CLOUD_EVENT_PREFIX = 'cloudEvents:';
 const EVENT_VERSION = `${CLOUD_EVENT_PREFIX}specversion`;
 const OTHER_EVENT_VERSION = `${OTHER_CLOUD_EVENT_PREFIX}specversion`;
 
@@ -28,11 +28,11 @@ const NOT_FOR_MQTT = /[\p{Cc}\p{Cs}]/u;
 /** No copy is made of a value past this length, nor of an event's attributes past it together. */
 const MAX_COPY_LENGTH = 4096;
 
-/** What an AMQP or MQTT 5 sender set. A header of Core's own outranks each of these. */
+/** What an AMQP or MQTT 5 sender set, to be used where the message lacks the header of Core's own. */
 export function readForeignHeaders(properties: TypedProperties): ForeignHeaders {
   const headers: ForeignHeaders = {};
-  const contentType = properties.get(AmqpProperty.contentType) ?? properties.get(MqttProperty.contentType);
-  if (typeof contentType === 'string') headers.contentType = contentType;
+  const contentType = contentTypeOf(properties);
+  if (contentType !== undefined) headers.contentType = contentType;
   const amqpId = properties.has(AmqpProperty.encoding) ? properties.get(Header.correlationId) : undefined;
   const mqttData = properties.get(MqttProperty.correlationData);
   if (Buffer.isBuffer(amqpId)) headers.correlationId = binaryId(amqpId);
@@ -40,6 +40,15 @@ export function readForeignHeaders(properties: TypedProperties): ForeignHeaders 
   const topic = properties.get(MqttProperty.responseTopic);
   if (typeof topic === 'string' && topic !== '') headers.replyTo = `topic://${addressOfMqttTopic(topic)}`;
   return headers;
+}
+
+/** The body's media type, whichever protocol's sender set it. */
+export function contentTypeOf(properties: TypedProperties): string | undefined {
+  const contentType =
+    properties.get(Header.contentType) ??
+    properties.get(AmqpProperty.contentType) ??
+    properties.get(MqttProperty.contentType);
+  return typeof contentType === 'string' ? contentType : undefined;
 }
 
 export function binaryId(bytes: Buffer): string {
@@ -82,14 +91,12 @@ export function copyHeadersForAmqp(properties: TypedProperties): void {
   const contentType = properties.get(Header.contentType);
   // An AMQP symbol is ASCII.
   if (!canCopy(contentType) || !/^[ -~]+$/.test(contentType)) return;
-  if (!properties.has(AmqpProperty.contentType))
-    properties.set(AmqpProperty.contentType, contentType, 'string');
+  setCopy(properties, AmqpProperty.contentType, contentType);
 }
 
 /** Copies headers and CloudEvents attributes to where the broker looks for them when it writes MQTT 5. */
 export function copyHeadersForMqtt(properties: TypedProperties): void {
-  for (const [name, value] of mqttHeaderCopies(properties))
-    if (!properties.has(name)) properties.set(name, value);
+  for (const [name, value] of mqttHeaderCopies(properties)) setCopy(properties, name, value);
   if (!hasCloudEventProperties(properties) || properties.has(MqttProperty.userPropertyCount)) return;
   const attributes = [...properties].map(cloudEventAttributeOf).filter((pair) => pair !== undefined);
   const text = attributes.flat().join('');
@@ -98,6 +105,11 @@ export function copyHeadersForMqtt(properties: TypedProperties): void {
   for (const [position, [name, value]] of attributes.entries()) {
     properties.set(`${MqttProperty.userPropertyPrefix}${position}.${name}`, value);
   }
+}
+
+/** A forwarded message may hold the copy of an earlier header. JSON's type, though, may be only a default. */
+function setCopy(properties: TypedProperties, name: string, value: string | Buffer): void {
+  if (value !== 'application/json' || !properties.has(name)) properties.set(name, value);
 }
 
 function mqttHeaderCopies(properties: TypedProperties): Map<string, string | Buffer> {

@@ -4,7 +4,8 @@ export { BodyType, checkTextLayout, CoreMessage, DEFAULT_PRIORITY } from './core
 export { readHeaders, RoutingType, writeHeaders, type MessageHeaders, type Routing } from './headers.js';
 export { markAsUserId, messageIdOf, newUserId, userIdText } from './message-id.js';
 export { addressOfMqttTopic, mqttSpellingWarningOf } from './mqtt-topic.js';
-export { prepareForConsumers, recordTextBytes } from './outgoing.js';
+export { prepareForConsumers } from './prepare.js';
 export { Header } from './property-names.js';
 export { coreFilterOf, idFilterOf } from './selector.js';
+export { recordTextBytes } from './text-size.js';
 export { messageWarningOf } from './warnings.js';

@@ -2,7 +2,7 @@
 // forms whose cost grows faster than their length. Whether a filter is valid is for the broker to say.
 
 /** The broker's parser and evaluator are recursive. */
-const MAX_DEPTH = 100;
+const MAX_PARENTHESES = 100;
 const TOKEN = /'(?:[^']|'')*'|"(?:[^"]|"")*"|--|\/\*|[a-z_$][\w$]*|[()]/gi;
 
 /** Why a caller's filter may not go to the broker, if it may not. */
@@ -46,7 +46,8 @@ function nestingHazard(tokens: readonly string[]): string | undefined {
   const outer: (typeof group)[] = [];
   for (const token of tokens) {
     if (token === '(') {
-      if (outer.push(group) > MAX_DEPTH) return `parentheses may nest ${MAX_DEPTH} levels deep at most`;
+      if (outer.push(group) > MAX_PARENTHESES)
+        return `parentheses may nest ${MAX_PARENTHESES} levels deep at most`;
       group = { hasBetween: false, isInOperand: false };
     } else if (token === ')') {
       const { hasBetween } = group;

@@ -2,7 +2,7 @@ import { LosslessNumber } from 'lossless-json';
 import type { z } from 'zod';
 import { CorewireError } from '../../codec/errors.js';
 
-export type SchemaErrorCode =
+type SchemaErrorCode =
   | 'INVALID_JSON'
   | 'INVALID_ENCODING'
   | 'UNSUPPORTED_CHARSET'

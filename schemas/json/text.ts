@@ -1,5 +1,6 @@
 import { isAscii, isUtf8 } from 'node:buffer';
 import { TextDecoder } from 'node:util';
+import { asBuffer, NO_BYTES } from '../../codec/buffer/bytes.js';
 import { quote, SchemaError } from './errors.js';
 
 export interface StreamingTextDecoder {
@@ -11,7 +12,6 @@ export interface StreamingTextDecoder {
 
 /** Enough bytes to tell every byte-order mark, and UTF-16 without one. */
 const SNIFF_BYTES = 4;
-const NO_BYTES: Buffer = Buffer.alloc(0);
 
 /**
  * Turns users' bytes into text. A byte-order mark outranks `charset`, and is dropped. With neither, the bytes
@@ -41,10 +41,6 @@ export function createTextDecoder(charset?: string): StreamingTextDecoder {
     },
     end: () => (decoder ? decoder.end() : decodeText(head, charset)),
   };
-}
-
-function asBuffer(bytes: Uint8Array): Buffer {
-  return Buffer.isBuffer(bytes) ? bytes : Buffer.from(bytes.buffer, bytes.byteOffset, bytes.byteLength);
 }
 
 /** The canonical name of a charset. Plain `utf-16` stays as it is, since it leaves the byte order open. */
@@ -102,7 +98,7 @@ function isContinuation(byte = 0): boolean {
 
 function utf8Decoder(start: number): StreamingTextDecoder {
   let offset = start;
-  let pending = NO_BYTES;
+  let pending: Buffer = NO_BYTES;
   return {
     write(chunk) {
       const bytes = pending.length ? Buffer.concat([pending, chunk]) : asBuffer(chunk);

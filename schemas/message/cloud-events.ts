@@ -15,7 +15,7 @@ import { isJsonType, isTextType, JSON_TYPE, withUtf8Charset } from './media-type
 import { payloadText } from './message-body.js';
 import type { MessageContext } from './message-context.js';
 import type { ParsedMessages } from './message-from-json.js';
-import { newMessage } from './message-headers.js';
+import { messageWithHeaders } from './message-headers.js';
 import { checkHeaderSize, checkPropertyCount } from './message-properties.js';
 import { decodeBase64 } from './message-values.js';
 import { decodeBody } from './body-decoder.js';
@@ -79,7 +79,7 @@ function messageOfData(event: CloudEventJson, now: number, path: Path): CoreMess
   const contentType = declared ?? (data === undefined ? undefined : JSON_TYPE);
   const isText = isTextType(contentType);
   const headers = { contentType: contentType && isText ? withUtf8Charset(contentType) : contentType };
-  const message = newMessage(headers, now, path);
+  const message = messageWithHeaders(headers, now, path);
 
   if (data === undefined) {
     const dataPath = [...path, 'data_base64'];

@@ -1,11 +1,12 @@
 import { BodyType, messageIdOf, readBody } from '../../codec/index.js';
 import type { CoreMessage } from '../../codec/index.js';
-import { textBytesOf } from '../../codec/message/outgoing.js';
+import { contentTypeOf } from '../../codec/message/foreign-headers.js';
+import { textBytesOf } from '../../codec/message/text-size.js';
 import { decodeBody } from './body-decoder.js';
 import { contextHeadersOf, percentEncode } from './http-context.js';
 import { charsetOf, isJsonType, JSON_TYPE, withUtf8Charset } from './media-type.js';
 import type { ReceiveContext } from './message-context.js';
-import { contentTypeOf, decodesAsText, receivedBody } from './received-body.js';
+import { decodesAsText, receivedBody } from './received-body.js';
 
 export interface HttpMessage {
   headers: Record<string, string>;
@@ -49,7 +50,7 @@ export function httpIdOf(message: CoreMessage): string {
 
 function textOfBytes(message: CoreMessage): string | undefined {
   try {
-    return decodeBody(message.body, contentTypeOf(message));
+    return decodeBody(message.body, contentTypeOf(message.properties));
   } catch {
     return undefined;
   }
@@ -80,7 +81,7 @@ function httpContentType(message: CoreMessage): string {
 }
 
 function safeContentType(message: CoreMessage): string | undefined {
-  const given = contentTypeOf(message)?.trim();
+  const given = contentTypeOf(message.properties)?.trim();
   return given !== undefined && SAFE_MEDIA_TYPE.test(given) ? given : undefined;
 }
 

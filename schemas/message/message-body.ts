@@ -8,7 +8,7 @@ import type { MessageContext } from './message-context.js';
 import { checkTypesAreUsed, namedType } from './message-properties.js';
 import type { MessageJson, MessageType } from './message-schema.js';
 import { decodeBase64, valueFromJson } from './message-values.js';
-import { describe } from '../json/values.js';
+import { describeValue } from '../json/values.js';
 import { PROTOBUF_CONTENT_TYPE, PROTOBUF_TYPE_PROPERTY } from '../protobuf/protobuf.js';
 
 /** Sets the body of `message` from `json`, whose own `body` is a string, a RawJson or missing. */
@@ -89,7 +89,7 @@ function setCoreBody(
   } else if (type === 'stream' && Array.isArray(body)) {
     writeBody(message, { type, value: streamFromJson(body, json.bodyTypes ?? [], path) });
   } else {
-    const problem = `type ${type} needs ${EXPECTED_BODY[type]}, found ${describe(body)}`;
+    const problem = `type ${type} needs ${EXPECTED_BODY[type]}, found ${describeValue(body)}`;
     throw fieldError('INVALID_FIELD', bodyPath, problem);
   }
 }

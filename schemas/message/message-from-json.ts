@@ -7,7 +7,7 @@ import { isJsonObject, parseEnvelopes } from '../json/json.js';
 import type { JsonObject } from '../json/json.js';
 import { setBody } from './message-body.js';
 import type { MessageContext, MessageLimits } from './message-context.js';
-import { newMessage } from './message-headers.js';
+import { messageWithHeaders } from './message-headers.js';
 import {
   checkHeaderSize,
   checkPropertyCount,
@@ -16,7 +16,7 @@ import {
 } from './message-properties.js';
 import { MESSAGE_TYPES, messageSchema, READ_ONLY_KEYS } from './message-schema.js';
 import type { MessageJson } from './message-schema.js';
-import { describe } from '../json/values.js';
+import { describeValue } from '../json/values.js';
 
 export interface ParsedMessages {
   messages: CoreMessage[];
@@ -50,7 +50,7 @@ export function messagesFromJson(text: string, context: MessageContext, now = Da
 
 function messageFromJson(item: unknown, context: MessageContext, now: number, path: Path): CoreMessage {
   const json = validate(item, context.limits, path);
-  const message = newMessage(json, now, path);
+  const message = messageWithHeaders(json, now, path);
   const { properties, propertyTypes } = json;
   if (propertyTypes) checkTypesAreUsed(propertyTypes, properties ?? {}, [...path, 'propertyTypes']);
   if (properties) {
@@ -70,7 +70,7 @@ function validate(item: unknown, limits: MessageLimits, path: Path): MessageJson
     throw fieldError(
       'INVALID_FIELD',
       path,
-      `expected a message object, found ${describe(item)}. ${RIGHT_FORM}`,
+      `expected a message object, found ${describeValue(item)}. ${RIGHT_FORM}`,
     );
   }
   if (item.body === undefined) checkBodyIsNotMissing(item, path);

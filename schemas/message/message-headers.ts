@@ -5,7 +5,7 @@ import type { HeaderJson } from './message-schema.js';
 import { epochMsOf } from '../json/time.js';
 
 /** A message with a fresh id and the given headers, and as yet no body, address or routing type. */
-export function newMessage(headers: HeaderJson, now: number, path: Path): CoreMessage {
+export function messageWithHeaders(headers: HeaderJson, now: number, path: Path): CoreMessage {
   const message = new CoreMessage();
   const deliverAt = deliveryTime(headers, now, path);
   message.userId = newUserId();

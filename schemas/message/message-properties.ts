@@ -8,7 +8,7 @@ import type { JsonObject } from '../json/json.js';
 import type { MessageLimits } from './message-context.js';
 import { valueFromJson } from './message-values.js';
 
-export type NamedTypes = Readonly<Record<string, ValueType>>;
+type NamedTypes = Readonly<Record<string, ValueType>>;
 
 const GROUP_SEQUENCE = '_AMQ_GROUP_SEQUENCE';
 
@@ -46,7 +46,7 @@ export function mayHaveMeaning(name: string): boolean {
 }
 
 /** Who could have set a received property: any sender, or only the broker. */
-export function originOf({ name, type }: Property): 'sender' | 'broker' | 'plumbing' {
+export function setterOf({ name, type }: Property): 'sender' | 'broker' | 'plumbing' {
   if (name === '') return 'broker';
   if (PLUMBING.test(name)) return 'plumbing';
   const allowed = HEADER_TYPES.get(name);
@@ -120,11 +120,11 @@ export function checkPropertyCount(properties: object, limits: MessageLimits, pa
   throw fieldError('LIMIT_EXCEEDED', path, problem);
 }
 
-/** The fixed-size headers, with a user id. */
-const FIXED_HEADER_BYTES = 45;
+/** What a message with a user id takes apart from its body, address and properties. */
+const BARE_MESSAGE_BYTES = 45;
 
 export function checkHeaderSize(message: CoreMessage, limits: MessageLimits, path: Path): void {
-  const size = FIXED_HEADER_BYTES + message.properties.encodedBytes;
+  const size = BARE_MESSAGE_BYTES + message.properties.encodedBytes;
   if (size <= limits.maxHeaderBytes) return;
   throw fieldError(
     'LIMIT_EXCEEDED',

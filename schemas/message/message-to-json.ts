@@ -7,7 +7,7 @@ import { withUtf8Charset } from './media-type.js';
 import { cloudEventAttributes } from './cloud-event-attributes.js';
 import { jsonString } from '../json/json.js';
 import type { ReceiveContext } from './message-context.js';
-import { mayHaveMeaning, originOf } from './message-properties.js';
+import { mayHaveMeaning, setterOf } from './message-properties.js';
 import { JsonMembers } from './message-values.js';
 import { PROTOBUF_TYPE_PROPERTY } from '../protobuf/protobuf.js';
 import { omittedBody, opaqueBody, receivedBody } from './received-body.js';
@@ -84,7 +84,7 @@ function propertyKeys(message: CoreMessage, { type, isTranscoded }: ReceivedBody
     if (isAddedProperty(property, properties)) continue;
     mayHaveForeignHeaders ||= name.startsWith('JMS_AMQP_') || name.startsWith('mqtt.');
     mayBeEvent ||= name.startsWith('cloudEvents');
-    const origin = originOf(property);
+    const origin = setterOf(property);
     if (origin === 'sender') own.add(name, property);
     else if (origin === 'broker') (brokers ??= new JsonMembers()).add(name, property);
   }

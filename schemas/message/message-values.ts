@@ -3,7 +3,7 @@ import { fieldError } from '../json/errors.js';
 import type { Path } from '../json/errors.js';
 import { exactInteger, jsonString, LosslessNumber } from '../json/json.js';
 import { TextBuilder } from '../json/text-builder.js';
-import { describe, shortestFloat } from '../json/values.js';
+import { describeValue, shortestFloat } from '../json/values.js';
 
 const INTEGER_BITS = { byte: 8, short: 16, int: 32, long: 64 } as const;
 const MAX_SAFE_LONG = BigInt(Number.MAX_SAFE_INTEGER);
@@ -43,7 +43,7 @@ export function valueFromJson(
   const value = type && convert(json, type);
   if (value !== undefined) return { type, value } as TypedValue;
   const expected = type ? EXPECTED[type] : 'a string, number, boolean or null';
-  const problem = `expected ${expected}, found ${describe(json)}`;
+  const problem = `expected ${expected}, found ${describeValue(json)}`;
   throw fieldError('INVALID_FIELD', key === undefined ? path : [...path, key], problem);
 }
 

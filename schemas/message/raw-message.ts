@@ -8,7 +8,7 @@ import { parseJson } from '../json/json.js';
 import type { JsonObject } from '../json/json.js';
 import { charsetOf, isTextType, withUtf8Charset } from './media-type.js';
 import type { MessageContext } from './message-context.js';
-import { newMessage } from './message-headers.js';
+import { messageWithHeaders } from './message-headers.js';
 import {
   checkHeaderSize,
   checkPropertyCount,
@@ -46,7 +46,7 @@ export function rawMessage(headers: HttpHeaders, query: unknown, context: Messag
 
   const { fields, values, types } = readQuery(query);
   const contentType = declared && isText ? withUtf8Charset(declared) : declared;
-  const message = newMessage({ ...parseWith(rawQuerySchema, fields), contentType }, Date.now(), []);
+  const message = messageWithHeaders({ ...parseWith(rawQuerySchema, fields), contentType }, Date.now(), []);
   message.type = isText ? BodyType.text : BodyType.bytes;
   checkTypesAreUsed(types, values, ['propertyType']);
   checkPropertyCount(values, context.limits, ['property']);

@@ -1,6 +1,7 @@
-import { BodyType, Header, errorMessage, readBody } from '../../codec/index.js';
+import { BodyType, errorMessage, readBody } from '../../codec/index.js';
 import type { CoreMessage, TypedProperties, TypedValue } from '../../codec/index.js';
-import { AmqpProperty, MqttProperty } from '../../codec/message/property-names.js';
+import { contentTypeOf } from '../../codec/message/foreign-headers.js';
+import { MqttProperty } from '../../codec/message/property-names.js';
 import { quote } from '../json/errors.js';
 import { compactJson, jsonString, MAX_JSON_DEPTH } from '../json/json.js';
 import { decodeBody } from './body-decoder.js';
@@ -26,21 +27,13 @@ export interface ReceivedBody {
 /** A queue's bound type does not apply to a body that says it is something else. */
 const MAY_BE_PROTOBUF = /protobuf|^application\/octet-stream/i;
 
-export function contentTypeOf({ properties }: CoreMessage): string | undefined {
-  const contentType =
-    properties.get(Header.contentType) ??
-    properties.get(AmqpProperty.contentType) ??
-    properties.get(MqttProperty.contentType);
-  return typeof contentType === 'string' ? contentType : undefined;
-}
-
 /** Never throws: a body that cannot be read as it claims comes in a plainer form, with the reason. */
 export function receivedBody(message: CoreMessage, context: ReceiveContext): ReceivedBody {
   try {
     const body = readBody(message);
     switch (body.type) {
       case 'text':
-        return textBody(body.value, contentTypeOf(message));
+        return textBody(body.value, contentTypeOf(message.properties));
       case 'map':
         return mapBody(body.value);
       case 'stream':
@@ -61,14 +54,14 @@ export function receivedBody(message: CoreMessage, context: ReceiveContext): Rec
 /** Whether the message holds bytes that the caller wants as the text which its sender says they are. */
 export function decodesAsText(message: CoreMessage, { decodeBytes }: ReceiveContext): boolean {
   if (!decodeBytes || (message.type !== BodyType.bytes && message.type !== BodyType.default)) return false;
-  const contentType = contentTypeOf(message);
+  const contentType = contentTypeOf(message.properties);
   return contentType === undefined
     ? message.properties.get(MqttProperty.payloadFormat) === 1
     : isTextType(contentType);
 }
 
 function decodedBody(message: CoreMessage): ReceivedBody {
-  const contentType = contentTypeOf(message);
+  const contentType = contentTypeOf(message.properties);
   return { ...textBody(decodeBody(message.body, contentType), contentType), isTranscoded: true };
 }
 
@@ -80,7 +73,8 @@ export function opaqueBody(message: CoreMessage, decodeError?: string): Received
 
 /** What the headers alone say of a body that is left out. */
 export function omittedBody(message: CoreMessage): ReceivedBody {
-  if (message.type === BodyType.text) return { type: isJsonType(contentTypeOf(message)) ? 'json' : 'text' };
+  if (message.type === BodyType.text)
+    return { type: isJsonType(contentTypeOf(message.properties)) ? 'json' : 'text' };
   const type = (['map', 'stream', 'object'] as const).find((name) => BodyType[name] === message.type);
   return { type: type ?? 'bytes' };
 }
@@ -120,7 +114,7 @@ function streamMessageBody(items: TypedValue[]): ReceivedBody {
 function protobufBody(message: CoreMessage, context: ReceiveContext): ReceivedBody | undefined {
   if (message.type !== BodyType.bytes && message.type !== BodyType.default) return undefined;
   const named = message.properties.get(PROTOBUF_TYPE_PROPERTY);
-  const contentType = contentTypeOf(message);
+  const contentType = contentTypeOf(message.properties);
   const bound = contentType === undefined || MAY_BE_PROTOBUF.test(contentType) ? context.schema : undefined;
   const schema = typeof named === 'string' ? named : bound;
   if (schema === undefined) return undefined;

@@ -8,9 +8,9 @@ import { fieldError, unknownFieldError } from '../json/errors.js';
 import type { Path } from '../json/errors.js';
 import { exactInteger, isJsonObject, LosslessNumber } from '../json/json.js';
 import type { JsonObject } from '../json/json.js';
-import { describe } from '../json/values.js';
+import { describeValue } from '../json/values.js';
 import { enumJsonName, jsonNamesOf } from './field-names.js';
-import { fieldNumbered, isNullValue, jsonFormOf, MAX_DEPTH, packedType } from './well-known-types.js';
+import { fieldNumbered, isNullValue, jsonFormOf, MAX_MESSAGE_DEPTH, packedType } from './well-known-types.js';
 
 const NUMERIC = /^[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:e[+-]?\d+)?$/i;
 const NAMED_FLOATS = new Set(['NaN', 'Infinity', '-Infinity']);
@@ -25,12 +25,12 @@ export function protobufFromJson(type: Type, json: unknown, path: Path, depth = 
 }
 
 function refuse(path: Path, problem: string, json: unknown): never {
-  throw fieldError('INVALID_FIELD', path, `${problem}, found ${describe(json)}`);
+  throw fieldError('INVALID_FIELD', path, `${problem}, found ${describeValue(json)}`);
 }
 
 function readMessage(type: Type, json: unknown, path: Path, depth: number): object {
-  if (depth > MAX_DEPTH)
-    throw fieldError('LIMIT_EXCEEDED', path, `messages may nest to a depth of ${MAX_DEPTH} at most`);
+  if (depth > MAX_MESSAGE_DEPTH)
+    throw fieldError('LIMIT_EXCEEDED', path, `messages may nest to a depth of ${MAX_MESSAGE_DEPTH} at most`);
   const form = jsonFormOf(type);
   if (form === 'text') return readTextForm(type, json, path);
   if (form === 'onlyField' || form === 'value') {

@@ -8,7 +8,7 @@ import type { JsonObject } from '../json/json.js';
 import { shortestFloat } from '../json/values.js';
 import { enumJsonName, jsonNamesOf } from './field-names.js';
 import { hasTooManyValues } from './protobuf-size.js';
-import { fieldNumbered, isNullValue, jsonFormOf, MAX_DEPTH, packedType } from './well-known-types.js';
+import { fieldNumbered, isNullValue, jsonFormOf, MAX_MESSAGE_DEPTH, packedType } from './well-known-types.js';
 
 const LONG_HASH_LENGTH = 8;
 
@@ -42,7 +42,7 @@ class JsonWriter {
   hasUnknownFields = false;
 
   message(type: Type, message: JsonObject, depth: number): string {
-    if (depth > MAX_DEPTH) throw new RangeError('max depth exceeded');
+    if (depth > MAX_MESSAGE_DEPTH) throw new RangeError('max depth exceeded');
     this.hasUnknownFields ||= Object.hasOwn(message, '$unknowns');
     switch (jsonFormOf(type)) {
       case 'text':
@@ -133,7 +133,16 @@ function bytesOf(value: unknown): Buffer {
 function floatText(type: 'float' | 'double', value: number): string {
   if (!Number.isFinite(value)) return `"${value}"`;
   if (Object.is(value, -0)) return '-0.0';
-  return String(type === 'float' ? shortestFloat(value) : value);
+  if (type === 'double') return String(value);
+  // Google prints at least six digits.
+  return String(shortestFloat(value, 6, (digits) => roundedToEven(value, digits)));
+}
+
+/** A tie goes to the even digit, where toPrecision would take the larger. */
+function roundedToEven(number: number, digits: number): number {
+  const longer = number.toExponential(digits);
+  const isTie = Number(longer) === number && /[02468]5e/.test(longer);
+  return Number(isTie ? longer.replace('5e', 'e') : number.toPrecision(digits));
 }
 
 function longText(type: string, { low, high }: Long): string {

@@ -2,13 +2,13 @@ import protobuf from 'protobufjs';
 import type { Field, Type } from 'protobufjs';
 
 /** As in protoc. */
-export const MAX_DEPTH = 100;
+export const MAX_MESSAGE_DEPTH = 100;
 
 /**
  * The JSON forms other than an object of the type's fields. `text` is a string with a syntax of its own, and
  * `onlyField` is the form of the type's one field.
  */
-export type JsonForm = 'any' | 'value' | 'text' | 'onlyField';
+type JsonForm = 'any' | 'value' | 'text' | 'onlyField';
 
 const FORMS = new Map<string, JsonForm>();
 const WRAPPERS = ['Double', 'Float', 'Int64', 'UInt64', 'Int32', 'UInt32', 'Bool', 'String', 'Bytes'];

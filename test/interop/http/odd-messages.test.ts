@@ -27,12 +27,25 @@ test('a time in the wrong unit or field is refused or warned of, in JSON and in 
     [{ deliverAt: now * 1000 }, `deliverAt=${now * 1000}`, 201, /microseconds/],
     [{ delayMs: now + 60_000 }, `delayMs=${now + 60_000}`, 201, /use deliverAt/],
     [{ expiresAt: seconds }, `expiresAt=${seconds}`, 400, /epoch milliseconds/],
-    [{ properties: { _AMQ_SCHED_DELIVERY: 60_000 } }, 'property._AMQ_SCHED_DELIVERY=60000', 201, /use delayMs/],
-    [{ properties: { AMQ_SCHEDULED_DELAY: 60_000 } }, 'property.AMQ_SCHEDULED_DELAY=60000', 201, /use delayMs/],
+    [
+      { properties: { _AMQ_SCHED_DELIVERY: 60_000 } },
+      'property._AMQ_SCHED_DELIVERY=60000',
+      201,
+      /use delayMs/,
+    ],
+    [
+      { properties: { AMQ_SCHEDULED_DELAY: 60_000 } },
+      'property.AMQ_SCHEDULED_DELAY=60000',
+      201,
+      /use delayMs/,
+    ],
     [{ properties: { 'x-delay': 60_000 } }, 'property.x-delay=60000', 201, /use delayMs/],
   ];
   for (const [json, query, expected, advice] of cases) {
-    for (const { status, text } of [await gateway.send(queue, json), await post(queue, `raw?${query}`, '1')]) {
+    for (const { status, text } of [
+      await gateway.send(queue, json),
+      await post(queue, `raw?${query}`, '1'),
+    ]) {
       assert.is(status, expected, text);
       assert.match(text, advice);
     }
@@ -62,7 +75,10 @@ test('XML in the encoding that it declares reaches Java as the same text, small 
   const queue = uniqueName();
   for (const text of ['Zürich', 'ü'.repeat(1_200_000)]) {
     const xml = (encoding: string) => `<?xml version="1.0" encoding="${encoding}"?><city>${text}</city>`;
-    for (const bytes of [Buffer.from(xml('ISO-8859-1'), 'latin1'), Buffer.from(`\ufeff${xml('UTF-16')}`, 'utf16le')]) {
+    for (const bytes of [
+      Buffer.from(xml('ISO-8859-1'), 'latin1'),
+      Buffer.from(`\ufeff${xml('UTF-16')}`, 'utf16le'),
+    ]) {
       assert.is((await post(queue, 'raw', bytes, 'text/xml')).status, 201);
       assert.ok((await peer.receive({ url, queue }))[0].body === xml('UTF-8'));
     }
@@ -92,13 +108,20 @@ test("the CloudEvents SDK's events are accepted in both modes, and so is an empt
     const event = new CloudEvent({ ...attributes, data: { order: 17 } });
     await emitterFor(httpTransport(`${gateway.url}${queuePath(queue)}/messages`), { mode })(event);
     const [{ cloudEvent, body }] = await gateway.receive(queue, TAKE);
-    assert.equal([cloudEvent, body], [{ ...attributes, specversion: '1.0', id: event.id, time: event.time }, event.data]);
+    assert.equal(
+      [cloudEvent, body],
+      [{ ...attributes, specversion: '1.0', id: event.id, time: event.time }, event.data],
+    );
   }
   const event = { ...attributes, specversion: '1.0', id: '1', time: '2030-01-31t09:00:00z' };
-  const batch = (events: object[]) => post(queue, 'messages', JSON.stringify(events), 'application/cloudevents-batch+json');
+  const batch = (events: object[]) =>
+    post(queue, 'messages', JSON.stringify(events), 'application/cloudevents-batch+json');
   assert.equal((await batch([])).json, { ids: [] });
   assert.is((await batch([event])).status, 201);
-  assert.equal((await gateway.receive(queue, { ...TAKE, max: 9 })).map(({ cloudEvent }) => cloudEvent), [event]);
+  assert.equal(
+    (await gateway.receive(queue, { ...TAKE, max: 9 })).map(({ cloudEvent }) => cloudEvent),
+    [event],
+  );
 });
 
 test.run();

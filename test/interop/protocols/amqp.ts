@@ -3,7 +3,21 @@ import * as assert from 'uvu/assert';
 import { connect } from '../../../server/client/index.js';
 import { uniqueName } from '../../support/artemis.js';
 import { queuePath } from '../../support/gateway.js';
-import { amqp, assertHas, broker, created, EVENT, gateway, reply, request, sendEvent, take, takeAfterNacks, test, TEXT } from './rig.js';
+import {
+  amqp,
+  assertHas,
+  broker,
+  created,
+  EVENT,
+  gateway,
+  reply,
+  request,
+  sendEvent,
+  take,
+  takeAfterNacks,
+  test,
+  TEXT,
+} from './rig.js';
 
 const dataOf = (text: string) => rhea.message.data_section(Buffer.from(text));
 const UUID = '00112233-4455-4677-0899-aabbccddeeff';
@@ -41,7 +55,11 @@ for (const [sent, id, read = sent] of IDS) {
 test('rhea: JSON keeps its content type, as a string and as a data section', async () => {
   const [queue, json] = [uniqueName(), JSON.stringify({ city: TEXT })];
   for (const body of [json, dataOf(json)]) {
-    await amqp.send(queue, { body, content_type: 'application/json', application_properties: { region: 'eu' } });
+    await amqp.send(queue, {
+      body,
+      content_type: 'application/json',
+      application_properties: { region: 'eu' },
+    });
     const message = await take(queue);
     assertHas(message, { type: 'json', body: { city: TEXT }, contentType: 'application/json' });
     assertHas(message.properties, { region: 'eu', JMS_AMQP_ContentType: 'application/json' });
@@ -49,7 +67,11 @@ test('rhea: JSON keeps its content type, as a string and as a data section', asy
     assertHas(await take(queue), { body: message.body, properties: message.properties });
   }
   await amqp.send(queue, { body: dataOf('png'), content_type: 'image/png' });
-  assertHas(await take(queue, { decodeBytes: true }), { type: 'bytes', body: 'cG5n', contentType: 'image/png' });
+  assertHas(await take(queue, { decodeBytes: true }), {
+    type: 'bytes',
+    body: 'cG5n',
+    contentType: 'image/png',
+  });
   await amqp.send(queue, { body: { sku: 'A-1', quantity: 3 } });
   assertHas(await take(queue), { type: 'map', body: { sku: 'A-1', quantity: 3 } });
 });
@@ -71,7 +93,10 @@ test('rhea: it gets the content type, the correlation id and the reply address',
   const image = await next();
   assert.equal([image.content_type, image.body.content], ['image/png', BYTES]);
 
-  const encoding = { properties: { JMS_AMQP_ORIGINAL_ENCODING: 2 }, propertyTypes: { JMS_AMQP_ORIGINAL_ENCODING: 'short' } };
+  const encoding = {
+    properties: { JMS_AMQP_ORIGINAL_ENCODING: 2 },
+    propertyTypes: { JMS_AMQP_ORIGINAL_ENCODING: 'short' },
+  };
   created(await gateway.send(queue, { body: { a: 1 }, ...encoding }));
   assert.equal((await next()).body.content, Buffer.from('{"a":1}'));
 });
@@ -126,7 +151,9 @@ test('rhea: the library shows the same id and headers, and sets them in a transa
   await amqp.send(queue, { body: dataOf('{"order":17}'), ...headers });
   for await (const asked of client.consume(queue)) {
     assert.equal([asked.id, asked.body], ['ID:AMQP_NO_PREFIX:order-17', { order: 17 }]);
-    await client.transaction((tx) => tx.send(asked.headers.replyTo!, { ok: true }, { correlationId: asked.id }));
+    await client.transaction((tx) =>
+      tx.send(asked.headers.replyTo!, { ok: true }, { correlationId: asked.id }),
+    );
     break;
   }
   await client.close();

@@ -14,7 +14,9 @@ function takerOf<Item>(arrived: Item[], what: string): () => Promise<Item> {
 }
 
 export async function connectAmqp({ port, user, password }: StockArtemis) {
-  const connection = rhea.create_container().connect({ host, port, username: user, password, reconnect: false });
+  const connection = rhea
+    .create_container()
+    .connect({ host, port, username: user, password, reconnect: false });
   await once(connection, 'connection_open');
   return {
     async send(address: string, message: Partial<Message>, capabilities = ['queue']): Promise<void> {
@@ -28,7 +30,9 @@ export async function connectAmqp({ port, user, password }: StockArtemis) {
     async consume(address?: string) {
       const source = address ? { address, capabilities: ['queue'] } : { address: undefined!, dynamic: true };
       const arrived: Message[] = [];
-      const receiver = connection.open_receiver({ source }).on('message', ({ message }) => arrived.push(message));
+      const receiver = connection
+        .open_receiver({ source })
+        .on('message', ({ message }) => arrived.push(message));
       await once(receiver, 'receiver_open');
       return { address: receiver.source.address, next: takerOf(arrived, 'an AMQP message') };
     },
@@ -42,7 +46,9 @@ export async function connectAmqp({ port, user, password }: StockArtemis) {
 export async function connectStomp({ port, user, password }: StockArtemis) {
   const connectHeaders = { host: '/', login: user, passcode: password, 'heart-beat': '60000,0' };
   const client = await new Promise<stompit.Client>((resolve, reject) =>
-    stompit.connect({ host, port, connectHeaders }, (error, opened) => (error ? reject(error) : resolve(opened))),
+    stompit.connect({ host, port, connectHeaders }, (error, opened) =>
+      error ? reject(error) : resolve(opened),
+    ),
   );
   const confirmed = (command: string, headers: object, body = '') =>
     new Promise<void>((onReceipt) => client.sendFrame(command, headers, { onReceipt }).end(body));
@@ -63,7 +69,14 @@ export async function connectStomp({ port, user, password }: StockArtemis) {
 
 export async function connectMqtt({ port, user, password }: StockArtemis, options: IClientOptions = {}) {
   const login = { username: user, password };
-  const client = await mqtt.connectAsync({ host, port, protocolVersion: 5, reconnectPeriod: 0, ...login, ...options });
+  const client = await mqtt.connectAsync({
+    host,
+    port,
+    protocolVersion: 5,
+    reconnectPeriod: 0,
+    ...login,
+    ...options,
+  });
   return {
     publish: (topic: string, payload: string | Buffer, properties: IPublishPacket['properties'] = {}) =>
       client.publishAsync(topic, payload, { qos: 1, properties }),

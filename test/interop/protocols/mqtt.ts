@@ -2,7 +2,20 @@ import * as assert from 'uvu/assert';
 import { uniqueName } from '../../support/artemis.js';
 import { topicPath } from '../../support/gateway.js';
 import { connectMqtt } from './clients.js';
-import { assertHas, broker, created, EVENT, gateway, mqtt, reply, sendEvent, take, takeAfterNacks, test, TEXT } from './rig.js';
+import {
+  assertHas,
+  broker,
+  created,
+  EVENT,
+  gateway,
+  mqtt,
+  reply,
+  sendEvent,
+  take,
+  takeAfterNacks,
+  test,
+  TEXT,
+} from './rig.js';
 
 /** A new topic as MQTT and as the broker spell it. */
 function newTopic() {
@@ -91,7 +104,10 @@ test('MQTT: a CloudEvent crosses in both directions', async () => {
   assert.equal({ ...properties?.userProperties }, EVENT);
   const ours = await take(queue);
   assertHas(ours, expected);
-  assert.equal(Object.keys(ours.properties).filter((name) => !name.startsWith('cloudEvents_')), []);
+  assert.equal(
+    Object.keys(ours.properties).filter((name) => !name.startsWith('cloudEvents_')),
+    [],
+  );
 });
 
 test("MQTT: a subscription in MQTT's spelling is warned of the name that works", async () => {

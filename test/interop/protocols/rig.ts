@@ -6,7 +6,13 @@ import { startStockArtemis } from '../../support/stock-artemis.js';
 import { connectAmqp, connectMqtt, connectStomp } from './clients.js';
 
 export const TEXT = '£9.50 – 東京 🙂';
-export const EVENT = { specversion: '1.0', id: '17', source: '/shop', type: 'order.placed', subject: 'Zürich' };
+export const EVENT = {
+  specversion: '1.0',
+  id: '17',
+  source: '/shop',
+  type: 'order.placed',
+  subject: 'Zürich',
+};
 const WAIT_MS = 30_000;
 
 export const test = interopSuite('beside other protocols on a stock broker');
@@ -46,7 +52,9 @@ export async function takeAfterNacks(queue: string): Promise<Received> {
   await gateway.settle('nack', [first]);
   const second = await take(queue, { autoAck: false });
   await gateway.settle('nack', [second]);
-  const filter = first.id.startsWith('ID:') ? `JMSMessageID = '${first.id.replaceAll("'", "''")}'` : undefined;
+  const filter = first.id.startsWith('ID:')
+    ? `JMSMessageID = '${first.id.replaceAll("'", "''")}'`
+    : undefined;
   const third = await take(queue, { filter });
   assert.equal([second.id, third.id, third.deliveryCount], [first.id, first.id, 3]);
   return third;
@@ -67,5 +75,7 @@ export async function request(queue: string, body: unknown, query = ''): Promise
 
 export async function sendEvent(path: string, data: unknown): Promise<void> {
   const headers = { 'content-type': 'application/cloudevents+json' };
-  created(await gateway.call('POST', `${path}/messages`, { body: JSON.stringify({ ...EVENT, data }), headers }));
+  created(
+    await gateway.call('POST', `${path}/messages`, { body: JSON.stringify({ ...EVENT, data }), headers }),
+  );
 }

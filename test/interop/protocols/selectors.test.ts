@@ -40,8 +40,12 @@ test('random selectors match what they match for a JMS client, on Artemis and on
   await copier.close();
   const conditions = [
     ...['> 5', 'BETWEEN 2 AND 4', '+myJMSPriority=12'].map((rest) => `JMSPriority ${rest}`),
-    ...[`= 'PERSISTENT'`, `<>'NON_PERSISTENT'`, `IN ('NON_PERSISTENT')`].map((rest) => `JMSDeliveryMode ${rest}`),
-    ...[`= '${ids[3]}'`, `IN ('${ids[1]}', '${ids[2]}')`, `= 'ID:none'`, `LIKE 'ID:%'`].map((rest) => `JMSMessageID ${rest}`),
+    ...[`= 'PERSISTENT'`, `<>'NON_PERSISTENT'`, `IN ('NON_PERSISTENT')`].map(
+      (rest) => `JMSDeliveryMode ${rest}`,
+    ),
+    ...[`= '${ids[3]}'`, `IN ('${ids[1]}', '${ids[2]}')`, `= 'ID:none'`, `LIKE 'ID:%'`].map(
+      (rest) => `JMSMessageID ${rest}`,
+    ),
     `JMSMessageID NOT IN ('ID:none', '${ids[4]}')`,
     `'ID:none' <> JMSMessageID`,
     `'PERSISTENT' = JMSDeliveryMode`,
@@ -62,7 +66,9 @@ test('random selectors match what they match for a JMS client, on Artemis and on
       { maxDepth: 3 },
       fc.constantFrom(...conditions),
       tie('selector').map((inner) => `NOT(${inner})`),
-      fc.tuple(tie('selector'), fc.constantFrom('AND', 'or'), tie('selector')).map((parts) => parts.join(' ')),
+      fc
+        .tuple(tie('selector'), fc.constantFrom('AND', 'or'), tie('selector'))
+        .map((parts) => parts.join(' ')),
     ),
   }));
   const sizes = new Set<number>();
@@ -78,7 +84,11 @@ test('random selectors match what they match for a JMS client, on Artemis and on
 });
 
 const filter = `JMSPriority > 5 AND JMSDeliveryMode = 'PERSISTENT'`;
-const linesOf = (output: string) => output.trim().split('\n').map((line) => JSON.parse(line));
+const linesOf = (output: string) =>
+  output
+    .trim()
+    .split('\n')
+    .map((line) => JSON.parse(line));
 const post = (queue: string, action: string, json: object) =>
   gateway.call('POST', `${queuePath(queue)}/${action}`, { json });
 
@@ -114,7 +124,8 @@ const READERS: Record<string, (queue: string, count: number) => Promise<unknown[
   },
   async "the library's consumer"(queue, count) {
     const received = [];
-    for await (const { body } of client.consume(queue, { filter })) if (received.push({ body }) === count) break;
+    for await (const { body } of client.consume(queue, { filter }))
+      if (received.push({ body }) === count) break;
     return bodiesOf(received);
   },
   async 'the command line'(queue) {
@@ -143,22 +154,29 @@ for (const [name, read] of Object.entries(READERS)) {
 }
 
 test("a subscription and a queue keep what a JMS client's subscription keeps", async () => {
-  const [topic, jms, overHttp, inLibrary, queue] = Array.from({ length: 5 }, () => uniqueName().replace('.', ''));
+  const [topic, jms, overHttp, inLibrary, queue] = Array.from({ length: 5 }, () =>
+    uniqueName().replace('.', ''),
+  );
   await peer.subscribe({ url, topic, subscription: jms, selector: filter });
   const statuses = [];
-  for (const name of [overHttp, overHttp, jms]) statuses.push((await gateway.subscribe(topic, name, filter)).status);
+  for (const name of [overHttp, overHttp, jms])
+    statuses.push((await gateway.subscribe(topic, name, filter)).status);
   assert.equal(statuses, [201, 200, 200]);
   await client.createQueue(inLibrary, { address: topic, routing: 'multicast', filter });
   await gateway.call('PUT', queuePath(queue), { json: { filter } });
   await peer.send({ url, topic, messages, transacted: true });
   await peer.send({ url, queue, messages, transacted: true });
-  for (const name of [jms, overHttp, inLibrary, queue]) assert.equal(await browsedBodies(gateway, name), ['7', '8']);
+  for (const name of [jms, overHttp, inLibrary, queue])
+    assert.equal(await browsedBodies(gateway, name), ['7', '8']);
 });
 
 test('a property that holds the text PERSISTENT can be matched, which the JMS client gets wrong', async () => {
   const queue = uniqueName();
   await gateway.send(queue, { body: 'a', properties: { kind: 'PERSISTENT' } });
-  assert.equal(await browsedBodies(gateway, queue, `kind = 'PERSISTENT' AND JMSDeliveryMode = 'PERSISTENT'`), ['a']);
+  assert.equal(
+    await browsedBodies(gateway, queue, `kind = 'PERSISTENT' AND JMSDeliveryMode = 'PERSISTENT'`),
+    ['a'],
+  );
 });
 
 test.run();

@@ -3,7 +3,19 @@ import { uniqueName } from '../../support/artemis.js';
 import { queuePath, topicPath } from '../../support/gateway.js';
 import { JMS_CLIENTS, type SpringCall, type SpringMessage } from '../../support/spring-application.js';
 import { browsedBodies, webhookCalls } from './readers.js';
-import { assertHas, created, gateway, login, reply, request, spring, take, takeAfterNacks, test, TEXT } from './rig.js';
+import {
+  assertHas,
+  created,
+  gateway,
+  login,
+  reply,
+  request,
+  spring,
+  take,
+  takeAfterNacks,
+  test,
+  TEXT,
+} from './rig.js';
 
 const properties = { region: 'eu', attempt: 2, weight: 2.5, urgent: true };
 
@@ -68,7 +80,10 @@ for (const client of JMS_CLIENTS) {
     ] as const) {
       assert.equal(await browsedBodies(gateway, queue, filter), bodies, filter);
     }
-    const removal = await gateway.call('DELETE', `${queuePath(queue)}/messages/${encodeURIComponent(ids[0])}`);
+    const removal = await gateway.call(
+      'DELETE',
+      `${queuePath(queue)}/messages/${encodeURIComponent(ids[0])}`,
+    );
     assert.is(removal.status, 204, removal.text);
     const calls = await webhookCalls(login, { queue, filter: `JMSMessageID = ${b}` }, [500, 500, 200]);
     assert.equal(
@@ -84,12 +99,18 @@ for (const client of JMS_CLIENTS) {
     assert.equal(await spring.receiveOrder({ client, queue }), order);
     await spring.sendOrder({ client, queue, order });
     const message = await take(queue);
-    assert.equal([message.type, JSON.parse(message.body as string), message.properties._type], ['text', order, 'order']);
+    assert.equal(
+      [message.type, JSON.parse(message.body as string), message.properties._type],
+      ['text', order, 'order'],
+    );
   });
 
   test(`${client}: a listener answers a request`, async () => {
     const queue = uniqueName();
-    const [asked, answer] = await Promise.all([spring.listen({ client, queue, reply: 'pong' }), request(queue, 'ping')]);
+    const [asked, answer] = await Promise.all([
+      spring.listen({ client, queue, reply: 'pong' }),
+      request(queue, 'ping'),
+    ]);
     assertHas(answer, { body: 'pong', correlationId: asked.correlationId });
   });
 
@@ -120,8 +141,13 @@ for (const [options, queue] of SUBSCRIPTIONS) {
     assert.is(seen.body, 'while it listens');
 
     const { json } = await gateway.call('GET', `${topicPath(topic)}/subscriptions`);
-    assert.equal((json.subscriptions as unknown as { name: string }[]).map(({ name }) => name), [queue]);
-    const guess = await gateway.call('POST', `${queuePath(subscription)}/receive`, { json: { create: false } });
+    assert.equal(
+      (json.subscriptions as unknown as { name: string }[]).map(({ name }) => name),
+      [queue],
+    );
+    const guess = await gateway.call('POST', `${queuePath(subscription)}/receive`, {
+      json: { create: false },
+    });
     assert.equal([guess.status, (await gateway.call('GET', queuePath(subscription))).status], [404, 404]);
     created(await gateway.publish(topic, { body: 'while it is away' }));
     assert.is((await take(queue, { create: false })).body, 'while it is away');

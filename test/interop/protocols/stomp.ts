@@ -3,7 +3,19 @@ import { uniqueName } from '../../support/artemis.js';
 import { queuePath } from '../../support/gateway.js';
 import { until } from '../../support/until.js';
 import { webhookCalls } from './readers.js';
-import { assertHas, created, gateway, login, reply, request, stomp, take, takeAfterNacks, test, TEXT } from './rig.js';
+import {
+  assertHas,
+  created,
+  gateway,
+  login,
+  reply,
+  request,
+  stomp,
+  take,
+  takeAfterNacks,
+  test,
+  TEXT,
+} from './rig.js';
 
 const TO_QUEUE = { 'destination-type': 'ANYCAST' };
 const FROM_QUEUE = { 'subscription-type': 'ANYCAST' };
@@ -11,7 +23,12 @@ const FROM_QUEUE = { 'subscription-type': 'ANYCAST' };
 test('STOMP: JSON is text without a content-length, and bytes that decodeBytes reads with one', async () => {
   const [queue, json] = [uniqueName(), JSON.stringify({ city: TEXT })];
   const headers = { ...TO_QUEUE, 'content-type': 'application/json', 'correlation-id': 'c-1', count: 2 };
-  const expected = { type: 'json', body: { city: TEXT }, contentType: 'application/json', correlationId: 'c-1' };
+  const expected = {
+    type: 'json',
+    body: { city: TEXT },
+    contentType: 'application/json',
+    correlationId: 'c-1',
+  };
   await stomp.send(queue, json, headers);
   const message = await takeAfterNacks(queue);
   assertHas(message, { ...expected, durable: false });
@@ -26,7 +43,11 @@ test('STOMP: JSON is text without a content-length, and bytes that decodeBytes r
 
 test('STOMP: decodeBytes works in a browse, a stream and a webhook too', async () => {
   const [streamed, pushed, json] = [uniqueName(), uniqueName(), JSON.stringify({ city: TEXT })];
-  const headers = { ...TO_QUEUE, 'content-type': 'application/json', 'content-length': Buffer.byteLength(json) };
+  const headers = {
+    ...TO_QUEUE,
+    'content-type': 'application/json',
+    'content-length': Buffer.byteLength(json),
+  };
   for (const queue of [streamed, pushed]) await stomp.send(queue, json, headers);
   const browsed = await gateway.call('GET', `${queuePath(streamed)}/messages?decodeBytes=true`);
   const stream = await gateway.stream(streamed, 'decodeBytes=true');
@@ -40,7 +61,9 @@ test('STOMP: decodeBytes works in a browse, a stream and a webhook too', async (
 test('STOMP: a subscriber gets the body and the headers', async () => {
   const queue = uniqueName();
   const next = await stomp.subscribe(queue, FROM_QUEUE);
-  created(await gateway.send(queue, { body: { city: TEXT }, correlationId: 'c-1', properties: { count: 2 } }));
+  created(
+    await gateway.send(queue, { body: { city: TEXT }, correlationId: 'c-1', properties: { count: 2 } }),
+  );
   const { headers, body } = await next();
   assert.equal(JSON.parse(body), { city: TEXT });
   assertHas(headers, { 'content-type': 'application/json', 'correlation-id': 'c-1', count: '2' });
@@ -51,7 +74,9 @@ test('STOMP: a service answers a request that has a bare reply address', async (
   const next = await stomp.subscribe(queue, FROM_QUEUE);
   const [answer] = await Promise.all([
     request(queue, 'ping', 'replyToFormat=bare'),
-    next().then(({ headers }) => stomp.send(headers['reply-to'], 'pong', { 'correlation-id': headers['correlation-id'] })),
+    next().then(({ headers }) =>
+      stomp.send(headers['reply-to'], 'pong', { 'correlation-id': headers['correlation-id'] }),
+    ),
   ]);
   assert.is(answer.body, 'pong');
 });

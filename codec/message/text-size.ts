@@ -1,21 +1,14 @@
 import { TEXT_PREFIX_BYTES } from '../wire/read-cursor.js';
 import { BodyType } from './core-message.js';
 import type { CoreMessage } from './core-message.js';
-import { copyHeadersForAmqp, copyHeadersForMqtt } from './foreign-headers.js';
-import type { Routing } from './headers.js';
 import { Header, OwnProperty } from './property-names.js';
 
 /** A smaller text reaches its consumer in one piece, and can be measured there. */
 const LARGE_TEXT_BYTES = 100 * 1024;
 
-/**
- * Adds what consumers need and the broker does not derive. MQTT clients read only topics, so a message for a
- * queue is spared their properties, whose names JMS refuses when an application copies them. It may be repeated.
- */
-export function prepareForConsumers(message: CoreMessage, routing: Routing): void {
+/** Notes the size of a large text's download, which a consumer would otherwise learn only by reading it all. */
+export function recordLargeText(message: CoreMessage): void {
   const { properties, bodyBytes } = message;
-  copyHeadersForAmqp(properties);
-  if (routing === 'multicast') copyHeadersForMqtt(properties);
   if (message.type !== BodyType.text || bodyBytes <= LARGE_TEXT_BYTES) return;
   if (recordedTextBytes(message, bodyBytes) !== undefined || properties.has(Header.compressed)) return;
   const utf8Bytes = measuredTextBytes(message);
