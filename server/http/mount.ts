@@ -80,7 +80,7 @@ export function answerUnknownPaths(app: FastifyInstance, gateway: Gateway): void
     }
     // The page's links are relative.
     if (!pathOf(request).endsWith('/')) return reply.redirect(`${prefix}/`);
-    return (await import('./console/page.js')).consolePage(reply.code(200));
+    return (await import('./console/page.js')).consolePage(reply.code(200), gateway.settings.auth);
   });
 }
 
