@@ -185,4 +185,30 @@ survived('an AMQP message, which the broker sends as one frame, arrives past 64 
   assert.ok(bytes.equals((await caller.call('GET', (await takeOne()).bodyUrl!)).bytes));
 });
 
+test('receives that are never settled meet a 429 before the heap is full', async () => {
+  const small = await startGateway({
+    broker: url,
+    args: ['--max-event-loop-delay-ms', '0'],
+    env: { NODE_OPTIONS: '--max-old-space-size=96' },
+  });
+  const taker = new GatewayCaller(small.url);
+  await client.createQueue((queue = uniqueName('limits')));
+  const message = createMessage('x'.repeat(200), { durable: false });
+  for (let sent = 0; sent < 40_000; sent += 1000) await client.sendBatch(queue, Array(1000).fill(message));
+  const untilRefused = async () => {
+    for (;;) {
+      const json = { waitMs: 1000, leaseMs: 600_000 };
+      const answer = await taker.call('POST', `${queuePath(queue)}/receive`, { json });
+      if (answer.json.messages?.length !== 1) return answer;
+    }
+  };
+  const refusals = await times(32, untilRefused);
+  const leases = await taker.metric('corewire_leases');
+  await Promise.all([taker.close(), small.kill()]);
+  await until(async () => (await client.queryQueue(queue))?.consumerCount === 0, 'the consumers to close');
+  await client.deleteQueue(queue);
+  for (const { json } of refusals) assert.match(json.code!, /^(TOO_MANY_LEASES|OVERLOADED)$/);
+  assert.ok(leases > 10_000, `only ${leases} leases`);
+});
+
 test.run();

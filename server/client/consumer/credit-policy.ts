@@ -15,12 +15,12 @@ export interface CreditPolicy {
   /** Whether it is meant to fetch more than callers have asked for. */
   readonly isReadingAhead: boolean;
   /** Returns true if the credits that are out may now bring more messages than were wanted. */
-  arrived(bytes: number): boolean;
-  handedOut(receive: OpenReceive): void;
+  arrived?(bytes: number): boolean;
+  handedOut?(receive: OpenReceive): void;
   /** Every message of a receive has been settled. */
-  settled(): void;
+  settled?(): void;
   /** Stops reading ahead, if it does so only for callers that have kept coming back. */
-  startOver(): void;
+  startOver?(): void;
   grant(consumer: BrokerConsumer, demand: Demand, mayReadAhead: boolean): void;
 }
 
@@ -31,22 +31,6 @@ export class WindowCredits implements CreditPolicy {
 
   constructor(windowBytes: number) {
     this.#window = windowBytes;
-  }
-
-  arrived(): boolean {
-    return false;
-  }
-
-  handedOut(): void {
-    // The window does not depend on the caller's pace.
-  }
-
-  settled(): void {
-    // As above.
-  }
-
-  startOver(): void {
-    // As above.
   }
 
   grant(consumer: BrokerConsumer, { messages, bufferedBytes }: Demand): void {

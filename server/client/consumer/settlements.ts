@@ -38,7 +38,7 @@ export class Settlements {
 
   handOut(count: number): WireDelivery[] {
     const deliveries = this.#owner.buffer.take(count);
-    this.#owner.credits.handedOut(this.#openReceive(deliveries));
+    this.#owner.credits.handedOut?.(this.#openReceive(deliveries));
     return deliveries;
   }
 
@@ -171,7 +171,7 @@ export class Settlements {
       if (attachment && --attachment.handedOut === 0) attachments.closeIfDone(attachment);
     }
     this.handedOut -= deliveries.length;
-    credits.settled();
+    credits.settled?.();
     this.#owner.onChange();
   }
 

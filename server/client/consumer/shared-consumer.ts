@@ -130,7 +130,7 @@ export class SharedConsumer {
   async giveBack(): Promise<void> {
     const attachments = this.#attachments;
     const wasReadingAhead = this.options.credits.isReadingAhead;
-    this.options.credits.startOver();
+    this.options.credits.startOver?.();
     this.#schedule();
     while (attachments.isChanging) await attachments.changed();
     if (this.#closed) return this.#closed;
@@ -174,7 +174,7 @@ export class SharedConsumer {
 
   #arrived(delivery: WireDelivery): void {
     const { credits, assembling } = this.options;
-    if (credits.arrived(delivery.bytes)) {
+    if (credits.arrived?.(delivery.bytes)) {
       this.#overshotAt = ++this.#clock;
       this.#mayHaveSurplus = true;
     }

@@ -32,8 +32,8 @@ export interface Received<Message = string> {
   warning?: string | undefined;
 }
 
-/** How long a stream or webhook waits before it asks again after a refusal that may pass. */
-export const RETRY_PAUSE_MS = 500;
+/** How long a stream waits before it asks again after a refusal that may pass. */
+const RETRY_PAUSE_MS = 500;
 const MAX_STREAM_BATCH = 100;
 
 /** Receives under one broker identity. Polls, streams and webhooks share its consumers. */

@@ -1,7 +1,9 @@
 // Also runs on the old broker.
 import { setImmediate } from 'node:timers/promises';
 import * as assert from 'uvu/assert';
+import { consumerSessionOf } from '../../../server/client/consumer/consumer-session.js';
 import { createMessage } from '../../../server/client/index.js';
+import { reconnectorOf } from '../../../server/client/low-level.js';
 import { PacketType, startWire } from '../../faults/wire.js';
 import { sharedArtemis, uniqueName } from '../../support/artemis.js';
 import { interopSuite } from '../../support/interop-suite.js';
@@ -45,54 +47,81 @@ test('a break strands no nack whose reply is lost', async () => {
   await settled;
 });
 
-test('a link that stalls in the middle of an ack leaves no message stuck', async () => {
+/** Acks `b` and `c` of three, and returns once the broker has the start of that transaction and no more. */
+async function stallInAck(service) {
   const queue = await filled(['a', 'b', 'c']);
-  const [a, b, c] = await proxied.receive(queue, { max: 3, waitMs: 30_000 });
-  const stalled = wire.at('toServer', PacketType.individualAck, ({ start }) =>
-    wire.proxy.trickle({ bytes: start + 1, intervalMs: 12_000, direction: 'toServer' }),
-  );
+  const [, b, c] = await service.receive(queue, { max: 3, waitMs: 30_000 });
+  const stalled = wire.at('toServer', PacketType.individualAck, ({ start }) => {
+    // The proxy passes the first piece in this turn, and then waits for a timer.
+    wire.proxy.trickle({ bytes: start + 1, direction: 'toServer' });
+    void setImmediate().then(() => wire.proxy.hold('toServer'));
+  });
   const forwarded = wire.proxy.forwarded.toServer;
-  const acked = proxied.ack(b, c);
+  const acked = service.ack(b, c);
   await stalled;
   await until(() => wire.proxy.forwarded.toServer > forwarded, 'the start of the branch');
-  wire.proxy.heal();
-  await acked;
-  await proxied.ack(a);
-  const isEmpty = async () => {
-    await direct.receive(queue, { max: 3, autoAck: true });
+  assert.is((await direct.describe(queue)).messageCount, 3);
+  return { queue, acked };
+}
+
+/** Ends the proxied connections, and gives all that the broker then delivers again. */
+async function returnedAfterCut(queue) {
+  wire.proxy.cut();
+  const returned = [];
+  await until(async () => {
+    returned.push(...bodies(await direct.receive(queue, { max: 3, autoAck: true })));
     return (await direct.describe(queue)).messageCount === 0;
-  };
-  await until(isEmpty, 'every message to be acked or delivered again');
+  }, 'every message to be acked or delivered again');
+  return returned.sort();
+}
+
+test('an ack that is confirmed after a stall in its middle is final', async () => {
+  const { queue, acked } = await stallInAck(proxied);
+  wire.proxy.heal();
+  assert.equal(await acked, []);
+  assert.equal(await returnedAfterCut(queue), ['a']);
+});
+
+test('an ack that stalls past its time limit is unknown, and leaves no message stuck', async () => {
+  const impatient = await startService(`${wire.proxy.url}?ha=false`, { brokerTimeoutMs: 3000 });
+  const { queue, acked } = await stallInAck(impatient);
+  assert.equal(await acked, [
+    [0, 'OUTCOME_UNKNOWN'],
+    [1, 'OUTCOME_UNKNOWN'],
+  ]);
+  assert.equal(await returnedAfterCut(queue), ['a', 'b', 'c']);
+  wire.proxy.heal();
+  await impatient.service.close();
 });
 
 test('a message that goes back unseen is not overtaken in its group while other acks are being stored', async () => {
-  const inbox = await (await proxied.client.link.ready()).inbox();
+  const session = await consumerSessionOf(await reconnectorOf(proxied.client).ready());
   for (let round = 0; round < 10; round++) {
     const queue = await filled(['a', 'b'].map((body) => createMessage(body, { groupId: 'g' })));
     const others = await proxied.receive(await filled(['other']));
-    const receiver = inbox.openConsumer(queue, {});
-    receiver.allow(1);
-    await until(() => receiver.arrived.length === 1, 'the first of the group');
+    const consumer = session.openConsumer(queue, {});
+    consumer.allow(1);
+    await until(() => consumer.arrived.length === 1, 'the first of the group');
     const rival = direct.receive(queue, { waitMs: 30_000, autoAck: true });
     await until(async () => (await direct.describe(queue)).consumerCount === 2, 'the rival to wait');
     const acked = proxied.ack(...others);
     await setImmediate();
-    await Promise.all([acked, receiver.close()]);
+    await Promise.all([acked, consumer.close()]);
     assert.equal(bodies(await rival), ['a']);
   }
 });
 
 test('a close that cannot be written ends the connection, so that its messages come back', async () => {
   const { service, client } = await startService(`${wire.proxy.url}?ha=false`, { brokerTimeoutMs: 2000 });
-  const line = await client.link.ready();
-  const inbox = await line.inbox();
+  const state = await reconnectorOf(client).ready();
+  const session = await consumerSessionOf(state);
   const queue = await filled(['a']);
-  const receiver = inbox.openConsumer(queue, {});
-  await receiver.opened;
+  const consumer = session.openConsumer(queue, {});
+  await consumer.opened;
   wire.proxy.drop('toServer');
-  for (let count = 0; count < MAX_IN_FLIGHT; count++) inbox.openConsumer(queue, {});
-  await receiver.close();
-  const { isOpen } = line;
+  for (let count = 0; count < MAX_IN_FLIGHT; count++) session.openConsumer(queue, {});
+  await consumer.close();
+  const { isOpen } = state;
   wire.proxy.heal();
   wire.proxy.cut();
   await service.close();

@@ -54,8 +54,8 @@ export async function browse(gateway, queue, filter?) {
 }
 
 /** Sends as an AMQP application does, and resolves once the broker has accepted every message. */
-export async function sendAmqp(port, queue, messages) {
-  const connection = rhea.create_container().connect({ host: '127.0.0.1', port, reconnect: false });
+export async function sendAmqp(target, queue, messages) {
+  const connection = rhea.create_container().connect({ host: '127.0.0.1', ...target, reconnect: false });
   const sender = connection.open_sender({ target: { address: queue, capabilities: ['queue'] } });
   await once(sender, 'sendable');
   for (const message of messages) {

@@ -7,7 +7,15 @@ import { until } from '../../support/until.js';
 import { ack, bodies, browse, counts, poll, sendAmqp, startReplica, WAIT } from './helpers.js';
 
 const test = interopSuite('AMQP messages that have no Core form');
+const USER = { user: 'app', password: 'secret' };
 const artemis = await startArtemis({
+  security: {
+    users: {
+      [USER.user]: { password: USER.password, roles: ['app'] },
+      reader: { password: USER.password, roles: ['reader'] },
+    },
+    permissions: { '#': { all: ['app'], consume: ['app', 'reader'] } },
+  },
   addressSettings: {
     'own.#': { maxDeliveryAttempts: 10, deadLetterAddress: 'dead', autoCreateDeadLetterResources: true },
     'strict.#': { maxDeliveryAttempts: 2, deadLetterAddress: 'dead', autoCreateDeadLetterResources: true },
@@ -20,15 +28,18 @@ const artemis = await startArtemis({
     'dropped.#': { maxDeliveryAttempts: 10 },
   },
 });
+const amqp = { port: artemis.port, username: USER.user, password: USER.password };
 const distance = await startTcpProxy(artemis.port);
 distance.delay(10);
-const [gateway, far, client] = await Promise.all([
-  startReplica(artemis.url),
-  startReplica(`${distance.url}?ha=false`),
-  connect(artemis.url),
+const login = { brokerUser: USER.user, brokerPassword: USER.password };
+const [gateway, far, reader, client] = await Promise.all([
+  startReplica(artemis.url, login),
+  startReplica(`${distance.url}?ha=false`, login),
+  startReplica(artemis.url, { ...login, brokerUser: 'reader' }),
+  connect(artemis.url, USER),
 ]);
 test.after(async () => {
-  await Promise.all([gateway.close(), far.close(), client.close()]);
+  await Promise.all([gateway.close(), far.close(), reader.close(), client.close()]);
   await Promise.all([distance.close(), artemis.dispose()]);
 });
 
@@ -40,7 +51,7 @@ const depth = async (queue) => (await client.queryQueue(queue))?.messageCount ??
 
 async function withOddOne(prefix, odd = [NESTED]) {
   const queue = uniqueName(prefix);
-  await sendAmqp(artemis.port, queue, [...texts(0, 10), ...odd, ...texts(10, 20)]);
+  await sendAmqp(amqp, queue, [...texts(0, 10), ...odd, ...texts(10, 20)]);
   return queue;
 }
 
@@ -91,8 +102,7 @@ for (const [name, declaration, more] of [
     const queue = uniqueName('strict');
     await client.createQueue(queue, declaration);
     const messages = [...texts(0, 10), NESTED, ...texts(10, 20)];
-    await sendAmqp(
-      artemis.port,
+    await sendAmqp(amqp,
       queue,
       messages.map((message) => ({ ...message, ...more })),
     );
@@ -104,13 +114,21 @@ for (const [name, declaration, more] of [
 test('Core messages of mixed sizes behind an odd one at the head all come', async () => {
   const queue = uniqueName('strict');
   const sent = [5, 150_000, 40, 3000, 41, 7].map((length) => 'x'.repeat(length));
-  await sendAmqp(artemis.port, queue, [DATED]);
+  await sendAmqp(amqp, queue, [DATED]);
   await client.sendBatch(queue, sent);
   const { done } = await drain(gateway, queue, { max: 100 });
   assert.equal(
     done.map(({ body }) => body.length),
     sent.map(({ length }) => length),
   );
+  assert.is(await depth(`DLQ.${queue}`), 1);
+});
+
+test('a broker user who may not browse loses none of the messages that have timestamps of their own', async () => {
+  const queue = uniqueName('strict');
+  await sendAmqp(amqp, queue, [NESTED]);
+  await client.sendBatch(queue, GOOD);
+  assert.equal(bodies((await drain(reader, queue, { max: 100 })).done), GOOD);
   assert.is(await depth(`DLQ.${queue}`), 1);
 });
 
@@ -181,7 +199,7 @@ test('a browse lists the good messages, warns, and moves nothing', async () => {
 
 test('a browse warns of an odd message at the end, and not of a leased or scheduled one', async () => {
   const [odd, plain] = [uniqueName('own'), uniqueName('own')];
-  await sendAmqp(artemis.port, odd, [...texts(0, 2), NESTED]);
+  await sendAmqp(amqp, odd, [...texts(0, 2), NESTED]);
   assert.match((await browse(gateway, odd)).warning, /AMQP message that has no Core form/);
   await gateway.send(plain, [...texts(0, 3), { body: 'later', delayMs: 600_000 }]);
   const leased = await gateway.receive(plain, WAIT);

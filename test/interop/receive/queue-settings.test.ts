@@ -163,7 +163,8 @@ test('a filter finds its messages behind a backlog with one consumer, while many
 test('the delay before dispatch is waited out once, and not by each receive', async () => {
   const queue = await declared({ consumersBeforeDispatch: 2, delayBeforeDispatch: 1000 });
   await fill(gateway, queue, numbered(20));
-  await work(gateway, queue, 1);
+  // Only the gateway's prompt can end this wait.
+  await gateway.receive(queue, { waitMs: 60_000, autoAck: true }, AbortSignal.timeout(30_000));
   assert.is((await work(gateway, queue, 19, { waitMs: 0 })).length, 19);
 });
 
