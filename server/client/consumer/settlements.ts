@@ -38,7 +38,8 @@ export class Settlements {
 
   handOut(count: number): WireDelivery[] {
     const deliveries = this.#owner.buffer.take(count);
-    this.#owner.credits.handedOut?.(this.#openReceive(deliveries));
+    const receive = this.#openReceive(deliveries);
+    this.#owner.credits.handedOut?.(receive);
     return deliveries;
   }
 

@@ -310,8 +310,9 @@ export class SharedConsumer {
       return;
     }
     const isStalled = this.#isStalled(ready);
-    // The broker sends nothing behind a body that is not being read.
-    if (!isStalled && active.consumer.isStreaming && ready.count === 0 && attachments.mayRetire)
+    // The broker sends nothing behind a body that is not being read, which must not hold up other callers.
+    const isBlockedByOther = active.consumer.isStreaming && this.options.maxHeldBack !== undefined;
+    if (isBlockedByOther && !isStalled && ready.count === 0 && attachments.mayRetire)
       active = attachments.open();
     if (isStalled || active.consumer.isStreaming) {
       if (this.traits === undefined) return;
