@@ -314,6 +314,11 @@ export class SharedConsumer {
     const isBlockedByOther = active.consumer.isStreaming && this.options.maxHeldBack !== undefined;
     if (isBlockedByOther && !isStalled && ready.count === 0 && attachments.mayRetire)
       active = attachments.open();
+    if (!isStalled && ready.count === 0 && active.consumer.arriving?.destroyed) {
+      // The rest of a body that nobody wants is passing.
+      this.#expectProgress(active);
+      return;
+    }
     if (isStalled || active.consumer.isStreaming) {
       if (this.traits === undefined) return;
       this.#serveAsDrained();

@@ -102,7 +102,8 @@ for (const [name, declaration, more] of [
     const queue = uniqueName('strict');
     await client.createQueue(queue, declaration);
     const messages = [...texts(0, 10), NESTED, ...texts(10, 20)];
-    await sendAmqp(amqp,
+    await sendAmqp(
+      amqp,
       queue,
       messages.map((message) => ({ ...message, ...more })),
     );
