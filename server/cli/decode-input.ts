@@ -4,11 +4,11 @@ import {
   decodeRecording,
   decodeStream,
   formatExplanation,
+  jsonLine,
   redactedJson,
   Summary,
 } from '../fixtures/index.js';
 import type { CaptureInfo, DecodedFrame, DecodeOptions } from '../fixtures/index.js';
-import { escapeControls } from '../support/terminal-text.js';
 import { printNotice, UsageError } from './exit.js';
 import { readInput, writeOutput } from './io.js';
 import { Progress } from './progress.js';
@@ -51,7 +51,7 @@ export async function decodeInput(path = '-', flags: DecodeFlags): Promise<void>
     if (!select(frame.packet.packet, frame.capture)) return '';
     if (flags.explain) return formatExplanation(frame);
     if (frame.warning !== undefined) onNotice(frame.warning);
-    return `${escapeControls(JSON.stringify(redact ? redactedJson(frame) : frame.json))}\n`;
+    return jsonLine(redact ? redactedJson(frame) : frame.json);
   };
 
   if (summary && path === '-' && !process.stdin.isTTY) {

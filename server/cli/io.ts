@@ -4,10 +4,13 @@ import { getSystemErrorMap } from 'node:util';
 import { CorewireError, errorMessage } from '../../codec/errors.js';
 import { printNotice } from './exit.js';
 
+/** Each read is a trip through the thread pool. */
+const READ_BYTES = 256 * 1024;
+
 /** The file's bytes, or standard input's if the name is `-` or missing. */
 export async function* readInput(file = '-'): AsyncGenerator<Buffer> {
   if (file === '-' && process.stdin.isTTY) printNotice('reading standard input; end it with Ctrl-D');
-  const stream = file === '-' ? process.stdin : createReadStream(file);
+  const stream = file === '-' ? process.stdin : createReadStream(file, { highWaterMark: READ_BYTES });
   try {
     yield* stream as AsyncIterable<Buffer>;
     if (file !== '-' && stream.bytesRead === 0) printNotice(`warning: ${file} is empty`);

@@ -5,7 +5,7 @@ import { DecodeError, encodeFrame, HANDSHAKE } from '../../codec/index.js';
 import { CaptureDecoder } from '../../server/fixtures/captures/capture-decoder.js';
 import { statedVersion } from '../../server/fixtures/formats/stream-version.js';
 import {
-  explainFrame,
+  explainFrame, jsonLine,
   PacketEncoder,
   redactedJson,
   Summary,
@@ -44,6 +44,7 @@ function framesIn(capture: Buffer, chunkBytes: number, protocolVersion?: number)
     deepStrictEqual(encoder.encode(JSON.parse(JSON.stringify(frame.json))), frame.bytes);
     ok(/^.+\n$/.test(summary.add(frame)));
     deepStrictEqual(redactedJson(frame).capture, frame.capture);
+    deepStrictEqual(JSON.parse(jsonLine(frame.json)), JSON.parse(JSON.stringify(frame.json)));
     ok(explainFrame(frame).length > 0);
   }
   return frames;
