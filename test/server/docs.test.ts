@@ -1,3 +1,5 @@
+import { copyFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
 import { startEmbeddedBroker } from '../../server/embedded/index.js';
@@ -14,18 +16,20 @@ for (const page of ['buffers.md', 'codec.md', 'fixtures.md']) {
   });
 }
 
-test('the commands in fixtures.md print what the page shows', async () => {
+test('the commands in fixtures.md and captures.md print what the pages show', async () => {
   const broker = await startEmbeddedBroker();
   const gateway = await startGateway({ broker: broker.url });
   const cwd = tempFolder('docs');
   const corewire = `corewire() { ${COREWIRE.map((word) => `'${word}'`).join(' ')} "$@"; }; exec 2>&1`;
-  const steps = examplesIn('fixtures.md', 'console').join('').split(/^\$ /m).slice(1);
+  copyFileSync(new URL('../vectors/orders.pcap', import.meta.url), join(cwd, 'orders.pcap'));
+  const blocks = ['fixtures.md', 'captures.md'].flatMap((page) => examplesIn(page, 'console'));
+  const steps = blocks.join('').split(/^\$ /m).slice(1);
   try {
     assert.ok(steps.length > 0);
     for (const step of steps) {
       const [command, ...shown] = step.replace('localhost:8080', gateway.url).trim().split('\n');
       const { stdout } = await runCommand(['sh', '-c', `${corewire}; ${command}`], { cwd });
-      assert.is(stdout.trim(), shown.join('\n'), command);
+      assert.is(stdout.trimEnd(), shown.join('\n'), command);
     }
   } finally {
     await gateway.close();
