@@ -3,7 +3,7 @@ import { type Contender, type Pace, race } from './rounds.js';
 import { OURS } from './stage.js';
 import type { Worker } from './worker.js';
 
-const PACE: Pace = { warmUpSeconds: 1.5, step: 1000, maxCount: 50_000_000 };
+const PACE: Pace = { warmUpSeconds: 3, step: 1000, maxCount: 50_000_000 };
 const JAVA_CODEC = 'Java CoreMessage';
 
 function contender(name: string, worker: Worker, job: string): Contender {

@@ -5,7 +5,8 @@ import { DecodeError, encodeFrame, HANDSHAKE } from '../../codec/index.js';
 import { CaptureDecoder } from '../../server/fixtures/captures/capture-decoder.js';
 import { statedVersion } from '../../server/fixtures/formats/stream-version.js';
 import {
-  explainFrame, jsonLine,
+  explainFrame,
+  jsonLine,
   PacketEncoder,
   redactedJson,
   Summary,
