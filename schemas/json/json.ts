@@ -1,7 +1,7 @@
 import { LosslessNumber } from 'lossless-json';
 import { fieldError, SchemaError } from './errors.js';
 import type { Path } from './errors.js';
-import { JsonReader } from './json-reader.js';
+import { JsonReader, plainRunEnd } from './json-reader.js';
 
 export { LosslessNumber };
 export { MAX_JSON_DEPTH, MAX_JSON_VALUES, RawJson } from './json-reader.js';
@@ -80,10 +80,7 @@ export function exactInteger(number: number | Pick<LosslessNumber, 'value'>): bi
   return digits % scale === 0n ? digits / scale : undefined;
 }
 
-/** A quote, a backslash, a control character or a surrogate. */
-const NEEDS_ESCAPE = /[^ !#-[\]-\ud7ff\ue000-\uffff]/;
-
 /** `JSON.stringify` for a string, but faster where nothing needs escaping. */
 export function jsonString(text: string): string {
-  return NEEDS_ESCAPE.test(text) ? JSON.stringify(text) : `"${text}"`;
+  return plainRunEnd(text, 0) === text.length && text.isWellFormed() ? `"${text}"` : JSON.stringify(text);
 }

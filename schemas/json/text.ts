@@ -12,6 +12,8 @@ export interface StreamingTextDecoder {
 
 /** Enough bytes to tell every byte-order mark, and UTF-16 without one. */
 const SNIFF_BYTES = 4;
+/** Node keeps a longer Latin-1 string outside the heap, where a few dozen of them force a full collection. */
+const MAX_LATIN1_BYTES = 1_000_000;
 
 /**
  * Turns users' bytes into text. A byte-order mark outranks `charset`, and is dropped. With neither, the bytes
@@ -73,7 +75,7 @@ function sniff(head: Buffer, declared: string | undefined): { encoding: string; 
 }
 
 function decodeUtf8(bytes: Buffer, offset: number): string {
-  if (isAscii(bytes)) return bytes.toString('latin1');
+  if (bytes.length <= MAX_LATIN1_BYTES && isAscii(bytes)) return bytes.toString('latin1');
   if (isUtf8(bytes)) return bytes.toString('utf8');
   const at = firstInvalidUtf8(bytes);
   throw new SchemaError(

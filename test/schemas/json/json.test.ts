@@ -75,6 +75,16 @@ test('keeps the order of keys, and escapes a lone surrogate', () => {
   for (const text of ['a', 'a"\\\n', '\ud800', '🙂']) assert.is(jsonString(text), JSON.stringify(text));
 });
 
+test('a character that needs escaping is found wherever it stands in a string', () => {
+  for (const odd of ['"', '\\', '\n', '\0', '\ud800', '🙂']) {
+    for (let before = 0; before < 40; before++) {
+      const text = `${'a'.repeat(before)}${odd}${'東'.repeat(before % 11)}`;
+      assert.is(jsonString(text), JSON.stringify(text));
+      assert.is(parseJson(JSON.stringify(text)), text);
+    }
+  }
+});
+
 test('says where and why a document is invalid', () => {
   const cases: [string, RegExp][] = [
     ['{\r\n  "a": 1,\r\n}', /line 3, column 1: expected a key/],
