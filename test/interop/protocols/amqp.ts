@@ -2,7 +2,9 @@ import rhea from 'rhea';
 import * as assert from 'uvu/assert';
 import { connect } from '../../../server/client/index.js';
 import { uniqueName } from '../../support/artemis.js';
-import { queuePath } from '../../support/gateway.js';
+import { queuePath, type Received } from '../../support/gateway.js';
+import { until } from '../../support/until.js';
+import { bodiesOf } from './readers.js';
 import {
   amqp,
   assertHas,
@@ -158,4 +160,17 @@ test('rhea: the library shows the same id and headers, and sets them in a transa
   }
   await client.close();
   assertHas(await replies.next(), { correlation_id: 'order-17', content_type: 'application/json' });
+});
+
+test('rhea: what the broker cannot convert costs no other message', async () => {
+  const queue = uniqueName();
+  const odd = [
+    { body: { lines: [{ sku: 'a' }] } },
+    { body: 'x', application_properties: { at: new Date() } },
+  ];
+  for (const message of [{ body: 'a' }, ...odd, { body: 'b' }]) await amqp.send(queue, message);
+  const received: Received[] = [];
+  const receive = () => gateway.receive(queue, { waitMs: 1000, autoAck: true });
+  await until(async () => received.push(...(await receive())) === 2, 'the two good messages');
+  assert.equal(bodiesOf(received), ['a', 'b']);
 });
