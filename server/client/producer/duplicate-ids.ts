@@ -1,4 +1,4 @@
-import { createHash } from 'node:crypto';
+import { hash } from 'node:crypto';
 import { Header, markAsUserId } from '../../../codec/index.js';
 import type { CoreMessage } from '../../../codec/index.js';
 import type { Destination } from '../admin/destination.js';
@@ -8,7 +8,7 @@ const USER_ID_BYTES = 16;
 const INDEX_AT = USER_ID_BYTES - 4;
 
 export function sha256(text: string): Buffer {
-  return createHash('sha256').update(text, 'utf16le').digest();
+  return hash('sha256', Buffer.from(text, 'utf16le'), 'buffer');
 }
 
 export function duplicateIdOf({ properties }: CoreMessage): string | undefined {
