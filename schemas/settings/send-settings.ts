@@ -6,7 +6,7 @@ export const sendSettings = {
   maxSendsInFlight: whole(1).default(20_000).describe('Messages that the broker has yet to confirm'),
   maxUploads: whole(1)
     .default(128)
-    .describe('Bodies past 1 MiB that stream in at once; each holds a broker session'),
+    .describe('Bodies past 1 MiB that stream in at once; each holds a broker session or a temporary file'),
   idempotencyScope: z
     .enum(['address', 'caller'])
     .default('address')

@@ -1,17 +1,20 @@
 import { ignore, unwatchAbort, WaitQueue, watchAbort } from '../support/index.js';
 import { DeliveryError, shuttingDown } from './errors.js';
 
-/** Counts the sends and waiting receives of a replica, holds them to their limits, and ends them at shutdown. */
+/** Counts the sends, uploads and waiting receives of a replica, holds them to their limits, and ends them at shutdown. */
 export class AdmissionControl {
   sends = 0;
   readonly #maxSends: number;
+  readonly #maxUploads: number;
   readonly #maxWaiters: number;
   readonly #waiters = new Set<AbortController>();
   readonly #sendsFinished = new WaitQueue();
+  #uploads = 0;
   #isStopping = false;
 
-  constructor(limits: { maxSendsInFlight: number; maxWaiters: number }) {
+  constructor(limits: { maxSendsInFlight: number; maxUploads: number; maxWaiters: number }) {
     this.#maxSends = limits.maxSendsInFlight;
+    this.#maxUploads = limits.maxUploads;
     this.#maxWaiters = limits.maxWaiters;
   }
 
@@ -38,6 +41,22 @@ export class AdmissionControl {
   endSend(messages: number): void {
     this.sends -= messages;
     if (this.sends === 0) this.#sendsFinished.wakeAll();
+  }
+
+  /** Runs `work` in a place among the uploads. */
+  async whileUploading<Result>(work: () => Promise<Result>): Promise<Result> {
+    if (this.#uploads >= this.#maxUploads) {
+      throw new DeliveryError(
+        'TOO_MANY_SENDS',
+        `Nothing was sent: ${this.#maxUploads} uploads are already under way (maxUploads)`,
+      );
+    }
+    this.#uploads++;
+    try {
+      return await work();
+    } finally {
+      this.#uploads--;
+    }
   }
 
   /** Takes a place among the waiters. Its signal fires with the caller's, or at shutdown. */

@@ -7,7 +7,7 @@ import type { SendFlags } from '../send-flags.js';
 import { addSettingFlags } from '../settings/flags.js';
 import { loadSettings, settingsNamed } from '../settings/load.js';
 
-const SEND_SETTINGS = settingsNamed(...BROKER_KEYS, 'clusterNodes');
+const SEND_SETTINGS = settingsNamed(...BROKER_KEYS);
 
 const EXAMPLES = `
 The default broker is ${DEFAULT_BROKER}. Without --type or --content-type, BODY is

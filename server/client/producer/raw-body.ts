@@ -17,6 +17,12 @@ const IN_MEMORY_BYTES = 1024 * 1024;
 /** A SimpleString's byte count is an int32. */
 const MAX_TEXT_BYTES = 2 ** 31 - 2;
 
+interface RawBodyLimits<Result> {
+  inMemoryBytes?: number;
+  /** Runs the rest of the work on a body that has turned out longer than that, or refuses to. */
+  admitLong?: (rest: () => Promise<Result>) => Promise<Result>;
+}
+
 /**
  * Sets the message's type and calls `send`: with the body set on the message if it is short, else with a
  * source that yields it in Core's encoding.
@@ -25,7 +31,7 @@ export async function withRawBody<Result>(
   message: CoreMessage,
   body: RawBody,
   send: (source?: AsyncIterable<Buffer>) => Promise<Result>,
-  inMemoryBytes: number = IN_MEMORY_BYTES,
+  { inMemoryBytes = IN_MEMORY_BYTES, admitLong = (rest) => rest() }: RawBodyLimits<Result> = {},
 ): Promise<Result> {
   message.type = body.isText ? BodyType.text : BodyType.bytes;
   let utf8Bytes = 0;
@@ -42,11 +48,11 @@ export async function withRawBody<Result>(
       size += next.value.length;
     }
     const whole = concat(head, chunks);
-    if (!body.isText) return await send(whole);
-    return await withSpooled(whole, (source, bodyBytes) => {
+    const sendText = (source: AsyncIterable<Buffer>, bodyBytes: number): Promise<Result> => {
       recordTextBytes(message, utf8Bytes, bodyBytes);
       return send(source);
-    });
+    };
+    return await admitLong(() => (body.isText ? withSpooled(whole, sendText) : send(whole)));
   } finally {
     // Not awaited: a source that is stuck in a read would hold up the answer.
     chunks.return().catch(() => undefined);

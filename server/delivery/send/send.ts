@@ -3,7 +3,6 @@ import type { CoreMessage, Routing } from '../../../codec/index.js';
 import { destinationOf } from '../../client/admin/destination.js';
 import type { BatchResult, Client, SendResult } from '../../client/index.js';
 import type { DeliveryContext } from '../context.js';
-import { DeliveryError } from '../errors.js';
 import { checkNameAllowed } from '../names.js';
 import { duplicateIdOfKey, withKey } from './keys.js';
 import type { Keyed } from './keys.js';
@@ -32,9 +31,6 @@ const NOTHING_TO_SEND: BatchResult = {
   filter: undefined,
 };
 
-/** How many uploads each replica has under way. */
-const uploads = new WeakMap<DeliveryContext, number>();
-
 /** Sends all of the messages or none, and resolves once the broker has confirmed. */
 export function send(
   context: DeliveryContext,
@@ -53,10 +49,14 @@ export function sendRaw(
   body: RawBody,
 ): Promise<SendOutcome> {
   return counted(context, target, [message], () =>
-    withRawBody(message, body, (source) =>
-      source
-        ? upload(context, client, target, message, source)
-        : sendWhole(context, client, target, [message]),
+    withRawBody(
+      message,
+      body,
+      (source) =>
+        source
+          ? upload(context, client, target, message, source)
+          : sendWhole(context, client, target, [message]),
+      { admitLong: (rest) => context.admission.whileUploading(rest) },
     ),
   );
 }
@@ -83,33 +83,20 @@ function sendWhole(
   );
 }
 
-async function upload(
-  context: DeliveryContext,
+function upload(
+  { settings }: DeliveryContext,
   client: Client,
   target: SendTarget,
   message: CoreMessage,
   source: AsyncIterable<Buffer>,
 ): Promise<BatchResult> {
   const { name, routing } = target;
-  const { settings } = context;
   const duplicateId = message.properties.has(Header.duplicateId)
     ? undefined
     : duplicateIdOfKey(settings, target);
-  const count = (change: number): unknown => uploads.set(context, (uploads.get(context) ?? 0) + change);
-  if ((uploads.get(context) ?? 0) >= settings.maxUploads) {
-    throw new DeliveryError(
-      'TOO_MANY_SENDS',
-      `Nothing was sent: ${settings.maxUploads} uploads are already under way (maxUploads)`,
-    );
-  }
-  count(1);
-  try {
-    return await withKey(destinationOf(name, routing), [message], duplicateId, () =>
-      client.sendStream(name, message, source, { routing, duplicateId }),
-    );
-  } finally {
-    count(-1);
-  }
+  return withKey(destinationOf(name, routing), [message], duplicateId, () =>
+    client.sendStream(name, message, source, { routing, duplicateId }),
+  );
 }
 
 async function counted(

@@ -1,7 +1,7 @@
 import type { FastifyReply, FastifyRequest } from 'fastify';
 import { z } from 'zod';
 import { readHeaders, type CoreMessage, type Routing } from '../../../codec/index.js';
-import { idempotencyKeySchema } from '../../../schemas/api/requests.js';
+import { idempotencyKeySchema } from '../../../schemas/api/idempotency-key.js';
 import {
   requestQuerySchema,
   sentBatchSchema,
@@ -148,6 +148,8 @@ async function sendJson(gateway: Gateway, routing: Routing, call: SendCall): Pro
   checkReplyTo(request, messages);
   const properties = messages.reduce((count, message) => count + message.properties.size, 0);
   gateway.pressure.hold(reply.raw, bytesOf(request).length + properties * PROPERTY_HEAP_BYTES);
+  // Kept while the broker works, a large body would outlive the quick collections and need a full one.
+  request.body = undefined;
   const start = performance.now();
   const outcome = await user.send(targetOf(call, routing), messages);
   gateway.metrics.sendTime.observeSince(start);
@@ -197,7 +199,7 @@ function rawMessageOf(
 
 async function binaryEventOf(gateway: Gateway, call: SendCall): Promise<CoreMessage> {
   const { message, body } = rawMessageOf(gateway, call, {}, [bytesOf(call.request)]);
-  await withRawBody(message, body, () => Promise.resolve(), Infinity);
+  await withRawBody(message, body, () => Promise.resolve(), { inMemoryBytes: Infinity });
   return message;
 }
 

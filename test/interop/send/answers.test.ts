@@ -167,16 +167,19 @@ test('slow uploads have a limit of their own, and leave batches and keyed sends 
   await Promise.all(uploads);
 
   const gateway = await gatewayTo(url, { maxUploads: 2 });
-  const bodies = range(3).map(() => new PassThrough());
-  const answers = bodies.map((body) => gateway.call('POST', `${queuePath(queue)}/raw`, { body }));
-  for (const body of bodies) body.write(Buffer.alloc((1 << 20) + 1));
-  const refused = await Promise.race(answers);
-  assert.is(refused.status, 503);
-  assert.match(refused.json.detail ?? '', 'maxUploads');
-  assert.is((await gateway.send(queue, [{}, {}], keyed('k'))).status, 201);
-  for (const body of bodies) body.end();
-  assert.equal((await Promise.all(answers)).map(({ status }) => status).sort(), [201, 201, 503]);
-  assert.is((await client.queryQueue(queue))?.messageCount, 9);
+  for (const type of ['application/octet-stream', 'text/plain']) {
+    const headers = { 'content-type': type };
+    const bodies = range(3).map(() => new PassThrough());
+    const answers = bodies.map((body) => gateway.call('POST', `${queuePath(queue)}/raw`, { body, headers }));
+    for (const body of bodies) body.write(Buffer.alloc((1 << 20) + 1, 'a'));
+    const refused = await Promise.race(answers);
+    assert.is(refused.status, 503);
+    assert.match(refused.json.detail ?? '', 'maxUploads');
+    assert.is((await gateway.send(queue, [{}, {}], keyed(type))).status, 201);
+    for (const body of bodies) body.end();
+    assert.equal((await Promise.all(answers)).map(({ status }) => status).sort(), [201, 201, 503]);
+  }
+  assert.is((await client.queryQueue(queue))?.messageCount, 13);
 });
 
 test('large sends that travel side by side keep their order, also while paging and across a break', async () => {
