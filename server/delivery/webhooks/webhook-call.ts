@@ -7,8 +7,10 @@ const MAX_DRAINED_BYTES = 128 * 1024;
 const MAX_RETRY_AFTER_MS = 60 * 60_000;
 
 export interface WebhookRequest {
-  url: URL;
-  headers: Record<string, string | undefined>;
+  origin: string;
+  /** With the query. */
+  path: string;
+  headers: Record<string, string>;
   body: Buffer | string;
   timeoutMs: number;
 }
@@ -26,7 +28,7 @@ export interface CallResult {
 
 /** Posts once, and never rejects. A redirect is an answer like any other. */
 export function callWebhook(
-  { url, headers, body, timeoutMs }: WebhookRequest,
+  { origin, path, headers, body, timeoutMs }: WebhookRequest,
   dispatcher: Dispatcher,
 ): Promise<CallResult> {
   return new Promise((resolve) => {
@@ -39,7 +41,7 @@ export function callWebhook(
       call?.abort(timeout);
     }, timeoutMs);
     dispatcher.dispatch(
-      { origin: url.origin, path: url.pathname + url.search, method: 'POST', headers, body },
+      { origin, path, method: 'POST', headers, body },
       {
         onRequestStart(controller) {
           call = controller;

@@ -13,6 +13,8 @@ const { version } = createRequire(import.meta.url)('corewire/package.json') as {
 /** Makes the requests of one webhook. */
 export class WebhookRequests {
   readonly url: URL;
+  readonly #origin: string;
+  readonly #path: string;
   readonly #settings: WebhookSettings;
   readonly #signer: Signer;
   /** In lower case, so that each replaces a header of the same name. */
@@ -20,6 +22,8 @@ export class WebhookRequests {
 
   constructor(settings: WebhookSettings) {
     this.url = new URL(settings.url);
+    this.#origin = this.url.origin;
+    this.#path = this.url.pathname + this.url.search;
     this.#settings = settings;
     this.#signer = new Signer(settings);
     const { username, password } = this.url;
@@ -38,18 +42,18 @@ export class WebhookRequests {
     const { headers, body } = this.#payloadOf(leased);
     const id = httpIdOf(leased.message);
     const timestamp = String(Math.floor(Date.now() / 1000));
+    // Spreading into a new object costs several times as much.
+    Object.assign(headers, traceHeaders, this.#fixedHeaders);
+    headers['webhook-id'] = id;
+    headers['webhook-timestamp'] = timestamp;
+    const signature = this.#signer.sign(id, timestamp, body);
+    if (signature !== undefined) headers['webhook-signature'] = signature;
     return {
-      url: this.url,
+      origin: this.#origin,
+      path: this.#path,
       timeoutMs: this.#settings.timeoutMs,
       body,
-      headers: {
-        ...headers,
-        ...traceHeaders,
-        ...this.#fixedHeaders,
-        'webhook-id': id,
-        'webhook-timestamp': timestamp,
-        'webhook-signature': this.#signer.sign(id, timestamp, body),
-      },
+      headers,
     };
   }
 

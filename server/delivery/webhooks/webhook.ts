@@ -10,12 +10,11 @@ import type { Lease } from '../leases/lease.js';
 import type { WebhookOutcome } from '../observer.js';
 import type { LeasedMessage } from '../receive/leased-messages.js';
 import { attemptBackoff, probeBackoff } from './pauses.js';
+import { WebhookAcks } from './webhook-acks.js';
 import { callWebhook, type CallResult } from './webhook-call.js';
 import { WebhookRequests } from './webhook-requests.js';
 
 const RECEIVE_BACKOFF = exponentialBackoff({ initialDelayMs: 500, maxDelayMs: 5000 });
-/** Workers go on while the broker confirms their acks, up to this many. */
-const MAX_UNCONFIRMED_ACKS = 100;
 const MAX_REMEMBERED_FAILURES = 1000;
 
 /** How the calls for one message ended. `withheld` is for a message that got no further call. */
@@ -35,17 +34,17 @@ type Deadline = () => number;
  * target pauses all workers but one, which probes, and costs no message an attempt.
  */
 export class Webhook {
-  /** Resolves when every worker has ended. */
+  /** Resolves when every worker has ended, and its acks with it. */
   readonly stopped: Promise<unknown>;
   readonly #settings: WebhookSettings;
   readonly #context: DeliveryContext;
   readonly #userClient: UserClient;
   readonly #dispatcher: Dispatcher;
   readonly #requests: WebhookRequests;
+  readonly #acks: WebhookAcks;
   readonly #backoff: Backoff;
   readonly #stopping = new AbortController();
   readonly #resumed = new WaitQueue();
-  readonly #ackConfirmed = new WaitQueue();
   /** The failed attempts of released messages. Without them, one that crashes the target would never be nacked. */
   readonly #earlierFailures = new Map<Int64, number>();
   /** Aborted during an outage, and at the stop. */
@@ -53,8 +52,6 @@ export class Webhook {
   #isProbing = false;
   /** The latest time that a Retry-After has named in an outage, by `performance.now`. */
   #noProbeBefore = 0;
-  #unconfirmedAcks = 0;
-  #lastAck: Promise<void> | undefined;
   #isPurgedWithoutConsumers = false;
 
   constructor(
@@ -68,15 +65,17 @@ export class Webhook {
     this.#userClient = userClient;
     this.#dispatcher = dispatcher;
     this.#requests = new WebhookRequests(settings);
+    this.#acks = new WebhookAcks(context.leases);
     this.#backoff = attemptBackoff(settings.retry);
     context.observer.webhookPaused(settings.queue, 0);
-    this.stopped = Promise.all(Array.from({ length: settings.concurrency }, () => this.#work()));
+    this.stopped = Promise.all(Array.from({ length: settings.concurrency }, () => this.#work())).then(() => this.#acks.flush());
   }
 
   stop(): void {
     this.#stopping.abort();
     this.#running.abort();
     this.#resumed.wakeAll();
+    void this.#acks.flush();
   }
 
   async #work(): Promise<void> {
@@ -143,6 +142,7 @@ export class Webhook {
       leaseMs: Infinity,
       autoAck: false,
     };
+    this.#acks.workerWaits(1);
     const taken = await retry(() => this.#userClient.receiving.take(request, signal), {
       backoff: RECEIVE_BACKOFF,
       shouldRetry: () => true,
@@ -151,6 +151,7 @@ export class Webhook {
       },
       signal,
     }).catch(ignore);
+    this.#acks.workerWaits(-1);
     return taken?.[0];
   }
 
@@ -199,25 +200,16 @@ export class Webhook {
       this.#log('warn', { reason }, 'a webhook did not take a message');
     // The target may have settled it already, through the receipt.
     if (!leases.find(lease.id)) return verdict;
-    if (outcome === 'delivered') await this.#ack(lease);
+    if (outcome === 'delivered') await this.#acks.add(lease);
     else if (outcome === 'unavailable' || outcome === 'withheld') await leases.release([lease]).catch(ignore);
     else if (outcome === 'failed' || !(await this.#reject(lease, reason))) {
       // The consumer keeps a nacked message's place only if no other message is out.
-      await this.#lastAck;
+      await this.#acks.flush();
       if (leases.find(lease.id)) await leases.settle([lease], 'nack').catch(ignore);
       const resumesAt = performance.now() + Math.max(retryAfterMs, this.#settings.retry.delayMs);
       return { ...verdict, notBefore: () => resumesAt };
     }
     return verdict;
-  }
-
-  async #ack(lease: Lease): Promise<void> {
-    const ended = (): void => {
-      this.#unconfirmedAcks--;
-      this.#ackConfirmed.wakeOne();
-    };
-    this.#lastAck = this.#context.leases.settle([lease], 'ack').then(ended, ended);
-    if (++this.#unconfirmedAcks >= MAX_UNCONFIRMED_ACKS) await this.#ackConfirmed.wait();
   }
 
   /** Gives false if it is refused, as without a dead-letter address. */

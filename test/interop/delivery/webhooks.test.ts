@@ -8,6 +8,7 @@ import { uniqueName } from '../../support/artemis.js';
 import { startGateway } from '../../support/gateway-process.js';
 import { tempFolder } from '../../support/temp-folder.js';
 import { until } from '../../support/until.js';
+import { sendAmqp } from '../operate/helpers.js';
 import { bodies, counts, createTarget, reply, webhookSuite } from './webhook-pair.js';
 
 const { test, artemis, startPair } = await webhookSuite('webhooks');
@@ -146,6 +147,21 @@ test('a reject with no dead-letter address becomes a nack', async () => {
   assert.ok(logs.some(({ text }) => /cannot reject/.test(text)));
 });
 
+for (const concurrency of [1, 8]) {
+  test(`an AMQP message with no Core form is dead-lettered alone, at concurrency ${concurrency}`, async () => {
+    const queue = uniqueName('dlq');
+    const texts = Array.from({ length: 20 }, (_, index) => `text ${index}`);
+    const messages = texts.toSpliced(10, 0, { order: 7, lines: [{ sku: 'a' }] }).map((body) => ({ body }));
+    await sendAmqp(artemis.port, queue, messages);
+    const { calls, emptied, logs, client } = await startPair({ queue, concurrency }, reply(200));
+    await emptied();
+    assert.equal(new Set(bodies(calls)), new Set(texts));
+    assert.ok(logs.some(({ reason }) => /no Core form/.test(reason)));
+    const filter = `_AMQ_ORIG_QUEUE = '${queue}'`;
+    assert.is(await client.admin.purge('DLQ', { filter }), 1);
+  });
+}
+
 test('serve signs with both keys once the key file has changed, and shows a pause in its metrics', async () => {
   const [queue, folder] = [uniqueName('hooks'), tempFolder('webhook')];
   const [oldKey, newKey] = [1, 2].map(() => `whsec_${randomBytes(24).toString('base64')}`);
@@ -154,10 +170,7 @@ test('serve signs with both keys once the key file has changed, and shows a paus
   const webhook = { queue, url: target.origin, secretFile: 'key', retry: { delayMs: 50, maxDelayMs: 50 } };
   writeFileSync(join(folder, 'key'), `${oldKey}\n`);
   writeFileSync(join(folder, 'settings.json'), JSON.stringify({ webhooks: [webhook] }));
-  const gateway = await startGateway({
-    broker: artemis.url,
-    args: ['--config', join(folder, 'settings.json')],
-  });
+  const gateway = await startGateway({ broker: artemis.url, args: ['--config', join(folder, 'settings.json')] });
   const verify = (key, { body, headers }) => new Webhook(key).verify(String(body), headers);
   try {
     await gateway.call(`/v1/queues/${queue}/messages`, { body: 'a' });

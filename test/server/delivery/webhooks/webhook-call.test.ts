@@ -6,9 +6,8 @@ import { callWebhook } from '../../../../server/delivery/webhooks/webhook-call.j
 /** Calls through a resolver of the test's own, so that nothing leaves the process. */
 async function call(lookup, request = {}) {
   const agent = new Agent({ connect: { lookup } });
-  const url = new URL('http://billing.invalid/hook');
   const { isUnreachable, errorType } = await callWebhook(
-    { url, headers: {}, body: '', timeoutMs: 30_000, ...request },
+    { origin: 'http://billing.invalid', path: '/', headers: {}, body: '', timeoutMs: 30_000, ...request },
     agent,
   );
   await agent.destroy();
