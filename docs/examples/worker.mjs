@@ -34,7 +34,12 @@ async function post(path, body) {
   let response, text;
   try {
     const signal = AbortSignal.timeout(CALL_TIMEOUT_MS);
-    response = await fetch(`${GATEWAY_URL}/v1/${path}`, { method: 'POST', headers, body: JSON.stringify(body), signal });
+    response = await fetch(`${GATEWAY_URL}/v1/${path}`, {
+      method: 'POST',
+      headers,
+      body: JSON.stringify(body),
+      signal,
+    });
     text = await response.text();
   } catch (error) {
     throw new GatewayError(String(error.cause ?? error));
@@ -93,7 +98,11 @@ async function processMessage(message) {
   else if (failure === undefined) await settle('ack', message);
   else {
     console.log(`could not handle ${message.id}: ${failure.message}`);
-    if (failure instanceof InvalidMessage && (await settle('reject', message, { reason: failure.message.slice(0, 1024) }))) return;
+    if (
+      failure instanceof InvalidMessage &&
+      (await settle('reject', message, { reason: failure.message.slice(0, 1024) }))
+    )
+      return;
     await settle('nack', message, { delayMs: backoffMs(message.deliveryCount) });
   }
 }

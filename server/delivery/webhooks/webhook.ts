@@ -68,7 +68,9 @@ export class Webhook {
     this.#acks = new WebhookAcks(context.leases);
     this.#backoff = attemptBackoff(settings.retry);
     context.observer.webhookPaused(settings.queue, 0);
-    this.stopped = Promise.all(Array.from({ length: settings.concurrency }, () => this.#work())).then(() => this.#acks.flush());
+    this.stopped = Promise.all(Array.from({ length: settings.concurrency }, () => this.#work())).then(() =>
+      this.#acks.flush(),
+    );
   }
 
   stop(): void {

@@ -170,7 +170,10 @@ test('serve signs with both keys once the key file has changed, and shows a paus
   const webhook = { queue, url: target.origin, secretFile: 'key', retry: { delayMs: 50, maxDelayMs: 50 } };
   writeFileSync(join(folder, 'key'), `${oldKey}\n`);
   writeFileSync(join(folder, 'settings.json'), JSON.stringify({ webhooks: [webhook] }));
-  const gateway = await startGateway({ broker: artemis.url, args: ['--config', join(folder, 'settings.json')] });
+  const gateway = await startGateway({
+    broker: artemis.url,
+    args: ['--config', join(folder, 'settings.json')],
+  });
   const verify = (key, { body, headers }) => new Webhook(key).verify(String(body), headers);
   try {
     await gateway.call(`/v1/queues/${queue}/messages`, { body: 'a' });

@@ -7,7 +7,8 @@ const SEPARATOR = '\n--- next block ---\n';
 /** These differ in each run. */
 const ANY_TEXT = new Set(['id', 'receipt']);
 
-export const pageText = (page: string) => readFileSync(new URL(`../../../docs/${page}`, import.meta.url), 'utf8');
+export const pageText = (page: string) =>
+  readFileSync(new URL(`../../../docs/${page}`, import.meta.url), 'utf8');
 
 /**
  * Runs the `sh` blocks of some Markdown in one shell, except those that start a server. A `json` block shows fields
@@ -21,7 +22,9 @@ export async function runSession(markdown: string): Promise<void> {
   }
   const script = steps.map(({ code }) => `${code}printf %s '${SEPARATOR}'\n`).join('');
   const curl = `curl() { command curl --fail-with-body -w '\\n' "$@"; }\n`;
-  const output = await outputOf(['bash', '-eo', 'pipefail', '-c', curl + script], { cwd: tempFolder('docs') });
+  const output = await outputOf(['bash', '-eo', 'pipefail', '-c', curl + script], {
+    cwd: tempFolder('docs'),
+  });
   const outputs = output.split(SEPARATOR);
   assert.ok(steps.some(({ json }) => json));
   for (const [index, { json, text }] of steps.entries()) {
@@ -36,5 +39,7 @@ function shownPart(actual, shown, key?) {
   if (ANY_TEXT.has(key) && typeof actual === 'string') return shown;
   if (Array.isArray(actual)) return actual.map((item, index) => shownPart(item, shown?.[index]));
   if (typeof actual !== 'object' || typeof shown !== 'object') return actual;
-  return Object.fromEntries(Object.keys(shown).map((name) => [name, shownPart(actual[name], shown[name], name)]));
+  return Object.fromEntries(
+    Object.keys(shown).map((name) => [name, shownPart(actual[name], shown[name], name)]),
+  );
 }

@@ -57,55 +57,61 @@ function startWorker(command, env) {
 }
 
 for (const [language, testWith, commandOf] of WORKERS) {
-  testWith(`${language}: it waits for the gateway, acks, nacks, rejects, extends, and finishes at a stop`, async () => {
-    const queue = uniqueName('dlq');
-    await client.sendBatch(queue, [{ order: 1 }, { order: 2, failures: 1 }, 'no order']);
-    const toGateway = await startTcpProxy(gateway.port);
-    toGateway.refuse();
-    const env = { QUEUE: queue, GATEWAY_URL: `http://127.0.0.1:${toGateway.port}` };
-    const worker = startWorker(await commandOf(), env);
-    try {
-      await worker.printed('receive failed');
-      toGateway.heal();
-      await worker.printed('charged order 2');
-      await client.sendBatch(queue, [{ order: 3, workMs: LEASE_MS + 500 }, { order: 4 }]);
-      await worker.printed('charging order 3');
-      assert.is(await worker.terminate(), 0);
-    } finally {
-      worker.kill();
-      await toGateway.close();
-    }
-    const events = worker.output.match(/(?<=charged order )\d|is busy|no order|stopped/g);
-    assert.equal(events.sort(), ['1', '2', '3', 'is busy', 'no order', 'stopped']);
-    const receive = async (name, filter?) => {
-      const terms = { max: 10, waitMs: 20_000, autoAck: true, filter };
-      const headers = { authorization: `Bearer ${TOKEN}` };
-      return (await gateway.call(`/v1/queues/${name}/receive`, terms, headers)).body.messages;
-    };
-    assert.equal(
-      (await receive(queue)).map(({ body, deliveryCount }) => [body, deliveryCount]),
-      [[{ order: 4 }, 1]],
-    );
-    assert.is(await depth(queue), 0);
-    const [dead] = await receive('DLQ', `_AMQ_ORIG_QUEUE = '${queue}'`);
-    assert.match(JSON.stringify(dead), /"corewireRejectReason":"the body has no order"/);
-  });
+  testWith(
+    `${language}: it waits for the gateway, acks, nacks, rejects, extends, and finishes at a stop`,
+    async () => {
+      const queue = uniqueName('dlq');
+      await client.sendBatch(queue, [{ order: 1 }, { order: 2, failures: 1 }, 'no order']);
+      const toGateway = await startTcpProxy(gateway.port);
+      toGateway.refuse();
+      const env = { QUEUE: queue, GATEWAY_URL: `http://127.0.0.1:${toGateway.port}` };
+      const worker = startWorker(await commandOf(), env);
+      try {
+        await worker.printed('receive failed');
+        toGateway.heal();
+        await worker.printed('charged order 2');
+        await client.sendBatch(queue, [{ order: 3, workMs: LEASE_MS + 500 }, { order: 4 }]);
+        await worker.printed('charging order 3');
+        assert.is(await worker.terminate(), 0);
+      } finally {
+        worker.kill();
+        await toGateway.close();
+      }
+      const events = worker.output.match(/(?<=charged order )\d|is busy|no order|stopped/g);
+      assert.equal(events.sort(), ['1', '2', '3', 'is busy', 'no order', 'stopped']);
+      const receive = async (name, filter?) => {
+        const terms = { max: 10, waitMs: 20_000, autoAck: true, filter };
+        const headers = { authorization: `Bearer ${TOKEN}` };
+        return (await gateway.call(`/v1/queues/${name}/receive`, terms, headers)).body.messages;
+      };
+      assert.equal(
+        (await receive(queue)).map(({ body, deliveryCount }) => [body, deliveryCount]),
+        [[{ order: 4 }, 1]],
+      );
+      assert.is(await depth(queue), 0);
+      const [dead] = await receive('DLQ', `_AMQ_ORIG_QUEUE = '${queue}'`);
+      assert.match(JSON.stringify(dead), /"corewireRejectReason":"the body has no order"/);
+    },
+  );
 
-  testWith(`${language}: it nacks what cannot be rejected, and gives up work whose lease is lost`, async () => {
-    const queue = uniqueName('undying');
-    await client.sendBatch(queue, ['no order', { order: 1, workMs: 600_000 }]);
-    const worker = startWorker(await commandOf(), { QUEUE: queue });
-    try {
-      await worker.printed('charging order 1');
-      assert.match(worker.output, /reject failed: 409 .*NO_DEAD_LETTER_ADDRESS/);
-      toBroker.cut();
-      await worker.printed('lost the lease');
-      assert.not.match(worker.output, /nack failed|charged/);
-      assert.is(await depth(queue), 2);
-    } finally {
-      worker.kill();
-    }
-  });
+  testWith(
+    `${language}: it nacks what cannot be rejected, and gives up work whose lease is lost`,
+    async () => {
+      const queue = uniqueName('undying');
+      await client.sendBatch(queue, ['no order', { order: 1, workMs: 600_000 }]);
+      const worker = startWorker(await commandOf(), { QUEUE: queue });
+      try {
+        await worker.printed('charging order 1');
+        assert.match(worker.output, /reject failed: 409 .*NO_DEAD_LETTER_ADDRESS/);
+        toBroker.cut();
+        await worker.printed('lost the lease');
+        assert.not.match(worker.output, /nack failed|charged/);
+        assert.is(await depth(queue), 2);
+      } finally {
+        worker.kill();
+      }
+    },
+  );
 
   testWith(`${language}: it exits on an error that will not pass`, async () => {
     const worker = startWorker(await commandOf(), { GATEWAY_TOKEN: 'wrong' });
