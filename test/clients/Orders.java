@@ -30,6 +30,10 @@ public class Orders {
     expect(first.getId().equals(sent.getId()) && first.getBody().equals(Map.of("sku", "A-1")), first);
     expect(first.getTimestamp() > Integer.MAX_VALUE, first);
 
+    // A later gateway may add fields to its answers.
+    ReceivedMessage later = ReceivedMessage.fromJson(first.toJson().replaceFirst("\\{", "{\"added\":1,"));
+    expect(later.getId().equals(first.getId()), later);
+
     var receipts = new Receipts().receipts(messages.stream().map(ReceivedMessage::getReceipt).toList());
     var settled = new SettlingApi(api).ack(receipts);
     expect(settled.getCount() == 3, settled);

@@ -18,10 +18,13 @@ export function forGenerators(exact: OpenApiDocument): OpenApiDocument {
       operation.requestBody.content = requestTypes(operation.requestBody.content, schemas);
     for (const response of Object.values(operation.responses)) {
       if ('$ref' in response) continue;
-      for (const type of Object.values(response.content ?? {}))
+      for (const type of Object.values(response.content ?? {})) {
         type.schema = answerSchema(type.schema, schemas);
+        allowNewFields(type.schema, schemas);
+      }
     }
   }
+  allowNewFields(schemas.Problem, schemas);
   return document;
 }
 
@@ -30,7 +33,7 @@ function requestTypes(content: MediaTypes, schemas: Record<string, Schema>): Med
   const json = content[JSON_TYPE];
   if (!json) return content;
   const [one, list] = json.schema.anyOf ?? [];
-  if (one?.$ref === undefined || list?.type !== 'array')
+  if (one?.$ref === undefined || list?.type !== 'array' || !targetOf(one, schemas)?.properties)
     return { [JSON_TYPE]: { schema: simplified(json.schema) } };
   // "One or a list" is the one union that callers cannot do without. Unnamed, it gets a type for each route.
   const name = one.$ref.slice(SCHEMA_PATH.length);
@@ -54,6 +57,14 @@ function answerSchema(schema: Schema, schemas: Record<string, Schema>): Schema {
     ),
   };
   return { $ref: SCHEMA_PATH + name };
+}
+
+/** Unless told so outright, Java's client throws at a field that a later gateway has added to an answer. */
+function allowNewFields(schema: unknown, schemas: Record<string, Schema>): void {
+  if (!isSchema(schema) || schema.additionalProperties === true) return;
+  if (schema.properties) schema.additionalProperties ??= true;
+  for (const part of [targetOf(schema, schemas), schema.items, ...Object.values(schema.properties ?? {})])
+    allowNewFields(part, schemas);
 }
 
 function simplified(exact: Schema): Schema {
@@ -83,6 +94,8 @@ function simplified(exact: Schema): Schema {
     result.description = `${result.description ?? ''} The default is ${JSON.stringify(fallback)}.`.trim();
   }
   if (typeof constant === 'string') result.enum = [constant];
+  // oapi-codegen makes a Go constant of each value, and has a type named Client of its own.
+  if (result.enum?.includes('client')) delete result.enum;
   if (result.type === 'integer') sizeInteger(result);
   if (result.type === 'number') result.format = 'double';
   if (result.type === 'array') result.items = isSchema(items) ? simplified(items) : {};
@@ -91,7 +104,6 @@ function simplified(exact: Schema): Schema {
       Object.entries(properties).map(([key, field]) => [key, isSchema(field) ? simplified(field) : {}]),
     );
   }
-  // `false` is left out: a client would refuse the fields that a later gateway adds to its answers.
   if (isSchema(additionalProperties)) result.additionalProperties = simplified(additionalProperties);
   return result;
 }
@@ -101,6 +113,10 @@ function sizeInteger(schema: Schema): void {
   if ((schema.maximum ?? Infinity) > MAX_INT32) schema.format = 'int64';
   if (schema.maximum === Number.MAX_SAFE_INTEGER) delete schema.maximum;
   if (schema.minimum === Number.MIN_SAFE_INTEGER) delete schema.minimum;
+}
+
+function targetOf({ $ref }: Schema, schemas: Record<string, Schema>): Schema | undefined {
+  return $ref === undefined ? undefined : schemas[$ref.slice(SCHEMA_PATH.length)];
 }
 
 function isSchema(value: unknown): value is Schema {
