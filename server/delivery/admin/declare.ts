@@ -1,7 +1,7 @@
 import { coreFilterOf, mqttSpellingWarningOf } from '../../../codec/index.js';
 import { quote } from '../../../schemas/json/errors.js';
 import { ClientError } from '../../client/index.js';
-import type { Client, QueueDescription, QueueInfo, QueueOptions } from '../../client/index.js';
+import type { Client, QueueDescription, QueueInfo, QueueOptions, Routing } from '../../client/index.js';
 import { splitQueueName } from '../../client/low-level.js';
 import { DeliveryError } from '../errors.js';
 import { guarded, isGuarded, needsGuard, withoutGuard } from './wildcard-guard.js';
@@ -18,6 +18,7 @@ export interface Declared {
 
 type Placement = Pick<QueueInfo, 'address' | 'routing'>;
 
+const MAX_QUEUES_EXAMINED = 100;
 const MAKE_AGAIN = 'Delete it and create it again';
 
 export function queueNotFound(name: string): DeliveryError {
@@ -81,13 +82,18 @@ function checkMatches(queue: QueueInfo, { routing, address, ...settings }: Queue
 async function refuseOtherRouting(client: Client, { address, routing }: Placement): Promise<void> {
   const info = await client.queryAddress(address);
   if (!info.exists) return;
-  const [first] = info.queueNames;
-  const kinds = info.routing ?? [
-    first === undefined ? routing : ((await client.queryQueue(first))?.routing ?? routing),
-  ];
-  if (kinds.includes(routing)) return;
+  const kinds = info.routing ?? (await routingOfQueues(client, address, info.queueNames));
+  if (kinds.includes(routing) || (info.routing === undefined && kinds.length === 0)) return;
   const what = routing === 'anycast' ? 'a topic (multicast), not a queue' : 'a queue (anycast), not a topic';
   throw new ClientError('ROUTING_MISMATCH', `${quote(address)} is ${what}`);
+}
+
+/** For brokers that do not tell an address's routing types. For a wildcard they list other addresses' queues too. */
+async function routingOfQueues(client: Client, address: string, names: string[]): Promise<Routing[]> {
+  const queues = await Promise.all(
+    names.slice(0, MAX_QUEUES_EXAMINED).map((name) => client.queryQueue(name)),
+  );
+  return queues.flatMap((queue) => (queue?.address === address ? [queue.routing] : []));
 }
 
 function selectorWarning({ filter = '' }: QueueInfo): string | undefined {

@@ -16,6 +16,9 @@ export async function needsGuard(client: Client, topic: string): Promise<boolean
   if (at < 0) return false;
   // Other subscriptions keep the very filter that they were given, which Java and older replicas compare.
   const configured = await client.manage('broker', 'getManagementNotificationAddress').catch(() => undefined);
+  // The broker creates its notification address. One that is renamed, and that we may not ask for, could be any.
+  if (configured === undefined && !(await client.queryAddress(DEFAULT_NOTIFICATION_ADDRESS)).exists)
+    return true;
   const addresses = [DEFAULT_NOTIFICATION_ADDRESS, TEMPORARY_PREFIX, configured];
   // `a.#` matches `a` too.
   const start = topic.slice(0, at).replace(/\.$/, '');

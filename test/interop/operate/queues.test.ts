@@ -239,6 +239,16 @@ test('a selector with JMS names matches, and declaring it again changes nothing'
   assert.equal(await bodiesOn(gateway, subscription), ['high']);
 });
 
+test('a wildcard may be subscribed to although it matches a queue, which itself may not', async () => {
+  const house = uniqueName('house');
+  await client.createQueue(`${house}.jobs`);
+  assert.is((await gateway.subscribe(`${house}.#`, uniqueName())).status, 201);
+  const second = await gateway.subscribe(`${house}.#`, uniqueName());
+  assert.equal([second.status, second.json.filter], [201, undefined]);
+  assert.is((await client.queryQueue(second.json.name)).filter, undefined);
+  assert.is((await gateway.subscribe(`${house}.jobs`, uniqueName())).json.code, 'ROUTING_MISMATCH');
+});
+
 test('a topic that is spelled as in MQTT gets a warning with its address', async () => {
   const word = uniqueName().replace('.', '');
   assert.match((await gateway.subscribe(`${word}/b/c`, uniqueName())).json.warning, `${word}.b.c`);

@@ -29,7 +29,8 @@ async function dead(bodies: unknown[], queue = uniqueName('dlq')): Promise<strin
     queue,
     bodies.map((body) => ({ body })),
   );
-  await kill(client, queue);
+  // This marks them as dead-lettering does, but with one write to the disk for all of them.
+  await client.manage(`queue.${queue}`, 'moveMessages', ['', 'DLQ']);
   return queue;
 }
 

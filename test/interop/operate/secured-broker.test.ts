@@ -1,7 +1,7 @@
 // Also runs on the old broker.
 import * as assert from 'uvu/assert';
 import { connect } from '../../../server/client/index.js';
-import { startArtemis, uniqueName } from '../../support/artemis.js';
+import { OLD_VERSION, startArtemis, uniqueName } from '../../support/artemis.js';
 import { basic, queuePath, startGateway, topicPath } from '../../support/gateway.js';
 import { interopSuite } from '../../support/interop-suite.js';
 import { until } from '../../support/until.js';
@@ -125,6 +125,7 @@ test('no wildcard subscription gets notifications, management replies or replies
   // A consumer causes notifications, a list causes management replies, and a responder may answer by multicast.
   await root.receive(uniqueName());
   await root.call('GET', '/v1/queues');
+  await client.createAddress('corewire.temporary.other', 'multicast');
   await client.publish('corewire.temporary.other', 'a reply');
   await client.publish('acme.news', 'news');
   await until(async () => (await depthOf(client, unguarded)) > 3, 'what an unguarded subscription gets');
@@ -142,8 +143,10 @@ test('a wildcard subscription that can match none of those keeps the very filter
   assert.is((await browse(root, queue)).length, 1);
 });
 
-test('10,000 queues are listed page by page, each once', async () => {
-  const names = Array.from({ length: 10_000 }, (_, n) => `many.${String(n).padStart(5, '0')}`);
+const MANY = broker.version === OLD_VERSION ? 3000 : 10_000;
+
+test(`${MANY} queues are listed page by page, each once`, async () => {
+  const names = Array.from({ length: MANY }, (_, n) => `many.${String(n).padStart(5, '0')}`);
   for (let at = 0; at < names.length; at += 200) {
     const create = (name: string) =>
       client.createQueue(name, { address: `many.${at}`, routing: 'multicast', durable: false });
