@@ -7,7 +7,7 @@ import { Attachment, traitsOf } from './attachment.js';
 import type { AttachmentEvents, QueueTraits } from './attachment.js';
 import type { BrokerConsumer, BrokerConsumerOptions } from './broker-consumer.js';
 import { consumerClosedWarning } from './close-recovery.js';
-import type { CloseRecovery } from './close-recovery.js';
+import type { CloseRecovery, RecoveryTarget } from './close-recovery.js';
 import type { ConsumerSession } from './consumer-session.js';
 
 export interface AttachmentsOwner extends Omit<AttachmentEvents, 'onFail'> {
@@ -109,10 +109,20 @@ export class Attachments {
   recoverOne(onDone: (wasReady: boolean) => void): boolean {
     if (!this.mayRetire && [...this.#all.values()].some(({ isEmpty }) => !isEmpty)) return false;
     const { queue, filter, recovery } = this.#target;
-    const target = { session: this.#session, queue, filter, timeoutMs: this.#state.settings.callTimeout };
+    const target: RecoveryTarget = {
+      session: this.#session,
+      queue,
+      filter,
+      timeoutMs: this.#state.settings.callTimeout,
+      openEmpty: (condition) => this.#openEmpty(condition),
+      hasRivals: async () => {
+        await this.#lastClose;
+        return ((await queryQueue(this.#state.session, queue))?.consumerCount ?? 0) > this.#all.size;
+      },
+    };
     void this.#change(async () => {
       try {
-        onDone(await recovery.step(target, (condition) => this.#openEmpty(condition)));
+        onDone(await recovery.step(target));
       } finally {
         for (const attachment of this.#all.values()) this.closeIfDone(attachment);
       }

@@ -22,8 +22,12 @@ export function consumerClosedWarning(queue: string): string {
   );
 }
 
-/** Gives a consumer that holds nothing, under the queue's filter and this condition. */
-export type OpenEmptyConsumer = (condition: string | undefined) => Promise<BrokerConsumer>;
+export interface RecoveryTarget extends PeekTarget {
+  /** Gives a consumer that holds nothing, under the queue's filter and this condition. */
+  openEmpty(condition: string | undefined): Promise<BrokerConsumer>;
+  /** Whether the queue has consumers other than ours. */
+  hasRivals(): Promise<boolean>;
+}
 
 /**
  * When the broker cannot send a message over Core, it closes the consumer as failed. Every message that the
@@ -46,6 +50,7 @@ export class CloseRecovery {
   #lastVictimAt = 0;
   #closesInARow = 0;
   #mayBrowse = true;
+  #hasRivals = false;
   #lastCondition: string | undefined;
 
   /** Whether a consumer that opens now would still gain from knowing of it. */
@@ -63,17 +68,17 @@ export class CloseRecovery {
   }
 
   end(): void {
-    this.isActive = false;
+    this.isActive = this.#hasRivals = false;
     this.#victims.clear();
     this.#closesInARow = 0;
   }
 
   /** Fetches one message at most. Resolves to false if none was ready. */
-  async step(target: PeekTarget, open: OpenEmptyConsumer): Promise<boolean> {
+  async step(target: RecoveryTarget): Promise<boolean> {
     if (!this.isRecent) this.#victims.clear();
     const plan = await this.#plan(target);
     if (plan !== undefined) {
-      const consumer = await open(plan.condition);
+      const consumer = await target.openEmpty(plan.condition);
       await fetchOne(consumer, target.timeoutMs);
       if (consumer.error) return true;
       const [delivery] = consumer.unsettled;
@@ -90,7 +95,7 @@ export class CloseRecovery {
 
   /** Undefined if nothing can be taken safely now. `isLast` if a consumer that survives shows the cause to be gone. */
   async #plan(
-    target: PeekTarget,
+    target: RecoveryTarget,
   ): Promise<{ condition?: string; isLast: boolean; isEmpty?: boolean } | undefined> {
     const hasVictims = this.#victims.size > 0;
     if (this.#mayBrowse) {
@@ -98,7 +103,11 @@ export class CloseRecovery {
         const first = await peek(target, true);
         // Under a redelivery delay the victims and the cause may be back at any moment.
         if (first === undefined) return hasVictims ? undefined : { isLast: true, isEmpty: true };
-        if (first.deliveryCount === 0 && !hasVictims) return { isLast: true };
+        if (first.deliveryCount === 0) {
+          if (!hasVictims) return { isLast: true };
+          // Victims that a rival has taken never come again, and waiting for them would keep the cause alive.
+          if ((this.#hasRivals ||= await target.hasRivals())) return { isLast: false };
+        }
         const condition = await sizeConditionOf(target, first.id, this.#lastCondition);
         if (condition === undefined) return undefined;
         return { condition: (this.#lastCondition = condition), isLast: false };

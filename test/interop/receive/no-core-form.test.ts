@@ -148,6 +148,27 @@ test('several workers lose no good message', async () => {
   assert.is(await depth(`DLQ.${queue}`), 2);
 });
 
+test('the odd one is dead-lettered although another consumer has taken a victim', async () => {
+  const queue = uniqueName('own');
+  const fresh = Array.from({ length: 30 }, (_, index) => ({ body: `fresh ${index}` }));
+  await sendAmqp(amqp, queue, [{ body: 'victim', application_properties: { mine: true } }, NESTED]);
+  await until(async () => {
+    const { json } = await poll(gateway, queue, { max: 100 });
+    if (json.messages.length > 0) await gateway.settle('nack', json.messages);
+    return json.warning;
+  }, 'the broker to close the consumer');
+  const rival = client.consume(queue, { filter: 'mine = true' });
+  await (await rival.receive(WAIT)).ack();
+  await sendAmqp(amqp, queue, fresh);
+  const done = [];
+  while (done.length < fresh.length) {
+    const messages = await gateway.receive(queue, WAIT);
+    if ((await gateway.ack(messages)).status === 200) done.push(...messages);
+  }
+  await rival.close();
+  assert.equal([bodies(done), await depth(`DLQ.${queue}`)], [bodies(fresh), 1]);
+});
+
 test('with no dead-letter address only the odd one goes, and the log and a metric say why', async () => {
   const queue = await withOddOne('dropped');
   assert.equal(bodies((await drain(gateway, queue, { max: 100 })).done), GOOD);
