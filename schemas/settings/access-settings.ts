@@ -11,8 +11,10 @@ const JWT_ALGORITHMS = [
 const SUBJECT =
   /^(?:\*|(?:DNS|URI|email):.+|\s*[\w.]+\s*=(?:\\.|[^,\\])+(?:,\s*[\w.]+\s*=(?:\\.|[^,\\])+)*)$/;
 
+/** `echo TOKEN > file` on Windows leaves a space behind the token, and no token has one. */
 const bearerToken = z
   .string()
+  .trim()
   .regex(/^[\x21-\x7e]+$/, 'expected printable ASCII without spaces, as an Authorization header can carry');
 
 const replicaKey = z.string().min(MIN_SECRET_LENGTH, `must have at least ${MIN_SECRET_LENGTH} characters`);

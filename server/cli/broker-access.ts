@@ -10,15 +10,18 @@ export const BROKER_KEYS = [
   'brokerPassword',
   'brokerTimeoutMs',
   'clusterNodes',
+  'managementAddress',
 ] as const;
 
 /** Connects, runs `use` and disconnects, which returns unacked messages to their queue. */
 export async function withClient(settings: Settings, use: (client: Client) => Promise<void>): Promise<void> {
-  const { connect, BrokerError } = await import('../client/index.js');
-  const client = await connect(settings.broker ?? DEFAULT_BROKER, {
+  const { connect, parseBrokerUrl, BrokerError } = await import('../client/index.js');
+  const url = settings.broker ?? DEFAULT_BROKER;
+  const client = await connect(url, {
     user: settings.brokerUser,
     password: settings.brokerPassword,
-    callTimeout: settings.brokerTimeoutMs,
+    callTimeout: parseBrokerUrl(url).callTimeout ?? settings.brokerTimeoutMs,
+    managementAddress: settings.managementAddress,
     maxInlineBytes: settings.maxInlineBytes,
     clusterNodes: settings.clusterNodes,
     onWarning: printNotice,

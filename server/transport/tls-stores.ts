@@ -121,7 +121,7 @@ async function identityIn(store: Buffer, options: TlsOptions): Promise<SecureCon
     throw new Error(`it has no key under keyStoreAlias; its keys are: ${aliases}`);
   }
   try {
-    return { cert: identity.chain, key: identity.openKey() };
+    return identity.open();
   } catch (cause) {
     throw new Error(`its key cannot be opened (is keyPassword right?): ${reasonOf(cause)}`, { cause });
   }
@@ -129,11 +129,10 @@ async function identityIn(store: Buffer, options: TlsOptions): Promise<SecureCon
 
 /**
  * Node.js opens modern PKCS12 files itself, but then also trusts the authorities in them, which would widen a
- * trust store. Only it can use a password beyond ASCII.
+ * trust store.
  */
 function suitsOpenSsl(pfx: Buffer, { passphrase, keyStoreAlias, trustStorePath }: TlsOptions): boolean {
-  if (keyStoreAlias !== undefined) return false;
-  if (trustStorePath !== undefined && /^[ -~]*$/.test(passphrase ?? '')) return false;
+  if (keyStoreAlias !== undefined || trustStorePath !== undefined) return false;
   try {
     createSecureContext({ pfx, passphrase });
     return true;
