@@ -29,7 +29,7 @@ const rightsSchema = z.strictObject({
 });
 
 const tokenSchema = z.strictObject({
-  name: text.optional().describe("The caller's name, for logs, `metricsCallers` and `idempotencyScope`"),
+  name: text.optional().describe("The caller's name, for `metricsCallers` and `idempotencyScope`"),
   token: bearerToken.meta({ description: 'The bearer token', secret: true }),
   ...rightsSchema.shape,
 });
@@ -75,7 +75,7 @@ export const accessSettings = {
   auth: z
     .enum(['none', 'token', 'basic', 'jwt', 'certificate'])
     .optional()
-    .describe('How callers log in. Left out, it follows from `jwtIssuer`, `tlsClientCa` or the tokens'),
+    .describe('How callers log in, if not as `jwtIssuer`, `tlsClientCa` or the tokens imply'),
   token: bearerToken.optional().meta({ description: 'A bearer token that may do everything', secret: true }),
   tokens: z
     .array(tokenSchema)

@@ -1,6 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import { DeliveryError } from '../errors.js';
-import { ReplicaKeys, SIGNATURE_BYTES } from './replica-keys.js';
+import { SIGNATURE_BYTES, type ReplicaKeys } from './replica-keys.js';
 
 export type ReceiptOwner = { kind: 'self'; leaseId: string } | { kind: 'replica'; url: string };
 
@@ -33,8 +33,8 @@ export class Receipts {
   #forms: ReceiptForm[] = [];
   #unusedIds = '';
 
-  constructor(keys: ReplicaKeys | string | undefined, replicaUrl = '') {
-    this.#keys = keys instanceof ReplicaKeys ? keys : new ReplicaKeys({ secret: keys, maxLeaseMs: 0 });
+  constructor(keys: ReplicaKeys, replicaUrl = '') {
+    this.#keys = keys;
     this.#url = replicaUrl.replace(/\/+$/, '');
     this.#replica = Buffer.concat([randomBytes(INSTANCE_BYTES), Buffer.from(this.#url)]);
   }

@@ -140,6 +140,7 @@ test('every kind of key store', () =>
     [
       ...['rsa.jks', 'ec.pkcs12', 'rsa.pkcs12', 'ec-legacy.p12', 'rsa-legacy.p12'].map((name) => key(name)),
       key('ec.jceks', 'JCEKS'),
+      key('with-secret.pkcs12'),
       key('key.pem', 'PEM', ''),
       key('key.pemcfg', 'PEMCFG', ''),
       `${key('two.jks')};keyStoreAlias=good`,

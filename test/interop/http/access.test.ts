@@ -1,8 +1,10 @@
 import { Agent } from 'undici';
 import * as assert from 'uvu/assert';
+import { parse } from 'yaml';
 import { createGateway } from '../../../server/http/index.js';
 import { sharedArtemis, startArtemis, uniqueName } from '../../support/artemis.js';
 import { certificates } from '../../support/certificates.js';
+import { examplesIn } from '../../support/doc-examples.js';
 import { basic, bearer, GatewayCaller, queuePath, startGateway } from '../../support/gateway.js';
 import { interopSuite } from '../../support/interop-suite.js';
 
@@ -48,6 +50,53 @@ test('tokens are limited by action and name', async () => {
     [1, 403, 200],
   );
   await gateway.close();
+});
+
+test('the tokens of security.md ask and answer, and reach nothing else', async () => {
+  const own = uniqueName();
+  const example = examplesIn('security.md', 'yaml')[0]
+    .replaceAll('tokenFile', 'token')
+    .replace(/orders|replies/g, `${own}.$&`);
+  const gateway = await startGateway({ broker: url, ...parse(example) });
+  const [shop, billing] = [gateway.with(bearer('shop-token')), gateway.with(bearer('billing-token'))];
+  const [orders, replies] = [`${own}.orders`, `${own}.replies.a`];
+  const next = async () => (await billing.receive(orders, { waitMs: 30_000 }))[0];
+
+  assert.is((await shop.send(orders, { body: 'x', replyTo: replies })).status, 201);
+  const order = await next();
+  assert.is(codeOf(await billing.send(order.replyTo, { body: 'x' })), '403 FORBIDDEN');
+  assert.is((await billing.ack([order])).status, 200);
+  for (const replyTo of [`${replies}.b`, `${replies}::bank`, 'topic://bank'])
+    assert.is(codeOf(await shop.send(orders, { body: 'x', replyTo })), '403 FORBIDDEN', replyTo);
+
+  const answers = {
+    send: ({ replyTo }, message) => billing.send(replyTo, message),
+    ack: ({ replyTo: queue, receipt }, message) =>
+      billing.call('POST', '/v1/ack', { json: { receipts: [receipt], send: [{ queue, message }] } }),
+  };
+  for (const [body, answer] of Object.entries(answers)) {
+    const asked = shop.call('POST', `${queuePath(orders)}/request`, { json: { body: 'price?' } });
+    const request = await next();
+    const answered = await answer(request, { body, correlationId: request.correlationId ?? request.id });
+    assert.ok(answered.status < 300, answered.text);
+    assert.is((await asked).json.body, body);
+  }
+  for (const name of [`temp-queue://${replies}`, 'corewire.temporary.mine'])
+    assert.is(codeOf(await billing.send(name, { body: 'x' })), '403 FORBIDDEN', name);
+  await gateway.close();
+});
+
+test('every caller may read the metrics, unless metricsCallers names some', async () => {
+  const tokens = ['prometheus', 'shop'].map((name) => ({ name, token: name }));
+  for (const [metricsCallers, statuses] of [
+    [[], [200, 200, 200, 401]],
+    [['prometheus'], [200, 200, 403, 401]],
+  ]) {
+    const gateway = await startGateway({ broker: url, token: 'root', tokens, metricsCallers });
+    const read = async (token) => (await gateway.with(bearer(token)).call('GET', '/metrics')).status;
+    assert.equal(await Promise.all(['root', 'prometheus', 'shop', 'nobody'].map(read)), statuses);
+    await gateway.close();
+  }
 });
 
 test("with Basic, the broker's roles decide, and users share nothing", async () => {

@@ -117,7 +117,7 @@ test('tokens, the receipt key and a webhook key are read again, and a bad file c
 
   await as('root-2').send(pushed, { body: 'after' });
   await until(() => calls.length === 2, 'the second call');
-  new Webhook(newKey).verify(calls[1].body, calls[1].headers);
+  for (const key of [oldKey, newKey]) new Webhook(key).verify(calls[1].body, calls[1].headers);
   assert.not.match(process.output, /hunter2|root-\d|worker-\d|receipt key|whsec_\w/);
 });
 
@@ -158,7 +158,11 @@ test('the broker password may change first in the file or first on the broker', 
   const reconnects = () => process.logs.filter(({ msg }) => /^reconnecting with the new/.test(msg)).length;
 
   await logged(/stopped connecting/);
-  assert.not.match((await caller.call('GET', '/readyz')).text, 'ann');
+  for (const { status, text } of [await caller.call('GET', '/readyz'), await caller.send(queue, { body: 'x' })]) {
+    assert.is(status, 503);
+    assert.match(text, /refuses the gateway's/);
+    assert.not.match(text, /\bann\b/);
+  }
   files.update({ password: 'first' });
   await until(send, 'the corrected password');
 

@@ -4,6 +4,7 @@ import { test } from 'uvu';
 import * as assert from 'uvu/assert';
 import { SETTINGS } from '../../../schemas/settings/settings-catalog.js';
 import { loadSettings } from '../../../server/cli/settings/load.js';
+import { examplesIn } from '../../support/doc-examples.js';
 import { tempFolder } from '../../support/temp-folder.js';
 import { currentPage, PAGE } from './settings-page.js';
 
@@ -14,15 +15,22 @@ test('docs/settings.md is current (npm run docs:settings)', async () => {
   for (const { key } of SETTINGS) assert.match(page, `| \`${key}\``);
 });
 
-test('its example file loads', async () => {
+test('the example files in settings.md and security.md load', async () => {
   const folder = tempFolder('settings');
-  const example = /```yaml\n([^]*?)```/.exec(page)![1];
-  const secret = 'whsec_c2l4dGVlbiBieXRlcyBvZiBrZXk=';
-  for (const [, name] of example.matchAll(/File: (\S+)/g)) writeFileSync(join(folder, name), secret);
-  const config = join(folder, 'corewire.yaml');
-  writeFileSync(config, example);
-  const { brokerPassword, tokens, webhooks } = await loadSettings({ config }, SETTINGS, {});
-  assert.equal([brokerPassword, tokens[0].token, webhooks[0].secret], [secret, secret, secret]);
+  const load = (example: string) => {
+    for (const [, name] of example.matchAll(/File: (\S+)/g))
+      writeFileSync(join(folder, name), `whsec_${btoa(`the key in ${name}`)}`);
+    writeFileSync(join(folder, 'corewire.yaml'), example);
+    return loadSettings({ config: join(folder, 'corewire.yaml') }, SETTINGS, {});
+  };
+  const { brokerUser, brokerTimeoutMs, webhooks } = await load(examplesIn('settings.md', 'yaml')[0]);
+  assert.equal(
+    [brokerUser, brokerTimeoutMs, webhooks[0].secret],
+    ['corewire', 30_000, `whsec_${btoa('the key in billing-key')}`],
+  );
+  const logins = [];
+  for (const example of examplesIn('security.md', 'yaml')) logins.push((await load(example)).auth);
+  assert.equal(logins, ['token', 'jwt', 'jwt', 'certificate', 'token']);
 });
 
 test.run();

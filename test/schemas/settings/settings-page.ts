@@ -20,7 +20,7 @@ const UNITS = {
 
 function defaultOf({ default: value, unit, choices }: SettingEntry): string {
   if (Array.isArray(value)) return value.length === choices?.length ? 'all' : value.map(code).join(', ');
-  if (value === undefined || typeof value === 'object') return '';
+  if (value === undefined || value === '' || typeof value === 'object') return '';
   const fitting =
     unit && value !== 0 && Object.entries(UNITS[unit]).find(([, size]) => Number(value) % size === 0);
   return code(fitting ? `${Number(value) / fitting[1]}${fitting[0]}` : value);

@@ -198,7 +198,7 @@ test('a file means the same in every form that editors save', async () => {
 test('paths and secret files are found beside the settings file', async () => {
   const key = 'whsec_c2l4dGVlbiBieXRlcyBvZiBrZXk=';
   file('password', utf16('\ufeff pass wörd \r\n'));
-  file('shop', '\ufeffshop-token\n\n');
+  file('shop', '\ufeffshop-token \r\n \n');
   file('key', `${key}\n`);
   const config = file(
     'paths.yaml',

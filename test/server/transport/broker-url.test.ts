@@ -3,6 +3,7 @@ import fc from 'fast-check';
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
 import { describeUrl, parseBrokerUrl } from '../../../server/transport/index.js';
+import { examplesIn } from '../../support/doc-examples.js';
 
 const endpoints = (url) => parseBrokerUrl(url).endpoints;
 
@@ -184,6 +185,12 @@ test('parameters that change nothing are named in one line, without their values
 test('a time past the longest timer is that long, and of two values the last counts', () => {
   const { connectionTTL, ha } = parseBrokerUrl('a?connectionTTL=9223372036854775807&ha=true&HA=false');
   assert.equal([connectionTTL, ha], [2 ** 31 - 1, false]);
+});
+
+test('the URLs in connecting.md are obeyed in full', () => {
+  const urls = examplesIn('connecting.md', 'text').join('').trim().split('\n');
+  assert.ok(urls.length >= 10);
+  for (const url of urls) assert.is(parseBrokerUrl(url).notice, undefined, url);
 });
 
 test('describeUrl gives the brokers alone', () => {

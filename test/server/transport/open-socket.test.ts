@@ -5,6 +5,7 @@ import { createServer as createTlsServer } from 'node:tls';
 import { inspect } from 'node:util';
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
+import { connect } from '../../../server/client/index.js';
 import { FramedSocket, openSocket, parseBrokerUrl } from '../../../server/transport/index.js';
 import { certificates, STORE_PASSWORD } from '../../support/certificates.js';
 import { startConnectProxy } from '../../support/connect-proxy.js';
@@ -206,6 +207,19 @@ test('a reply may come in pieces, and the bytes after it are kept', async () => 
   const socket = await openSocket({ ...peer.address, proxy: peer.address });
   assert.is(String((await once(socket, 'data'))[0]), 'early');
   socket.destroy();
+});
+
+test('ActiveMQ Classic is named, whether or not it greets before it hangs up', async () => {
+  // How the greeting of ActiveMQ 6.2 starts.
+  const greeting = Buffer.from('00000152014163746976654d510000000c0100000140', 'hex');
+  for (const [sent, diagnosis] of [
+    [greeting, /speaks OpenWire, the protocol of ActiveMQ Classic/],
+    ['', /never answered.*OpenWire/],
+  ] as const) {
+    const { port } = await serve((socket) => socket.once('data', () => socket.end(sent)));
+    const error = await connect(`tcp://127.0.0.1:${port}`).catch((thrown) => thrown);
+    assert.match(error.message, diagnosis);
+  }
 });
 
 test.run();

@@ -14,6 +14,7 @@ import java.util.List;
 import java.util.Map;
 import java.util.Set;
 import java.util.TreeSet;
+import javax.crypto.spec.SecretKeySpec;
 import org.apache.activemq.artemis.api.core.client.ServerLocator;
 import org.apache.activemq.artemis.core.remoting.impl.netty.TransportConstants;
 import org.apache.activemq.artemis.jms.client.ActiveMQConnectionFactory;
@@ -35,6 +36,11 @@ public final class ConnectionSettings {
       stores.put("rsa", withKeys(type, password, password, Map.of("client", args[6])));
       stores.put("two", withKeys(type, password, password, Map.of("good", args[5], "bad", args[7])));
       stores.put("own-password", withKeys(type, password, args[2].toCharArray(), Map.of("client", args[5])));
+      if (type.equals("PKCS12")) {
+        KeyStore mixed = withKeys(type, password, password, Map.of("client", args[5]));
+        mixed.setKeyEntry("secret", new SecretKeySpec(new byte[16], "AES"), password, null);
+        stores.put("with-secret", mixed);
+      }
       for (Map.Entry<String, KeyStore> store : stores.entrySet()) {
         try (FileOutputStream out = new FileOutputStream(Path.of(args[0], store.getKey() + suffix).toFile())) {
           store.getValue().store(out, password);
