@@ -23,6 +23,10 @@ test('a webhook gets its defaults, also beside a partial retry', () => {
       concurrency: 1,
       timeoutMs: 15000,
       format: 'json',
+      decodeBytes: false,
+      keyOverlapMs: 86_400_000,
+      rejectStatuses: [],
+      pauseStatuses: [429, 503],
       retry: {
         strategy: 'exponential',
         attempts: 5,

@@ -216,8 +216,8 @@ test('ActiveMQ Classic is named, whether or not it greets before it hangs up', a
     [greeting, /speaks OpenWire, the protocol of ActiveMQ Classic/],
     ['', /never answered.*OpenWire/],
   ] as const) {
-    const { port } = await serve((socket) => socket.once('data', () => socket.end(sent)));
-    const error = await connect(`tcp://127.0.0.1:${port}`).catch((thrown) => thrown);
+    const { address } = await serve((socket) => socket.once('data', () => socket.end(sent)));
+    const error = await rejection(connect(`tcp://127.0.0.1:${address.port}`));
     assert.match(error.message, diagnosis);
   }
 });
