@@ -5,7 +5,8 @@ import { SettingsError } from '../../schemas/settings/settings.js';
 import type { Settings } from '../../schemas/settings/settings.js';
 import type { EmbeddedBroker } from '../embedded/index.js';
 import { createGateway } from '../http/index.js';
-import { flushLog } from '../http/log-output.js';
+import { flushLog } from '../http/monitoring/log-output.js';
+import { MAX_TIMER_MS } from '../support/index.js';
 import { formatAddress } from '../transport/index.js';
 import { onStopSignal, STOP_SIGNALS } from './stop-signal.js';
 import { startTraceExport } from './trace-export.js';
@@ -13,7 +14,6 @@ import { startTraceExport } from './trace-export.js';
 /** Added to the time that leases and broker calls may take, for closing sockets. */
 const CLOSING_MS = 5000;
 const LOG_FLUSH_MS = 500;
-const MAX_TIMER_MS = 2 ** 31 - 1;
 /** The gateway's own routes validate with zod. */
 const OPTIONS = { routeSchemas: false };
 

@@ -24,7 +24,7 @@ Send a message, then receive it:
   ${curl}/messages -d '{"body":{"order":17}}'
   ${curl}/receive -d '{"autoAck":true}'
 
-The API reference is at ${url}/docs. Ctrl-C stops the gateway.
+The console is at ${url}/ and the API reference at ${url}/docs. Ctrl-C stops the gateway.
 `;
 }
 

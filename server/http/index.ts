@@ -5,7 +5,7 @@ import { pino } from 'pino';
 import { parseSettings, type SettingsInput } from '../../schemas/settings/settings.js';
 import type { SecretChanges } from '../delivery/identity/secrets.js';
 import { openGateway, type Gateway } from './gateway.js';
-import { logOutput } from './log-output.js';
+import { logOutput } from './monitoring/log-output.js';
 import { answerUnknownPaths, mount } from './mount.js';
 import { sendProblem } from './problems.js';
 import { serverOptions } from './server-options.js';

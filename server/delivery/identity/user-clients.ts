@@ -65,11 +65,9 @@ export class UserClients {
   }
 
   #closeIdle(idleMs: number): void {
-    if (this.#entries.size === 0) return;
-    const { identities } = this.#context.leases;
     for (const [key, entry] of this.#entries) {
       const { userClient, usedAt } = entry;
-      if (performance.now() - usedAt >= idleMs && userClient.isIdle && !identities.has(userClient.identity))
+      if (performance.now() - usedAt >= idleMs && userClient.isIdle)
         this.#remove(key, entry);
     }
   }

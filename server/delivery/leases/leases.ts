@@ -50,11 +50,6 @@ export class Leases {
     return this.#open.size + this.#delayed;
   }
 
-  /** The broker identities that hold an open lease. */
-  get identities(): Set<string> {
-    return new Set([...this.#open.values()].map(({ terms }) => terms.identity));
-  }
-
   grant(terms: LeaseTerms, delivery: WireDelivery, leaseMs: number): Lease {
     const { leaseId, receipt } = this.#receipts.issue();
     const lease = new Lease(leaseId, receipt, terms, delivery, leaseMs, this.#expire);

@@ -1,6 +1,5 @@
 import type { FastifyRequest } from 'fastify';
 import { z } from 'zod';
-import { readHeaders } from '../../../codec/index.js';
 import {
   addressedMessagesOf,
   sendItemSchema,
@@ -12,12 +11,13 @@ import { fieldError, parseWith } from '../../../schemas/json/errors.js';
 import type { JsonObject } from '../../../schemas/json/json.js';
 import { applyHttpContext } from '../../../schemas/message/index.js';
 import type { SettleAction } from '../../delivery/index.js';
-import { callerOf, principalOf } from '../access.js';
+import { callerOf } from '../access.js';
 import { sendDownload } from '../download.js';
 import type { Gateway } from '../gateway.js';
 import { membersOf, refuseQuery, requestText } from '../input.js';
 import { JSON_UTF8 } from '../output.js';
 import { ReceiptsError } from '../problems.js';
+import { checkIsTemporary, checkReplyTo, maySend } from '../send-rights.js';
 import { BYTES, named, route, type Route } from '../route.js';
 
 const EACH_ALONE =
@@ -84,13 +84,10 @@ export function routes(gateway: Gateway): Route[] {
     const sends =
       send === undefined ? [] : addressedMessagesOf(send, settings, (name) => gateway.messageContext(name));
     if (sends.length === 0) return settle({ action: 'ack' }, receipts, request);
-    const { scopes } = principalOf(request);
     for (const { name, message } of sends) {
       applyHttpContext(message, request.headers, gateway.messageContext(name));
-      scopes?.check('send', name);
-      const { replyTo } = readHeaders(message);
-      if (replyTo !== undefined && scopes?.allows('receive', replyTo) === false)
-        scopes.check('send', replyTo, ', which is the replyTo, nor receive from it');
+      if (!maySend(request, name)) await checkIsTemporary(request, name);
+      checkReplyTo(request, [message]);
     }
     const caller = callerOf(request);
     const found = delivery.receipts.findAll(receipts, caller);

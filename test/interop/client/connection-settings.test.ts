@@ -75,7 +75,7 @@ test('URLs that Java takes connect', async () => {
       `${url}?confirmationWindowSize=1048576&blockOnDurableSend=false&blockOnAcknowledge=true&preAcknowledge=true`,
       `${url}?enabledProtocols=TLSv1.2&verifyHost=false`,
       `(${url},localhost:${port})`,
-      `(${url}?useEpoll=false,${url});ha=true;failoverAttempts=2;callFailoverTimeout=5000`,
+      `(${url}?batchDelay=0,${url});ha=true;failoverAttempts=2;callFailoverTimeout=5000`,
       `${url}?type=XA_CF#${url}`,
       `tcp://127.0.0.1:1?host=localhost&port=${port}&localAddress=127.0.0.1&name=main`,
       `${url}?tcpSendBufferSize=1048576;protocols=CORE,AMQP;amqpCredits=1000;supportAdvisory=false`,

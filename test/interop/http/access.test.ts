@@ -2,6 +2,7 @@ import { Agent } from 'undici';
 import * as assert from 'uvu/assert';
 import { parse } from 'yaml';
 import { createGateway } from '../../../server/http/index.js';
+import { RawClient } from '../../contract/raw-client.js';
 import { sharedArtemis, startArtemis, uniqueName } from '../../support/artemis.js';
 import { certificates } from '../../support/certificates.js';
 import { examplesIn } from '../../support/doc-examples.js';
@@ -9,7 +10,7 @@ import { basic, bearer, GatewayCaller, queuePath, startGateway } from '../../sup
 import { interopSuite } from '../../support/interop-suite.js';
 
 const test = interopSuite('access');
-const { url } = await sharedArtemis();
+const { url, port } = await sharedArtemis();
 const codeOf = ({ status, json }) => `${status} ${json.code}`;
 
 test('beyond loopback, a gateway needs a login or an opt-out', async () => {
@@ -69,6 +70,8 @@ test('the tokens of security.md ask and answer, and reach nothing else', async (
   for (const replyTo of [`${replies}.b`, `${replies}::bank`, 'topic://bank'])
     assert.is(codeOf(await shop.send(orders, { body: 'x', replyTo })), '403 FORBIDDEN', replyTo);
 
+  const client = await RawClient.connect(port);
+  const session = await client.session();
   const answers = {
     send: ({ replyTo }, message) => billing.send(replyTo, message),
     ack: ({ replyTo: queue, receipt }, message) =>
@@ -80,7 +83,15 @@ test('the tokens of security.md ask and answer, and reach nothing else', async (
     const answered = await answer(request, { body, correlationId: request.correlationId ?? request.id });
     assert.ok(answered.status < 300, answered.text);
     assert.is((await asked).json.body, body);
+
+    // Another client's temporary queue has a name of that client's choosing.
+    const name = uniqueName();
+    await session.createQueue(name, { temporary: true, durable: false });
+    await shop.send(orders, { body: 'price?' });
+    assert.ok((await answer({ ...(await next()), replyTo: `temp-queue://${name}` }, { body })).status < 300);
+    await session.untilCount(name, 1);
   }
+  await client.close();
   for (const name of [`temp-queue://${replies}`, 'corewire.temporary.mine'])
     assert.is(codeOf(await billing.send(name, { body: 'x' })), '403 FORBIDDEN', name);
   await gateway.close();
