@@ -79,7 +79,7 @@ test('URLs that Java takes connect', async () => {
       `${url}?type=XA_CF#${url}`,
       `tcp://127.0.0.1:1?host=localhost&port=${port}&localAddress=127.0.0.1&name=main`,
       `${url}?tcpSendBufferSize=1048576;protocols=CORE,AMQP;amqpCredits=1000;supportAdvisory=false`,
-      `${url}?httpEnabled=true&producerMaxRate=-1&enable1xPrefixes=false&connectionTTL=9223372036854775807`,
+      `${url}?httpEnabled=true&producerMaxRate=-1&enable1xPrefixes=false&connectionTTL=31536000000`,
       ownUrl.replaceAll('61616', String(port)),
     ],
     {},

@@ -91,7 +91,7 @@ test('the tokens of security.md ask and answer, and reach nothing else', async (
     assert.ok((await answer({ ...(await next()), replyTo: `temp-queue://${name}` }, { body })).status < 300);
     await session.untilCount(name, 1);
   }
-  await client.close();
+  await client.socket.close();
   for (const name of [`temp-queue://${replies}`, 'corewire.temporary.mine'])
     assert.is(codeOf(await billing.send(name, { body: 'x' })), '403 FORBIDDEN', name);
   await gateway.close();
