@@ -106,13 +106,10 @@ export const accessSettings = {
     .record(text, rightsSchema)
     .default({})
     .meta({ description: 'The rights of each role that this claim may name', fileOnly: true }),
-  metricsCallers: z
-    .array(text)
-    .default([])
-    .meta({
-      description: 'The callers who may read `/metrics`; left out, all who can log in',
-      value: 'name',
-    }),
+  metricsCallers: z.array(text).default([]).meta({
+    description: 'The callers who may read `/metrics`; left out, all who can log in',
+    value: 'name',
+  }),
   allowUnauthenticated: z.boolean().default(false).describe('Listen beyond loopback with no authentication'),
   allowedOrigins: z
     .array(text)

@@ -27,6 +27,8 @@ const SCHEME = /^([a-z][a-z\d+.-]{0,31}):\/\//i;
 const NEXT_WITH_SCHEME = /,\s*(?=[a-z][a-z\d+.-]{0,31}:\/\/)/i;
 /** In a query, where a value may be a list, only a port shows that the next member begins. */
 const NEXT_WITH_PORT = /,\s*(?=(?:[\w.-]+|\[[\da-f:.]+\]):\d+\s*(?:[?,]|$))/i;
+/** A URL that Java wrote has `port` among its parameters and ends in `#`. In any other, that may end a password. */
+const EMPTY_FRAGMENT = /^(?=.*[?&]port=\d)(.*)#$/;
 const CLASSIC_SCHEME = /^(?:ssl|nio|auto|nio\+ssl|auto\+\w+(?:\+ssl)?)$/i;
 const LIST_FORM = '(tcp://a:61616,tcp://b:61616)?name=value';
 
@@ -171,7 +173,7 @@ function splitList(url: string): { members: string[]; query: string } {
     throw invalidUrl(`the scheme failover: is not supported. Write ${LIST_FORM}. ${OPENWIRE_ADVICE}`);
   if (!url.startsWith('(')) {
     // Java's other way to write a list: the first member, and the rest as a fragment.
-    const [first, others] = splitAtFirst(url, /#tcp:\/\//i);
+    const [first, others] = splitAtFirst(url.replace(EMPTY_FRAGMENT, '$1'), /#tcp:\/\//i);
     if (NEXT_WITH_SCHEME.test(first)) throw invalidUrl(`a list of brokers goes in parentheses: ${LIST_FORM}`);
     return { members: [first, ...(others?.split(NEXT_WITH_SCHEME) ?? [])], query: '' };
   }

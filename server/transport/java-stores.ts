@@ -1,4 +1,4 @@
-import { createDecipheriv, createHash, createPrivateKey, X509Certificate } from 'node:crypto';
+import { createDecipheriv, createHash, createPrivateKey, hash, X509Certificate } from 'node:crypto';
 import jks from 'jks-js';
 import { at, bytesOf, parseAsn1 } from './asn1.js';
 import { openPkcs12 } from './pkcs12.js';
@@ -23,7 +23,8 @@ export function openJavaStore(
   keyPassword = password,
 ): JavaStore {
   const magic = bytes.subarray(0, JKS_MAGIC.length);
-  if (magic.equals(JKS_MAGIC)) return openJks(bytes, password, (key) => decryptJksKey(key, keyPassword ?? ''));
+  if (magic.equals(JKS_MAGIC))
+    return openJks(bytes, password, (key) => decryptJksKey(key, keyPassword ?? ''));
   if (magic.equals(JCEKS_MAGIC))
     return openJks(bytes, password, (key) => decryptJceksKey(key, keyPassword ?? ''));
   return openPkcs12(bytes, password, keyPassword);
@@ -80,13 +81,16 @@ function decryptJceksKey(protectedKey: Buffer, password: string): string {
   const field = (...path: number[]): Buffer => bytesOf(at(root, ...path));
   const [salt, count] = [field(0, 1, 0), field(0, 1, 1)];
   const iterations = Math.min(count.readUIntBE(0, count.length), MAX_JCEKS_ITERATIONS);
+  const passwordBytes = Buffer.from(password);
   const halves = [salt.subarray(0, 4), salt.subarray(4)].map((digest) => {
     for (let round = 0; round < iterations; round++)
-      digest = createHash('md5').update(digest).update(password).digest();
+      digest = hash('md5', Buffer.concat([digest, passwordBytes]), 'buffer');
     return digest;
   });
   const secret = Buffer.concat(halves);
   const cipher = createDecipheriv('des-ede3-cbc', secret.subarray(0, 24), secret.subarray(24));
   const key = Buffer.concat([cipher.update(field(1)), cipher.final()]);
-  return createPrivateKey({ key, format: 'der', type: 'pkcs8' }).export({ format: 'pem', type: 'pkcs8' }).toString();
+  return createPrivateKey({ key, format: 'der', type: 'pkcs8' })
+    .export({ format: 'pem', type: 'pkcs8' })
+    .toString();
 }

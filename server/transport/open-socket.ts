@@ -61,9 +61,10 @@ class Attempt {
     this.route = formatAddress(endpoint) + (proxy ? ` through the proxy ${formatAddress(proxy)}` : '');
   }
 
-  async run(): Promise<Socket> {
+  async run(onStoresOpened: () => void): Promise<Socket> {
     const { host, tls, httpUpgrade } = this.#endpoint;
     const secureOptions = tls && (await prepareTls(host, tls));
+    onStoresOpened();
     try {
       let socket = await this.#openPlain();
       if (secureOptions) socket = await this.#secure(socket, secureOptions);
@@ -136,7 +137,8 @@ export async function openSocket(options: OpenSocketOptions): Promise<Socket> {
   }, limit);
   watchAbort(signal, watcher);
   try {
-    return await Promise.race([attempt.run(), givenUp]);
+    // Deriving a Java store's keys can take seconds on a small CPU share, and says nothing about the network.
+    return await Promise.race([attempt.run(() => timer.refresh()), givenUp]);
   } catch (error) {
     attempt.cancel();
     throw error;

@@ -73,7 +73,14 @@ function hasMac(content: Buffer, mac: Asn1, password: string): boolean {
   const salt = forge.util.createBuffer(bytesOf(at(mac, 1)).toString('binary'));
   const count = childrenOf(mac)[2];
   const iterations = count ? parseInt(bytesOf(count).toString('hex'), 16) : 1;
-  const key = forge.pkcs12.generateKey(password, salt, MAC_KEY_PURPOSE, iterations, digest.digestLength, digest);
+  const key = forge.pkcs12.generateKey(
+    password,
+    salt,
+    MAC_KEY_PURPOSE,
+    iterations,
+    digest.digestLength,
+    digest,
+  );
   return createHmac(digest.algorithm, Buffer.from(key.getBytes(), 'binary'))
     .update(content)
     .digest()

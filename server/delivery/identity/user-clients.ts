@@ -67,8 +67,7 @@ export class UserClients {
   #closeIdle(idleMs: number): void {
     for (const [key, entry] of this.#entries) {
       const { userClient, usedAt } = entry;
-      if (performance.now() - usedAt >= idleMs && userClient.isIdle)
-        this.#remove(key, entry);
+      if (performance.now() - usedAt >= idleMs && userClient.isIdle) this.#remove(key, entry);
     }
   }
 

@@ -158,7 +158,10 @@ test('the broker password may change first in the file or first on the broker', 
   const reconnects = () => process.logs.filter(({ msg }) => /^reconnecting with the new/.test(msg)).length;
 
   await logged(/stopped connecting/);
-  for (const { status, text } of [await caller.call('GET', '/readyz'), await caller.send(queue, { body: 'x' })]) {
+  for (const { status, text } of [
+    await caller.call('GET', '/readyz'),
+    await caller.send(queue, { body: 'x' }),
+  ]) {
     assert.is(status, 503);
     assert.match(text, /refuses the gateway's/);
     assert.not.match(text, /\bann\b/);

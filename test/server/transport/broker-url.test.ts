@@ -193,6 +193,12 @@ test('the URLs in connecting.md are obeyed in full', () => {
   for (const url of urls) assert.is(parseBrokerUrl(url).notice, undefined, url);
 });
 
+test('the # at the end of a URL that Java wrote is dropped, and that of a password is not', () => {
+  const written = parseBrokerUrl('tcp://a:1?port=2&host=b&callTimeout=5#');
+  assert.equal(written, { endpoints: [{ host: 'b', port: 2 }], callTimeout: 5 });
+  assert.is(parseBrokerUrl('tcp://a:1?password=abc#').password, 'abc#');
+});
+
 test('describeUrl gives the brokers alone', () => {
   assert.is(describeUrl('tcp://u:pw@a?httpProxy=u:pw@p:1'), 'tcp://a:61616');
   assert.is(

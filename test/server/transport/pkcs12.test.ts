@@ -8,7 +8,9 @@ import { tempFolder } from '../../support/temp-folder.js';
 
 const cwd = tempFolder('pkcs12');
 const openssl = (line: string) => execFileSync('openssl', line.split(' '), { cwd, stdio: 'pipe' });
-openssl('req -x509 -newkey rsa:2048 -sigopt rsa_padding_mode:pss -nodes -utf8 -subj /CN=Zürich -keyout key -out cert');
+openssl(
+  'req -x509 -newkey rsa:2048 -sigopt rsa_padding_mode:pss -nodes -utf8 -subj /CN=Zürich -keyout key -out cert',
+);
 const cert = new X509Certificate(readFileSync(`${cwd}/cert`)).toString();
 const key = readFileSync(`${cwd}/key`, 'utf8');
 const storeOf = (password: string, ...flags: string[]) =>
@@ -19,7 +21,10 @@ test('a certificate and its key come out unchanged, under any cipher and passwor
     for (const password of ['secret', 'sécret', '']) {
       const { trusted, identities } = openPkcs12(storeOf(password, ...flags), password, password);
       assert.equal(trusted, [cert]);
-      assert.equal(identities.map((identity) => [identity.alias, identity.open()]), [['Zürich', { cert, key }]]);
+      assert.equal(
+        identities.map((identity) => [identity.alias, identity.open()]),
+        [['Zürich', { cert, key }]],
+      );
     }
   }
 });
@@ -30,7 +35,10 @@ test('a store that cannot be opened says why', () => {
   assert.throws(() => openPkcs12(store, 'secret', 'other').identities[0].open(), /password is wrong/);
   assert.throws(() => openPkcs12(store.subarray(0, -40), 'secret'), /not a JKS/);
   assert.throws(() => openPkcs12(new X509Certificate(cert).raw), /not a JKS/);
-  assert.throws(() => openPkcs12(storeOf('secret', '-legacy -certpbe PBE-SHA1-RC4-128'), 'secret'), /its cipher/);
+  assert.throws(
+    () => openPkcs12(storeOf('secret', '-legacy -certpbe PBE-SHA1-RC4-128'), 'secret'),
+    /its cipher/,
+  );
 });
 
 test.run();

@@ -68,9 +68,15 @@ test('receipts that version 0.1.0 gave out are forwarded, also after a change of
   for (const own of [keys(SECRET), changed, keys(NEW_SECRET, { previousSecret: SECRET })]) {
     const replica = new Receipts(own, 'http://new.test');
     assert.equal(replica.ownerOf(stored), { kind: 'replica', url: 'http://old.test:8080' });
-    assert.is(codeOf(() => replica.ownerOf(withoutUrl)), 'LEASE_LOST');
+    assert.is(
+      codeOf(() => replica.ownerOf(withoutUrl)),
+      'LEASE_LOST',
+    );
   }
-  assert.is(codeOf(() => receipts(NEW_SECRET).ownerOf(stored)), 'INVALID_RECEIPT');
+  assert.is(
+    codeOf(() => receipts(NEW_SECRET).ownerOf(stored)),
+    'INVALID_RECEIPT',
+  );
 });
 
 test('a receipt has the layout and the signature that version 0.1.0 checks', () => {
@@ -86,13 +92,22 @@ test('a receipt has the layout and the signature that version 0.1.0 checks', () 
 
 test('a replaced key stays good for the longest lease, and no longer', () => {
   const { receipt } = receipts(SECRET, 'http://a.test').issue();
-  for (const [maxLeaseMs, outcome] of [[600_000, 'accepted'], [0, 'INVALID_RECEIPT']] as const) {
+  for (const [maxLeaseMs, outcome] of [
+    [600_000, 'accepted'],
+    [0, 'INVALID_RECEIPT'],
+  ] as const) {
     const own = keys(SECRET);
     const replica = new Receipts(own, 'http://b.test');
     const issued = replica.issue();
     own.update({ secret: NEW_SECRET, maxLeaseMs });
-    assert.is(codeOf(() => replica.ownerOf(receipt)), outcome);
-    assert.is(codeOf(() => receipts(SECRET).ownerOf(replica.issue().receipt)), outcome);
+    assert.is(
+      codeOf(() => replica.ownerOf(receipt)),
+      outcome,
+    );
+    assert.is(
+      codeOf(() => receipts(SECRET).ownerOf(replica.issue().receipt)),
+      outcome,
+    );
     assert.equal(replica.ownerOf(issued.receipt), { kind: 'self', leaseId: issued.leaseId });
   }
 });
