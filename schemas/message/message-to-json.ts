@@ -13,6 +13,9 @@ import { PROTOBUF_TYPE_PROPERTY } from '../protobuf/protobuf.js';
 import { omittedBody, opaqueBody, receivedBody } from './received-body.js';
 import type { ReceivedBody } from './received-body.js';
 
+/** Posted back on a text message, this would make the broker give a STOMP consumer Core's encoding of the text. */
+const STOMP_LENGTH = 'content-length';
+
 /** What the delivery adds to a message. */
 export interface ReceivedExtra {
   deliveryCount: number;
@@ -81,7 +84,7 @@ function propertyKeys(message: CoreMessage, { type, isTranscoded }: ReceivedBody
       json += header;
       continue;
     }
-    if (isAddedProperty(property, properties)) continue;
+    if (isAddedProperty(property, properties) || (isTranscoded && name === STOMP_LENGTH)) continue;
     mayHaveForeignHeaders ||= name.startsWith('JMS_AMQP_') || name.startsWith('mqtt.');
     mayBeEvent ||= name.startsWith('cloudEvents');
     const origin = setterOf(property);

@@ -70,7 +70,10 @@ test('MQTT: a message that is posted back keeps its properties, and takes a new 
   const next = await mqtt.subscribe(onward.topic);
   const kept = { contentType: 'text/csv', correlationData: Buffer.from('00ff', 'hex') };
   await mqtt.publish(topic, 'a,b', { ...kept, responseTopic: 'old', userProperties: { site: 'north' } });
-  created(await gateway.publish(onward.address, { ...(await take(queue)), replyTo: 'topic://new.place' }));
+  const message = await take(queue);
+  assert.is(message.properties['mqtt.ordered.user.property.0.site'], 'north');
+  message.properties.region = 'eu';
+  created(await gateway.publish(onward.address, { ...message, replyTo: 'topic://new.place' }));
   const { payload, properties } = await next();
   assertHas(properties, { ...kept, responseTopic: 'new/place' });
   assert.equal([String(payload), { ...properties?.userProperties }], ['a,b', { site: 'north' }]);

@@ -58,6 +58,7 @@ test('random selectors match what they match for a JMS client, on Artemis and on
     `JMSType = 'car'`,
     `note = 'JMSPriority'`,
     `note = 'it''s JMSTimestamp'`,
+    'JMSXDeliveryCount IS NULL',
     'AMQPriority < 3',
     `AMQDurable = 'DURABLE'`,
   ];

@@ -105,6 +105,15 @@ for (const client of JMS_CLIENTS) {
     );
   });
 
+  test(`${client}: the content type is a property in both directions`, async () => {
+    const [queue, properties] = [uniqueName(), { _AMQ_CONTENT_TYPE: 'application/json' }];
+    await spring.send({ client, queue, body: '{"order":17}', properties });
+    assertHas(await take(queue), { type: 'json', body: { order: 17 }, contentType: 'application/json' });
+    created(await gateway.send(queue, { body: { order: 17 } }));
+    const name = client === 'openwire' ? 'JMS_AMQP_ContentType' : '_AMQ_CONTENT_TYPE';
+    assert.is((await spring.receive({ client, queue })).properties[name], 'application/json');
+  });
+
   test(`${client}: a listener answers a request`, async () => {
     const queue = uniqueName();
     const [asked, answer] = await Promise.all([

@@ -58,6 +58,19 @@ test('STOMP: decodeBytes works in a browse, a stream and a webhook too', async (
     assertHas(message, { type: 'json', body: { city: TEXT } });
 });
 
+test('STOMP: a message that is posted back reaches a subscriber as it was sent, decoded or not', async () => {
+  const [queue, copies, json] = [uniqueName(), uniqueName(), JSON.stringify({ city: TEXT })];
+  const next = await stomp.subscribe(copies, FROM_QUEUE);
+  const headers = { 'content-type': 'application/json', 'content-length': Buffer.byteLength(json) };
+  for (const decodeBytes of [true, false]) {
+    await stomp.send(queue, json, { ...TO_QUEUE, ...headers, persistent: true });
+    const message = await take(queue, { decodeBytes });
+    assert.equal([message.durable, 'content-length' in message.properties], [true, !decodeBytes]);
+    created(await gateway.send(copies, message));
+    assert.is((await next()).body, json);
+  }
+});
+
 test('STOMP: a subscriber gets the body and the headers', async () => {
   const queue = uniqueName();
   const next = await stomp.subscribe(queue, FROM_QUEUE);
@@ -88,7 +101,10 @@ test('STOMP: an asker gets its reply, on a queue and on the topic that the broke
     await stomp.send(queue, 'ping', { ...TO_QUEUE, 'reply-to': replyTo, 'correlation-id': 'c-1' });
     const asked = await take(queue);
     if (isQueue) await reply(asked, 'pong');
-    else created(await gateway.publish(asked.replyTo!, { body: 'pong', correlationId: asked.correlationId }));
+    else {
+      assert.is((await gateway.send(asked.replyTo!, { body: 'lost' })).status, 409);
+      created(await gateway.publish(asked.replyTo!, { body: 'pong', correlationId: asked.correlationId }));
+    }
     const { headers, body } = await next();
     assert.equal([body, headers['correlation-id']], ['pong', 'c-1']);
   }
