@@ -15,7 +15,7 @@ export class WebhookAcks {
   readonly #confirmed = new WaitQueue();
   #gathered: Lease[] = [];
   #timer: NodeJS.Timeout | undefined;
-  #check: NodeJS.Immediate | undefined;
+  #isCheckDue = false;
   #lastCommit = Promise.resolve();
   #unconfirmed = 0;
   #waitingWorkers = 0;
@@ -31,7 +31,8 @@ export class WebhookAcks {
     if (this.#gathered.push(lease) >= MAX_GATHERED || isTracing()) void this.flush();
     else {
       this.#timer ??= setTimeout(() => void this.flush(), GATHER_MS);
-      this.#check ??= setImmediate(this.#flushIfAwaited);
+      if (!this.#isCheckDue) setImmediate(this.#flushIfAwaited);
+      this.#isCheckDue = true;
     }
     return this.#unconfirmed >= MAX_UNCONFIRMED ? this.#confirmed.wait() : undefined;
   }
@@ -57,7 +58,7 @@ export class WebhookAcks {
   }
 
   readonly #flushIfAwaited = (): void => {
-    this.#check = undefined;
+    this.#isCheckDue = false;
     if (this.#waitingWorkers > 0) void this.flush();
   };
 }
