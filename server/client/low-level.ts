@@ -13,4 +13,4 @@ export { consumerClosedWarning } from './consumer/close-recovery.js';
 export { ConsumerPool, type ConsumerPoolOptions } from './consumer/consumer-pool.js';
 export { deadLetter } from './consumer/dead-letter.js';
 export type { SharedConsumer } from './consumer/shared-consumer.js';
-export { traceReceive, traceSettle } from './tracing.js';
+export { outsideTrace, traceReceive, traceSends, traceSettle } from './tracing.js';

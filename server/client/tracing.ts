@@ -3,6 +3,7 @@
 import { createRequire } from 'node:module';
 import type * as Api from '@opentelemetry/api';
 import { CorewireError, errorMessage, Header, messageIdOf, type CoreMessage } from '../../codec/index.js';
+import { ignore } from '../support/index.js';
 
 /** Where every copy and version of the API keeps what the application has registered. */
 const REGISTRY = Symbol.for('opentelemetry.js.api.1');
@@ -69,7 +70,32 @@ export function traceSend<Result>(
   send: () => Promise<Result>,
 ): Promise<Result> {
   const on = tracing();
+  return on ? endAfter(startSend(destination, messages, on), send, on) : send();
+}
+
+/** As `traceSend`, for one transaction that sends to several places. Each of them gets a span. */
+export function traceSends<Result>(
+  sends: readonly { name: string; message: CoreMessage }[],
+  send: () => Promise<Result>,
+): Promise<Result> {
+  const on = tracing();
   if (!on) return send();
+  const spans = [...new Set(sends.map(({ name }) => name))].map((destination) => {
+    const messages = sends.flatMap(({ name, message }) => (name === destination ? [message] : []));
+    return startSend(destination, messages, on);
+  });
+  const sent = send();
+  for (const span of spans) endAfter(span, () => sent, on).catch(ignore);
+  return sent;
+}
+
+/** For work that a shared timer starts, which would otherwise join the trace of whoever set the timer. */
+export function outsideTrace<Result>(work: () => Result): Result {
+  const on = tracing();
+  return on ? on.api.context.with(on.api.ROOT_CONTEXT, work) : work();
+}
+
+function startSend(destination: string, messages: readonly CoreMessage[], on: Tracing): Api.Span {
   const traced = messages.map((message) => describe(message, on));
   const span = startSpan({ name: 'send', type: 'send', destination, kind: 'PRODUCER', messages: traced }, on);
   const { traceparent, tracestate } = headersOf(span, on);
@@ -80,7 +106,7 @@ export function traceSend<Result>(
     properties.set('traceparent', traceparent);
     if (tracestate !== undefined) properties.set('tracestate', tracestate);
   }
-  return endAfter(span, send, on);
+  return span;
 }
 
 /** Records a receive that gave messages or failed. An empty one leaves no span, since pollers make many. */

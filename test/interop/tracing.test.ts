@@ -39,6 +39,7 @@ test('send, receive, settle and webhook calls reach a collector as linked spans'
   const collector = await startServer((response) => response.end('{}'));
   const target = await startServer((response, { length }) => reply(length === 1 ? 500 : 200)(response));
   const [polled, pushed, missing] = [uniqueName(), uniqueName(), uniqueName('manual')];
+  const [staged, left, right] = [uniqueName(), uniqueName(), uniqueName()];
   const gateway = await serve(
     {
       OTEL_EXPORTER_OTLP_ENDPOINT: collector.origin,
@@ -60,6 +61,18 @@ test('send, receive, settle and webhook calls reach a collector as linked spans'
   await gateway.call('/v1/ack', { receipts: [message.receipt] });
   await gateway.call(`/v1/queues/${polled}/receive`, {});
   await gateway.call(`/v1/queues/${missing}/messages`, [{ body: 1 }, { body: 2 }]);
+  await gateway.call(`/v1/queues/${staged}/messages`, [{ body: 1 }, { body: 2 }]);
+  const take = async (terms, headers?) =>
+    (await gateway.call(`/v1/queues/${staged}/receive`, { waitMs: 20_000, ...terms }, headers)).body
+      .messages[0];
+  await take({ leaseMs: 1 }, worker);
+  await until(
+    async () => /corewire_\w*expired\w*\{.*\} 1/.test((await gateway.call('/metrics')).text),
+    'expiry',
+  );
+  const outputs = [left, right, left].map((queue) => ({ queue, message: { body: 'private' } }));
+  await gateway.call('/v1/ack', { receipts: [(await take({})).receipt], send: outputs }, worker);
+  const [output] = (await gateway.call(`/v1/queues/${right}/messages`)).body.messages;
   await gateway.call(`/v1/queues/${pushed}/messages`, { body: 'private' });
   await until(
     async () => (await gateway.call(`/v1/queues/${pushed}`)).body.messageCount === 0,
@@ -103,6 +116,11 @@ test('send, receive, settle and webhook calls reach a collector as linked spans'
     [valuesOf(ack.attributes)['messaging.operation.type'], linksOf(ack)],
     ['settle', [send.spanId]],
   );
+
+  only(`nack ${staged}`);
+  for (const name of [`ack ${staged}`, `send ${left}`, `send ${right}`])
+    assert.is(only(name).parentSpanId, '2'.repeat(16));
+  assert.match(output.properties.traceparent, only(`send ${right}`).spanId);
 
   const refused = only(`send ${missing}`);
   assert.equal(

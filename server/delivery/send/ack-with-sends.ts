@@ -1,7 +1,7 @@
 import { Header, messageIdOf, readHeaders } from '../../../codec/index.js';
 import type { AddressedMessage } from '../../../schemas/api/settle.js';
 import { isPostedBack } from '../../../schemas/message/index.js';
-import { ackWithSends, routedSendsOf, warningOf } from '../../client/low-level.js';
+import { ackWithSends, routedSendsOf, traceSends, warningOf } from '../../client/low-level.js';
 import type { RoutedSend } from '../../client/low-level.js';
 import type { DeliveryContext } from '../context.js';
 import { DeliveryError } from '../errors.js';
@@ -33,11 +33,13 @@ export async function ackAndSend(
   }
   for (const { name } of sends) observer.count('sent', name, 1);
   let routed: RoutedSend[] = [];
-  const transaction = routedSendsOf(state, sends).then((found) =>
-    ackWithSends(
-      state,
-      acked.map(({ delivery }) => delivery),
-      (routed = found),
+  const transaction = traceSends(sends, () =>
+    routedSendsOf(state, sends).then((found) =>
+      ackWithSends(
+        state,
+        acked.map(({ delivery }) => delivery),
+        (routed = found),
+      ),
     ),
   );
   await leases.ackIn(acked, transaction);
