@@ -36,11 +36,12 @@ export function leaseMsSchema(maxLeaseMs: number): z.ZodDefault<z.ZodInt> {
   );
 }
 
+export const decodeBytesSchema = z
+  .boolean()
+  .default(false)
+  .describe('Gives a bytes message whose content type is text or JSON as that, in place of base64.');
+
 export function receiveSchemas({ maxBatch, maxWaitMs, maxLeaseMs }: Settings): ReceiveSchemas {
-  const decodeBytes = z
-    .boolean()
-    .default(false)
-    .describe('Gives a bytes message whose content type is text or JSON as that, in place of base64.');
   const leasing = {
     leaseMs: leaseMsSchema(maxLeaseMs),
     filter,
@@ -48,7 +49,7 @@ export function receiveSchemas({ maxBatch, maxWaitMs, maxLeaseMs }: Settings): R
       .boolean()
       .default(false)
       .describe('Acks each message before it is sent to you, so a lost response loses it.'),
-    decodeBytes,
+    decodeBytes: decodeBytesSchema,
     create: z
       .boolean()
       .default(true)
@@ -71,7 +72,7 @@ export function receiveSchemas({ maxBatch, maxWaitMs, maxLeaseMs }: Settings): R
     browse: z.strictObject({
       max: upTo(maxBatch, DEFAULT_BROWSE_MAX).describe('The most messages to return.'),
       filter,
-      decodeBytes,
+      decodeBytes: decodeBytesSchema,
       state: z
         .enum(['ready', 'scheduled'])
         .default('ready')

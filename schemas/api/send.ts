@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import { whole } from '../settings/settings-parts.js';
+import { decodeBytesSchema } from './receive.js';
 
 const EXAMPLE_ID = 'ID:5f0c1d9e-7a42-11f0-9c3b-000000000001';
 const DEFAULT_REPLY_MS = 30_000;
@@ -29,6 +30,7 @@ export const sentBatchSchema = z
 export interface RequestQuery {
   timeoutMs: number;
   replyToFormat: 'queue' | 'temporary' | 'bare';
+  decodeBytes: boolean;
 }
 
 export function requestQuerySchema(maxWaitMs: number): z.ZodType<RequestQuery> {
@@ -44,5 +46,6 @@ export function requestQuerySchema(maxWaitMs: number): z.ZodType<RequestQuery> {
         'How the reply queue is spelled. `queue` suits Core, AMQP and OpenWire services, and STOMP needs ' +
           '`bare`. With `temporary` a Core or AMQP service sees a JMS TemporaryQueue.',
       ),
+    decodeBytes: decodeBytesSchema,
   });
 }

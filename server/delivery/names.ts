@@ -1,3 +1,4 @@
+import { mqttSpellingWarningOf } from '../../codec/index.js';
 import { quote } from '../../schemas/json/errors.js';
 import { destinationOf, refuseWildcard } from '../client/admin/destination.js';
 import { splitQueueName, TEMPORARY_PREFIX } from '../client/admin/queues.js';
@@ -58,10 +59,16 @@ export function checkNameAllowed(name: string, use: NameUse, managementAddress: 
   }
   const [address = name] = parts;
   if (use === 'create') refuseWildcard(address);
-  if (use === 'subscribe') address.split('.').filter(isPlainWord).forEach(refuseWildcard);
+  if (use === 'subscribe') checkWildcardsAreWords(address);
   if (use !== 'send' && destinationOf(name, 'anycast').name !== name) {
     throw new DeliveryError('INVALID_NAME', `${quote(name)} has a JMS prefix, which only a send may have`);
   }
+}
+
+function checkWildcardsAreWords(topic: string): void {
+  const mqttAdvice = topic.endsWith('/#') ? mqttSpellingWarningOf(topic) : undefined;
+  if (mqttAdvice !== undefined) throw new DeliveryError('INVALID_NAME', mqttAdvice);
+  topic.split('.').filter(isPlainWord).forEach(refuseWildcard);
 }
 
 function isBrokersOwn(name: string, managementAddress: string): boolean {

@@ -12,6 +12,7 @@ export interface ReplyRequest extends Keyed {
   queue: string;
   timeoutMs: number;
   replyToFormat?: ReplyToFormat;
+  decodeBytes?: boolean;
   signal?: AbortSignal | undefined;
 }
 
@@ -22,7 +23,7 @@ export function requestReply(
   request: ReplyRequest,
   message: CoreMessage,
 ): Promise<string> {
-  const { queue, timeoutMs, replyToFormat } = request;
+  const { queue, timeoutMs, replyToFormat, decodeBytes } = request;
   const { settings, admission, protobuf } = context;
   checkNameAllowed(queue, 'send', settings.managementAddress);
   const key = duplicateIdOfKey(settings, request);
@@ -32,6 +33,6 @@ export function requestReply(
       const options = { timeoutMs, replyToFormat, duplicateId, signal };
       return { reply: await client.request(queue, message, options), duplicate: false };
     });
-    return unleasedJson(reply, { protobuf });
+    return unleasedJson(reply, { protobuf, decodeBytes });
   });
 }

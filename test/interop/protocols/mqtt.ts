@@ -113,14 +113,17 @@ test('MQTT: a CloudEvent crosses in both directions', async () => {
   );
 });
 
-test("MQTT: a subscription in MQTT's spelling is warned of the name that works", async () => {
+test("MQTT: a subscription in MQTT's spelling is told the name that works", async () => {
   const root = uniqueName('root').replace('.', '');
   for (const [spelling, address, published] of [
     [`${root}/b/c`, `${root}.b.c`, `${root}/b/c`],
     [`${root}/+/d`, `${root}.*.d`, `${root}/x/d`],
+    [`${root}/e/#`, `${root}.e.#`, `${root}/e/f/g`],
     [`${root}/v1.2`, `${root}.v1\\.2`, `${root}/v1.2`],
   ]) {
-    assert.match(created(await gateway.subscribe(spelling, uniqueName())).warning as string, address);
+    const { status, json } = await gateway.subscribe(spelling, uniqueName());
+    assert.is(status, spelling.endsWith('#') ? 400 : 201);
+    assert.match(String(json.warning ?? json.detail), address);
     const queue = uniqueName();
     assert.is(created(await gateway.subscribe(address, queue)).warning, undefined);
     await mqtt.publish(published, 'hi');

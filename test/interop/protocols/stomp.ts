@@ -85,13 +85,17 @@ test('STOMP: a subscriber gets the body and the headers', async () => {
 test('STOMP: a service answers a request that has a bare reply address', async () => {
   const queue = uniqueName();
   const next = await stomp.subscribe(queue, FROM_QUEUE);
+  const asJson = { 'content-type': 'application/json', 'content-length': 11 };
   const [answer] = await Promise.all([
-    request(queue, 'ping', 'replyToFormat=bare'),
+    request(queue, 'ping', 'replyToFormat=bare&decodeBytes=true'),
     next().then(({ headers }) =>
-      stomp.send(headers['reply-to'], 'pong', { 'correlation-id': headers['correlation-id'] }),
+      stomp.send(headers['reply-to'], '{"price":9}', {
+        ...asJson,
+        'correlation-id': headers['correlation-id'],
+      }),
     ),
   ]);
-  assert.is(answer.body, 'pong');
+  assert.equal(answer.body, { price: 9 });
 });
 
 test('STOMP: an asker gets its reply, on a queue and on the topic that the broker makes by default', async () => {
