@@ -2,16 +2,26 @@ import type { Views } from '../buffer/memory.js';
 import { putText } from './put.js';
 import { interned, MAX_NAME_UNITS } from './text-cache.js';
 
+interface EncodedName {
+  name: string;
+  /** Its SimpleString as doubles, the widest value that V8 stores in one step. The last may overlap. */
+  words: number[];
+}
+
 const MAX_NAMES = 512;
+const PLACES = 32;
 const WORD_BYTES = 8;
 
-/** Each name's SimpleString as doubles, the widest value that V8 stores in one step. The last may overlap. */
-const wordsByName = new Map<string, number[]>();
+const byName = new Map<string, EncodedName>();
+/** A message mostly has the names of the one before it, in the same order, which saves the look-up. */
+const lastByPlace = new Array<EncodedName | undefined>(PLACES).fill(undefined);
 
-/** `putText` for addresses and property names, which repeat. */
-export function putName(views: Views, start: number, name: string): number {
-  const words = wordsByName.get(name);
-  if (words === undefined) return putNewName(views, start, name);
+/** `putText` for addresses and property names, which repeat. `place` counts the names of a message. */
+export function putName(views: Views, start: number, name: string, place = 0): number {
+  let known = lastByPlace[place % PLACES];
+  if (known === undefined || known.name !== name) known = lastByPlace[place % PLACES] = byName.get(name);
+  if (known === undefined) return putNewName(views, start, name);
+  const { words } = known;
   const { numbers } = views;
   const last = start + 4 + 2 * name.length - WORD_BYTES;
   let index = 0;
@@ -29,7 +39,8 @@ function putNewName(views: Views, start: number, name: string): number {
   words.push(views.numbers.getFloat64(last, true));
   // Every double keeps its bits, except a NaN.
   if (words.some(Number.isNaN)) return end;
-  if (wordsByName.size >= MAX_NAMES) wordsByName.clear();
-  wordsByName.set(interned(name), words);
+  if (byName.size >= MAX_NAMES) byName.clear();
+  const known = { name: interned(name), words };
+  byName.set(known.name, known);
   return end;
 }

@@ -70,7 +70,7 @@ export class TypedProperties implements Iterable<Property> {
     views.numbers.setInt32(start + 1, entries.length);
     let at = start + 5;
     for (let index = 0; index < entries.length; index++)
-      at = putProperty(views, at, entries[index] as Property);
+      at = putProperty(views, at, entries[index] as Property, 1 + index);
     return at;
   };
 
@@ -92,8 +92,8 @@ export class TypedProperties implements Iterable<Property> {
   }
 
   /** Sets a value, keeping its place if the name exists. Throws if the value does not fit the type. */
-  set(name: string, value: ValueInput, type: ValueType = inferType(value)): this {
-    const property = { name, type, value: checkValue(value, type, name) } as Property;
+  set(name: string, value: ValueInput, type?: ValueType): this {
+    const property = propertyOf(name, value, type);
     const position = this.#find(name);
     if (position >= 0) {
       this.#entries[position] = property;
@@ -105,10 +105,11 @@ export class TypedProperties implements Iterable<Property> {
   }
 
   /** Adds a value at the end even if the name exists, as the wire allows. */
-  append(name: string, value: ValueInput, type: ValueType = inferType(value), odd?: OddBytes): this {
-    const property = { name, type, value: checkValue(value, type, name) } as Property;
+  append(name: string, value: ValueInput, type?: ValueType, odd?: OddBytes): this {
+    const property = propertyOf(name, value, type);
     if (odd?.oddNameByte !== undefined) property.oddNameByte = odd.oddNameByte;
-    if (odd?.oddValueByte !== undefined && type === 'string') property.oddValueByte = odd.oddValueByte;
+    if (odd?.oddValueByte !== undefined && property.type === 'string')
+      property.oddValueByte = odd.oddValueByte;
     this.#entries.push(property);
     this.#index?.set(name, this.#entries.length - 1);
     return this;
@@ -171,6 +172,13 @@ export class TypedProperties implements Iterable<Property> {
   }
 }
 
+function propertyOf(name: string, value: ValueInput, given: ValueType | undefined): Property {
+  const type = given ?? inferType(value);
+  // Any other value is already as its inferred type holds it.
+  const needsCheck = given !== undefined || type === 'long' || type === 'bytes';
+  return { name, type, value: needsCheck ? checkValue(value, type, name) : value } as Property;
+}
+
 function readProperty(cursor: ReadCursor): Property {
   const nameStart = cursor.readerIndex;
   const name = cursor.name();
@@ -194,9 +202,9 @@ function propertyBytes(property: Property): number {
   return bytes + (property.oddNameByte === undefined ? 0 : 1) + (property.oddValueByte === undefined ? 0 : 1);
 }
 
-function putProperty(views: Views, start: number, property: Property): number {
+function putProperty(views: Views, start: number, property: Property, place: number): number {
   const { name, oddNameByte, oddValueByte } = property;
-  let at = putName(views, start, name);
+  let at = putName(views, start, name, place);
   if (oddNameByte !== undefined) at = putOddByte(views, start, at, oddNameByte);
   const end = putTypedValue(views, at, property);
   return oddValueByte === undefined ? end : putOddByte(views, at + 1, end, oddValueByte);

@@ -45,19 +45,12 @@ for (const [type, tag] of Object.entries(TYPE_TAGS)) TYPE_OF_TAG[tag] = type as 
 
 /** The type a value gets when none is named. A whole number is an int, or a long past 32 bits. */
 export function inferType(value: ValueInput): ValueType {
-  switch (typeof value) {
-    case 'string':
-      return 'string';
-    case 'boolean':
-      return 'boolean';
-    case 'bigint':
-      return 'long';
-    case 'number':
-      if (Object.is(value | 0, value)) return 'int';
-      return value !== 0 && Number.isSafeInteger(value) ? 'long' : 'double';
-    default:
-      return value === null ? 'null' : 'bytes';
-  }
+  if (typeof value === 'string') return 'string';
+  if (typeof value === 'boolean') return 'boolean';
+  if (typeof value === 'bigint') return 'long';
+  if (typeof value !== 'number') return value === null ? 'null' : 'bytes';
+  if (Object.is(value | 0, value)) return 'int';
+  return value !== 0 && Number.isSafeInteger(value) ? 'long' : 'double';
 }
 
 /** The value as `type` holds it, or undefined if it does not fit. Only a float is ever rounded. */
@@ -168,29 +161,38 @@ export function typedValueBytes({ type, value }: TypedValue): number {
 }
 
 /** Writes a tag and its checked value as typed properties hold them. */
-export function putTypedValue(views: Views, start: number, { type, value }: TypedValue): number {
+export function putTypedValue(views: Views, start: number, typed: TypedValue): number {
   const { numbers } = views;
   const at = start + 1;
-  switch (type) {
+  switch (typed.type) {
     case 'string':
       numbers.setInt8(start, TYPE_TAGS.string);
-      return putText(views, at, value);
-    case 'byte':
-      numbers.setInt8(start, TYPE_TAGS.byte);
-      numbers.setInt8(at, value);
-      return at + 1;
+      return putText(views, at, typed.value);
     case 'int':
       numbers.setInt8(start, TYPE_TAGS.int);
-      numbers.setInt32(at, value);
+      numbers.setInt32(at, typed.value);
       return at + 4;
     case 'boolean':
-      numbers.setInt8(start, TYPE_TAGS.boolean);
       // Java writes these through Netty, where true is 01 and not ActiveMQBuffer's ff.
-      numbers.setInt8(at, value ? 1 : 0);
+      numbers.setInt16(start, (TYPE_TAGS.boolean << 8) | (typed.value ? 1 : 0));
+      return at + 1;
+    case 'byte':
+      numbers.setInt16(start, (TYPE_TAGS.byte << 8) | (typed.value & 0xff));
       return at + 1;
     case 'double':
       numbers.setInt8(start, TYPE_TAGS.double);
-      return putDouble(views, at, value);
+      return putDouble(views, at, typed.value);
+    default:
+      return putRarerValue(views, start, typed);
+  }
+}
+
+type RarerValue = Exclude<TypedValue, { type: 'string' | 'int' | 'boolean' | 'byte' | 'double' }>;
+
+function putRarerValue(views: Views, start: number, { type, value }: RarerValue): number {
+  const { numbers } = views;
+  const at = start + 1;
+  switch (type) {
     case 'long':
       numbers.setInt8(start, TYPE_TAGS.long);
       return putLong(views, at, value);

@@ -17,8 +17,8 @@ function sameBytes<Value>(name: string, values: fc.Arbitrary<Value>, put: Put<Va
   test(`${name} writes what ${method} does`, () => {
     const check = (value: Value) => {
       const expected = ActiveMQBuffer.dynamic().writeByte(1)[method](value).toBuffer();
-      // The second time comes from the cache of names.
-      for (let time = 0; time < 2; time++) {
+      // The later times come from the two caches of names.
+      for (let time = 0; time < 3; time++) {
         const buffer = ActiveMQBuffer.dynamic().writeByte(1);
         assert.equal(buffer.writeParts(expected.length - 1, put, value).toBuffer(), expected);
       }
