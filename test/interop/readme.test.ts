@@ -13,6 +13,13 @@ const root = fileURLToPath(new URL('../..', import.meta.url));
 const readme = readFileSync(join(root, 'README.md'), 'utf8');
 const blocks = (language) =>
   [...readme.matchAll(new RegExp(`\`\`\`${language}\n(.*?)\`\`\``, 'gs'))].map(([, code]) => code);
+const anchorsOf = (file) =>
+  [...readFileSync(file, 'utf8').matchAll(/^#+ (.*)/gm)].map(([, title]) =>
+    title
+      .toLowerCase()
+      .replace(/[^\w -]/g, '')
+      .replaceAll(' ', '-'),
+  );
 const artemis = await startArtemis();
 
 for (const [name, options] of [
@@ -48,7 +55,7 @@ test('the client example prints its message', async () => {
   );
 });
 
-test('the table names every page, and no page links to a missing file', () => {
+test('the table names every page, and no page links to a missing file or heading', () => {
   const pages = readdirSync(join(root, 'docs'))
     .filter((name) => name.endsWith('.md'))
     .map((name) => `docs/${name}`);
@@ -56,11 +63,29 @@ test('the table names every page, and no page links to a missing file', () => {
     pages.filter((page) => !readme.includes(`](${page})`)),
     [],
   );
-  for (const page of ['README.md', ...pages]) {
-    for (const [, target] of readFileSync(join(root, page), 'utf8').matchAll(/\]\((?!https?:|#)([^)#]+)/g)) {
-      assert.ok(existsSync(resolve(root, dirname(page), target)), `${page} links to ${target}`);
+  for (const page of ['README.md', 'CHANGELOG.md', 'CONTRIBUTING.md', 'test/README.md', ...pages]) {
+    const links = readFileSync(join(root, page), 'utf8').matchAll(/\]\((?!https?:)([^)#]*)(?:#([^)]+))?\)/g);
+    for (const [, target, anchor] of links) {
+      const file = resolve(root, ...(target ? [dirname(page), target] : [page]));
+      assert.ok(existsSync(file), `${page} links to ${target}`);
+      if (anchor) assert.ok(anchorsOf(file).includes(anchor), `${page} links to ${target}#${anchor}`);
     }
   }
+});
+
+test('the files and folders that the architecture page names exist', () => {
+  const page = readFileSync(join(root, 'docs/architecture.md'), 'utf8');
+  const paths = [...page.matchAll(/`((?:codec|schemas|server|test)\/[^`]+)`/g)].map(([, path]) => path);
+  assert.ok(paths.length > 0);
+  assert.equal(
+    paths.filter((path) => !existsSync(join(root, path))),
+    [],
+  );
+});
+
+test('the README and package.json name the same oldest Node.js', () => {
+  const { engines } = JSON.parse(readFileSync(join(root, 'package.json'), 'utf8'));
+  assert.match(readme, `Node.js ${engines.node.replace('>=', '')} or later`);
 });
 
 test.run();
