@@ -76,6 +76,37 @@ export async function operatingContract(test: uvu.Test, broker: string): Promise
     assert.is((await gateway.describe(doomed)).code, 'QUEUE_NOT_FOUND');
   });
 
+  test('a queue can be deleted just after receives at another replica', async () => {
+    const other = await startGateway({ broker });
+    const { queue } = await worked();
+    const deleted = await other.call('DELETE', queuePath(queue)).finally(() => other.close());
+    assert.is(deleted.status, 204);
+  });
+
+  test('a pause and a purge reach what was fetched for a stream, which then goes on', async () => {
+    const queue = uniqueName();
+    await gateway.send(
+      queue,
+      Array.from({ length: BACKLOG }, (_, body) => ({ body })),
+    );
+    const stream = await gateway.stream(queue, 'maxUnsettled=10');
+    try {
+      for (let acked = 0; acked <= TAKEN; acked += 10) {
+        await until(() => stream.messages.length === acked + 10, 'the next events');
+        if (acked < TAKEN) await gateway.ack(stream.messages.slice(acked));
+      }
+      await operate(queue, 'pause');
+      await gateway.ack(stream.messages.slice(TAKEN));
+      assert.equal(await operate(queue, 'purge'), { count: BACKLOG - TAKEN - 10 });
+      await gateway.send(queue, { body: 'next' });
+      await operate(queue, 'resume');
+      await until(() => stream.messages.length > TAKEN + 10, 'the stream to go on');
+      assert.equal(bodies(stream.messages.slice(TAKEN + 10)), ['next']);
+    } finally {
+      stream.close();
+    }
+  });
+
   for (const isLeased of [false, true]) {
     test(`just after receives, with ${isLeased ? 'a' : 'no'} lease open, a pause stops delivery`, async () => {
       const { queue } = await worked();

@@ -70,6 +70,11 @@ async function assertInstalls(source: string, ...compilerFlags: string[]): Promi
   await assertMainJob(gateway);
   for (const page of ['/inspect', '/docs', '/openapi.json'])
     assert.is((await gateway.call(page)).status, 200, page);
+  // The policy of these pages forbids fetching a script.
+  for (const page of ['/', '/inspect']) {
+    const [, script] = (await gateway.call(page)).text.split('<script type="module">');
+    assert.not.match(script.trim(), /^import\b/m, page);
+  }
   assert.is((await gateway.terminate()).code, 0);
 
   writeFileSync(join(cwd, 'main.ts'), PROGRAM);

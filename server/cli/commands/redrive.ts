@@ -33,8 +33,9 @@ export function addRedriveCommand(program: Command): void {
 
 async function redrive(queue: string, flags: RedriveFlags): Promise<void> {
   const { filter, max, to } = flags;
-  const showStatus = (text: string): void =>
-    void (process.stderr.isTTY && process.stderr.write(CLEAR_LINE + text));
+  const showStatus = (text: string): void => {
+    if (process.stderr.isTTY) process.stderr.write(CLEAR_LINE + text);
+  };
   await withClient(await loadSettings(flags, BROKER_SETTINGS), async ({ admin }) => {
     const onProgress = (count: number): void => showStatus(`moved ${messageCount(count)}`);
     const result = await admin.redrive(queue, { filter, max, to, onProgress }).finally(() => showStatus(''));

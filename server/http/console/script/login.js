@@ -1,4 +1,4 @@
-/* global location, sessionStorage */
+/* global location */
 import { $, showNotice } from './dom.js';
 
 const LOGIN_KEY = `corewire.login:${location.pathname}`;
