@@ -23,12 +23,13 @@ function fill(queue: string, code: string): Fault {
 
 /** As an operator does it: consumers and all. */
 function deleteQueue(queue: string): Fault {
-  return async ({ rig, random }) => {
-    const operator = new Client(rig.broker.url, LOGIN);
+  return async ({ rig, broker, random }) => {
+    const operator = new Client(broker.url, LOGIN);
     try {
       const withAddress = random.chance(0.5);
+      const deleted = rig.ledger.deleting(queue);
       await operator.manage('broker', 'destroyQueue', [queue, true, withAddress]);
-      rig.ledger.purged(queue);
+      deleted();
       await sleep(DELETED_FOR_MS);
       await operator.createQueue(queue);
     } finally {
@@ -45,16 +46,17 @@ export const BROKER_STATE_FAULTS: Record<string, Fault> = {
 };
 
 /** The gateway's next connection reaches a broker that has another password for it. */
-export const refuseCredentials: Fault = async ({ gateway, wire: { proxy }, rig, isLong }) => {
+export const refuseCredentials: Fault = async ({ gateway, wire: { proxy }, broker, isLong }) => {
   const stranger = await startArtemis({ security: securityWith('changed') });
+  gateway.output = '';
   proxy.targetPort = stranger.port;
   proxy.cut();
   const isRefused = async (): Promise<boolean> =>
-    /AMQ229031/.test((await gateway.call('/readyz', undefined, NO_KEEP_ALIVE)).text);
+    /AMQ229031/.test(gateway.output) && !(await gateway.isReady());
   await until(isRefused, 'the login to be refused', RECOVERY_LIMIT_MS);
   const { status, body } = await gateway.call(`${queuePath(LANES.bulk.queue)}/receive`, {}, NO_KEEP_ALIVE);
   assert.equal([status, body.code, body.retryable], [503, 'NOT_CONNECTED', true]);
-  proxy.targetPort = rig.broker.port;
+  proxy.targetPort = broker.port;
   await stranger.dispose();
   // By itself it tries again only after 30 s.
   if (!isLong) await gateway.restart();

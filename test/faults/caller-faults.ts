@@ -1,13 +1,16 @@
 import { connect, type Socket } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
+import * as assert from 'uvu/assert';
 import { queuePath } from '../support/gateway.js';
 import { until } from '../support/until.js';
 import type { Fault, Scene } from './fault.js';
 import { LANES } from './lanes.js';
 import { RECOVERY_LIMIT_MS, STALL_TIMEOUT_MS } from './rig.js';
-import type { Reaction } from './webhook-target.js';
+import type { Reaction, WebhookTarget } from './webhook-target.js';
 
 const HANG_UPS = 20;
+/** Were each failed call an attempt, even the short one would use up a message's deliveries. */
+const OUTAGE_MS = { short: 4000, long: 60_000 };
 
 /** Writes a request by hand, and reads nothing. */
 function openRequest({ gateway }: Scene, lines: string[], body: Buffer = Buffer.alloc(0)): Socket {
@@ -33,12 +36,26 @@ function misbehave(reactions: Reaction[], calls: number): Fault {
   };
 }
 
+/** `begin` takes the target away, and gives the function that brings it back. */
+function outage(begin: (target: WebhookTarget) => () => unknown): Fault {
+  return async ({ rig, isLong }) => {
+    const deadLetters = (): Promise<number> => rig.total(`queue.${LANES.hooks.queue}`, 'getMessagesKilled');
+    const before = await deadLetters();
+    const end = begin(rig.target);
+    await sleep(isLong ? OUTAGE_MS.long : OUTAGE_MS.short);
+    await end();
+    const enough = rig.target.calls + 10;
+    await until(() => rig.target.calls >= enough, 'the webhook to resume', RECOVERY_LIMIT_MS);
+    assert.is(await deadLetters(), before, 'The outage made dead letters');
+  };
+}
+
 export const CALLER_FAULTS: Record<string, Fault> = {
   async 'callers hang up'({ rig: { ledger, traffic }, gateway: { url }, random }) {
     const soon = (): AbortSignal => AbortSignal.timeout(random.between(1, 20));
     for (let count = 0; count < HANG_UPS; count++) {
       const send = ledger.open(LANES.bulk.queue, Array(random.between(1, 200)).fill(100));
-      const { queue } = random.pick([LANES.bulk, LANES.groups, LANES.large]);
+      const { queue } = random.pick(traffic.lanes.filter((lane) => lane.backlog && lane.pollers > 0));
       await Promise.all([
         traffic.callers.send(url, send, { signal: soon() }),
         traffic.callers.receive(url, queue, { max: 10, waitMs: 5000, leaseMs: 200 }, soon()),
@@ -72,4 +89,12 @@ export const CALLER_FAULTS: Record<string, Fault> = {
 
   'webhook target hangs': misbehave(['hang'], 9),
   'webhook target flaps': misbehave(['accept', 'fail', 'reset'], 25),
+  'webhook target down': outage((target) => {
+    target.close();
+    return () => target.listen();
+  }),
+  'webhook target unavailable': outage((target) => {
+    target.react = () => 'unavailable';
+    return () => (target.react = () => 'accept');
+  }),
 };

@@ -74,6 +74,21 @@ export class Callers {
     if (code === undefined) add(this.acked, url, answers.length);
   }
 
+  /** Acks the inputs and sends their outputs, in one request. The same request again must send nothing more. */
+  async forward(url: string, held: Held[], queue: string, isRepeated: boolean): Promise<void> {
+    if (held.length === 0) return;
+    const answers = held.map(({ entry }) => this.#ledger.acking(entry));
+    const outputs = held.map(({ entry }) => this.#ledger.outputOf(entry, queue));
+    const json = {
+      receipts: held.map(({ receipt }) => receipt),
+      send: outputs.map(({ entries }) => ({ queue, message: { body: entries[0]!.body } })),
+    };
+    const outcome = outcomeOf((await this.#post(url, '/v1/ack', { json })).code);
+    for (const enter of answers) enter(outcome);
+    for (const output of outputs) this.#ledger.answered(output, outcome);
+    if (isRepeated && outcome !== 'refused') await this.#post(url, '/v1/ack', { json });
+  }
+
   close(): Promise<void> {
     return this.#agent.destroy();
   }

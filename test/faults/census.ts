@@ -1,6 +1,7 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import type { GatewayProcess } from '../support/gateway-process.js';
 import { until } from '../support/until.js';
-import { RECOVERY_LIMIT_MS, type Rig, WEBHOOK_WORKERS } from './rig.js';
+import { RECOVERY_LIMIT_MS, type Rig } from './rig.js';
 
 /** What the broker and the two gateways together hold while idle. */
 export interface Census {
@@ -21,7 +22,8 @@ const ALLOWANCE: Partial<Census> = {
   // Each connection keeps its idle transacted sessions, as many as were once in use together.
   sessions: 20,
 };
-const SETTLING_LIMIT_MS = 30_000;
+const SETTLING_MS = 4000;
+const MAX_LOOKS = 6;
 
 async function probe(gateway: GatewayProcess): Promise<{ bytes: number; sockets: number; timers: number }> {
   gateway.output = '';
@@ -31,37 +33,52 @@ async function probe(gateway: GatewayProcess): Promise<{ bytes: number; sockets:
   );
 }
 
-async function takeCensus({ replicas, broker }: Rig): Promise<Census> {
-  const census = { mebibytes: 0, sockets: 0, timers: 0 };
+async function gatewayCounts({ replicas }: Rig): Promise<Pick<Census, 'mebibytes' | 'sockets' | 'timers'>> {
+  const counts = { mebibytes: 0, sockets: 0, timers: 0 };
   for (const { gateway } of replicas) {
     const { bytes, sockets, timers } = await probe(gateway);
-    if (timers === 0 || (sockets === 0 && (await gateway.isReady())))
-      throw new Error('The probe sees nothing');
-    census.mebibytes += Math.round(bytes / 2 ** 20);
-    census.sockets += sockets;
-    census.timers += timers;
+    if (timers === 0) throw new Error('The probe sees no timers');
+    counts.mebibytes += Math.round(bytes / 2 ** 20);
+    counts.sockets += sockets;
+    counts.timers += timers;
   }
-  const { connections, sessions, consumers, branches } = broker.status!.census!;
-  return { ...census, connections, sessions, consumers, branches };
+  if (counts.sockets === 0) throw new Error('The probe sees no sockets');
+  return counts;
+}
+
+function brokerCounts({ topology }: Rig) {
+  const counts = { connections: 0, sessions: 0, consumers: 0, branches: 0 };
+  for (const { status } of topology.nodes)
+    for (const name of Object.keys(counts) as (keyof typeof counts)[]) counts[name] += status!.census![name];
+  return counts;
 }
 
 /** The counts that lie above their limits. */
-export function excessOf(census: Census, limits: Partial<Census>): string[] {
+export function excessOf(census: Partial<Census>, limits: Partial<Census>): string[] {
   return (Object.entries(limits) as [keyof Census, number][])
-    .filter(([name, limit]) => census[name] > limit + (ALLOWANCE[name] ?? 0))
+    .filter(([name, limit]) => (census[name] ?? 0) > limit + (ALLOWANCE[name] ?? 0))
     .map(([name, limit]) => `${name}: ${census[name]}, where ${limit} is the baseline`);
 }
 
-/** What idle gateways must come down to, whatever they have been through: a broker link and the webhook's polls. */
-export function idleLimits({ replicas: { length } }: Rig): Partial<Census> {
-  return { sockets: length, connections: length, consumers: length * WEBHOOK_WORKERS, branches: 0 };
+/** What idle gateways must come down to, whatever they have been through. */
+export function idleLimits({ replicas: { length }, topology: { nodes } }: Rig): Partial<Census> {
+  // A gateway has a connection for its own work and the webhook's consumer.
+  if (nodes.length === 1) return { sockets: length, connections: length, consumers: length, branches: 0 };
+  // It also has a connection to each node for keyed sends. Each node bridges messages and notifications.
+  const sockets = length * (1 + nodes.length);
+  return { sockets, connections: sockets + 2 * nodes.length, consumers: length + 2 * nodes.length, branches: 0 };
 }
 
-/** Gives keep-alive sockets and their timers the time to end, and then reports what is left. */
+/** Gives idle consumers, sockets and timers the time to end, and then reports what is left. */
 export async function censusWithin(rig: Rig, limits: Partial<Census>): Promise<Census> {
-  const deadline = performance.now() + SETTLING_LIMIT_MS;
-  const isFinal = (census: Census): boolean =>
-    (excessOf(census, limits).length === 0 && census.consumers === idleLimits(rig).consumers) ||
-    performance.now() > deadline;
-  return until(() => takeCensus(rig).then((census) => isFinal(census) && census), 'a census', Infinity);
+  async function settled<Counts extends Partial<Census>>(count: () => Counts | Promise<Counts>): Promise<Counts> {
+    for (let look = 1; ; look++) {
+      await sleep(SETTLING_MS);
+      const counts = await count();
+      if (excessOf(counts, limits).length === 0 || look === MAX_LOOKS) return counts;
+    }
+  }
+  // A probe may stop a gateway for longer than its connection lives, which would clear what it held on the broker.
+  const onBrokers = await settled(() => brokerCounts(rig));
+  return { ...(await settled(() => gatewayCounts(rig))), ...onBrokers };
 }

@@ -8,5 +8,5 @@ export interface Scene extends Replica {
   isLong: boolean;
 }
 
-/** Breaks something, waits for the sign that it did, and mends it. `gateway` and `wire` are the victim's. */
+/** Breaks something, waits for the sign that it did, and mends it. `gateway`, `wire` and `broker` are the victim's. */
 export type Fault = (scene: Scene) => Promise<void>;

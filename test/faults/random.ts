@@ -13,6 +13,11 @@ export class Random {
     return min + Math.floor(this.#fraction() * (max - min + 1));
   }
 
+  /** The same, with each order of magnitude equally likely. */
+  logBetween(min: number, max: number): number {
+    return Math.round(min * (max / min) ** this.#fraction());
+  }
+
   chance(probability: number): boolean {
     return this.#fraction() < probability;
   }

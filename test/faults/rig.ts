@@ -1,13 +1,16 @@
 import { copyFileSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
+import { build } from 'esbuild';
+import { connect } from '../../server/client/index.js';
 import { type Artemis, type ArtemisOptions } from '../support/artemis.js';
-import { type CommandLine, outputOf } from '../support/command.js';
+import type { CommandLine } from '../support/command.js';
 import { type GatewayProcess, startGateway } from '../support/gateway-process.js';
 import { tempFolder } from '../support/temp-folder.js';
-import { type PrimaryAndBackup, startPrimaryAndBackup } from '../support/topologies.js';
+import { startCluster, startPrimaryAndBackup } from '../support/topologies.js';
 import { until } from '../support/until.js';
-import { LANES } from './lanes.js';
+import { AmqpSender } from './amqp-sender.js';
+import { CLUSTER_LANES, DEAD_LETTERS, LANES } from './lanes.js';
 import { Ledger } from './ledger.js';
 import { Traffic } from './traffic.js';
 import { WebhookTarget } from './webhook-target.js';
@@ -16,7 +19,7 @@ import { startWire, type Wire } from './wire.js';
 export const LOGIN = { user: 'gateway', password: 'throwaway' };
 export const CONNECTION_TTL_MS = 2000;
 export const STALL_TIMEOUT_MS = 1500;
-export const WEBHOOK_WORKERS = 2;
+const WEBHOOK_WORKERS = 2;
 /** Generous, since a loaded machine must not fail a run. */
 export const RECOVERY_LIMIT_MS = 90_000;
 
@@ -29,22 +32,45 @@ export function securityWith(password: string): ArtemisOptions['security'] {
 
 export interface Replica {
   gateway: GatewayProcess;
-  /** Its link to the primary broker. */
+  /** The broker that it works with, and the proxy on the way there. */
+  broker: Artemis;
   wire: Wire;
 }
 
-/** Two gateways, each with a proxy to a primary broker and a way to its backup, and the traffic on them. */
+/** A primary with its backup, or two nodes of a cluster. */
+interface Topology {
+  nodes: Artemis[];
+  backup?: Artemis;
+  formed(): Promise<void>;
+  dispose(): Promise<void>;
+}
+
+export interface RigOptions {
+  seed: number;
+  cluster?: boolean;
+  /** The most messages a second on each lane. */
+  rate?: number;
+}
+
+/** Two gateways, their brokers, and the traffic on them. */
 export class Rig {
   constructor(
     readonly ledger: Ledger,
-    readonly brokers: PrimaryAndBackup,
+    readonly topology: Topology,
     readonly replicas: Replica[],
     readonly target: WebhookTarget,
+    readonly amqp: AmqpSender,
     readonly traffic: Traffic,
   ) {}
 
-  get broker(): Artemis {
-    return this.brokers.primary;
+  /** The sum of a management operation's results on all nodes. */
+  async total(resource: string, operation: string, parameters: unknown[] = []): Promise<number> {
+    let sum = 0;
+    for (const { url } of this.topology.nodes) {
+      const operator = await connect(`${url}?ha=false`, LOGIN);
+      sum += Number(await operator.manage(resource, operation, parameters).finally(() => operator.close()));
+    }
+    return sum;
   }
 
   /** Resolves once messages are being acked through both gateways again. */
@@ -63,44 +89,65 @@ export class Rig {
   async dispose(): Promise<void> {
     await Promise.all(this.replicas.map(({ gateway }) => gateway.kill()));
     await this.traffic.callers.close();
-    await this.traffic.stop();
+    const stopped = this.traffic.stop();
+    this.amqp.close();
+    await stopped;
     await Promise.all(this.replicas.map(({ wire }) => wire.proxy.close()));
     this.target.close();
-    await this.brokers.dispose();
+    await this.topology.dispose();
   }
 }
 
-export async function startRig(seed: number): Promise<Rig> {
+export async function startRig({ seed, cluster = false, rate }: RigOptions): Promise<Rig> {
   const ledger = new Ledger();
   const target = new WebhookTarget(ledger);
-  const lanes = Object.values(LANES);
-  const [command, brokers] = await Promise.all([
-    target.listen().then(buildGateway),
-    startPrimaryAndBackup({
-      queues: lanes.map(({ queue }) => queue),
-      security: securityWith(LOGIN.password),
-      core: { journalFileSize: 10 << 20, connectionTtlCheckInterval: 500 },
-      onLog: (line) => CONNECTION_FAILED.test(line) && ledger.connectionEnded(),
-      jvmArgs: ['-Dcensus=true'],
-    }),
-  ]);
-  const startReplica = async (): Promise<Replica> => {
-    const wire = await startWire(brokers.primary.port);
-    // With `ha`, a gateway would learn the primary's own port and go around its proxy.
-    const broker = `(${wire.proxy.url},${brokers.backup.url})?ha=false&connectionTTL=${CONNECTION_TTL_MS}`;
-    return { wire, gateway: await startGateway({ command, broker, secret: 'shared by the two replicas' }) };
-  };
-  const replicas = await Promise.all([startReplica(), startReplica()]);
-  const urls = replicas.map(({ gateway }) => gateway.url);
-  return new Rig(ledger, brokers, replicas, target, new Traffic(ledger, urls, lanes, seed));
+  const lanes = cluster ? CLUSTER_LANES : Object.values(LANES);
+  const { match, queue: deadLetterAddress, maxDeliveryAttempts } = DEAD_LETTERS;
+  const topology = await startTopology(cluster, {
+    queues: [...lanes.map(({ queue }) => queue), deadLetterAddress],
+    addressSettings: { [match]: { deadLetterAddress, maxDeliveryAttempts } },
+    security: securityWith(LOGIN.password),
+    core: { journalFileSize: 10 << 20, connectionTtlCheckInterval: 500 },
+    onLog: (line) => CONNECTION_FAILED.test(line) && ledger.connectionEnded(),
+    jvmArgs: ['-Dcensus=true'],
+  });
+  const { nodes, backup } = topology;
+  const brokers = [nodes[0]!, nodes.at(-1)!];
+  const wires = await Promise.all(brokers.map(({ port }) => startWire(port, (number) => ledger.dispatched(number))));
+  // With `ha`, a gateway would learn the broker's own port and go around its proxy.
+  const urls = wires.map(
+    ({ proxy }) => `${backup ? `(${proxy.url},${backup.url})` : proxy.url}?ha=false&connectionTTL=${CONNECTION_TTL_MS}`,
+  );
+  const command = await buildGateway(await target.listen(), cluster ? { clusterNodes: urls } : {});
+  const replicas = await Promise.all(
+    brokers.map(async (broker, index) => ({
+      broker,
+      wire: wires[index]!,
+      gateway: await startGateway({ command, broker: urls[index], secret: 'shared by the two replicas' }),
+    })),
+  );
+  const ports = [...nodes, ...(backup ? [backup] : [])].map(({ port }) => port);
+  const amqp = new AmqpSender(ports, LOGIN, LANES.amqp.queue);
+  const gateways = replicas.map(({ gateway }) => gateway.url);
+  return new Rig(ledger, topology, replicas, target, amqp, new Traffic(ledger, gateways, lanes, { seed, rate, amqp }));
+}
+
+async function startTopology(isCluster: boolean, options: ArtemisOptions): Promise<Topology> {
+  if (isCluster) return startCluster(options);
+  const { primary, ...rest } = await startPrimaryAndBackup(options);
+  return { nodes: [primary], ...rest };
 }
 
 /** Compiled output restarts quickly, and has no loader whose memory would be counted as the gateway's. */
-async function buildGateway(webhookUrl: string): Promise<CommandLine> {
+async function buildGateway(webhookUrl: string, moreSettings: object): Promise<CommandLine> {
   const folder = tempFolder('gateway');
-  const tsc = join(CHECKOUT, 'node_modules/typescript/bin/tsc');
-  const flags = ['--noCheck', '--declaration', 'false', '--tsBuildInfoFile', join(folder, 'build-info')];
-  await outputOf([process.execPath, tsc, '-p', CHECKOUT, '--outDir', join(folder, 'dist'), ...flags]);
+  await build({
+    absWorkingDir: CHECKOUT,
+    entryPoints: ['codec/**/*.ts', 'schemas/**/*.ts', 'server/**/*.ts'],
+    outdir: join(folder, 'dist'),
+    format: 'esm',
+    target: 'node20',
+  });
   copyFileSync(join(CHECKOUT, 'package.json'), join(folder, 'package.json'));
   symlinkSync(join(CHECKOUT, 'node_modules'), join(folder, 'node_modules'));
   const webhook = { queue: LANES.hooks.queue, url: webhookUrl, concurrency: WEBHOOK_WORKERS };
@@ -111,7 +158,10 @@ async function buildGateway(webhookUrl: string): Promise<CommandLine> {
     brokerWaitMs: 500,
     stallTimeoutMs: STALL_TIMEOUT_MS,
     shutdownGraceMs: 1000,
-    webhooks: [{ ...webhook, timeoutMs: 500, retry: { attempts: 2, delayMs: 50 } }],
+    // On a busy machine the delay says nothing about the gateway.
+    maxEventLoopDelayMs: 0,
+    webhooks: [{ ...webhook, timeoutMs: 500, retry: { attempts: 2, delayMs: 50, maxDelayMs: 1000 } }],
+    ...moreSettings,
   };
   const config = join(folder, 'settings.json');
   writeFileSync(config, JSON.stringify(settings));

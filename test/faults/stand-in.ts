@@ -14,10 +14,13 @@ export type Flaw =
   | 'ignores an Idempotency-Key'
   | 'stores half a batch'
   | 'changes a character'
-  | 'returns a message to the back of its group';
+  | 'returns a message to the back of its group'
+  | 'acks an input and drops its output'
+  | 'sends the output of a stale receipt';
 
 interface Stored {
   id: string;
+  queue: string;
   body: string;
   groupId?: string;
 
@@ -25,12 +28,19 @@ interface Stored {
   expiresAt?: number;
 }
 
+interface Request extends Stored {
+  max: number;
+  leaseMs: number;
+  receipts: string[];
+  send?: { queue: string; message: Stored }[];
+}
+
 type Answer = [status: number, json: object];
 const UNKNOWN: Answer = [504, { code: 'OUTCOME_UNKNOWN' }];
 /** One request of each kind in so many meets trouble. */
 const TROUBLE_EVERY = 4;
 
-/** One queue behind the gateway's routes. It has the troubles that a gateway may have, and at most one flaw. */
+/** Queues behind the gateway's routes. It has the troubles that a gateway may have, and at most one flaw. */
 export class StandIn {
   /** How often its flaw has struck. */
   strikes = 0;
@@ -58,13 +68,20 @@ export class StandIn {
   }
 
   async #route(request: IncomingMessage): Promise<Answer> {
-    const body = (await json(request)) as Stored & { max: number; leaseMs: number; receipts: string[] };
-    const action = request.url!.split('/').at(-1);
-    if (action === 'messages') return this.#send([body].flat(), request.headers['idempotency-key']);
-    if (action === 'receive') return sleep(2).then(() => this.#receive(body.max, body.leaseMs));
+    const body = (await json(request)) as Request;
+    const [queue = '', action] = request.url!.split('/').slice(-2);
+    if (action === 'messages') {
+      const messages = [body].flat().map((message) => ({ ...message, queue }));
+      return this.#send(messages, request.headers['idempotency-key']);
+    }
+    if (action === 'receive') return sleep(2).then(() => this.#receive(queue, body.max, body.leaseMs));
     const held = this.messages.filter(({ receipt }) => body.receipts.includes(receipt!));
-    if (held.length < body.receipts.length) return [410, { code: 'LEASE_EXPIRED' }];
-    return action === 'ack' ? this.#ack(held) : this.#nack(held);
+    const outputs = (body.send ?? []).map(({ queue, message }) => ({ ...message, queue, id: randomUUID() }));
+    if (held.length < body.receipts.length) {
+      if (outputs.length > 0 && this.#strikes('sends the output of a stale receipt')) this.messages.push(...outputs);
+      return [410, { code: 'LEASE_EXPIRED' }];
+    }
+    return action === 'ack' ? this.#ack(held, outputs) : this.#nack(held);
   }
 
   #send(messages: Stored[], key: unknown): Answer {
@@ -89,11 +106,12 @@ export class StandIn {
     return [201, {}];
   }
 
-  #receive(max: number, leaseMs: number): Answer {
+  #receive(queue: string, max: number, leaseMs: number): Answer {
     const now = performance.now();
     this.#release(this.messages.filter(({ expiresAt = Infinity }) => expiresAt < now));
     const busyGroups = new Set(this.messages.filter(({ receipt }) => receipt).map(({ groupId }) => groupId));
     const taken = this.messages
+      .filter((message) => message.queue === queue)
       .filter(({ receipt, groupId }) => !receipt && (groupId === undefined || !busyGroups.has(groupId)))
       .slice(0, max);
     for (const message of taken) Object.assign(message, { receipt: randomUUID(), expiresAt: now + leaseMs });
@@ -108,13 +126,15 @@ export class StandIn {
     return [200, { messages }];
   }
 
-  #ack(held: Stored[]): Answer {
+  #ack(held: Stored[], outputs: Stored[]): Answer {
     const turn = this.#turns.ack++ % (3 * TROUBLE_EVERY);
     const isRefused = turn === 0 && held[0]!.groupId === undefined;
     if (isRefused && !this.#strikes('removes a message whose ack it refused')) this.#release(held);
     else if (turn === 1 && this.#strikes('keeps an acked message')) this.#release(held);
     else this.#remove(held);
     if (isRefused) return [410, { code: 'LEASE_LOST' }];
+    const isDropped = turn === TROUBLE_EVERY && outputs.length > 0 && this.#strikes('acks an input and drops its output');
+    if (!isDropped) this.messages.push(...outputs);
     return turn === TROUBLE_EVERY ? UNKNOWN : [200, {}];
   }
 

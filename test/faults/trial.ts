@@ -1,30 +1,37 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { until, within } from '../support/until.js';
+import { WITH_CORE_FORM, WITHOUT_CORE_FORM } from './amqp-sender.js';
 import { BROKER_STATE_FAULTS, refuseCredentials } from './broker-state-faults.js';
 import { CALLER_FAULTS } from './caller-faults.js';
 import type { Fault } from './fault.js';
+import { DEAD_LETTERS } from './lanes.js';
 import { LINK_FAULTS } from './link-faults.js';
-import { GATEWAY_ENDINGS, PROCESS_FAULTS } from './process-faults.js';
+import { failOverAndBack, GATEWAY_ENDINGS, loseNode, PROCESS_FAULTS } from './process-faults.js';
 import { Random } from './random.js';
 import { RECOVERY_LIMIT_MS, type Rig } from './rig.js';
 
-/** The faults that both gateways live through. */
-export const SURVIVABLE_FAULTS = {
-  ...PROCESS_FAULTS,
-  ...LINK_FAULTS,
-  ...BROKER_STATE_FAULTS,
-  ...CALLER_FAULTS,
-};
-export const ALL_FAULTS = {
-  ...SURVIVABLE_FAULTS,
-  ...GATEWAY_ENDINGS,
-  'credentials refused on reconnect': refuseCredentials,
-};
+/** Every fault that applies to this rig's brokers. */
+export function faultsOf({ topology }: Rig): Record<string, Fault> {
+  const own = topology.backup
+    ? {
+        ...BROKER_STATE_FAULTS,
+        'broker failed over and back': failOverAndBack,
+        'credentials refused on reconnect': refuseCredentials,
+      }
+    : { 'node lost, with its keys': loseNode };
+  return { ...PROCESS_FAULTS, ...LINK_FAULTS, ...CALLER_FAULTS, ...GATEWAY_ENDINGS, ...own };
+}
+
+/** Whether both gateway processes live through it. */
+export function isSurvivable(fault: Fault): boolean {
+  return fault !== refuseCredentials && !Object.values(GATEWAY_ENDINGS).includes(fault);
+}
 
 /** Errors that a caller must never see, whatever breaks. */
 const FORBIDDEN_ERRORS =
   /^(?:INTERNAL|PROTOCOL_ERROR|MALFORMED_FRAME|XA_ERROR|SECURITY_EXCEPTION|INVALID_.*|\d+)$/;
 const EXAMPLES = 20;
+const COUNTING_PAUSE_MS = 200;
 
 interface TrialOptions {
   /** How many messages must be confirmed before the fault after this many. */
@@ -81,17 +88,31 @@ export class Trial {
 
   /** Ends the traffic once the queues are empty. The broker is not restarted, so a stuck message shows. */
   async drain(): Promise<void> {
-    const { traffic, broker, brokers } = this.#rig;
+    const rig = this.#rig;
+    const { traffic, topology, amqp } = rig;
     // Its connections to the primary would be counted.
-    await brokers.backup.kill();
+    await topology.backup?.kill();
     await within(traffic.stopProducing(), 'the last sends', RECOVERY_LIMIT_MS);
-    const { tick } = broker.status!.census!;
-    const census = () => broker.status!.census!;
-    await until(
-      () => census().tick > tick + 1 && census().messages === 0,
-      'empty queues',
-      RECOVERY_LIMIT_MS,
-    ).catch(() => this.problems.push(`${census().messages} messages are stuck on the broker`));
+    amqp.close();
+    const dead = `queue.${DEAD_LETTERS.queue}`;
+    let left = 0;
+    let emptyCounts = 0;
+    // One count can miss a message that is passing from queue to queue.
+    const isEmpty = async (): Promise<boolean> => {
+      await sleep(COUNTING_PAUSE_MS);
+      left = (await rig.total('broker', 'getTotalMessageCount')) - (await rig.total(dead, 'getMessageCount'));
+      emptyCounts = left === 0 ? emptyCounts + 1 : 0;
+      return emptyCounts === 3;
+    };
+    await until(isEmpty, 'empty queues', RECOVERY_LIMIT_MS).catch(async () => {
+      const counts = await Promise.all(traffic.lanes.map(({ queue }) => rig.total(`queue.${queue}`, 'getMessageCount')));
+      const queues = traffic.lanes.filter((_, index) => counts[index]! > 0).map(({ queue }) => queue);
+      this.problems.push(`${left} messages are stuck on the broker, in ${queues.join(', ')}`);
+    });
+    const missing = amqp.confirmedWithoutCoreForm - (await rig.total(dead, 'countMessages', [WITHOUT_CORE_FORM]));
+    if (missing > 0) this.problems.push(`${missing} messages with no Core form are not among the dead letters`);
+    const good = await rig.total(dead, 'countMessages', [WITH_CORE_FORM]);
+    if (good > 0) this.problems.push(`${good} good messages are among the dead letters`);
     await traffic.stop();
   }
 

@@ -1,16 +1,19 @@
 import { once } from 'node:events';
 import { createServer, type IncomingMessage, type ServerResponse } from 'node:http';
-import type { AddressInfo } from 'node:net';
 import { json } from 'node:stream/consumers';
+import { freePort } from '../support/free-port.js';
 import { LANES } from './lanes.js';
 import type { Delivered, Ledger } from './ledger.js';
 
-export type Reaction = 'accept' | 'hang' | 'fail' | 'reset';
+export type Reaction = 'accept' | 'hang' | 'fail' | 'reset' | 'unavailable';
+
+const STATUSES = { accept: 204, fail: 500, unavailable: 503 };
 
 /** Where the gateways push the `hooks` queue. */
 export class WebhookTarget {
   react: () => Reaction = () => 'accept';
   calls = 0;
+  #port: number | undefined;
   readonly #ledger: Ledger;
   readonly #server = createServer({ keepAliveTimeout: 3000 }, (request, response) => {
     this.#answer(request, response).catch(() => response.destroy());
@@ -20,10 +23,11 @@ export class WebhookTarget {
     this.#ledger = ledger;
   }
 
-  /** Gives its URL. */
+  /** Gives its URL, which is the same after a `close`. */
   async listen(): Promise<string> {
-    await once(this.#server.listen(0, '127.0.0.1'), 'listening');
-    return `http://127.0.0.1:${(this.#server.address() as AddressInfo).port}/`;
+    this.#port ??= await freePort();
+    await once(this.#server.listen(this.#port, '127.0.0.1'), 'listening');
+    return `http://127.0.0.1:${this.#port}/`;
   }
 
   close(): void {
@@ -38,6 +42,6 @@ export class WebhookTarget {
     // A target never hears what became of the ack.
     if (reaction === 'accept' && entry) this.#ledger.acking(entry)('unknown');
     if (reaction === 'reset') response.destroy();
-    else if (reaction !== 'hang') response.writeHead(reaction === 'accept' ? 204 : 503).end();
+    else if (reaction !== 'hang') response.writeHead(STATUSES[reaction]).end();
   }
 }

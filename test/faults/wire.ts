@@ -21,15 +21,22 @@ export interface Frame {
 const HANDSHAKE_BYTES = 'ARTEMIS'.length;
 const LENGTH_BYTES = 4;
 const HEAD_BYTES = LENGTH_BYTES + 1;
+/** In a delivery, a text follows the channel, the end of the body, a null marker and its own length. */
+const TEXT_START = HEAD_BYTES + 8 + 4 + 1 + 4;
+/** Enough of the text for its number. */
+const DELIVERY_HEAD_BYTES = TEXT_START + 20;
 const AIM_LIMIT_MS = 90_000;
 
 /** A proxy that follows Core's frames, so that a fault can strike at a chosen packet. */
 export class Wire {
   readonly proxy: TcpProxy;
+  readonly #onDelivery: (number: number) => void;
   #aim: { direction: Direction; type: number; strike(frame: Frame): void } | undefined;
 
-  constructor(proxy: TcpProxy) {
+  /** `onDelivery` hears the number of each message that the broker sends. */
+  constructor(proxy: TcpProxy, onDelivery: (number: number) => void) {
     this.proxy = proxy;
+    this.#onDelivery = onDelivery;
     proxy.watch = (direction) => this.#follow(direction);
   }
 
@@ -49,9 +56,14 @@ export class Wire {
       let offset = skip;
       while (offset + HEAD_BYTES <= bytes.length) {
         const length = LENGTH_BYTES + bytes.readUInt32BE(offset);
+        const type = bytes[offset + LENGTH_BYTES];
+        if (type === PacketType.receive) {
+          if (offset + DELIVERY_HEAD_BYTES > bytes.length) break;
+          this.#onDelivery(parseInt(bytes.toString('utf16le', offset + TEXT_START, offset + DELIVERY_HEAD_BYTES)));
+        }
         const start = offset - partialHead.length;
         const aim = this.#aim;
-        if (start >= 0 && aim?.direction === direction && aim.type === bytes[offset + LENGTH_BYTES]) {
+        if (start >= 0 && aim?.direction === direction && aim.type === type) {
           this.#aim = undefined;
           aim.strike({ start, length });
         }
@@ -63,6 +75,6 @@ export class Wire {
   }
 }
 
-export async function startWire(port: number): Promise<Wire> {
-  return new Wire(await startTcpProxy(port));
+export async function startWire(port: number, onDelivery: (number: number) => void): Promise<Wire> {
+  return new Wire(await startTcpProxy(port), onDelivery);
 }
