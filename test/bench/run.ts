@@ -14,7 +14,7 @@ import { THROUGHPUT_ROWS } from './throughput-rows.js';
 const ROWS = [...CODEC_ROWS, ...THROUGHPUT_ROWS, ...COST_ROWS];
 const ROW_NAMES = ROWS.map(({ name }) => name);
 const GROUPS = new Set(ROWS.map(({ group }) => group));
-const FULL_ROUNDS = 5;
+const FULL_ROUNDS = 4;
 /** With fewer, the range says too little about the noise. */
 const MIN_ROUNDS_TO_WRITE = 3;
 const MAX_ROUNDS = 100;

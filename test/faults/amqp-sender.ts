@@ -64,7 +64,14 @@ export class AmqpSender {
     const sender = connection.open_sender({ target: { address: this.#queue, capabilities: ['queue'] } });
     const isCurrent = (): boolean => this.#link?.sender === sender;
     container.on('accepted', () => isCurrent() && this.#settle?.('confirmed'));
-    for (const failure of ['rejected', 'released', 'sender_close', 'connection_close', 'disconnected', 'error'])
+    for (const failure of [
+      'rejected',
+      'released',
+      'sender_close',
+      'connection_close',
+      'disconnected',
+      'error',
+    ])
       container.on(failure, () => isCurrent() && this.close());
     return { connection, sender };
   }

@@ -66,12 +66,19 @@ export function idleLimits({ replicas: { length }, topology: { nodes } }: Rig): 
   if (nodes.length === 1) return { sockets: length, connections: length, consumers: length, branches: 0 };
   // It also has a connection to each node for keyed sends. Each node bridges messages and notifications.
   const sockets = length * (1 + nodes.length);
-  return { sockets, connections: sockets + 2 * nodes.length, consumers: length + 2 * nodes.length, branches: 0 };
+  return {
+    sockets,
+    connections: sockets + 2 * nodes.length,
+    consumers: length + 2 * nodes.length,
+    branches: 0,
+  };
 }
 
 /** Gives idle consumers, sockets and timers the time to end, and then reports what is left. */
 export async function censusWithin(rig: Rig, limits: Partial<Census>): Promise<Census> {
-  async function settled<Counts extends Partial<Census>>(count: () => Counts | Promise<Counts>): Promise<Counts> {
+  async function settled<Counts extends Partial<Census>>(
+    count: () => Counts | Promise<Counts>,
+  ): Promise<Counts> {
     for (let look = 1; ; look++) {
       await sleep(SETTLING_MS);
       const counts = await count();

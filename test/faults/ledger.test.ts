@@ -29,7 +29,10 @@ const FLAWS: [Flaw, ViolationKind, Lane][] = [
 async function runOn(lane: Lane, flaw?: Flaw) {
   const standIn = new StandIn(flaw);
   const ledger = new Ledger();
-  const traffic = new Traffic(ledger, [await standIn.listen()], [lane, LANES.secondStage], { seed: 1, leaseMs: 500 });
+  const traffic = new Traffic(ledger, [await standIn.listen()], [lane, LANES.secondStage], {
+    seed: 1,
+    leaseMs: 500,
+  });
   traffic.start();
   try {
     await until(() => (flaw ? standIn.strikes >= STRIKES : traffic.confirmed > 500), 'enough traffic');
@@ -108,7 +111,10 @@ test('a message that the broker sent at that moment may overtake later, and one 
   for (const { body, send } of followers)
     ledger.delivered('orders', [{ id: body, body, groupId: send.group }], later);
   const reordered = ledger.close().filter(({ kind }) => kind === 'reordered');
-  assert.equal(reordered.map(({ detail }) => parseInt(detail)), [2]);
+  assert.equal(
+    reordered.map(({ detail }) => parseInt(detail)),
+    [2],
+  );
 });
 
 test('deleting a queue excuses only what was sent to it before', () => {

@@ -182,7 +182,8 @@ export class Ledger {
       else if (entry.isAcked && entry.ackedAt < askedAt) this.#flag('returned', entry);
       else if (entry.passed && entry.passed.during[1] < askedAt) this.#overtaken(entry, entry.passed);
       const previous = entry.previousInGroup;
-      if (previous && !ahead.has(previous)) this.#pass(previous, { during: [askedAt, this.now()], dispatchedAt: entry.dispatchedAt });
+      if (previous && !ahead.has(previous))
+        this.#pass(previous, { during: [askedAt, this.now()], dispatchedAt: entry.dispatchedAt });
       ahead.add(entry);
       return entry;
     });
@@ -252,7 +253,8 @@ export class Ledger {
   #outlivedItsKey({ queue, attempted }: Send): boolean {
     if (attempted === undefined) return false;
     return this.#deletions.some(
-      ({ queue: deleted, during: [from, to] }) => deleted === queue && attempted[0] < to && attempted[1] > from,
+      ({ queue: deleted, during: [from, to] }) =>
+        deleted === queue && attempted[0] < to && attempted[1] > from,
     );
   }
 

@@ -113,10 +113,13 @@ export async function startRig({ seed, cluster = false, rate }: RigOptions): Pro
   });
   const { nodes, backup } = topology;
   const brokers = [nodes[0]!, nodes.at(-1)!];
-  const wires = await Promise.all(brokers.map(({ port }) => startWire(port, (number) => ledger.dispatched(number))));
+  const wires = await Promise.all(
+    brokers.map(({ port }) => startWire(port, (number) => ledger.dispatched(number))),
+  );
   // With `ha`, a gateway would learn the broker's own port and go around its proxy.
   const urls = wires.map(
-    ({ proxy }) => `${backup ? `(${proxy.url},${backup.url})` : proxy.url}?ha=false&connectionTTL=${CONNECTION_TTL_MS}`,
+    ({ proxy }) =>
+      `${backup ? `(${proxy.url},${backup.url})` : proxy.url}?ha=false&connectionTTL=${CONNECTION_TTL_MS}`,
   );
   const command = await buildGateway(await target.listen(), cluster ? { clusterNodes: urls } : {});
   const replicas = await Promise.all(
@@ -129,7 +132,14 @@ export async function startRig({ seed, cluster = false, rate }: RigOptions): Pro
   const ports = [...nodes, ...(backup ? [backup] : [])].map(({ port }) => port);
   const amqp = new AmqpSender(ports, LOGIN, LANES.amqp.queue);
   const gateways = replicas.map(({ gateway }) => gateway.url);
-  return new Rig(ledger, topology, replicas, target, amqp, new Traffic(ledger, gateways, lanes, { seed, rate, amqp }));
+  return new Rig(
+    ledger,
+    topology,
+    replicas,
+    target,
+    amqp,
+    new Traffic(ledger, gateways, lanes, { seed, rate, amqp }),
+  );
 }
 
 async function startTopology(isCluster: boolean, options: ArtemisOptions): Promise<Topology> {

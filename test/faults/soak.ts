@@ -10,7 +10,9 @@ function wholeNumber(text: string): number {
 }
 
 const options = new Command('npm run soak --')
-  .description('Sends numbered messages through two gateways while it breaks things, and checks every promise.')
+  .description(
+    'Sends numbered messages through two gateways while it breaks things, and checks every promise.',
+  )
   .option('--seed <number>', "fixes the callers' choices and the order of the faults", wholeNumber, 1)
   .option('--messages <count>', 'the least messages to confirm', wholeNumber, 1_000_000)
   .option('--faults <count>', 'the least faults to inject, or with --short the most', wholeNumber, 100)

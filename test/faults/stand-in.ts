@@ -78,7 +78,8 @@ export class StandIn {
     const held = this.messages.filter(({ receipt }) => body.receipts.includes(receipt!));
     const outputs = (body.send ?? []).map(({ queue, message }) => ({ ...message, queue, id: randomUUID() }));
     if (held.length < body.receipts.length) {
-      if (outputs.length > 0 && this.#strikes('sends the output of a stale receipt')) this.messages.push(...outputs);
+      if (outputs.length > 0 && this.#strikes('sends the output of a stale receipt'))
+        this.messages.push(...outputs);
       return [410, { code: 'LEASE_EXPIRED' }];
     }
     return action === 'ack' ? this.#ack(held, outputs) : this.#nack(held);
@@ -133,7 +134,8 @@ export class StandIn {
     else if (turn === 1 && this.#strikes('keeps an acked message')) this.#release(held);
     else this.#remove(held);
     if (isRefused) return [410, { code: 'LEASE_LOST' }];
-    const isDropped = turn === TROUBLE_EVERY && outputs.length > 0 && this.#strikes('acks an input and drops its output');
+    const isDropped =
+      turn === TROUBLE_EVERY && outputs.length > 0 && this.#strikes('acks an input and drops its output');
     if (!isDropped) this.messages.push(...outputs);
     return turn === TROUBLE_EVERY ? UNKNOWN : [200, {}];
   }

@@ -105,12 +105,16 @@ export class Trial {
       return emptyCounts === 3;
     };
     await until(isEmpty, 'empty queues', RECOVERY_LIMIT_MS).catch(async () => {
-      const counts = await Promise.all(traffic.lanes.map(({ queue }) => rig.total(`queue.${queue}`, 'getMessageCount')));
+      const counts = await Promise.all(
+        traffic.lanes.map(({ queue }) => rig.total(`queue.${queue}`, 'getMessageCount')),
+      );
       const queues = traffic.lanes.filter((_, index) => counts[index]! > 0).map(({ queue }) => queue);
       this.problems.push(`${left} messages are stuck on the broker, in ${queues.join(', ')}`);
     });
-    const missing = amqp.confirmedWithoutCoreForm - (await rig.total(dead, 'countMessages', [WITHOUT_CORE_FORM]));
-    if (missing > 0) this.problems.push(`${missing} messages with no Core form are not among the dead letters`);
+    const missing =
+      amqp.confirmedWithoutCoreForm - (await rig.total(dead, 'countMessages', [WITHOUT_CORE_FORM]));
+    if (missing > 0)
+      this.problems.push(`${missing} messages with no Core form are not among the dead letters`);
     const good = await rig.total(dead, 'countMessages', [WITH_CORE_FORM]);
     if (good > 0) this.problems.push(`${good} good messages are among the dead letters`);
     await traffic.stop();

@@ -59,7 +59,9 @@ export class Wire {
         const type = bytes[offset + LENGTH_BYTES];
         if (type === PacketType.receive) {
           if (offset + DELIVERY_HEAD_BYTES > bytes.length) break;
-          this.#onDelivery(parseInt(bytes.toString('utf16le', offset + TEXT_START, offset + DELIVERY_HEAD_BYTES)));
+          this.#onDelivery(
+            parseInt(bytes.toString('utf16le', offset + TEXT_START, offset + DELIVERY_HEAD_BYTES)),
+          );
         }
         const start = offset - partialHead.length;
         const aim = this.#aim;
