@@ -5,10 +5,6 @@ import { sha256 } from './duplicate-ids.js';
 /** Every release takes this lock, under this key and this hash, so that they keep each other out. */
 const LOCK = 'corewire.claim';
 const BARRIER = 'corewire.claim.barrier';
-/** A session's next claim replaces its last, so a busy session is spared the packets of a release. */
-const RELEASE_DELAY_MS = 2;
-
-const releases = new WeakMap<Session, NodeJS.Timeout>();
 
 /**
  * A broker-wide lock on one duplicate id. The broker learns a transaction's ids only once it has committed,
@@ -27,7 +23,6 @@ export class Claim {
   readonly #signal: AbortSignal | undefined;
 
   constructor(session: Session, address: string, duplicateId: string, signal: AbortSignal | undefined) {
-    clearTimeout(releases.get(session));
     this.#session = session;
     this.#data = sha256(`${address}\0${duplicateId}`).toString('base64');
     this.#signal = signal;
@@ -41,12 +36,8 @@ export class Claim {
   }
 
   release(): void {
-    const session = this.#session;
-    const unlock = (): void => {
-      for (const key of [BARRIER, LOCK])
-        session.post({ packet: 'SessionAddMetadataV2', key, data: '', requiresConfirmation: false });
-    };
-    releases.set(session, setTimeout(unlock, RELEASE_DELAY_MS).unref());
+    for (const key of [BARRIER, LOCK])
+      this.#session.post({ packet: 'SessionAddMetadataV2', key, data: '', requiresConfirmation: false });
   }
 
   #take(key: string): Promise<unknown> {
