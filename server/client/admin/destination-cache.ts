@@ -179,7 +179,7 @@ export class DestinationCache {
       if (remote !== undefined && (temporary || !info.autoCreateQueues))
         return { ...routeTo(destination), witnesses: [{ name: remote, address, routing: undefined }] };
     }
-    if (temporary) throw missing(name, 'its owner has closed it');
+    if (temporary) throw temporaryQueueGone(name);
     await this.#autoCreate(name, info, isQualified && isTopic(info, queues) ? 'multicast' : routing);
     const created = await queryQueue(this.#session, name);
     if (created === undefined) throw missing(name, 'another address has a queue or divert of that name');
@@ -284,6 +284,10 @@ function namesOf(queues: readonly QueueInfo[]): string {
 
 function mismatch(name: string, what: string): ClientError {
   return new ClientError('ROUTING_MISMATCH', `${JSON.stringify(name)} is ${what}`);
+}
+
+export function temporaryQueueGone(name: string): BrokerError {
+  return missing(name, 'its owner has closed it');
 }
 
 function missing(name: string, why: string): BrokerError {

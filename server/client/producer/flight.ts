@@ -15,6 +15,11 @@ export type Finding = { route: Route | undefined } | { error: unknown };
 export class Flight<Send> {
   readonly state: ConnectionState;
   readonly route: Route;
+  /**
+   * A temporary queue is deleted as soon as its owner has the reply, perhaps before a query behind that reply.
+   * So its query goes first. What is sent to it after that would have gone with the queue in any case.
+   */
+  readonly isCheckedFirst: boolean;
   readonly #conclude: (send: Send, flight: Flight<Send>, finding: Finding) => void;
   readonly #accepted: Send[] = [];
   #size = 0;
@@ -30,6 +35,8 @@ export class Flight<Send> {
     this.state = state;
     this.route = route;
     this.#conclude = conclude;
+    this.isCheckedFirst = route.destination.temporary && route.subscriptions === undefined;
+    if (this.isCheckedFirst) this.#check();
   }
 
   takes(route: Route): boolean {
@@ -50,6 +57,10 @@ export class Flight<Send> {
   #depart(): void {
     clearImmediate(this.#departure);
     this.#departure = undefined;
+    if (!this.isCheckedFirst) this.#check();
+  }
+
+  #check(): void {
     destinationCacheOf(this.state)
       .recheck(this.route)
       .then(

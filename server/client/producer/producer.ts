@@ -2,7 +2,7 @@ import { CORRELATED_SEND_VERSION, errorMessage, Header } from '../../../codec/in
 import type { CoreMessage, DeclaredPacket } from '../../../codec/index.js';
 import { abortError, LinkedList } from '../../support/index.js';
 import type { ListNode, Waiter, Watchdog } from '../../support/index.js';
-import { destinationCacheOf } from '../admin/destination-cache.js';
+import { destinationCacheOf, temporaryQueueGone } from '../admin/destination-cache.js';
 import type { Route } from '../admin/destination-route.js';
 import type { Destination } from '../admin/destination.js';
 import type { ConnectionState } from '../connection/connection-state.js';
@@ -230,9 +230,10 @@ export class Producer {
     }
   }
 
-  readonly #conclude = (send: Send, { state }: Flight<Send>, finding: Finding): void => {
+  readonly #conclude = (send: Send, { state, isCheckedFirst }: Flight<Send>, finding: Finding): void => {
     if ('error' in finding) this.#unanswered(state, send, finding.error);
     else if (finding.route) this.#confirm(send, sendResultOf(finding.route, send.message));
+    else if (isCheckedFirst) this.#refuse(send, temporaryQueueGone(this.destination.name));
     else this.giveUp(send, queueChanged(this.destination, send.message));
   };
 
@@ -250,6 +251,10 @@ export class Producer {
 
   #confirm(send: Send, result: SendResult): void {
     if (this.#remove(send)) send.resolve(result);
+  }
+
+  #refuse(send: Send, error: Error): void {
+    if (this.#remove(send)) send.reject(error);
   }
 
   #remove(send: Send): boolean {

@@ -23,7 +23,6 @@ import {
   receivedMessageSchema,
   type ParsedMessages,
 } from '../../../schemas/message/index.js';
-import { destinationOf } from '../../client/admin/destination.js';
 import { withRawBody, type RawBody } from '../../client/producer/raw-body.js';
 import type { SendOutcome, SendTarget } from '../../delivery/index.js';
 import { principalOf } from '../access.js';
@@ -32,6 +31,7 @@ import type { Gateway } from '../gateway.js';
 import { bytesOf, idempotencyKeyOf, rawQueryOf, refuseQuery, requestText } from '../input.js';
 import { hangUpSignal, JSON_UTF8, messagesJson } from '../output.js';
 import { BYTES, named, route, TEXT, type Call, type Route } from '../route.js';
+import { checkIsTemporary, checkReplyTo, maySend } from '../send-rights.js';
 
 type SendCall = Call<':name'>;
 type Bytes = AsyncIterable<Buffer> | Iterable<Buffer>;
@@ -142,7 +142,7 @@ function isBinaryEvent({ headers }: FastifyRequest): boolean {
 
 async function sendJson(gateway: Gateway, routing: Routing, call: SendCall): Promise<string> {
   const { user, params, request, reply } = call;
-  if (!maySend(call)) await checkIsTemporary(call);
+  if (!maySend(request, params.name)) await checkIsTemporary(request, params.name);
   refuseQuery(request, 'headers go in the message, or in the query of /raw');
   const { messages, isBatch } = messagesOf(gateway, request, params.name);
   checkReplyTo(request, messages);
@@ -157,9 +157,10 @@ async function sendJson(gateway: Gateway, routing: Routing, call: SendCall): Pro
 }
 
 async function sendRaw(gateway: Gateway, routing: Routing, call: SendCall, bytes: Bytes): Promise<string> {
-  if (!maySend(call)) await checkIsTemporary(call);
-  const { message, body } = rawMessageOf(gateway, call, rawQueryOf(call.request), bytes);
-  checkReplyTo(call.request, [message]);
+  const { request, params } = call;
+  if (!maySend(request, params.name)) await checkIsTemporary(request, params.name);
+  const { message, body } = rawMessageOf(gateway, call, rawQueryOf(request), bytes);
+  checkReplyTo(request, [message]);
   const start = performance.now();
   const outcome = await call.user.sendRaw(targetOf(call, routing), message, body);
   gateway.metrics.sendTime.observeSince(start);
@@ -224,34 +225,6 @@ function messagesOf(gateway: Gateway, request: FastifyRequest, name: string): Pa
   const parsed = parse(text, context);
   for (const message of parsed.messages) applyHttpContext(message, headers, context);
   return parsed;
-}
-
-/** Throws unless the caller may send there, or the name claims to be a temporary queue. */
-function maySend({ params: { name }, request }: SendCall): boolean {
-  const { scopes } = principalOf(request);
-  if (scopes === undefined || scopes.allows('send', name)) return true;
-  const { temporary, routing } = destinationOf(name, 'anycast');
-  if (!temporary || routing !== 'anycast') scopes.check('send', name);
-  return false;
-}
-
-/** Any caller may answer another client's request, whose queue has a name that no right can foresee. */
-async function checkIsTemporary({ user, params: { name }, request }: SendCall): Promise<void> {
-  const queue = await user.client.queryQueue(destinationOf(name, 'anycast').name);
-  // A subscription that ends with its consumer is temporary too, but nobody replies to one.
-  if (queue?.temporary === true && queue.routing === 'anycast' && queue.address === queue.name) return;
-  principalOf(request).scopes?.check('send', name, ', which is no temporary queue, or has gone');
-}
-
-/** Otherwise a service that replies could be made to send to a queue that is none of its caller's business. */
-function checkReplyTo(request: FastifyRequest, messages: readonly CoreMessage[]): void {
-  const { scopes } = principalOf(request);
-  if (scopes === undefined) return;
-  for (const message of messages) {
-    const { replyTo } = readHeaders(message);
-    if (replyTo !== undefined && !scopes.allows('receive', replyTo))
-      scopes.check('send', replyTo, ', which is the replyTo, nor receive from it');
-  }
 }
 
 async function* decoded(bytes: Bytes, contentType: string | undefined): AsyncGenerator<string> {

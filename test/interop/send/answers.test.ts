@@ -1,13 +1,16 @@
 // Also runs on the old broker.
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
 import { PassThrough, Readable } from 'node:stream';
 import * as assert from 'uvu/assert';
+import { Client } from '../../../server/client/index.js';
 import { sharedArtemis, uniqueName } from '../../support/artemis.js';
 import { bearer, queuePath } from '../../support/gateway.js';
 import { until } from '../../support/until.js';
 import { bodiesOn, failsWith, range, takeOne, WAIT } from '../client/helpers.js';
 import { addDivert, keyed, sendSuite } from './helpers.js';
 
-const { test, open, proxyTo, gatewayTo } = sendSuite('answers to sends');
+const { test, open, proxyTo, gatewayTo, defer } = sendSuite('answers to sends');
 const { url, port } = await sharedArtemis();
 const LARGE = 300_000;
 
@@ -203,6 +206,44 @@ test('large sends that travel side by side keep their order, also while paging a
   }
 });
 
+test('a subscription that is named after an address with anycast queues gets a warning', async () => {
+  const [client, address] = [await open(url), uniqueName('clash')];
+  await client.createQueue(`${address}.queue`, { address });
+  await client.createQueue(address, { routing: 'multicast' });
+  for (const { warning } of [await client.send(address, 'a'), await client.publish(address, 'a')])
+    assert.match(warning ?? '', 'a subscription of its own name');
+});
+
+test('a batch that repeats a duplicate id, and long text that cannot be spooled, store nothing', async () => {
+  const [client, gateway, queue] = [await open(url), await gatewayTo(url), uniqueName('refused')];
+  await client.createQueue(queue);
+  const { json } = await gateway.send(queue, [{ duplicateId: 'a' }, {}, { duplicateId: 'a' }]);
+  assert.equal([json.status, json.code], [400, 'REPEATED_DUPLICATE_ID']);
+  assert.match(json.detail ?? '', '[0] and [2]');
+
+  const usual = tmpdir();
+  defer(() => (process.env.TMPDIR = usual));
+  process.env.TMPDIR = join(usual, uniqueName('missing'));
+  const text = { body: 'x'.repeat(1 << 20), headers: { 'content-type': 'text/plain' } };
+  assert.is((await gateway.call('POST', `${queuePath(queue)}/raw`, text)).json.code, 'SPOOL_FAILED');
+  assert.equal(await bodiesOn(client, queue), []);
+});
+
+test('a client that is started without a broker says why, and sends once it has one', async () => {
+  const proxy = await proxyTo(port);
+  proxy.refuse();
+  const client = new Client(proxy.url, { initialConnectAttempts: -1, maxRetryInterval: 100 });
+  defer(() => client.close());
+  client.start();
+  await until(() => client.connectionError, 'a failed attempt');
+  const sent = client.send(uniqueName('early'), 'a');
+  proxy.heal();
+  await sent;
+  assert.equal([client.isConnected, client.connectionError], [true, undefined]);
+  const options = { replyToFormat: 'topic' as never };
+  await failsWith(client.request(uniqueName(), 'a', options), 'INVALID_ARGUMENT', /queue, temporary, bare/);
+});
+
 test('a transaction publishes to each subscription at its commit, and not after a rollback', async () => {
   const [client, other] = await Promise.all([open(url), open(url)]);
   const [topic, one, two] = ['events', 'one', 'two'].map(uniqueName);
@@ -232,14 +273,28 @@ test('a second reply is refused, and a queue that a late reply creates again is 
   const { replyTo = '' } = (await takeOne(service, queue)).headers;
   await service.send(replyTo, 'one');
   assert.is((await asked).json.body, 'one');
-  await until(async () => !(await gateway.send(replyTo, {})).json.id, 'the end of the reply queue');
-  const code = await service.send(replyTo, 'two').catch((error) => error.code);
-  assert.match(code, /^(OUTCOME_UNKNOWN|QUEUE_DOES_NOT_EXIST)$/);
+  await until(async () => !(await service.queryQueue(replyTo)), 'the end of the reply queue');
+  await failsWith(service.send(replyTo, 'two'), 'QUEUE_DOES_NOT_EXIST');
+  assert.is((await gateway.send(replyTo, {})).status, 404);
   assert.not((await service.queryAddress(replyTo)).exists);
 
   // This is what the broker does for a JMS client's late reply.
   await service.createQueue(replyTo);
   await until(async () => !(await service.queryQueue(replyTo)), 'its removal', 60_000);
+});
+
+test('a reply is confirmed, however soon its asker deletes the queue', async () => {
+  const proxy = await proxyTo(port);
+  const [asker, service] = await Promise.all([open(url), open(proxy.url)]);
+  const replyTo = await asker.createTemporaryQueue();
+  await service.send(replyTo, 'first');
+  await takeOne(asker, replyTo);
+  // Whatever follows the reply reaches the broker long after it.
+  proxy.trickle({ direction: 'toServer', bytes: 16, intervalMs: 30 });
+  const replied = service.send(replyTo, 'last');
+  await takeOne(asker, replyTo);
+  await asker.deleteQueue(replyTo);
+  assert.is((await replied).warning, undefined);
 });
 
 test('a request spells its reply queue as asked, and may be a CloudEvent in binary mode', async () => {
