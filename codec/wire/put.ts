@@ -1,7 +1,7 @@
 import { doubleHigh, doubleLow } from '../buffer/bits.js';
 import { longHigh, longLow, type Int64 } from '../buffer/int64.js';
 import type { Views } from '../buffer/memory.js';
-import { encodeLongUtf16LE, NATIVE_WRITE_UNITS } from './utf16.js';
+import { encodeUtf16LE, NATIVE_WRITE_UNITS } from './utf16.js';
 
 // A message has dozens of parts, and a buffer's checks on each would cost more than the writing. So it
 // claims its room once, and each `put` function writes at a position and gives the one after its value.
@@ -45,7 +45,7 @@ export function putText(views: Views, start: number, text: string): number {
   numbers.setInt32(start, 2 * length);
   let at = start + 4;
   if (length >= NATIVE_WRITE_UNITS) {
-    encodeLongUtf16LE(views.bytes, at, text);
+    encodeUtf16LE(views.bytes, at, text);
     return at + 2 * length;
   }
   for (let i = 1; i < length; i += 2, at += 4) {

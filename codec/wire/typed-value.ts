@@ -161,38 +161,29 @@ export function typedValueBytes({ type, value }: TypedValue): number {
 }
 
 /** Writes a tag and its checked value as typed properties hold them. */
-export function putTypedValue(views: Views, start: number, typed: TypedValue): number {
-  const { numbers } = views;
-  const at = start + 1;
-  switch (typed.type) {
-    case 'string':
-      numbers.setInt8(start, TYPE_TAGS.string);
-      return putText(views, at, typed.value);
-    case 'int':
-      numbers.setInt8(start, TYPE_TAGS.int);
-      numbers.setInt32(at, typed.value);
-      return at + 4;
-    case 'boolean':
-      // Java writes these through Netty, where true is 01 and not ActiveMQBuffer's ff.
-      numbers.setInt16(start, (TYPE_TAGS.boolean << 8) | (typed.value ? 1 : 0));
-      return at + 1;
-    case 'byte':
-      numbers.setInt16(start, (TYPE_TAGS.byte << 8) | (typed.value & 0xff));
-      return at + 1;
-    case 'double':
-      numbers.setInt8(start, TYPE_TAGS.double);
-      return putDouble(views, at, typed.value);
-    default:
-      return putRarerValue(views, start, typed);
-  }
-}
-
-type RarerValue = Exclude<TypedValue, { type: 'string' | 'int' | 'boolean' | 'byte' | 'double' }>;
-
-function putRarerValue(views: Views, start: number, { type, value }: RarerValue): number {
+export function putTypedValue(views: Views, start: number, { type, value }: TypedValue): number {
   const { numbers } = views;
   const at = start + 1;
   switch (type) {
+    case 'string':
+      numbers.setInt8(start, TYPE_TAGS.string);
+      return putText(views, at, value);
+    case 'byte':
+      numbers.setInt8(start, TYPE_TAGS.byte);
+      numbers.setInt8(at, value);
+      return at + 1;
+    case 'int':
+      numbers.setInt8(start, TYPE_TAGS.int);
+      numbers.setInt32(at, value);
+      return at + 4;
+    case 'boolean':
+      numbers.setInt8(start, TYPE_TAGS.boolean);
+      // Java writes these through Netty, where true is 01 and not ActiveMQBuffer's ff.
+      numbers.setInt8(at, value ? 1 : 0);
+      return at + 1;
+    case 'double':
+      numbers.setInt8(start, TYPE_TAGS.double);
+      return putDouble(views, at, value);
     case 'long':
       numbers.setInt8(start, TYPE_TAGS.long);
       return putLong(views, at, value);

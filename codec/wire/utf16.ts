@@ -10,14 +10,10 @@ interface Ucs2 {
 export const NATIVE_WRITE_UNITS = 32;
 const NATIVE_READ_UNITS = 8;
 
-export function encodeLongUtf16LE(bytes: Buffer, start: number, text: string): void {
-  (bytes as Buffer & Ucs2).ucs2Write(text, start, text.length * 2);
-}
-
 export function encodeUtf16LE(bytes: Buffer, start: number, text: string): void {
   const length = text.length;
   if (length >= NATIVE_WRITE_UNITS) {
-    encodeLongUtf16LE(bytes, start, text);
+    (bytes as Buffer & Ucs2).ucs2Write(text, start, length * 2);
     return;
   }
   for (let i = 0, at = start; i < length; i++, at += 2) {
