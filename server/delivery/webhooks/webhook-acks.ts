@@ -4,8 +4,8 @@ import type { Lease } from '../leases/lease.js';
 import type { Leases } from '../leases/leases.js';
 
 /** A commit costs the broker more than a call costs the target, so acks wait this long for others. */
-const GATHER_MS = 10;
-const MAX_GATHERED = 100;
+const GATHER_MS = 40;
+const MAX_GATHERED = 200;
 /** Workers go on while the broker confirms their acks, up to this many. */
 const MAX_UNCONFIRMED = 500;
 
