@@ -117,7 +117,8 @@ test('send, receive, settle and webhook calls reach a collector as linked spans'
     ['settle', [send.spanId]],
   );
 
-  only(`nack ${staged}`);
+  // An expiry belongs to its message's trace, and not to the request that happened to set the timer.
+  assert.is(only(`nack ${staged}`).parentSpanId, only(`send ${staged}`).spanId);
   for (const name of [`ack ${staged}`, `send ${left}`, `send ${right}`])
     assert.is(only(name).parentSpanId, '2'.repeat(16));
   assert.match(output.properties.traceparent, only(`send ${right}`).spanId);

@@ -1,6 +1,6 @@
 import { getHeapStatistics } from 'node:v8';
 import { CoreMessage } from '../../../codec/index.js';
-import { deadLetter, hasCode, traceSettle } from '../../client/low-level.js';
+import { deadLetter, hasCode, outsideTrace, traceSettle } from '../../client/low-level.js';
 import type { Verdict, WireDelivery } from '../../client/low-level.js';
 import { ignore, WaitQueue, Watchdog } from '../../support/index.js';
 import { DeliveryError } from '../errors.js';
@@ -169,7 +169,7 @@ export class Leases {
   }
 
   readonly #expire = (lease: Lease): void => {
-    this.settle([lease], 'nack', 'expired').catch(ignore);
+    outsideTrace(() => this.settle([lease], 'nack', 'expired')).catch(ignore);
   };
 
   #close(lease: Lease): void {
