@@ -21,6 +21,8 @@ export interface CreditPolicy {
   settled?(): void;
   /** Stops reading ahead, if it does so only for callers that have kept coming back. */
   startOver?(): void;
+  /** Tells it of a caller that is sure to come back, such as a webhook. */
+  expectSteadyCaller?(): void;
   grant(consumer: BrokerConsumer, demand: Demand, mayReadAhead: boolean): void;
 }
 
@@ -48,6 +50,8 @@ export const COME_BACK_MS = 250;
 const SLOW_RECEIVE_MS = 1000;
 /** Reading ahead starts once callers have worked through this many messages without a pause. */
 const STREAK_MESSAGES = 64;
+/** A steady caller has only to show that it is quick. */
+const STEADY_STREAK_MESSAGES = 8;
 /** It then stays ahead by about as many messages as callers settle in this time. */
 const AHEAD_MS = 100;
 /** The smallest size is taken from between one and two such runs of messages. */
@@ -67,6 +71,7 @@ export class DemandCredits implements CreditPolicy {
   readonly #receives = new LinkedList<OpenReceive>();
   #streak = { receives: 0, messages: 0, lastSize: 0, at: -Infinity };
   #pace = { current: 0, previous: 0, since: 0 };
+  #streakNeeded = STREAK_MESSAGES;
   #samples = 0;
   #meanBytes = 0;
   #smallest = { current: Infinity, previous: Infinity };
@@ -112,6 +117,10 @@ export class DemandCredits implements CreditPolicy {
     }
   }
 
+  expectSteadyCaller(): void {
+    this.#streakNeeded = STEADY_STREAK_MESSAGES;
+  }
+
   startOver(): void {
     this.#streak.receives = this.#streak.messages = 0;
   }
@@ -125,7 +134,7 @@ export class DemandCredits implements CreditPolicy {
     this.isReadingAhead =
       mayReadAhead &&
       this.#maxAheadBytes > 0 &&
-      streak.messages >= STREAK_MESSAGES &&
+      streak.messages >= this.#streakNeeded &&
       performance.now() - streak.at < COME_BACK_MS;
     if (!this.isReadingAhead) {
       consumer.allow(exact);

@@ -122,7 +122,9 @@ export class Webhook {
     if (notBefore && !this.#isPurgedWithoutConsumers) await pauseUntil(notBefore, signal);
     const leased = await this.#take(signal);
     if (leased === undefined) return undefined;
-    this.#isPurgedWithoutConsumers = leased.lease.terms.consumer.traits?.purgesOnNoConsumers === true;
+    const { traits, options } = leased.lease.terms.consumer;
+    options.credits.expectSteadyCaller?.();
+    this.#isPurgedWithoutConsumers = traits?.purgesOnNoConsumers === true;
     if (notBefore) await pauseUntil(notBefore, signal);
     return traceProcess(
       this.#settings.queue,

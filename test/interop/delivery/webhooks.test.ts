@@ -98,6 +98,22 @@ test('no more calls run at once than the concurrency, and nothing waits in the g
   await emptied();
 });
 
+test('what was fetched ahead for a quick target goes back uncounted at a stop', async () => {
+  const answer = (response, { length }) => length < 300 && response.end();
+  const first = await startPair({}, answer);
+  const numbers = Array.from({ length: 600 }, (_, index) => index);
+  await first.client.sendBatch(first.queue, numbers);
+  await until(() => first.calls.length === 300, 'half of the calls');
+  const drained = first.service.drain();
+  first.calls.at(-1).response.end();
+  await drained;
+  await first.service.close();
+  const second = await startPair({ queue: first.queue }, reply(200));
+  await second.emptied();
+  const calls = [...first.calls, ...second.calls];
+  assert.equal([bodies(calls), counts(calls)], [numbers, Array(600).fill(1)]);
+});
+
 test('concurrent workers keep a group in order', async () => {
   const { client, queue, calls, emptied } = await startPair(
     { concurrency: 4, retry: { attempts: 1 } },
