@@ -1,8 +1,11 @@
 import { once } from 'node:events';
 import { connect } from 'node:net';
+import { text as readText } from 'node:stream/consumers';
+import { connect as connectTls } from 'node:tls';
 import { brotliCompressSync, deflateSync, gzipSync } from 'node:zlib';
 import * as assert from 'uvu/assert';
 import { sharedArtemis, uniqueName } from '../../support/artemis.js';
+import { certificates } from '../../support/certificates.js';
 import { queuePath, startGateway } from '../../support/gateway.js';
 import { interopSuite } from '../../support/interop-suite.js';
 import { startTcpProxy } from '../../support/tcp-proxy.js';
@@ -117,6 +120,30 @@ test('a caller that half-closes gets its answers, also to a long poll', async ()
   await gateway.send(queue, { body: 'late' });
   await poller.ended;
   assert.match(poller.text, /^HTTP\/1\.1 200 OK\r\n.*"body":"late"/s);
+});
+
+test('over HTTPS too, a caller that half-closes is answered and one that hangs up is let go', async () => {
+  const { authority, server } = certificates();
+  const tls = { tlsCert: server.certFile, tlsKey: server.keyFile };
+  const { app, port } = await startGateway({ broker: proxy.url, brokerWaitMs: 30_000, ...tls }, { ready: false });
+  const dial = async () => {
+    const socket = connectTls({ host: '127.0.0.1', port, ca: authority.cert });
+    await once(socket, 'secureConnect');
+    return socket;
+  };
+  const isPolling = async () => (await app.inject('/metrics')).body.includes('\ncorewire_waiters 1');
+  const path = queuePath(uniqueName('framing'));
+  try {
+    const poller = await dial();
+    poller.write(post(`${path}/receive`, '{"waitMs":60000}'));
+    await until(isPolling, 'the poll');
+    poller.destroy();
+    await until(async () => !(await isPolling()), 'the end of the poll');
+    const sender = (await dial()).end(post(`${path}/messages`, '{"body":"a"}'));
+    assert.match(await readText(sender), /^HTTP\/1\.1 201 /);
+  } finally {
+    await app.close();
+  }
 });
 
 test('a caller that hangs up right after asking is not taken for one that half-closed', async () => {
