@@ -26,7 +26,7 @@ services:
     ports:
       - 127.0.0.1:8080:8080
     read_only: true
-    # Text past 1 MiB that is sent to /raw waits here, at two bytes a character.
+    # Large texts wait here on their way through the gateway.
     tmpfs:
       - /tmp:size=256m,mode=1777
     cap_drop: [ALL]

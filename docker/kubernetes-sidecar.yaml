@@ -64,6 +64,6 @@ spec:
       volumes:
         - name: secrets
           secret: { secretName: corewire, defaultMode: 288 } # 0440
-        # Text past 1 MiB that is sent to /raw waits here, at two bytes a character.
+        # Large texts wait here on their way through the gateway.
         - name: tmp
           emptyDir: { medium: Memory, sizeLimit: 256Mi }

@@ -100,8 +100,11 @@ test("with the sidecar example's settings it serves a secured broker, passes its
   assert.not.match(gateway.output, SECRET);
 
   const client = await connect(artemis.url, login);
-  const applied = JSON.parse(String(await client.manage('broker', 'getAddressSettingsAsJSON', ['orders'])));
-  for (const [key, value] of properties) assert.is(applied[key.split('.').at(-1)!], Number(value), key);
+  for (const [key, value] of properties) {
+    const [, match, setting] = /"(.*)"\.(\w+)$/.exec(key)!;
+    const applied = await client.manage('broker', 'getAddressSettingsAsJSON', [match.replace('#', 'orders')]);
+    assert.is(JSON.parse(String(applied))[setting], Number(value), key);
+  }
   await client.close();
   await artemis.dispose();
 });
