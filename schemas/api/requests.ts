@@ -1,1 +1,0 @@
-export { idempotencyKeySchema } from './idempotency-key.js';

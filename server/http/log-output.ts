@@ -1,1 +1,0 @@
-export { flushLog, logOutput } from './monitoring/log-output.js';
