@@ -41,11 +41,13 @@ test('the image holds no development dependency, and its user is not root and ca
   const { dependencies, devDependencies } = JSON.parse(readFileSync(inImage('/app/package.json'), 'utf8'));
   const isInstalled = (name: string) => existsSync(inImage(`/app/node_modules/${name}`));
   assert.ok(Object.keys(dependencies).every(isInstalled));
-  // Some production packages depend on the types of Node.js.
-  assert.equal(
-    Object.keys(devDependencies).filter((name) => name !== '@types/node' && isInstalled(name)),
-    [],
+  // Production packages need a few of them too, which the lock file knows.
+  const { packages } = JSON.parse(readFileSync(join(CHECKOUT, 'package-lock.json'), 'utf8'));
+  const onlyForDevelopment = Object.keys(devDependencies).filter(
+    (name) => packages[`node_modules/${name}`].dev,
   );
+  assert.ok(onlyForDevelopment.includes('typescript'));
+  assert.equal(onlyForDevelopment.filter(isInstalled), []);
   assert.match(image.user!, /^[1-9]\d*:[1-9]\d*$/);
   const { stderr } = await runCommand(['node', '-e', 'fs.writeFileSync("x", "")'], container());
   assert.match(stderr, 'EACCES');

@@ -125,7 +125,10 @@ test('a caller that half-closes gets its answers, also to a long poll', async ()
 test('over HTTPS too, a caller that half-closes is answered and one that hangs up is let go', async () => {
   const { authority, server } = certificates();
   const tls = { tlsCert: server.certFile, tlsKey: server.keyFile };
-  const { app, port } = await startGateway({ broker: proxy.url, brokerWaitMs: 30_000, ...tls }, { ready: false });
+  const { app, port } = await startGateway(
+    { broker: proxy.url, brokerWaitMs: 30_000, ...tls },
+    { ready: false },
+  );
   const dial = async () => {
     const socket = connectTls({ host: '127.0.0.1', port, ca: authority.cert });
     await once(socket, 'secureConnect');
