@@ -276,7 +276,7 @@ test('a second reply is refused, and a queue that a late reply creates again is 
   await until(async () => !(await service.queryQueue(replyTo)), 'the end of the reply queue');
   await failsWith(service.send(replyTo, 'two'), 'QUEUE_DOES_NOT_EXIST');
   assert.is((await gateway.send(replyTo, {})).status, 404);
-  assert.not((await service.queryAddress(replyTo)).exists);
+  assert.not(await service.queryQueue(replyTo));
 
   // This is what the broker does for a JMS client's late reply.
   await service.createQueue(replyTo);
