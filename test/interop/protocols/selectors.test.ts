@@ -3,7 +3,7 @@ import fc from 'fast-check';
 import * as assert from 'uvu/assert';
 import { connect } from '../../../server/client/index.js';
 import { startEmbeddedBroker } from '../../../server/testing.js';
-import { sharedArtemis, uniqueName } from '../../support/artemis.js';
+import { OLD_VERSION, sharedArtemis, uniqueName } from '../../support/artemis.js';
 import { COREWIRE, outputOf } from '../../support/command.js';
 import { queuePath, startGateway } from '../../support/gateway.js';
 import { interopSuite } from '../../support/interop-suite.js';
@@ -14,9 +14,14 @@ import { bodiesOf, browsedBodies, webhookCalls } from './readers.js';
 const SEED = Number(process.env.SEED ?? 1);
 
 const test = interopSuite('JMS selectors');
-const [{ url }, peer] = await Promise.all([sharedArtemis(), startJavaPeer()]);
+const [{ url, version }, peer] = await Promise.all([sharedArtemis(), startJavaPeer()]);
 const [gateway, client] = await Promise.all([startGateway({ broker: url }), connect(url)]);
-test.after(() => Promise.all([gateway.close(), client.close(), peer.close()]));
+const embedded = await startEmbeddedBroker();
+const local = await startGateway({ broker: embedded.url });
+test.after(async () => {
+  await Promise.all([gateway, local, client, peer].map((part) => part.close()));
+  await embedded.close();
+});
 
 const messages = Array.from({ length: 12 }, (_, index) => ({
   body: String(index),
@@ -33,8 +38,6 @@ test('random selectors match what they match for a JMS client, on Artemis and on
   const queue = uniqueName();
   const ids = (await peer.send({ url, queue, messages })).map(({ messageId }) => messageId);
   const { timestamp } = (await peer.browse({ url, queue }))[5];
-  const embedded = await startEmbeddedBroker();
-  const local = await startGateway({ broker: embedded.url });
   const copier = await connect(embedded.url);
   for await (const { message } of client.browse(queue)) await copier.send(queue, message);
   await copier.close();
@@ -76,11 +79,11 @@ test('random selectors match what they match for a JMS client, on Artemis and on
   for (const text of [...conditions, ...fc.sample(selector, { seed: SEED, numRuns: 40 })]) {
     const expected = bodiesOf(await peer.browse({ url, queue, selector: text }));
     assert.equal(await browsedBodies(gateway, queue, text), expected, text);
-    assert.equal(await browsedBodies(local, queue, text), expected, `embedded: ${text}`);
+    // The embedded broker treats a missing value as today's Artemis does, and the old one differs.
+    if (version !== OLD_VERSION)
+      assert.equal(await browsedBodies(local, queue, text), expected, `embedded: ${text}`);
     sizes.add(expected.length);
   }
-  await local.close();
-  await embedded.close();
   assert.ok(sizes.size > 6, 'the selectors tell the messages apart');
 });
 
