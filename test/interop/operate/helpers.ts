@@ -1,8 +1,8 @@
-import { once } from 'node:events';
 import rhea, { type Message } from 'rhea';
 import type { Client } from '../../../server/client/index.js';
 import { queuePath, type Answer, type GatewayCaller } from '../../support/gateway.js';
 import { until } from '../../support/until.js';
+import { sendAmqp as sendAmqpTo } from '../receive/helpers.js';
 
 export const operate = (
   caller: GatewayCaller,
@@ -33,21 +33,11 @@ export async function kill(client: Client, queue: string): Promise<void> {
 export const from = (...queues: string[]): string =>
   `_AMQ_ORIG_QUEUE IN (${queues.map((queue) => `'${queue.replaceAll("'", "''")}'`).join(', ')})`;
 
-const amqp = (port: number) => rhea.create_container().connect({ host: '127.0.0.1', port, reconnect: false });
-
-export async function sendAmqp(port: number, queue: string, messages: Message[]): Promise<void> {
-  const connection = amqp(port);
-  const sender = connection.open_sender({ target: { address: queue, capabilities: ['queue'] } });
-  await once(sender, 'sendable');
-  for (const message of messages) {
-    sender.send({ durable: true, ...message });
-    await once(sender, 'accepted');
-  }
-  connection.close();
-}
+export const sendAmqp = (port: number, queue: string, messages: Message[]): Promise<void> =>
+  sendAmqpTo({ port }, queue, messages);
 
 export async function receiveAmqp(port: number, queue: string, count: number): Promise<Message[]> {
-  const connection = amqp(port);
+  const connection = rhea.create_container().connect({ host: '127.0.0.1', port, reconnect: false });
   const messages: Message[] = [];
   connection
     .open_receiver({ source: { address: queue, capabilities: ['queue'] } })
