@@ -12,7 +12,7 @@ import {
 } from './bits.js';
 import { bytesIn, copyInto, fillWithZeros, lengthOf, type Extent } from './bulk-copy.js';
 import { allocateZeroed, asBuffer, type Bytes } from './bytes.js';
-import { decodeText, encodeText, type Charset } from './charsets.js';
+import { decodeCharSequence, encodeCharSequence, type Charset } from './charsets.js';
 import {
   badRange,
   charCode,
@@ -788,36 +788,36 @@ export class ByteBuf {
   }
 
   getCharSequence(index: number, length: number, charset: Charset = 'utf8'): string {
-    return decodeText(this.memory.view(this.locate(index, length), length), charset);
+    return decodeCharSequence(this.memory.view(this.locate(index, length), length), charset);
   }
 
   /** `length` counts bytes. */
   readCharSequence(length: number, charset: Charset = 'utf8'): string {
-    const text = decodeText(this.memory.view(this.locateReadable(length), length), charset);
+    const text = decodeCharSequence(this.memory.view(this.locateReadable(length), length), charset);
     this.reader += length;
     return text;
   }
 
   /** Returns the number of bytes written. */
   setCharSequence(index: number, text: string, charset: Charset = 'utf8'): number {
-    const bytes = encodeText(text, charset);
+    const bytes = encodeCharSequence(text, charset);
     this.setBytes(index, bytes);
     return bytes.length;
   }
 
   /** Returns the number of bytes written. No length goes before them. */
   writeCharSequence(text: string, charset: Charset = 'utf8'): number {
-    const bytes = encodeText(text, charset);
+    const bytes = encodeCharSequence(text, charset);
     this.writeBytes(bytes);
     return bytes.length;
   }
 
   writeAscii(text: string): this {
-    return this.writeBytes(encodeText(text, 'ascii'));
+    return this.writeBytes(encodeCharSequence(text, 'ascii'));
   }
 
   writeUtf8(text: string): this {
-    return this.writeBytes(encodeText(text, 'utf8'));
+    return this.writeBytes(encodeCharSequence(text, 'utf8'));
   }
 
   // Searches and comparisons, which move no index.

@@ -65,7 +65,7 @@ function codecFor(charset: Charset): TextCodec {
 }
 
 /** Throws where Java would write `?`. */
-export function encodeText(text: string, charset: Charset): Buffer {
+export function encodeCharSequence(text: string, charset: Charset): Buffer {
   if (typeof text !== 'string') throw invalidArgument('a string', text);
   const codec = codecFor(charset);
   const position = codec.unmappable === undefined ? -1 : text.search(codec.unmappable);
@@ -74,6 +74,6 @@ export function encodeText(text: string, charset: Charset): Buffer {
 }
 
 /** Malformed bytes become U+FFFD, as in Java. */
-export function decodeText(bytes: Buffer, charset: Charset): string {
+export function decodeCharSequence(bytes: Buffer, charset: Charset): string {
   return codecFor(charset).decode(bytes);
 }

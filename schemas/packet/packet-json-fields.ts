@@ -1,7 +1,7 @@
 // The JSON form of a field follows from the shape in its declaration.
 import { z } from 'zod';
 import type { CoreMessage, Field, Fields, Int64 } from '../../codec/index.js';
-import { coreMessageToJson, messageHeadersSchema, messageSchema } from './packet-json-message.js';
+import { coreMessageToJson, coreMessageHeadersSchema, coreMessageSchema } from './packet-json-message.js';
 import {
   base64Schema,
   longSchema,
@@ -105,9 +105,9 @@ function fieldSchema({ shape }: Field): z.ZodType {
     case 'bytes':
       return base64Schema();
     case 'message':
-      return messageSchema();
+      return coreMessageSchema();
     case 'messageHeaders':
-      return messageHeadersSchema();
+      return coreMessageHeadersSchema();
     case 'enum':
       return namedByteSchema(shape.names);
     case 'nullable':

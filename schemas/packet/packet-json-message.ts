@@ -68,7 +68,7 @@ export function coreMessageToJson(message: CoreMessage): CoreMessageJson {
 }
 
 export function coreMessageFromJson(json: unknown): CoreMessage {
-  return parseWith(messageSchema(), json);
+  return parseWith(coreMessageSchema(), json);
 }
 
 function bodyToJson(message: CoreMessage): BodyJson {
@@ -153,7 +153,7 @@ function toMessage(json: { body?: Body | undefined; presentWhenEmpty?: boolean |
   return message;
 }
 
-export const messageSchema = once((): z.ZodType<CoreMessage> =>
+export const coreMessageSchema = once((): z.ZodType<CoreMessage> =>
   z
     .strictObject({ body: bodySchema(), ...headersShape() })
     .partial()
@@ -161,6 +161,6 @@ export const messageSchema = once((): z.ZodType<CoreMessage> =>
 );
 
 /** The first packet of a large message has no body. */
-export const messageHeadersSchema = once((): z.ZodType<CoreMessage> =>
+export const coreMessageHeadersSchema = once((): z.ZodType<CoreMessage> =>
   z.strictObject(headersShape()).partial().transform(toMessage),
 );
