@@ -106,7 +106,7 @@ const LANGUAGES: Record<string, Language> = {
   python: {
     tools: ['python3'],
     program: 'orders.py',
-    async build(run, folder) {
+    async build(run) {
       await run('python3', '-m', 'venv', 'venv');
       await run('venv/bin/pip', 'install', '-q', '--no-compile', PYTHON_GENERATOR);
       await run(
