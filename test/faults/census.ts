@@ -62,16 +62,9 @@ export function excessOf(census: Partial<Census>, limits: Partial<Census>): stri
 
 /** What idle gateways must come down to, whatever they have been through. */
 export function idleLimits({ replicas: { length }, topology: { nodes } }: Rig): Partial<Census> {
-  // A gateway has a connection for its own work and the webhook's consumer.
-  if (nodes.length === 1) return { sockets: length, connections: length, consumers: length, branches: 0 };
-  // It also has a connection to each node for keyed sends. Each node bridges messages and notifications.
-  const sockets = length * (1 + nodes.length);
-  return {
-    sockets,
-    connections: sockets + 2 * nodes.length,
-    consumers: length + 2 * nodes.length,
-    branches: 0,
-  };
+  // A gateway has one connection, with the webhook's consumer. In a cluster, keyed sends add one to each node.
+  const sockets = length * (nodes.length === 1 ? 1 : 1 + nodes.length);
+  return { sockets, connections: sockets, consumers: length, branches: 0 };
 }
 
 /** Gives idle consumers, sockets and timers the time to end, and then reports what is left. */

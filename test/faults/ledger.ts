@@ -30,6 +30,8 @@ interface Passing {
   during: Span;
   /** When the broker sent it to the gateway, which may have been well before a caller asked. */
   dispatchedAt: number;
+  /** Which of its deliveries this was. */
+  delivery: number;
 }
 
 /** One request, or all the attempts under one Idempotency-Key. */
@@ -183,7 +185,11 @@ export class Ledger {
       else if (entry.passed && entry.passed.during[1] < askedAt) this.#overtaken(entry, entry.passed);
       const previous = entry.previousInGroup;
       if (previous && !ahead.has(previous))
-        this.#pass(previous, { during: [askedAt, this.now()], dispatchedAt: entry.dispatchedAt });
+        this.#pass(previous, {
+          during: [askedAt, this.now()],
+          dispatchedAt: entry.dispatchedAt,
+          delivery: entry.deliveries,
+        });
       ahead.add(entry);
       return entry;
     });
@@ -206,9 +212,9 @@ export class Ledger {
     const isAtBreak = ([from, to]: Span): boolean =>
       this.#breaks.some((at) => at > from - BREAK_MARGIN_MS && at < to + BREAK_MARGIN_MS);
     for (const { entry, passing, circumstance } of this.#overtakings) {
-      const { during, dispatchedAt } = passing;
+      const { during, dispatchedAt, delivery } = passing;
       const gap = Math.min(...this.#breaks.map((at) => Math.abs(at - dispatchedAt)));
-      this.circumstance = `${circumstance}, by one sent ${Math.round(gap)} ms from the end of a connection`;
+      this.circumstance = `${circumstance}, by delivery ${delivery} of one sent ${Math.round(gap)} ms from the end of a connection`;
       if (isAtBreak(during) || gap < BREAK_MARGIN_MS) this.#overtakenAtBreak++;
       else this.#flag('reordered', entry);
     }

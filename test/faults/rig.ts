@@ -109,7 +109,7 @@ export async function startRig({ seed, cluster = false, rate }: RigOptions): Pro
     security: securityWith(LOGIN.password),
     core: { journalFileSize: 10 << 20, connectionTtlCheckInterval: 500 },
     onLog: (line) => CONNECTION_FAILED.test(line) && ledger.connectionEnded(),
-    jvmArgs: ['-Dcensus=true'],
+    jvmArgs: [`-DcensusUser=${LOGIN.user}`],
   });
   const { nodes, backup } = topology;
   const brokers = [nodes[0]!, nodes.at(-1)!];

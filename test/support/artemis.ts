@@ -28,7 +28,7 @@ export interface BrokerStatus {
   backups: number;
   /** Other cluster nodes that it is connected to. */
   bridges: number;
-  /** With the JVM flag `-Dcensus=true`, while it is active. `tick` rises with each count. */
+  /** For the user that the JVM flag `-DcensusUser` names, while it is active. `tick` rises with each count. */
   census?: Record<'tick' | 'messages' | 'connections' | 'sessions' | 'consumers' | 'branches', number>;
 }
 

@@ -45,17 +45,21 @@ final class BrokerStatus {
 
   /** Management does not show XA branches that are not prepared. Needs a broker newer than 2.18. */
   private static String census(ActiveMQServer server) {
-    if (!Boolean.getBoolean("census") || !isAccepting(server)) {
+    String user = System.getProperty("censusUser");
+    if (user == null || !isAccepting(server)) {
       return "";
     }
     try {
+      // A cluster's own connections come and go, so only this user's sessions count.
+      var sessions =
+          server.getSessions().stream().filter(session -> user.equals(session.getUsername())).toList();
       return String.format(
           ",\"census\":{\"tick\":%d,\"messages\":%d,\"connections\":%d,\"sessions\":%d,\"consumers\":%d,\"branches\":%d}",
           ++ticks,
           server.getTotalMessageCount(),
-          server.getConnectionCount(),
-          server.getSessions().size(),
-          server.getTotalConsumerCount(),
+          sessions.stream().map(session -> session.getConnectionID()).distinct().count(),
+          sessions.size(),
+          sessions.stream().mapToInt(session -> session.getServerConsumers().size()).sum(),
           server.getResourceManager().size());
     } catch (RuntimeException stopping) {
       return "";
