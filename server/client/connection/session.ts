@@ -80,6 +80,11 @@ export class Session {
     return this.#socket.version;
   }
 
+  /** Whether its connection has ended. */
+  get isBroken(): boolean {
+    return this.#socket.closed;
+  }
+
   /** How many bytes the whole connection has read. */
   get bytesRead(): number {
     return this.#socket.details.bytesRead;

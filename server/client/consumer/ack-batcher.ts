@@ -8,10 +8,12 @@ interface Gathering {
   done: Promise<void>;
 }
 
-/** How long a settlement waits for those before it. A commit costs the broker the same however much it holds. */
+/** A commit costs the broker the same however much it holds, so past this many, settlements wait and gather. */
+const COMMITS_AT_ONCE = 3;
+/** How long they wait at most. */
 const MAX_GATHER_MS = 5;
 
-/** Lets the messages that are settled in one turn, or during one commit, share a transaction. */
+/** Lets the messages that are settled in one turn, or while the broker is busy, share a transaction. */
 export class AckBatcher {
   readonly #commit: (verdict: Verdict, deliveries: WireDelivery[]) => Promise<void>;
   readonly #gatherings: Partial<Record<Verdict, Gathering>> = {};
@@ -29,7 +31,7 @@ export class AckBatcher {
 
   #gathered(): Promise<void> {
     return new Promise((resolve) => {
-      if (this.#underWay.size === 0) {
+      if (this.#underWay.size < COMMITS_AT_ONCE) {
         setImmediate(resolve);
         return;
       }

@@ -3,24 +3,33 @@ import type { PacketBody } from '../../../codec/index.js';
 import { ignore, sleep } from '../../support/index.js';
 import { perConnection } from '../connection/connection-state.js';
 import type { ConnectionState } from '../connection/connection-state.js';
-import type { Connection } from '../connection/connection.js';
 import type { Session } from '../connection/session.js';
 import { ClientError, hasCode, isInDoubt, outcomeUnknown } from '../errors.js';
+import type { ClientSettings } from '../options.js';
 import { withProducer } from '../producer/producer-state.js';
 import { BrokerConsumer } from './broker-consumer.js';
 import type { BrokerConsumerOptions, WireDelivery } from './broker-consumer.js';
 
 type Xid = Extract<PacketBody, { packet: 'XaStart' }>['xid'];
+type Ack = Extract<PacketBody, { packet: 'Acknowledge' | 'IndividualAcknowledge' }>;
 
 /**
  * A branch ends with its commit or its connection, and must never time out: Artemis holds a message that is
  * acked in a timed-out branch until it restarts.
  */
 const BRANCH_TIMEOUT_SECONDS = 7 * 24 * 3600;
+/** Outside a branch each ack packet is a transaction of its own. For a few, that costs less than a branch's three replies. */
+const MAX_ACKS_WITHOUT_BRANCH = 16;
 const QUIET_MS = 5;
 /** "CW" */
 const XID_FORMAT = 0x4357;
 const BRANCH_QUALIFIER = Buffer.of(1);
+
+/**
+ * The branches of each client that the broker has not answered. At a break, Artemis may start a branch after it
+ * has rolled the session back, and would then hold that branch's messages for good.
+ */
+const unansweredBranches = new WeakMap<ClientSettings, Set<Xid>>();
 
 export function deliveryLost(cause: Error): ClientError {
   const message = `The message went back to its queue before it was settled: ${cause.message}`;
@@ -36,21 +45,33 @@ export function deliveryLost(cause: Error): ClientError {
  */
 export class ConsumerSession {
   readonly #session: Session;
-  #openBranches = 0;
+  readonly #unanswered: Set<Xid>;
+  #openTransactions = 0;
   #onQuiet: (() => void) | undefined;
   /** While some work needs the session to itself, new branches wait for this. */
   #lastTurn: Promise<void> | undefined;
   #hasProducer = false;
 
-  private constructor(session: Session) {
+  private constructor(session: Session, unanswered: Set<Xid>) {
     this.#session = session;
+    this.#unanswered = unanswered;
   }
 
-  static async open(connection: Connection): Promise<ConsumerSession> {
+  static async open({ connection, settings }: ConnectionState): Promise<ConsumerSession> {
     const session = await connection.openSession('xa');
+    const unanswered = unansweredBranches.get(settings) ?? new Set();
+    unansweredBranches.set(settings, unanswered);
     try {
-      await session.request({ packet: 'XaSetTimeout', timeoutSeconds: BRANCH_TIMEOUT_SECONDS });
-      return new ConsumerSession(session);
+      // As a rule the broker has none of them, and refuses.
+      const rollbacks = [...unanswered].map((xid) =>
+        session.exchange(() => session.write({ packet: 'XaRollback', xid })),
+      );
+      await Promise.all([
+        ...rollbacks,
+        session.request({ packet: 'XaSetTimeout', timeoutSeconds: BRANCH_TIMEOUT_SECONDS }),
+      ]);
+      unanswered.clear();
+      return new ConsumerSession(session, unanswered);
     } catch (error) {
       void session.close();
       throw error;
@@ -71,6 +92,7 @@ export class ConsumerSession {
     try {
       await this.#settle(consumer, deliveries, false);
     } catch (error) {
+      if (hasCode(error, 'OUTCOME_UNKNOWN')) throw error;
       throw isInDoubt(error) ? outcomeUnknown('The ack', error) : deliveryLost(error as Error);
     }
   }
@@ -101,7 +123,7 @@ export class ConsumerSession {
     this.#hasProducer = true;
     // A session is in one branch at a time.
     const { committed } = await this.#inTurn(async () => {
-      const xid = this.#start(ignore);
+      const xid = this.#start([]);
       try {
         await send(session);
         for (const { consumer } of deliveries) if (consumer.error) throw deliveryLost(consumer.error);
@@ -109,14 +131,13 @@ export class ConsumerSession {
         this.#commit(xid, true).catch(ignore);
         throw error;
       }
-      const writeAcks = (): void => {
-        for (const consumer of new Set(deliveries.map((delivery) => delivery.consumer)))
-          this.#takeAcks(
-            consumer,
-            deliveries.filter((delivery) => delivery.consumer === consumer),
-          )();
-      };
-      return { committed: this.#commit(xid, false, writeAcks) };
+      const acks = [...new Set(deliveries.map(({ consumer }) => consumer))].flatMap((consumer) =>
+        takeAcks(
+          consumer,
+          deliveries.filter((delivery) => delivery.consumer === consumer),
+        ),
+      );
+      return { committed: this.#commit(xid, false, acks) };
     });
     await committed.catch((error: unknown) => {
       if (isInDoubt(error)) throw outcomeUnknown('The ack with its sends', error);
@@ -131,56 +152,54 @@ export class ConsumerSession {
   ): Promise<void> {
     if (this.#lastTurn) await this.#lastTurn;
     if (consumer.error) throw new ClientError('CONSUMER_CLOSED', consumer.error.message, consumer.error);
-    await this.#commit(this.#start(this.#takeAcks(consumer, deliveries)), isFailed);
-  }
-
-  /** Returns what writes the acks. The consumer's oldest messages take one cumulative ack, and others one each. */
-  #takeAcks(consumer: BrokerConsumer, deliveries: readonly WireDelivery[]): () => void {
-    const { unsettled } = consumer;
-    const others = new Set(deliveries);
-    let lastOfOldest: WireDelivery | undefined;
-    for (const delivery of unsettled) {
-      if (!others.delete(delivery)) break;
-      lastOfOldest = delivery;
-    }
-    for (const delivery of deliveries) unsettled.delete(delivery);
-    const post = (packet: 'Acknowledge' | 'IndividualAcknowledge', { id }: WireDelivery): void =>
-      this.#session.post({ packet, consumerId: consumer.id, messageId: id, requiresResponse: false });
-    return () => {
-      if (lastOfOldest) post('Acknowledge', lastOfOldest);
-      for (const delivery of others) post('IndividualAcknowledge', delivery);
-    };
+    const acks = takeAcks(consumer, deliveries);
+    if (isFailed || acks.length > MAX_ACKS_WITHOUT_BRANCH) return this.#commit(this.#start(acks), isFailed);
+    const results = await Promise.allSettled(
+      acks.map((ack) => this.#finish({ ...ack, requiresResponse: true })),
+    );
+    const failure = results.find((result) => result.status === 'rejected');
+    if (failure === undefined) return;
+    const isPartial = results.some(({ status }) => status === 'fulfilled');
+    throw isPartial ? outcomeUnknown('The ack', failure.reason) : failure.reason;
   }
 
   /** Acks go in a request's own write, so that none can go out without its branch: it would be committed at once. */
-  #start(writeAcks: () => void): Xid {
+  #start(acks: readonly Ack[]): Xid {
     const session = this.#session;
     const xid = { formatId: XID_FORMAT, branchQualifier: BRANCH_QUALIFIER, globalTransactionId: newUserId() };
     const start = (): void => {
       session.write({ packet: 'XaStart', xid });
-      writeAcks();
+      for (const ack of acks) session.post(ack);
     };
+    this.#unanswered.add(xid);
     session.call(start).catch(session.breakIfUnwritten);
     return xid;
   }
 
-  async #commit(xid: Xid, isFailed: boolean, writeAcks: () => void = ignore): Promise<void> {
+  #commit(xid: Xid, isFailed: boolean, acks: readonly Ack[] = []): Promise<void> {
     const session = this.#session;
     const end = (): void => {
-      writeAcks();
+      for (const ack of acks) session.post(ack);
       if (isFailed) session.post({ packet: 'XaAfterFailed', xid });
       session.write({ packet: 'XaEnd', xid, failed: false });
     };
     session.call(end).catch(session.breakIfUnwritten);
-    this.#openBranches++;
+    // The second phase of a branch that was never prepared cannot commit, so no nack can become an ack.
+    return this.#finish({ packet: 'XaCommit', xid, onePhase: !isFailed }).finally(() => {
+      if (!session.isBroken) this.#unanswered.delete(xid);
+    });
+  }
+
+  /** Sends the request that ends a transaction. */
+  async #finish(request: PacketBody): Promise<void> {
+    this.#openTransactions++;
     try {
-      // The second phase of a branch that was never prepared cannot commit, so no nack can become an ack.
-      await session.request({ packet: 'XaCommit', xid, onePhase: !isFailed });
+      await this.#session.request(request);
     } catch (error) {
-      session.breakIfUnwritten(error);
+      this.#session.breakIfUnwritten(error);
       throw error;
     } finally {
-      if (--this.#openBranches === 0) this.#onQuiet?.();
+      if (--this.#openTransactions === 0) this.#onQuiet?.();
     }
   }
 
@@ -199,7 +218,7 @@ export class ConsumerSession {
    */
   readonly #closeInQuiet = (close: () => Promise<void>): Promise<void> =>
     this.#inTurn(async () => {
-      if (this.#openBranches > 0) await new Promise<void>((resolve) => (this.#onQuiet = resolve));
+      if (this.#openTransactions > 0) await new Promise<void>((resolve) => (this.#onQuiet = resolve));
       // The thread that wrote the last reply counts as such work until it has returned, which no packet shows.
       await sleep(QUIET_MS);
       await this.#session.request({ packet: 'XaGetTimeout' }).catch(ignore);
@@ -207,12 +226,31 @@ export class ConsumerSession {
     });
 }
 
+/** The consumer's oldest messages take one cumulative ack, and others one each. */
+function takeAcks({ id: consumerId, unsettled }: BrokerConsumer, deliveries: readonly WireDelivery[]): Ack[] {
+  const others = new Set(deliveries);
+  let lastOfOldest: WireDelivery | undefined;
+  for (const delivery of unsettled) {
+    if (!others.delete(delivery)) break;
+    lastOfOldest = delivery;
+  }
+  for (const delivery of deliveries) unsettled.delete(delivery);
+  const ackOf = (packet: Ack['packet'], { id }: WireDelivery): Ack => ({
+    packet,
+    consumerId,
+    messageId: id,
+    requiresResponse: false,
+  });
+  const acks = [...others].map((delivery) => ackOf('IndividualAcknowledge', delivery));
+  return lastOfOldest ? [ackOf('Acknowledge', lastOfOldest), ...acks] : acks;
+}
+
 const openings = perConnection((): { session?: Promise<ConsumerSession> } => ({}));
 
 /** Opened on first use, so that a client that only sends costs the broker one session. */
 export function consumerSessionOf(state: ConnectionState): Promise<ConsumerSession> {
   const opening = openings(state);
-  return (opening.session ??= ConsumerSession.open(state.connection).catch((error: unknown) => {
+  return (opening.session ??= ConsumerSession.open(state).catch((error: unknown) => {
     opening.session = undefined;
     throw error;
   }));

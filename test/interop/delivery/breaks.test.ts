@@ -12,7 +12,7 @@ import { startService } from './service.js';
 
 const test = interopSuite('settling across breaks');
 const artemis = await sharedArtemis();
-const wire = await startWire(artemis.port);
+const wire = await startWire(artemis.port, () => {});
 const direct = await startService(artemis.url);
 const proxied = await startService(`${wire.proxy.url}?ha=false`);
 test.after.each(() => wire.proxy.heal());
@@ -92,6 +92,27 @@ test('an ack that stalls past its time limit is unknown, and leaves no message s
   assert.equal(await returnedAfterCut(queue), ['a', 'b', 'c']);
   wire.proxy.heal();
   await impatient.service.close();
+});
+
+test('a branch that a break has left open on the broker is rolled back from the next connection', async () => {
+  const service = await startService(`(${wire.proxy.url},${artemis.url})?ha=false&connectionTTL=600000`);
+  const queue = await filled(['a', 'b']);
+  const [, b] = await service.receive(queue, { max: 2, waitMs: 30_000 });
+  const stalled = wire.at('toServer', PacketType.individualAck, ({ start, length }) => {
+    wire.proxy.trickle({ bytes: start + length, direction: 'toServer' });
+    void setImmediate().then(() => wire.proxy.hold('toServer'));
+  });
+  const nacked = service.nack(b);
+  await stalled;
+  assert.is((await direct.describe(queue)).messageCount, 2);
+  // The broker does not learn that this connection has ended, so only our rollback can free the message.
+  wire.proxy.refuse();
+  reconnectorOf(service.client).current.connection.socket.destroy(new Error('cut'));
+  await nacked;
+  const again = await service.receive(queue, { waitMs: 30_000, autoAck: true });
+  wire.proxy.heal();
+  await service.service.close();
+  assert.equal(bodies(again), ['b']);
 });
 
 test('a message that goes back unseen is not overtaken in its group while other acks are being stored', async () => {
