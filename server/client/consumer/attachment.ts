@@ -13,6 +13,8 @@ export interface QueueTraits {
   purgesOnNoConsumers: boolean;
   /** How long after its first consumer has opened the queue may hold its messages back. */
   dispatchDelayMs: number | undefined;
+  /** Whether a new consumer makes the queue stop delivering until no consumer holds a message. */
+  pausesToRebalance: boolean;
   /** -1 is no limit. */
   maxConsumers: number;
   /** False where a consumer's close discards messages, or where the next consumer would start from the head. */
@@ -121,6 +123,7 @@ export function traitsOf(reply: DeclaredPacket): QueueTraits {
     isExclusive: queue.exclusive === true,
     purgesOnNoConsumers: queue.purgeOnNoConsumers,
     dispatchDelayMs: queue.consumersBeforeDispatch && dispatchDelayMs > 0 ? dispatchDelayMs : undefined,
+    pausesToRebalance: queue.groupRebalancePauseDispatch === true,
     maxConsumers: queue.maxConsumers,
     mayGiveBack,
     mayReadAhead:

@@ -109,13 +109,19 @@ export class Settlements {
 
   /** For an `AckBatcher`. */
   async commit({ consumer }: Attachment, verdict: Verdict, deliveries: WireDelivery[]): Promise<void> {
-    const { session, buffer } = this.#owner;
+    const { session, buffer, attachments } = this.#owner;
+    const { pausesToRebalance = false, mayGiveBack = false } = attachments.traits ?? {};
     // With several callers at work, messages without a group have no order to keep.
     const isOnlyCaller = deliveries[0]?.receive?.unsettled === this.handedOut;
     if (verdict === 'nack') for (const delivery of deliveries) buffer.expectReturn(delivery, isOnlyCaller);
+    // A paused queue would keep the nacked message while we hold its followers, so those must go back too.
+    if (verdict === 'nack' && pausesToRebalance && mayGiveBack && buffer.awaitsReturn && buffer.size > 0)
+      buffer.isPaused = true;
     try {
       await session[verdict](consumer, deliveries);
     } finally {
+      // The broker does not look again by itself whether its pause may end.
+      if (pausesToRebalance) consumer.sync();
       const now = this.#owner.tick();
       if (verdict === 'nack') for (const delivery of deliveries) buffer.nackConfirmed(delivery, now);
       this.#end(deliveries, 'settled');
