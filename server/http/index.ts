@@ -1,3 +1,4 @@
+import type { Socket } from 'node:net';
 import Fastify from 'fastify';
 import type { FastifyBaseLogger, FastifyInstance } from 'fastify';
 import fastifyPlugin from 'fastify-plugin';
@@ -57,6 +58,8 @@ export async function createGateway(
   app.log = logger;
   // Node would otherwise drop the answer to a caller that closes its sending side once its request is out.
   Object.assign(app.server, { httpAllowHalfOpen: true });
+  // Only after the handshake: before it, a port probe that has left would linger and hold up the shutdown.
+  app.server.on('secureConnection', (socket: Socket) => (socket.allowHalfOpen = true));
   watchServerTls(app, settings);
   await attach(app, gateway, '', true);
   return app;

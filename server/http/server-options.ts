@@ -21,8 +21,7 @@ export async function serverOptions(settings: Settings): Promise<FastifyHttpOpti
   const idPrefix = `${randomBytes(4).toString('hex')}-`;
   let requests = 0;
   return {
-    // Unlike its HTTP server, Node's HTTPS server would close on a caller that has only finished sending.
-    ...(tls ? { https: { ...server, ...tls, allowHalfOpen: true } } : { http: server }),
+    ...(tls ? { https: { ...server, ...tls } } : { http: server }),
     requestTimeout: requestTimeoutMs,
     keepAliveTimeout: settings.keepAliveTimeoutMs,
     rewriteUrl: urlRewriter(settings.basePath),
