@@ -8,6 +8,7 @@ import { type Counts, type FileResult, runTestFile } from './support/test-file.j
 
 const NEEDS_JAVA = /^test\/(interop|faults)\//;
 const OLD_BROKER_MARK = /^\/\/ Also runs on the old broker\.$/m;
+const SLOW_MARK = /^\/\/ Takes minutes, so it starts first\.$/m;
 const PARALLEL_FILES = Number(process.env.TEST_JOBS) || Math.min(availableParallelism() + 1, 6);
 
 interface Job {
@@ -20,10 +21,10 @@ const total: Counts = { passed: 0, failed: 0, skipped: 0 };
 const failures: string[] = [];
 const sharedBrokers = new Map<string, Promise<Artemis>>();
 
-/** Slow kinds come first, and larger files within a kind, so that the run does not end on one long file. */
+/** Slow files come first, and larger ones within a kind, so that the run does not end on one long file. */
 function findFiles(filters: string[]): string[] {
   const rank = (file: string): number =>
-    file.startsWith('test/faults/') ? 0 : NEEDS_JAVA.test(file) ? 1 : 2;
+    SLOW_MARK.test(readFileSync(file, 'utf8')) ? 0 : NEEDS_JAVA.test(file) ? 1 : 2;
   return readdirSync('test', { recursive: true, encoding: 'utf8' })
     .map((file) => `test/${file.replaceAll('\\', '/')}`)
     .filter((file) => file.endsWith('.test.ts'))

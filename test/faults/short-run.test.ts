@@ -1,3 +1,4 @@
+// Takes minutes, so it starts first.
 import * as assert from 'uvu/assert';
 import { interopSuite } from '../support/interop-suite.js';
 import { startRig } from './rig.js';

@@ -225,7 +225,10 @@ harmless(
     for (const queue of [drop, ring])
       await until(async () => (await ann.describe(queue)).messageCount === 1, 'one message');
     const { id } = await takeOne(kept);
-    await until(async () => (await takeOne(kept)).id === id, 'the acked message again');
+    const other = client.consume(kept);
+    const again = await other.receive({ waitMs: 30_000 });
+    await other.close();
+    assert.equal([again?.id, (await ann.describe(kept)).messageCount], [id, 3]);
   },
 );
 

@@ -44,8 +44,7 @@ function survived(title: string, run: () => Promise<void>): void {
     await client.createQueue((queue = uniqueName('limits')));
     await run();
     assert.not.match(gateway.output, /out of memory|lost the broker/);
-    await until(async () => (await client.queryQueue(queue))?.consumerCount === 0, 'the consumers to close');
-    await client.deleteQueue(queue);
+    assert.is((await caller.call('DELETE', queuePath(queue))).status, 204);
   });
 }
 
@@ -113,13 +112,16 @@ survived('many costly requests at once are each stored or shed', async () => {
     [`[${list(1000, () => `{"properties":${members(256)}}`)}]`, 1000],
   ] as const) {
     const bytes = Buffer.from(body);
-    const outcomes = (await times(12, () => post(bytes))).map(({ json }) => json.code ?? 'stored');
-    assert.equal(
-      outcomes.filter((outcome) => !['stored', 'OVERLOADED'].includes(outcome)),
-      [],
-    );
-    assert.ok(outcomes.includes('stored'));
-    stored += size * outcomes.filter((outcome) => outcome === 'stored').length;
+    // The heap may still be full from the burst before, and then all of this one is shed.
+    const burst = async () => {
+      const outcomes = (await times(12, () => post(bytes))).map(({ json }) => json.code ?? 'stored');
+      assert.equal(
+        outcomes.filter((outcome) => !['stored', 'OVERLOADED'].includes(outcome)),
+        [],
+      );
+      return outcomes.filter((outcome) => outcome === 'stored').length;
+    };
+    stored += size * (await until(burst, 'a stored request', 90_000));
   }
   await until(async () => (await caller.describe(queue)).messageCount === stored, 'the stored messages');
 });
@@ -131,7 +133,7 @@ survived('many receivers share a backlog that is larger than the heap', async ()
 
 survived('a waiter past the limit is refused, and the others are served', async () => {
   const waiting = times(MAX_WAITERS, takeOne);
-  await until(async () => (await client.queryQueue(queue))?.consumerCount === MAX_WAITERS, 'the waiters');
+  await until(async () => (await caller.metric('corewire_waiters')) === MAX_WAITERS, 'the waiters');
   const { status, json } = await caller.call('POST', `${queuePath(queue)}/receive`);
   assert.equal([status, json.code], [429, 'TOO_MANY_WAITERS']);
   await client.sendBatch(queue, Array(MAX_WAITERS).fill('hello'));

@@ -1,3 +1,4 @@
+// Takes minutes, so it starts first.
 import { appendFileSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';

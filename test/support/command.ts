@@ -7,13 +7,17 @@ import { fileURLToPath } from 'node:url';
 export type CommandLine = [program: string, ...args: string[]];
 export type CommandOptions = Pick<SpawnOptions, 'cwd' | 'env' | 'uid' | 'gid' | 'detached'>;
 
-/** `corewire`, run from the sources, in any working folder. */
-export const COREWIRE: CommandLine = [
-  process.execPath,
-  '--import',
-  import.meta.resolve('tsx'),
-  fileURLToPath(new URL('../../server/cli/main.ts', import.meta.url)),
-];
+const fromRoot = (path: string): string => fileURLToPath(new URL(`../../${path}`, import.meta.url));
+
+/** A file of `server/cli`. `npm test` has just built it, and the built one starts in a third of the time. */
+export function cliProgram(name: 'main' | 'start'): CommandLine {
+  if (process.env.npm_lifecycle_event !== 'test')
+    return [process.execPath, '--import', import.meta.resolve('tsx'), fromRoot(`server/cli/${name}.ts`)];
+  return [process.execPath, fromRoot(name === 'main' ? 'dist/bin/main.js' : 'dist/server/cli/start.js')];
+}
+
+/** `corewire`, for any working folder. */
+export const COREWIRE = cliProgram('main');
 
 const killers = new Set<() => void>();
 process.on('exit', () => killers.forEach((kill) => kill()));

@@ -2,7 +2,7 @@ import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { stripVTControlCharacters } from 'node:util';
 
-const RUN_LIMIT_MS = 8 * 60_000;
+const RUN_LIMIT_MS = 12 * 60_000;
 const EXIT_LIMIT_MS = 30_000;
 const OUTPUT_LIMIT = 4 << 20;
 const UVU_SUMMARY = /^ {2}Total: +(\d+)\n {2}Passed: +(\d+)\n {2}Skipped: +(\d+)$/gm;

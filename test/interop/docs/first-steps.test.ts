@@ -4,7 +4,7 @@ import { parse } from 'yaml';
 import { parseSettings } from '../../../schemas/settings/settings.js';
 import { connect } from '../../../server/client/index.js';
 import { sharedArtemis, uniqueName } from '../../support/artemis.js';
-import { COREWIRE } from '../../support/command.js';
+import { cliProgram } from '../../support/command.js';
 import { examplesIn } from '../../support/doc-examples.js';
 import { startGateway } from '../../support/gateway-process.js';
 import { interopSuite } from '../../support/interop-suite.js';
@@ -14,7 +14,7 @@ const test = interopSuite('docs/tutorial.md and docs/from-rest.md');
 const root = fileURLToPath(new URL('../../..', import.meta.url));
 const artemis = await sharedArtemis();
 /** What `npm start` runs once it has built. */
-const command = [...COREWIRE.slice(0, -1), `${root}server/cli/start.ts`];
+const command = cliProgram('start');
 const [embedded, real] = await Promise.all([
   startGateway({ command }),
   startGateway({ command, args: ['--broker', artemis.url] }),

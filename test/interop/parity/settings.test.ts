@@ -1,3 +1,4 @@
+// Takes minutes, so it starts first.
 import { setTimeout as sleep } from 'node:timers/promises';
 import { sharedArtemis, startArtemis } from '../../support/artemis.js';
 import { interopSuite } from '../../support/interop-suite.js';

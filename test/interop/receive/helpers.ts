@@ -9,8 +9,8 @@ export const WAIT = { waitMs: 30_000 };
 export const bodies = (messages) => messages.map(({ body }) => body);
 export const counts = (messages) => messages.map(({ deliveryCount }) => deliveryCount);
 export const receipts = (messages) => messages.map(({ receipt }) => receipt);
-export const numbered = (count, more = (_index) => ({})) =>
-  Array.from({ length: count }, (_, index) => ({ body: index, ...more(index) }));
+export const numbered = (count, more?) =>
+  Array.from({ length: count }, (_, index) => ({ body: index, ...more?.(index) }));
 
 /** Gateways that this starts forward receipts to each other. */
 export async function startReplica(broker, settings = {}) {

@@ -2,7 +2,7 @@
 import { randomBytes } from 'node:crypto';
 import * as assert from 'uvu/assert';
 import { connect } from '../../../server/client/index.js';
-import { sharedArtemis, uniqueName } from '../../support/artemis.js';
+import { OLD_VERSION, sharedArtemis, uniqueName } from '../../support/artemis.js';
 import { queuePath } from '../../support/gateway.js';
 import { interopSuite } from '../../support/interop-suite.js';
 import { startJavaPeer } from '../../support/java-peer.js';
@@ -22,7 +22,7 @@ import {
 } from './helpers.js';
 
 const test = interopSuite('reject, delayed nack, and ack with sends');
-const { url, port } = await sharedArtemis();
+const { url, port, version } = await sharedArtemis();
 const settings = { maxInlineBytes: 400_000 };
 const [a, b, client, peer] = await Promise.all([
   startReplica(url, settings),
@@ -55,6 +55,8 @@ test("a rejected message has the marks of the broker's own dead letters, and its
     properties: JSON.stringify(
       Object.keys(properties)
         .filter((name) => name !== 'corewireRejectReason')
+        // The old broker has no mark for the original routing type.
+        .filter((name) => version !== OLD_VERSION || !name.endsWith('ROUTING_TYPE'))
         .sort()
         .map((name) => [name, propertyTypes[name], name.endsWith('_ID') ? '' : properties[name]]),
     ).replaceAll(queue, 'QUEUE'),

@@ -10,7 +10,7 @@ import { needing } from '../../support/tools.js';
 
 const SEED = Number(process.env.SEED ?? 1);
 const COUNT = Number(process.env.COUNT ?? 1500);
-const PYTHON = process.env.COREWIRE_TEST_PYTHON ?? 'python3';
+const PYTHON = process.env.PROTOBUF_PYTHON ?? 'python3';
 
 const fileOf = (name: string) => fileURLToPath(new URL(`oracle/${name}`, import.meta.url));
 const types = await loadProtobufTypes(['modern.proto', 'legacy.proto', 'editions.proto'].map(fileOf));

@@ -8,12 +8,12 @@ import { fileURLToPath } from 'node:url';
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
 import { stored } from '../../release/build.js';
+import { COREWIRE } from '../../support/command.js';
 import { tempFolder } from '../../support/temp-folder.js';
 import { needing } from '../../support/tools.js';
 import { until } from '../../support/until.js';
 import { framesOf, PING_HEX } from '../fixtures/helpers.js';
 
-const MAIN = fileURLToPath(new URL('../../../server/cli/main.ts', import.meta.url));
 const STREAM = framesOf([
   { packet: 'Handshake' },
   { packet: 'CreateSession', version: 130, password: 'hunter2-hunter2' },
@@ -22,8 +22,7 @@ const STREAM = framesOf([
 const CAPTURE = fileURLToPath(new URL('../../vectors/orders.pcap', import.meta.url));
 const folder = tempFolder('cli');
 
-const start = (args: string[]) =>
-  spawn(process.execPath, ['--import', 'tsx', MAIN, ...args], { timeout: 120_000 });
+const start = (args: string[]) => spawn(COREWIRE[0], [...COREWIRE.slice(1), ...args], { timeout: 120_000 });
 
 async function run(args: string[], input: string | Buffer = '') {
   const child = start(args);
