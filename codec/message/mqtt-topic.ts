@@ -11,7 +11,7 @@ export function mqttTopicOf(address: string): string {
 }
 
 function respell(name: string, from: string, to: string): string {
-  const isEscaped = [...from].some((special) => name.includes(`\\${special}`));
+  const isEscaped = from.split('').some((special) => name.includes(`\\${special}`));
   return name.replace(isEscaped ? /\\[^]|[^]/g : /[^]/g, (unit) => {
     if (unit.length > 1) return `${from}\\`.includes(unit.charAt(1)) ? unit.charAt(1) : unit;
     if (from.includes(unit)) return to.charAt(from.indexOf(unit));

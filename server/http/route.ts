@@ -74,7 +74,7 @@ export interface Route<Path extends string = string, Query = unknown, Body = unk
 export function route<Path extends string, Query = undefined, Body = undefined>(
   declaration: Route<Path, Query, Body>,
 ): Route {
-  return declaration as unknown as Route;
+  return declaration;
 }
 
 const names = new WeakMap<object, string>();

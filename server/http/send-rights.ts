@@ -1,6 +1,6 @@
 import type { FastifyRequest } from 'fastify';
 import { readHeaders, type CoreMessage } from '../../codec/index.js';
-import { destinationOf } from '../client/admin/destination.js';
+import { destinationOf } from '../client/low-level.js';
 import { principalOf } from './access.js';
 
 /** Throws unless the caller may send there. False means that `checkIsTemporary` must decide. */
@@ -15,9 +15,7 @@ export function maySend(request: FastifyRequest, name: string): boolean {
 /** Any caller may answer another client's request, whose queue has a name that no right can foresee. */
 export async function checkIsTemporary(request: FastifyRequest, name: string): Promise<void> {
   const { user, scopes } = principalOf(request);
-  const queue = await user.client.queryQueue(destinationOf(name, 'anycast').name);
-  // A subscription that ends with its consumer is temporary too, but nobody replies to one.
-  if (queue?.temporary === true && queue.routing === 'anycast' && queue.address === queue.name) return;
+  if (await user.queues.isTemporary(destinationOf(name, 'anycast').name)) return;
   scopes?.check('send', name, ', which is no temporary queue, or has gone');
 }
 

@@ -71,6 +71,12 @@ export class QueueAdmin {
     return withoutGuard(queue);
   }
 
+  /** A subscription that ends with its consumer is temporary too, but nobody replies to one, so it does not count. */
+  async isTemporary(name: string): Promise<boolean> {
+    const queue = await this.#client.queryQueue(name);
+    return queue?.temporary === true && queue.routing === 'anycast' && queue.address === queue.name;
+  }
+
   /** The messages that wait for their time, as lines of JSON. */
   async browseScheduled(
     name: string,
