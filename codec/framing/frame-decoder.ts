@@ -24,6 +24,8 @@ export interface FrameDecoderOptions {
   bufferUsageRatio?: number | undefined;
   /** Replaces `bufferUsageRatio`. Read bytes past `maxFrameBytes` are discarded whatever it says. */
   discard?: DiscardPolicy | undefined;
+  /** Spares the body of a `ReceiveContinuation` a copy. It is then a view, valid until the next `push`. */
+  lendsPieces?: boolean | undefined;
 }
 
 /** Turns a byte stream, split anywhere, into packets: `push` a chunk, then call `next` until undefined. */
@@ -36,9 +38,11 @@ export class FrameDecoder {
   readonly #handshake: 'required' | 'optional' | 'none';
   readonly #maxFrameBytes: number;
   readonly #discard: DiscardPolicy;
+  readonly #lendsPieces: boolean;
 
   constructor(options: FrameDecoderOptions = {}) {
     this.version = options.version ?? LATEST_VERSION;
+    this.#lendsPieces = options.lendsPieces ?? false;
     this.#handshake = options.handshake ?? 'optional';
     this.#maxFrameBytes = options.maxFrameBytes ?? DEFAULT_MAX_FRAME_BYTES;
     if (!(this.#maxFrameBytes >= FRAME_HEADER_BYTES)) {
@@ -106,6 +110,8 @@ export class FrameDecoder {
   #read(size: number): Packet {
     const frame = this.#buffer.slice(this.#buffer.readerIndex, size);
     try {
+      if (this.#lendsPieces && packetNameOf(frame.getByte(LENGTH_BYTES)) === 'ReceiveContinuation')
+        return readLentPiece(frame);
       return readFrame(frame, this.version);
     } catch {
       return traceFrame(this.#buffer.readableView().subarray(0, size), this.version, this.#offset);
@@ -148,6 +154,21 @@ export class FrameDecoder {
     const packet = hasType ? packetNameOf(after.readInt8(LENGTH_BYTES)) : undefined;
     return new DecodeError(code, reason, { offset: this.#offset, packet, field, after });
   }
+}
+
+function readLentPiece(frame: ActiveMQBuffer): Packet {
+  frame.skipBytes(LENGTH_BYTES + 1);
+  const channel = frame.readInt64();
+  const length = frame.readInt();
+  const body = frame.nioBuffer(frame.readerIndex, length);
+  frame.skipBytes(length);
+  return {
+    packet: 'ReceiveContinuation',
+    channel,
+    body,
+    continues: frame.readBoolean(),
+    consumerId: frame.readInt64(),
+  };
 }
 
 /** Decodes one whole frame, or the handshake. A DecodeError counts its offset from `offset`. */

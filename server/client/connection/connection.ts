@@ -57,7 +57,12 @@ export class Connection {
     this.socket = new FramedSocket(socket, {
       onPacket: (packet, frameBytes) => this.#dispatch(packet, frameBytes),
       onClose: (error) => this.#closed(error ?? closedError()),
-      decoder: { handshake: 'none', version: protocolVersion, maxFrameBytes: MAX_FRAME_BYTES },
+      decoder: {
+        handshake: 'none',
+        version: protocolVersion,
+        maxFrameBytes: MAX_FRAME_BYTES,
+        lendsPieces: true,
+      },
       // The broker speaks only to echo our pings, so without them silence means nothing.
       idleTimeoutMs: clientFailureCheckPeriod < 0 ? 0 : Math.max(connectionTTL, 0),
       flush,

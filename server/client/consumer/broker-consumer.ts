@@ -202,7 +202,7 @@ export class BrokerConsumer implements SessionConsumer {
     const large =
       packet.packet === 'Receive'
         ? undefined
-        : (this.#large = new LargeBody(Number(packet.bodySize), (bytes) => this.allow(bytes)));
+        : (this.#large = new LargeBody(Number(packet.bodySize), this.#allowForBody));
     const delivery: WireDelivery = {
       id: message.id,
       message,
@@ -220,6 +220,11 @@ export class BrokerConsumer implements SessionConsumer {
     if (this.#listener) this.#listener.onDelivery(delivery);
     else this.arrived.push(delivery);
   }
+
+  /** In halves, so that a piece does not cost a packet. */
+  readonly #allowForBody = (bytes: number): void => {
+    if (this.credits <= bytes / 2) this.allow(bytes);
+  };
 
   /** Hands an expired message back, for the broker to move to its expiry address. */
   expire(delivery: WireDelivery): void {

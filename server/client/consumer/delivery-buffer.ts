@@ -84,7 +84,8 @@ export class DeliveryBuffer {
 
   readiness({ max, maxBytes }: BatchLimits): Readiness {
     this.#dropExpired();
-    let [count, bytes] = [0, 0];
+    let count = 0;
+    let bytes = 0;
     for (const delivery of this.#deliveries) {
       if (this.isPaused || delivery.state === 'assembling') break;
       if (!this.#isFree(delivery)) continue;

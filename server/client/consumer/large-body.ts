@@ -1,5 +1,7 @@
 import { once } from 'node:events';
 import { Readable } from 'node:stream';
+import { finished } from 'node:stream/promises';
+import { CodecError } from '../../../codec/index.js';
 import { ignore } from '../../support/index.js';
 
 /** How far the broker may run ahead of the reader. */
@@ -13,6 +15,8 @@ export class LargeBody extends Readable {
   /** Bytes that have not arrived yet. */
   remaining: number;
   readonly #allow: (bytes: number) => void;
+  /** Once `readWhole` has been called, the pieces go straight in here. */
+  #whole: Buffer | undefined;
 
   /** `allow` tops up the consumer's credits to a number of bytes. */
   constructor(size: number, allow: (bytes: number) => void) {
@@ -23,15 +27,30 @@ export class LargeBody extends Readable {
     this.on('error', ignore);
   }
 
+  /** The piece is valid only during this call. */
   accept(piece: Buffer, continues: boolean): void {
+    const offset = this.size - this.remaining;
     this.remaining -= piece.length;
     this.isComplete = !continues;
     if (this.destroyed) {
       this.#pull();
       return;
     }
-    if (piece.length > 0) this.push(piece);
+    if (this.#whole) {
+      if (this.remaining >= 0) piece.copy(this.#whole, offset);
+      this.#pull();
+    } else if (piece.length > 0) this.push(Buffer.from(piece));
     if (!continues) this.push(null);
+  }
+
+  /** Reads a body that nobody has started to read, with one allocation. */
+  async readWhole(): Promise<Buffer> {
+    const whole = (this.#whole = Buffer.allocUnsafeSlow(this.size));
+    (this.read() as Buffer | null)?.copy(whole);
+    await finished(this.resume());
+    if (this.remaining < 0)
+      throw new CodecError('MALFORMED', `the body is longer than its ${this.size} bytes`);
+    return whole.subarray(0, this.size - this.remaining);
   }
 
   /** The first bytes, which stay to be read. */

@@ -5,7 +5,6 @@ import {
   BodyType,
   checkTextLayout,
   CodecError,
-  CompositeByteBuf,
   DEFAULT_MAX_INFLATED_BYTES,
   Header,
   isCompressed,
@@ -31,10 +30,7 @@ function declaredSize({ properties }: CoreMessage): number {
 
 /** Reads a large body into its message. */
 export async function assemble({ message, large }: WireDelivery): Promise<void> {
-  if (large === undefined) return;
-  const body = new CompositeByteBuf();
-  for await (const piece of large as AsyncIterable<Buffer>) body.addComponent(piece);
-  message.body = body.readBuffer(body.readableBytes);
+  if (large !== undefined) message.body = await large.readWhole();
 }
 
 /** The body as its reader wants it: inflated, and as UTF-8 if it is text. Memory stays flat. */

@@ -188,5 +188,6 @@ export class Settlements {
 }
 
 function discardBody({ large }: WireDelivery): void {
-  large?.discard(new ClientError('ALREADY_SETTLED', 'The message was settled before its body was read'));
+  if (large?.isComplete === false)
+    large.discard(new ClientError('ALREADY_SETTLED', 'The message was settled before its body was read'));
 }

@@ -211,4 +211,23 @@ test('a value that does not fit names its field and leaves the buffer as it was'
   }
 });
 
+test('a lent piece decodes as a copied one does, and a wrong length is still an error', () => {
+  const piece = {
+    packet: 'ReceiveContinuation',
+    channel: 11,
+    body: Buffer.from('piece'),
+    continues: true,
+    consumerId: 7,
+  };
+  const frame = encodeFrame(piece);
+  assert.equal(decodeFrames(frame, { lendsPieces: true }), decodeFrames(frame));
+  for (const length of [-1, 6, 1000]) {
+    frame.writeInt32BE(length, 13);
+    assert.throws(
+      () => decodeFrames(frame, { lendsPieces: true }),
+      ({ code }) => code === 'MALFORMED_FRAME',
+    );
+  }
+});
+
 test.run();
