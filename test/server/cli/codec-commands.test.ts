@@ -172,7 +172,7 @@ needing(test, 'script')('a long decode shows a bar on a terminal, and takes it a
   writeFileSync(file, Buffer.alloc(21 * 50_000, PING_HEX, 'hex'));
   // The reader takes nothing until the bar has been seen.
   const reader = `(until [ -e ${gate} ]; do sleep 0.1; done; wc -l)`;
-  const command = `'${process.execPath}' --import tsx '${MAIN}' decode ${file} | ${reader}`;
+  const command = `${COREWIRE.map((word) => `'${word}'`).join(' ')} decode ${file} | ${reader}`;
   const child = spawn('script', ['-qec', command, '/dev/null'], { timeout: 120_000 });
   let screen = '';
   child.stdout.on('data', (chunk) => (screen += chunk));
