@@ -63,6 +63,12 @@ export class DeliveryBuffer {
     return this.#returning.size > 0;
   }
 
+  /** Whether one of those has a group. */
+  get awaitsGroupReturn(): boolean {
+    for (const { delivery } of this.#returning.values()) if (delivery.group !== undefined) return true;
+    return false;
+  }
+
   /** Whether no message that arrived now could go out. */
   get isShut(): boolean {
     return this.isPaused || (this.isExclusive && this.#holds.has(WHOLE_QUEUE));
@@ -149,7 +155,7 @@ export class DeliveryBuffer {
 
   /** A marker that was asked for at `askedAt` has come. With `isDrained`, nothing else was ready. */
   synced(askedAt: number, isDrained: boolean): void {
-    this.#syncedAt = askedAt;
+    this.#syncedAt = Math.max(this.#syncedAt, askedAt);
     if (isDrained) this.#stopExpecting(({ since }) => since < askedAt);
   }
 

@@ -16,6 +16,7 @@ import { PendingReceives } from './pending-receives.js';
 import type { PendingReceive, ReceiveTerms } from './pending-receives.js';
 import { noAnswerError } from './prefetch-buffer.js';
 import { assemble, bodySizeOf } from './received-body.js';
+import { ReturnWatch } from './return-watch.js';
 import { Settlements } from './settlements.js';
 
 export interface SharedConsumerOptions extends AttachmentTarget {
@@ -50,6 +51,7 @@ export class SharedConsumer {
   readonly #buffer: DeliveryBuffer;
   readonly #pending = new PendingReceives(() => this.#schedule());
   readonly #pagingGrace: PagingGrace;
+  readonly #returnWatch: ReturnWatch;
   readonly #alarm = new Alarm(() => this.#advance());
   readonly #closing = new AbortController();
   /** Orders receives, nacks and markers. */
@@ -70,6 +72,8 @@ export class SharedConsumer {
     this.options = options;
     const buffer = (this.#buffer = new DeliveryBuffer(options.maxHeldBack !== undefined));
     this.#pagingGrace = new PagingGrace(state, session, options.queue, options.filter !== undefined);
+    const { queue, filter } = options;
+    this.#returnWatch = new ReturnWatch({ session, queue, filter, timeoutMs: state.settings.callTimeout });
     this.#attachments = new Attachments(state, session, options, {
       onDelivery: (delivery) => this.#arrived(delivery),
       onSynced: (askedAt, isDrained) => this.#synced(askedAt, isDrained),
@@ -198,7 +202,14 @@ export class SharedConsumer {
   #synced(askedAt: number, isDrained: boolean): void {
     this.#progress.at = Infinity;
     if (askedAt > (this.#overshotAt ?? Infinity)) this.#overshotAt = undefined;
-    this.#buffer.synced(askedAt, isDrained);
+    const needsProof = isDrained && this.#buffer.awaitsGroupReturn;
+    this.#buffer.synced(askedAt, isDrained && !needsProof);
+    if (needsProof) {
+      void this.#returnWatch.look((isEmpty) => {
+        this.#buffer.synced(askedAt, isEmpty);
+        this.#schedule();
+      });
+    }
     if (isDrained) this.#drainedAt = askedAt;
     this.#schedule();
   }
@@ -326,7 +337,8 @@ export class SharedConsumer {
       return;
     }
     this.#grant(ready);
-    if (ready.count > 0 || this.#pending.due.size > 0 || this.#buffer.awaitsReturn) this.#sync(active);
+    const awaitsReturn = this.#buffer.awaitsReturn && !this.#returnWatch.isLooking;
+    if (ready.count > 0 || this.#pending.due.size > 0 || awaitsReturn) this.#sync(active);
     if (active.promptsAt === Infinity) return;
     if (active.promptsAt > performance.now()) this.#alarm.ringBy(active.promptsAt);
     else {

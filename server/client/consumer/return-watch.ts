@@ -1,0 +1,28 @@
+import { sleep } from '../../support/index.js';
+import { peek } from './peek.js';
+import type { PeekTarget } from './peek.js';
+
+const LOOK_AGAIN_MS = 50;
+
+/**
+ * Tells whether a nacked message that did not come before a marker has left its queue. The marker is no proof:
+ * the whole queue waits while its head belongs to a group whose consumer, elsewhere, has no credit.
+ */
+export class ReturnWatch {
+  isLooking = false;
+  readonly #target: PeekTarget;
+
+  constructor(target: PeekTarget) {
+    this.#target = target;
+  }
+
+  /** Without the right to browse, the marker has to do. */
+  async look(onDone: (isEmpty: boolean) => void): Promise<void> {
+    if (this.isLooking) return;
+    this.isLooking = true;
+    const isEmpty = (await peek(this.#target, false).catch(() => undefined)) === undefined;
+    if (!isEmpty) await sleep(LOOK_AGAIN_MS);
+    this.isLooking = false;
+    onDone(isEmpty);
+  }
+}
