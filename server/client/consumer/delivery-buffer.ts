@@ -2,6 +2,7 @@ import { Header } from '../../../codec/index.js';
 import type { Int64 } from '../../../codec/index.js';
 import { ClientError } from '../errors.js';
 import type { BrokerConsumer, WireDelivery } from './broker-consumer.js';
+import { placeAmong } from './delivery-order.js';
 
 /** A batch ends at `max` messages, or with the message that crosses `maxBytes`. */
 export interface BatchLimits {
@@ -76,6 +77,7 @@ export class DeliveryBuffer {
 
   add(delivery: WireDelivery): void {
     delivery.sequence = ++this.#lastSequence;
+    const isBack = this.#returning.size > 0 && this.#returning.has(delivery.id);
     if (this.#keepsOrder) {
       const group = delivery.message.properties.get(Header.groupId) ?? undefined;
       if (group !== undefined) {
@@ -85,7 +87,7 @@ export class DeliveryBuffer {
       if (this.#returning.size > 0) this.#noteArrival(delivery);
       this.heldBackRun = this.#isFree(delivery) ? 0 : this.heldBackRun + 1;
     }
-    this.#insert(delivery);
+    this.#insert(delivery, isBack);
   }
 
   readiness({ max, maxBytes }: BatchLimits): Readiness {
@@ -133,7 +135,7 @@ export class DeliveryBuffer {
   /** Takes back a message that was taken, at its old place. */
   putBack(delivery: WireDelivery): void {
     this.settled(delivery);
-    this.#insert(delivery);
+    this.#insert(delivery, true);
   }
 
   /**
@@ -180,14 +182,12 @@ export class DeliveryBuffer {
     else this.#holds.set(group, holds);
   }
 
-  #insert(delivery: WireDelivery): void {
+  /** `isBack` says that it has been in this buffer before. */
+  #insert(delivery: WireDelivery, isBack: boolean): void {
     const deliveries = this.#deliveries;
-    const last = deliveries.at(-1);
-    if (!this.#keepsOrder || last === undefined || !precedes(delivery, last)) deliveries.push(delivery);
-    else {
-      const place = deliveries.findIndex((other) => precedes(delivery, other));
-      deliveries.splice(place, 0, delivery);
-    }
+    const place = this.#keepsOrder ? placeAmong(deliveries, delivery, isBack) : deliveries.length;
+    if (place === deliveries.length) deliveries.push(delivery);
+    else deliveries.splice(place, 0, delivery);
     this.bytes += delivery.bytes;
     const { expiration } = delivery.message;
     if (expiration !== 0 && expiration < this.#earliestExpiration)
@@ -239,8 +239,4 @@ export class DeliveryBuffer {
     this.#deliveries = this.#deliveries.filter((delivery) => !goes(delivery));
     this.bytes = this.#deliveries.reduce((sum, { bytes }) => sum + bytes, 0);
   }
-}
-
-function precedes(one: WireDelivery, other: WireDelivery): boolean {
-  return (other.message.priority - one.message.priority || one.sequence - other.sequence) < 0;
 }

@@ -1,8 +1,6 @@
 import { queryQueue } from '../admin/queues.js';
 import type { ConnectionState } from '../connection/connection-state.js';
-import { hasCode } from '../errors.js';
-import type { ConsumerSession } from './consumer-session.js';
-import { peek } from './peek.js';
+import type { Lookout } from './peek.js';
 
 const MIN_GRACE_MS = 20;
 export const MAX_PAGING_GRACE_MS = 500;
@@ -13,19 +11,16 @@ export const MAX_PAGING_GRACE_MS = 500;
  */
 export class PagingGrace {
   readonly #state: ConnectionState;
-  readonly #session: ConsumerSession;
-  readonly #queue: string;
+  readonly #lookout: Lookout;
   readonly #isFiltered: boolean;
-  #mayBrowse = true;
   /** A grace has brought nothing, and no message has come since. The queue is paused, say. */
   #isFutile = false;
   #asking: Promise<number> | undefined;
 
-  constructor(state: ConnectionState, session: ConsumerSession, queue: string, isFiltered: boolean) {
+  constructor(state: ConnectionState, lookout: Lookout) {
     this.#state = state;
-    this.#session = session;
-    this.#queue = queue;
-    this.#isFiltered = isFiltered;
+    this.#lookout = lookout;
+    this.#isFiltered = lookout.target.filter !== undefined;
   }
 
   arrived(): void {
@@ -41,24 +36,13 @@ export class PagingGrace {
   }
 
   async #ask(held: number): Promise<number> {
-    const unexplained = ((await queryQueue(this.#state.session, this.#queue))?.messageCount ?? 0) - held;
-    // A browser would scan the backlog again for a filter.
-    if (unexplained <= 0 || (!this.#isFiltered && !(await this.#hasReadyMessage()))) return 0;
+    const { queue } = this.#lookout.target;
+    const unexplained = ((await queryQueue(this.#state.session, queue))?.messageCount ?? 0) - held;
+    if (unexplained <= 0) return 0;
+    // The count includes what is scheduled or with other consumers. A browser sees neither, but reads pages.
+    // For a filter it would scan the backlog again.
+    if (!this.#isFiltered && (await this.#lookout.hasReadyMessage()) === false) return 0;
     this.#isFutile = true;
     return Math.min(MIN_GRACE_MS + unexplained, MAX_PAGING_GRACE_MS);
-  }
-
-  /** The count includes what is scheduled or with other consumers. A browser sees neither, but reads pages. */
-  async #hasReadyMessage(): Promise<boolean> {
-    if (!this.#mayBrowse) return true;
-    const timeoutMs = this.#state.settings.callTimeout;
-    try {
-      const target = { session: this.#session, queue: this.#queue, filter: undefined, timeoutMs };
-      return (await peek(target, false)) !== undefined;
-    } catch (error) {
-      if (!hasCode(error, 'SECURITY_EXCEPTION')) throw error;
-      this.#mayBrowse = false;
-      return true;
-    }
   }
 }

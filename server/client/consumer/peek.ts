@@ -1,4 +1,5 @@
 import { queueInfoOf } from '../admin/queues.js';
+import { hasCode } from '../errors.js';
 import type { BrokerConsumer, WireDelivery } from './broker-consumer.js';
 import type { ConsumerSession } from './consumer-session.js';
 import { noAnswerError } from './prefetch-buffer.js';
@@ -34,6 +35,27 @@ export async function peek(
     return await look(Math.min(queueInfoOf(await browser.opened)?.messageCount ?? 0, MAX_SKIPPED_IN_A_ROW));
   } finally {
     void browser.close();
+  }
+}
+
+/** Looks at the head of one queue, for the times when a marker is no proof that the queue is empty. */
+export class Lookout {
+  readonly target: PeekTarget;
+  #mayBrowse = true;
+
+  constructor(target: PeekTarget) {
+    this.target = target;
+  }
+
+  /** Undefined if the login may not browse. */
+  async hasReadyMessage(): Promise<boolean | undefined> {
+    try {
+      if (this.#mayBrowse) return (await peek(this.target, false)) !== undefined;
+    } catch (error) {
+      if (!hasCode(error, 'SECURITY_EXCEPTION')) throw error;
+      this.#mayBrowse = false;
+    }
+    return undefined;
   }
 }
 

@@ -1,6 +1,5 @@
 import { sleep } from '../../support/index.js';
-import { peek } from './peek.js';
-import type { PeekTarget } from './peek.js';
+import type { Lookout } from './peek.js';
 
 const LOOK_AGAIN_MS = 50;
 
@@ -10,17 +9,17 @@ const LOOK_AGAIN_MS = 50;
  */
 export class ReturnWatch {
   isLooking = false;
-  readonly #target: PeekTarget;
+  readonly #lookout: Lookout;
 
-  constructor(target: PeekTarget) {
-    this.#target = target;
+  constructor(lookout: Lookout) {
+    this.#lookout = lookout;
   }
 
-  /** Without the right to browse, the marker has to do. */
+  /** Without the right to browse, the marker has to do. A look that fails shows nothing. */
   async look(onDone: (isEmpty: boolean) => void): Promise<void> {
     if (this.isLooking) return;
     this.isLooking = true;
-    const isEmpty = (await peek(this.#target, false).catch(() => undefined)) === undefined;
+    const isEmpty = (await this.#lookout.hasReadyMessage().catch(() => true)) !== true;
     if (!isEmpty) await sleep(LOOK_AGAIN_MS);
     this.isLooking = false;
     onDone(isEmpty);

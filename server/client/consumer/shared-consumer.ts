@@ -12,6 +12,7 @@ import type { CreditPolicy } from './credit-policy.js';
 import { DeliveryBuffer } from './delivery-buffer.js';
 import type { BatchLimits, Readiness } from './delivery-buffer.js';
 import { MAX_PAGING_GRACE_MS, PagingGrace } from './paging-grace.js';
+import { Lookout } from './peek.js';
 import { PendingReceives } from './pending-receives.js';
 import type { PendingReceive, ReceiveTerms } from './pending-receives.js';
 import { noAnswerError } from './prefetch-buffer.js';
@@ -71,9 +72,10 @@ export class SharedConsumer {
     this.state = state;
     this.options = options;
     const buffer = (this.#buffer = new DeliveryBuffer(options.maxHeldBack !== undefined));
-    this.#pagingGrace = new PagingGrace(state, session, options.queue, options.filter !== undefined);
     const { queue, filter } = options;
-    this.#returnWatch = new ReturnWatch({ session, queue, filter, timeoutMs: state.settings.callTimeout });
+    const lookout = new Lookout({ session, queue, filter, timeoutMs: state.settings.callTimeout });
+    this.#pagingGrace = new PagingGrace(state, lookout);
+    this.#returnWatch = new ReturnWatch(lookout);
     this.#attachments = new Attachments(state, session, options, {
       onDelivery: (delivery) => this.#arrived(delivery),
       onSynced: (askedAt, isDrained) => this.#synced(askedAt, isDrained),

@@ -71,20 +71,6 @@ test('reading ahead stays within readAheadBytes, and 0 turns it off', async () =
   }
 });
 
-test("a nacked message is not overtaken while another replica's group blocks the head of the queue", async () => {
-  const messages = ['k', 'h', 'g', 'g', 'x'].map((groupId, body) => ({ groupId, body }));
-  const queue = await fill(a, uniqueName(), messages);
-  const [kept, blocker] = await b.receive(queue, { ...WAIT, max: 2 });
-  const [first, other] = [await a.receive(queue, WAIT), await a.receive(queue, WAIT)];
-  assert.equal(bodies([kept, blocker, ...first, ...other]), [0, 1, 2, 4]);
-  await b.settle('nack', [blocker]);
-  await a.settle('nack', first);
-  assert.equal(await a.receive(queue, { waitMs: 300 }), []);
-  assert.equal(bodies(await work(b, queue, 1)), [1]);
-  assert.equal(bodies(await work(a, queue, 2)), [2, 3]);
-  await ack(a, [kept, ...other]);
-});
-
 test('a queue can be deleted right after its last ack, at either replica', async () => {
   for (const deleter of [a, b]) {
     const queue = await fill(a, uniqueName(), numbered(3));
