@@ -2,6 +2,7 @@ import { CodecError } from '../errors.js';
 import type { Packet } from '../packets/registry.js';
 import { LATEST_VERSION } from '../packets/versions.js';
 import { ActiveMQBuffer } from '../wire/active-mq-buffer.js';
+import type { ReadCursor } from '../wire/read-cursor.js';
 import { EXCERPT_BYTES, traceFrame } from './annotate.js';
 import { DecodeError } from './decode-error.js';
 import type { DecodeErrorCode } from './decode-error.js';
@@ -9,6 +10,7 @@ import { DEFAULT_BUFFER_USAGE_RATIO, discardAtRatio } from './discard-policy.js'
 import type { DiscardPolicy } from './discard-policy.js';
 import { foreignProtocolOf } from './foreign-peer.js';
 import { FRAME_HEADER_BYTES, HANDSHAKE, LENGTH_BYTES, packetNameOf, readFrame } from './frame.js';
+import { readFrequentFrame } from './frequent-frames.js';
 
 export const DEFAULT_MAX_FRAME_BYTES = 64 * 1024 * 1024;
 const INITIAL_CAPACITY = 4096;
@@ -108,15 +110,19 @@ export class FrameDecoder {
   }
 
   #read(size: number): Packet {
-    const frame = this.#buffer.slice(this.#buffer.readerIndex, size);
+    const buffer = this.#buffer;
     try {
-      if (this.#lendsPieces && packetNameOf(frame.getByte(LENGTH_BYTES)) === 'ReceiveContinuation')
-        return readLentPiece(frame);
-      return readFrame(frame, this.version);
+      return (
+        buffer.slice(buffer.readerIndex, size).readParts(this.#readFrequent) ??
+        readFrame(buffer.slice(buffer.readerIndex, size), this.version)
+      );
     } catch {
-      return traceFrame(this.#buffer.readableView().subarray(0, size), this.version, this.#offset);
+      return traceFrame(buffer.readableView().subarray(0, size), this.version, this.#offset);
     }
   }
+
+  readonly #readFrequent = (cursor: ReadCursor): Packet | undefined =>
+    readFrequentFrame(cursor, this.version, this.#lendsPieces);
 
   #nextSize(): number | undefined {
     const buffer = this.#buffer;
@@ -154,21 +160,6 @@ export class FrameDecoder {
     const packet = hasType ? packetNameOf(after.readInt8(LENGTH_BYTES)) : undefined;
     return new DecodeError(code, reason, { offset: this.#offset, packet, field, after });
   }
-}
-
-function readLentPiece(frame: ActiveMQBuffer): Packet {
-  frame.skipBytes(LENGTH_BYTES + 1);
-  const channel = frame.readInt64();
-  const length = frame.readInt();
-  const body = frame.nioBuffer(frame.readerIndex, length);
-  frame.skipBytes(length);
-  return {
-    packet: 'ReceiveContinuation',
-    channel,
-    body,
-    continues: frame.readBoolean(),
-    consumerId: frame.readInt64(),
-  };
 }
 
 /** Decodes one whole frame, or the handshake. A DecodeError counts its offset from `offset`. */

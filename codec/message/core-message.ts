@@ -53,7 +53,7 @@ export class CoreMessage {
   }
 
   static decode(buffer: ActiveMQBuffer, trace?: FieldTrace): CoreMessage {
-    return buffer.readParts(CoreMessage.#read, trace);
+    return buffer.readParts(CoreMessage.read, trace);
   }
 
   /** Reads a message without its body, as the first packet of a large message holds it. */
@@ -61,7 +61,8 @@ export class CoreMessage {
     return buffer.readParts(readWireHeaders, trace);
   }
 
-  static readonly #read = (cursor: ReadCursor): CoreMessage => {
+  /** `decode`, as a part of a larger value. */
+  static readonly read = (cursor: ReadCursor): CoreMessage => {
     const { trace } = cursor;
     trace?.descend();
     trace?.field('bodyLength');

@@ -86,6 +86,12 @@ export class ReadCursor {
     return copyOf(this.bytes, this.takeCounted(length), length);
   }
 
+  /** The next bytes themselves. */
+  view(length: number): Buffer {
+    const start = this.takeCounted(length);
+    return this.bytes.subarray(start, start + length);
+  }
+
   /** A SimpleString that is likely to repeat. As in Java, an odd last byte is not part of the text. */
   name(): string {
     const length = this.int();

@@ -1,9 +1,11 @@
 import { inspect } from 'node:util';
+import fc from 'fast-check';
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
 import {
   ActiveMQBuffer,
   DecodeError,
+  decodeFrame,
   decodeFrames,
   discardAtRatio,
   encodeFrame,
@@ -228,6 +230,41 @@ test('a lent piece decodes as a copied one does, and a wrong length is still an 
       ({ code }) => code === 'MALFORMED_FRAME',
     );
   }
+});
+
+test('the readers of replies and deliveries give what their declarations do, for damaged frames too', () => {
+  const frames = [
+    { packet: 'NullResponse' },
+    { packet: 'NullResponse', correlationId: '9007199254740993' },
+    { packet: 'Receive', consumerId: 7, deliveryCount: 3 },
+    { packet: 'ReceiveContinuation', body: 'cGllY2U=', continues: true, consumerId: 7 },
+  ].map(frameOf);
+  const outcome = (read) => {
+    try {
+      return inspect(read(), { depth: null });
+    } catch ({ message }) {
+      return message;
+    }
+  };
+  const check = (whole, version, cut, extra, changes) => {
+    const frame = Buffer.concat([whole.subarray(0, Math.max(whole.length - cut, 13)), extra]);
+    frame.writeInt32BE(frame.length - 4);
+    for (const [at, byte] of changes) frame[5 + (at % (frame.length - 5))] = byte;
+    assert.is(
+      outcome(() => decodeFrames(frame, { version, lendsPieces: true })[0]),
+      outcome(() => decodeFrame(frame, version)),
+    );
+  };
+  const change = fc.tuple(fc.nat(), fc.nat(255));
+  const inputs = [
+    fc.constantFrom(...frames),
+    fc.integer({ min: 129, max: 137 }),
+    fc.constantFrom(0, 0, 1, 8),
+  ];
+  fc.assert(
+    fc.property(...inputs, fc.uint8Array({ maxLength: 2 }), fc.array(change, { maxLength: 2 }), check),
+    { seed: 61616, numRuns: 2000 },
+  );
 });
 
 test.run();
