@@ -17,7 +17,7 @@ export interface Census {
 
 /** How far a count may lie above its baseline. */
 const ALLOWANCE: Partial<Census> = {
-  // Each gateway remembers how its last 20,000 to 40,000 leases ended, and compiles more code as it goes.
+  // Each gateway remembers how its last 20,000 leases ended, and compiles more code as it goes.
   mebibytes: 12,
   // Each connection keeps its idle transacted sessions, as many as were once in use together.
   sessions: 20,

@@ -3,8 +3,6 @@ import { DeliveryError } from '../errors.js';
 /** With `reopened`, a settlement was refused and the lease goes on. */
 export type Ending = 'acked' | 'nacked' | 'rejected' | 'expired' | 'lost' | 'unconfirmed' | 'reopened';
 
-/** How a lease ended is remembered for at least this many later ones. */
-const REMEMBERED_ENDINGS = 20_000;
 const COMES_AGAIN = 'The message went back to its queue and will be delivered again';
 
 const STALE: Record<Ending, () => DeliveryError> = {
@@ -30,25 +28,8 @@ const STALE: Record<Ending, () => DeliveryError> = {
     ),
 };
 
-export function staleError(ending: Ending): DeliveryError {
-  return STALE[ending]();
-}
-
-/** Remembers how leases ended, to answer a stale receipt clearly. */
-export class LeaseEndings {
-  #newer = new Map<string, Promise<Ending>>();
-  #older = new Map<string, Promise<Ending>>();
-
-  /** A repeated receipt waits for `ending`, and so for the broker's answer to the first. */
-  remember(leases: readonly { id: string }[], ending: Promise<Ending>): void {
-    if (this.#newer.size >= REMEMBERED_ENDINGS)
-      [this.#older, this.#newer] = [this.#newer, new Map<string, Promise<Ending>>()];
-    for (const { id } of leases) this.#newer.set(id, ending);
-  }
-
-  async errorFor(leaseId: string): Promise<Error> {
-    const ending = await (this.#newer.get(leaseId) ?? this.#older.get(leaseId));
-    if (ending) return staleError(ending);
-    return new DeliveryError('UNKNOWN_RECEIPT', 'No lease has this receipt: it ended long ago, or never was');
-  }
+/** Undefined is for a lease that is not remembered. */
+export function staleError(ending: Ending | undefined): DeliveryError {
+  if (ending) return STALE[ending]();
+  return new DeliveryError('UNKNOWN_RECEIPT', 'No lease has this receipt: it ended long ago, or never was');
 }

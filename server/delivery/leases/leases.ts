@@ -5,8 +5,9 @@ import type { Verdict, WireDelivery } from '../../client/low-level.js';
 import { ignore, WaitQueue, Watchdog } from '../../support/index.js';
 import { DeliveryError } from '../errors.js';
 import type { Observer } from '../observer.js';
-import { LeaseEndings, staleError } from './lease-endings.js';
+import { staleError } from './lease-endings.js';
 import type { Ending } from './lease-endings.js';
+import { LeaseTable } from './lease-table.js';
 import { Lease } from './lease.js';
 import type { LeaseTerms } from './lease.js';
 import type { Receipts } from './receipts.js';
@@ -28,10 +29,10 @@ export class Leases {
   readonly #receipts: Receipts;
   readonly #observer: Observer;
   readonly #maxKeptBytes: number;
-  readonly #open = new Map<string, Lease>();
-  readonly #endings = new LeaseEndings();
+  readonly #table = new LeaseTable();
   readonly #watchdog = new Watchdog();
   readonly #emptied = new WaitQueue();
+  #open = 0;
   /** How many have ended here and not yet on the broker. */
   #settling = 0;
   /** How many are waiting out the delay of a nack. */
@@ -47,14 +48,13 @@ export class Leases {
   }
 
   get size(): number {
-    return this.#open.size + this.#delayed;
+    return this.#open + this.#delayed;
   }
 
   grant(terms: LeaseTerms, delivery: WireDelivery, leaseMs: number): Lease {
-    const { leaseId, receipt } = this.#receipts.issue();
-    const lease = new Lease(leaseId, receipt, terms, delivery, leaseMs, this.#expire);
-    this.#open.set(leaseId, lease);
-    this.#watchdog.watch(lease);
+    const id = this.#table.reserve();
+    const lease = new Lease(id, this.#receipts.issue(id), terms, delivery, leaseMs, this.#expire);
+    this.#begin(lease);
     return lease;
   }
 
@@ -71,20 +71,22 @@ export class Leases {
 
   /** The lease, if it is still open. */
   find(leaseId: string): Lease | undefined {
-    const lease = this.#open.get(leaseId);
-    if (lease?.delivery.consumer.error === undefined) return lease;
+    const lease = this.#table.get(leaseId);
+    if (!(lease instanceof Lease)) return undefined;
+    if (lease.delivery.consumer.error === undefined) return lease;
     this.settle([lease], 'nack').catch(ignore);
     return undefined;
   }
 
   /** Why `find` found nothing. */
-  whyEnded(leaseId: string): Promise<Error> {
-    return this.#endings.errorFor(leaseId);
+  async whyEnded(leaseId: string): Promise<Error> {
+    const ending = this.#table.get(leaseId);
+    return staleError(ending instanceof Lease ? 'reopened' : await ending);
   }
 
   /** The lease now ends `leaseMs` from now. */
   extend(lease: Lease, leaseMs: number): void {
-    if (!this.#open.has(lease.id)) return;
+    if (this.#table.get(lease.id) !== lease) return;
     this.#watchdog.unwatch(lease);
     lease.timeoutMs = leaseMs;
     this.#watchdog.watch(lease);
@@ -145,7 +147,7 @@ export class Leases {
     await Promise.all(
       leases.map((lease) => {
         if (lease.keptBytes === undefined || lease.body === 'fetched') return this.settle([lease], 'nack');
-        this.#close(lease);
+        this.#close(lease, undefined);
         this.#forget([lease]);
         lease.terms.consumer.settlements.putBack(lease.delivery);
         return Promise.resolve();
@@ -155,36 +157,42 @@ export class Leases {
 
   /** Ends the leases whose consumer is gone, so that they no longer count against the limit. */
   dropLost(): void {
-    for (const id of this.#open.keys()) this.find(id);
+    for (const { id } of this.#table.openLeases()) this.find(id);
   }
 
   /** Resolves when no lease is open or settling, or the time is up. */
   async finish(timeoutMs: number): Promise<void> {
-    if (this.#open.size + this.#settling > 0) await this.#emptied.wait({ timeoutMs }).catch(ignore);
+    if (this.#open + this.#settling > 0) await this.#emptied.wait({ timeoutMs }).catch(ignore);
   }
 
   /** Callers have seen these messages, so they go back as failed deliveries. */
   returnAll(): void {
-    for (const lease of this.#open.values()) lease.expire();
+    for (const lease of this.#table.openLeases()) lease.expire();
   }
 
   readonly #expire = (lease: Lease): void => {
     outsideTrace(() => this.settle([lease], 'nack', 'expired')).catch(ignore);
   };
 
-  #close(lease: Lease): void {
-    this.#open.delete(lease.id);
+  #begin(lease: Lease): void {
+    this.#table.set(lease.id, lease);
+    this.#open++;
+    this.#watchdog.watch(lease);
+  }
+
+  #close(lease: Lease, ending: Promise<Ending> | undefined): void {
+    this.#table.set(lease.id, ending);
+    this.#open--;
     this.#watchdog.unwatch(lease);
   }
 
   #end(leases: readonly Lease[], operation: string, success: Ending, done: Promise<void>): Promise<void> {
-    for (const lease of leases) this.#close(lease);
     this.#settling += leases.length;
     const ended = traceSettle(operation, leases[0]?.terms.queue ?? '', leases, done).then(
       () => this.#ended(leases, success),
       (error: unknown) => this.#ended(leases, endingOf(leases, error)),
     );
-    this.#endings.remember(leases, ended);
+    for (const lease of leases) this.#close(lease, ended);
     return ended.then((ending) => (ending === 'lost' ? Promise.reject(staleError(ending)) : done));
   }
 
@@ -192,9 +200,8 @@ export class Leases {
     this.#settling -= leases.length;
     if (ending === 'reopened') {
       for (const lease of leases) {
-        this.#open.set(lease.id, lease);
         lease.timeoutMs = Math.max(Math.ceil(lease.deadline - performance.now()), 1);
-        this.#watchdog.watch(lease);
+        this.#begin(lease);
       }
     } else this.#forget(leases, ending === 'unconfirmed' ? 'lost' : ending);
     return ending;
@@ -202,7 +209,8 @@ export class Leases {
 
   #forget(leases: readonly Lease[], event?: Exclude<Ending, 'reopened' | 'unconfirmed'>): void {
     let count = 0;
-    for (const [index, { terms, keptBytes }] of leases.entries()) {
+    for (const [index, { id, terms, keptBytes }] of leases.entries()) {
+      this.#table.finish(id);
       this.#keptBytes -= keptBytes ?? 0;
       count++;
       if (leases[index + 1]?.terms === terms) continue;
@@ -210,7 +218,7 @@ export class Leases {
       terms.onEnded?.(count);
       count = 0;
     }
-    if (this.#open.size + this.#settling === 0) this.#emptied.wakeAll();
+    if (this.#open + this.#settling === 0) this.#emptied.wakeAll();
   }
 }
 

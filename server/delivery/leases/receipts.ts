@@ -1,13 +1,11 @@
 import { randomBytes } from 'node:crypto';
 import { DeliveryError } from '../errors.js';
+import { LEASE_ID_LENGTH } from './lease-table.js';
 import { SIGNATURE_BYTES, type ReplicaKeys } from './replica-keys.js';
 
 export type ReceiptOwner = { kind: 'self'; leaseId: string } | { kind: 'replica'; url: string };
 
 const INSTANCE_BYTES = 6;
-/** 144 random bits in base64. */
-const LEASE_ID_LENGTH = 24;
-const LEASE_IDS_AT_A_TIME = 256;
 const MAX_RECEIPT_LENGTH = 1024;
 /** How many sets of keys this process remembers having signed with. */
 const MAX_FORMS = 64;
@@ -21,7 +19,7 @@ interface ReceiptForm {
 
 /**
  * A receipt is `REPLICA.LEASE`. The first part names this process and its URL under a signature, so another
- * replica forwards only where one of us asked it to. The second is random, and known only to whoever got
+ * replica forwards only where one of us asked it to. The second is mostly random, and known only to whoever got
  * the message. That makes a receipt unforgeable at the cost of one signature for each process. After a change of the
  * key, signatures by the former keys follow the lease id, where a replica of version 0.1.0 passes them on unread.
  */
@@ -31,7 +29,6 @@ export class Receipts {
   readonly #replica: Buffer;
   /** The newest first. */
   #forms: ReceiptForm[] = [];
-  #unusedIds = '';
 
   constructor(keys: ReplicaKeys, replicaUrl = '') {
     this.#keys = keys;
@@ -39,12 +36,9 @@ export class Receipts {
     this.#replica = Buffer.concat([randomBytes(INSTANCE_BYTES), Buffer.from(this.#url)]);
   }
 
-  issue(): { leaseId: string; receipt: string } {
-    this.#unusedIds ||= randomBytes(LEASE_IDS_AT_A_TIME * LEASE_ID_LENGTH * 0.75).toString('base64url');
-    const leaseId = this.#unusedIds.slice(0, LEASE_ID_LENGTH);
-    this.#unusedIds = this.#unusedIds.slice(LEASE_ID_LENGTH);
+  issue(leaseId: string): string {
     const { prefix, suffix } = this.#currentForm();
-    return { leaseId, receipt: prefix + leaseId + suffix };
+    return prefix + leaseId + suffix;
   }
 
   ownerOf(receipt: string): ReceiptOwner {

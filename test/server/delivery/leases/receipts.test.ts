@@ -2,11 +2,13 @@ import { createHmac } from 'node:crypto';
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
 import { checkNameAllowed, namesIn } from '../../../../server/delivery/names.js';
+import { LeaseTable } from '../../../../server/delivery/leases/lease-table.js';
 import { Receipts } from '../../../../server/delivery/leases/receipts.js';
 import { ReplicaKeys } from '../../../../server/delivery/leases/replica-keys.js';
 
 const SECRET = 'a secret that replicas share';
 const NEW_SECRET = 'the secret that replaces it';
+const leaseId = new LeaseTable().reserve();
 const keys = (secret, more = {}) => new ReplicaKeys({ secret, maxLeaseMs: 600_000, ...more });
 const receipts = (secret, url?) => new Receipts(keys(secret), url);
 const codeOf = (call) => {
@@ -20,7 +22,7 @@ const codeOf = (call) => {
 
 test('a replica with the secret learns where a receipt belongs', () => {
   const owner = receipts(SECRET, 'http://a.test:8080/');
-  const { leaseId, receipt } = owner.issue();
+  const receipt = owner.issue(leaseId);
   assert.equal(owner.ownerOf(receipt), { kind: 'self', leaseId });
   assert.equal(receipts(SECRET, 'http://b.test').ownerOf(receipt), {
     kind: 'replica',
@@ -29,7 +31,7 @@ test('a replica with the secret learns where a receipt belongs', () => {
 });
 
 test('no change to the signed part yields an address', () => {
-  const { receipt } = receipts(SECRET, 'http://a.test').issue();
+  const receipt = receipts(SECRET, 'http://a.test').issue(leaseId);
   const other = receipts(SECRET, 'http://b.test');
   for (let at = 0; at < receipt.indexOf('.'); at++) {
     const altered = receipt.slice(0, at) + (receipt[at] === 'A' ? 'B' : 'A') + receipt.slice(at + 1);
@@ -53,7 +55,7 @@ test('no change to the signed part yields an address', () => {
 });
 
 test("a restarted replica says that its predecessor's leases are lost", () => {
-  const { receipt } = receipts(SECRET, 'http://a.test').issue();
+  const receipt = receipts(SECRET, 'http://a.test').issue(leaseId);
   assert.is(
     codeOf(() => receipts(SECRET, 'http://a.test').ownerOf(receipt)),
     'LEASE_LOST',
@@ -81,7 +83,7 @@ test('receipts that version 0.1.0 gave out are forwarded, also after a change of
 
 test('a receipt has the layout and the signature that version 0.1.0 checks', () => {
   for (const own of [keys(SECRET), keys(SECRET, { previousSecret: NEW_SECRET })]) {
-    const { receipt } = new Receipts(own, 'http://new.test').issue();
+    const receipt = new Receipts(own, 'http://new.test').issue(leaseId);
     assert.match(receipt, /^[\w-]+\.[\w-]+$/);
     const signed = Buffer.from(receipt.split('.')[0], 'base64url');
     const signature = createHmac('sha256', SECRET).update('receipt').update(signed.subarray(16)).digest();
@@ -91,24 +93,24 @@ test('a receipt has the layout and the signature that version 0.1.0 checks', () 
 });
 
 test('a replaced key stays good for the longest lease, and no longer', () => {
-  const { receipt } = receipts(SECRET, 'http://a.test').issue();
+  const receipt = receipts(SECRET, 'http://a.test').issue(leaseId);
   for (const [maxLeaseMs, outcome] of [
     [600_000, 'accepted'],
     [0, 'INVALID_RECEIPT'],
   ] as const) {
     const own = keys(SECRET);
     const replica = new Receipts(own, 'http://b.test');
-    const issued = replica.issue();
+    const issued = replica.issue(leaseId);
     own.update({ secret: NEW_SECRET, maxLeaseMs });
     assert.is(
       codeOf(() => replica.ownerOf(receipt)),
       outcome,
     );
     assert.is(
-      codeOf(() => receipts(SECRET).ownerOf(replica.issue().receipt)),
+      codeOf(() => receipts(SECRET).ownerOf(replica.issue(leaseId))),
       outcome,
     );
-    assert.equal(replica.ownerOf(issued.receipt), { kind: 'self', leaseId: issued.leaseId });
+    assert.equal(replica.ownerOf(issued), { kind: 'self', leaseId });
   }
 });
 
