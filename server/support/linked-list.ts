@@ -5,27 +5,45 @@ export interface ListNode<Value> {
   next: ListNode<Value> | undefined;
 }
 
-/** A FIFO that also removes from the middle in O(1). A Set would do, but finding its head is not O(1). */
+/**
+ * A FIFO that also removes from the middle in O(1). Finding the head of a Set is not O(1), and the tables that
+ * a busy Set outgrows keep its former members from the quick garbage collections.
+ */
 export class LinkedList<Value> {
   size = 0;
-  #head: ListNode<Value> | undefined;
-  #tail: ListNode<Value> | undefined;
+  head: ListNode<Value> | undefined;
+  tail: ListNode<Value> | undefined;
 
   get first(): Value | undefined {
-    return this.#head?.value;
+    return this.head?.value;
+  }
+
+  /** The present value may be removed on the way. */
+  *[Symbol.iterator](): Generator<Value, void> {
+    for (let link = this.head, next; link; link = next) {
+      next = link.next;
+      yield link.value;
+    }
   }
 
   push(value: Value): ListNode<Value> {
-    const link: ListNode<Value> = { value, list: this, previous: this.#tail, next: undefined };
-    if (this.#tail) this.#tail.next = link;
-    else this.#head = link;
-    this.#tail = link;
+    return this.insert(value, undefined);
+  }
+
+  /** Puts the value before `next`, or last. */
+  insert(value: Value, next: ListNode<Value> | undefined): ListNode<Value> {
+    const previous = next ? next.previous : this.tail;
+    const link: ListNode<Value> = { value, list: this, previous, next };
+    if (previous) previous.next = link;
+    else this.head = link;
+    if (next) next.previous = link;
+    else this.tail = link;
     this.size++;
     return link;
   }
 
   shift(): Value | undefined {
-    const head = this.#head;
+    const head = this.head;
     this.remove(head);
     return head?.value;
   }
@@ -34,9 +52,9 @@ export class LinkedList<Value> {
   remove(link: ListNode<Value> | undefined): void {
     if (link?.list !== this) return;
     if (link.previous) link.previous.next = link.next;
-    else this.#head = link.next;
+    else this.head = link.next;
     if (link.next) link.next.previous = link.previous;
-    else this.#tail = link.previous;
+    else this.tail = link.previous;
     link.list = link.previous = link.next = undefined;
     this.size--;
   }

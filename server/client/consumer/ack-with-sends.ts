@@ -98,7 +98,7 @@ class Committer {
       session.ackWithSends(deliveries, send).then(
         () => works.forEach((work) => work.resolve()),
         (error: unknown) => {
-          const isUntouched = deliveries.every((delivery) => delivery.consumer.unsettled.has(delivery));
+          const isUntouched = deliveries.every((delivery) => delivery.consumer.holds(delivery));
           // One caller's refusal is not the others'.
           if (works.length > 1 && isUntouched) for (const work of works) void this.#run([work]);
           else for (const work of works) work.reject(error);

@@ -1,9 +1,9 @@
 import { coreFilterOf } from '../../../codec/message/index.js';
 import { Header } from '../../../codec/index.js';
 import type { CoreMessage, DeclaredPacket, Int64 } from '../../../codec/index.js';
-import { WaitQueue } from '../../support/index.js';
+import { ignore, LinkedList, WaitQueue } from '../../support/index.js';
+import type { ListNode } from '../../support/index.js';
 import { RequestError } from '../../transport/index.js';
-import { ignore } from '../../support/index.js';
 import { ClientError } from '../errors.js';
 import { LargeBody } from './large-body.js';
 import type { ConsumerPacket, Session, SessionConsumer } from '../connection/session.js';
@@ -29,7 +29,8 @@ export interface ConsumerListener {
 /** The messages that one receive took. */
 export interface OpenReceive {
   readonly size: number;
-  readonly startedAt: number;
+  /** Set by a policy that needs it. */
+  startedAt: number;
   unsettled: number;
   /** When the last of them was settled. */
   endedAt: number;
@@ -49,6 +50,8 @@ export interface WireDelivery {
   readonly bytes: number;
   readonly large: LargeBody | undefined;
   readonly consumer: BrokerConsumer;
+  /** In its consumer's `unsettled`. */
+  link: ListNode<WireDelivery> | undefined;
   /** How far a `SharedConsumer` has got with it. */
   state: 'assembling' | 'buffered' | 'handed out' | 'settling' | 'settled';
   /** Its place and its group in a `DeliveryBuffer`. */
@@ -67,9 +70,11 @@ export class BrokerConsumer implements SessionConsumer {
   readonly opened: Promise<DeclaredPacket>;
   readonly arrived: WireDelivery[] = [];
   /** Every message that the broker holds for this consumer, in the order that it delivered them. */
-  readonly unsettled = new Set<WireDelivery>();
+  readonly unsettled = new LinkedList<WireDelivery>();
   /** Bytes granted, less those seen to arrive. The broker delivers while its own count is above zero. */
   credits = 0;
+  /** What the broker may send behind the large body that is arriving, without waiting a round trip for more. */
+  creditsBehindBody = 0;
   /** Bytes seen to arrive since the consumer opened. */
   spent = 0;
   /** Whether the broker may have tied a message group to this consumer. */
@@ -132,6 +137,11 @@ export class BrokerConsumer implements SessionConsumer {
   /** Whether the marker of the last `sync` has come, and with it everything that was ready then. */
   get isSynced(): boolean {
     return this.#markersSeen === this.#markersAsked;
+  }
+
+  /** Whether no ack or nack of this message has been written. */
+  holds({ link }: WireDelivery): boolean {
+    return link?.list === this.unsettled;
   }
 
   /** Tops the credits up to `bytes`. */
@@ -199,6 +209,7 @@ export class BrokerConsumer implements SessionConsumer {
 
   #arrive(packet: DeclaredPacket<'Receive' | 'ReceiveLarge'>, frameBytes: number): void {
     const { message, deliveryCount } = packet;
+    this.creditsBehindBody = 0;
     const large =
       packet.packet === 'Receive'
         ? undefined
@@ -211,24 +222,26 @@ export class BrokerConsumer implements SessionConsumer {
       bytes: frameBytes + (large?.size ?? 0),
       large,
       consumer: this,
+      link: undefined,
       state: 'buffered',
       sequence: 0,
       group: undefined,
       receive: undefined,
     };
-    this.unsettled.add(delivery);
+    delivery.link = this.unsettled.push(delivery);
     if (this.#listener) this.#listener.onDelivery(delivery);
     else this.arrived.push(delivery);
   }
 
-  /** In halves, so that a piece does not cost a packet. */
-  readonly #allowForBody = (bytes: number): void => {
-    if (this.credits <= bytes / 2) this.allow(bytes);
+  /** In quarters, so that a piece does not cost a packet. */
+  readonly #allowForBody = (bodyBytes: number): void => {
+    const bytes = bodyBytes + this.creditsBehindBody;
+    if (this.credits <= bytes * 0.75) this.allow(bytes);
   };
 
   /** Hands an expired message back, for the broker to move to its expiry address. */
   expire(delivery: WireDelivery): void {
-    this.unsettled.delete(delivery);
+    this.unsettled.remove(delivery.link);
     this.#session.post({ packet: 'Expire', consumerId: this.id, messageId: delivery.id });
   }
 

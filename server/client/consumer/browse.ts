@@ -42,7 +42,7 @@ export async function* browse(
         }
         return;
       }
-      browser.unsettled.delete(delivery);
+      browser.unsettled.remove(delivery.link);
       yield new ReceivedMessage(delivery, settings.maxInlineBytes);
       delivery.large?.discard(
         new ClientError('DELIVERY_LOST', 'The browser moved on before the body was read'),

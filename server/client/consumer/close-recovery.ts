@@ -81,7 +81,7 @@ export class CloseRecovery {
       const consumer = await target.openEmpty(plan.condition);
       await fetchOne(consumer, target.timeoutMs);
       if (consumer.error) return true;
-      const [delivery] = consumer.unsettled;
+      const delivery = consumer.unsettled.first;
       if (plan.isLast && (delivery !== undefined || plan.isEmpty)) this.end();
       if (delivery !== undefined) {
         if (this.#victims.delete(delivery.id)) this.#lastVictimAt = performance.now();

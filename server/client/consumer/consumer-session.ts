@@ -228,13 +228,14 @@ export class ConsumerSession {
 
 /** The consumer's oldest messages take one cumulative ack, and others one each. */
 function takeAcks({ id: consumerId, unsettled }: BrokerConsumer, deliveries: readonly WireDelivery[]): Ack[] {
-  const others = new Set(deliveries);
   let lastOfOldest: WireDelivery | undefined;
-  for (const delivery of unsettled) {
-    if (!others.delete(delivery)) break;
-    lastOfOldest = delivery;
+  const others = new Set<WireDelivery>();
+  for (const delivery of deliveries) {
+    if (delivery === unsettled.first) lastOfOldest = unsettled.shift();
+    else others.add(delivery);
   }
-  for (const delivery of deliveries) unsettled.delete(delivery);
+  while (unsettled.first && others.delete(unsettled.first)) lastOfOldest = unsettled.shift();
+  for (const { link } of others) unsettled.remove(link);
   const ackOf = (packet: Ack['packet'], { id }: WireDelivery): Ack => ({
     packet,
     consumerId,

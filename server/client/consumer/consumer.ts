@@ -1,4 +1,4 @@
-import { abortable, ignore, throwIfAborted } from '../../support/index.js';
+import { abortable, ignore, LinkedList, throwIfAborted } from '../../support/index.js';
 import type { ConnectionState } from '../connection/connection-state.js';
 import type { Reconnector } from '../connection/reconnector.js';
 import { ClientError } from '../errors.js';
@@ -41,7 +41,7 @@ export class Consumer implements AsyncIterable<Delivery> {
   readonly #closing = new AbortController();
   /** On the present connection. */
   #shared: SharedConsumer | undefined;
-  #unsettled = new Set<WireDelivery>();
+  #unsettled = new LinkedList<Delivery>();
   #closed: Promise<void> | undefined;
   #isReading = false;
 
@@ -147,7 +147,7 @@ export class Consumer implements AsyncIterable<Delivery> {
     const { filter, priority } = this.#options;
     const session = await abortable(consumerSessionOf(state), signal);
     throwIfAborted(this.#closing.signal);
-    this.#unsettled = new Set();
+    this.#unsettled = new LinkedList();
     return (this.#shared = new SharedConsumer(state, session, {
       queue: this.#queue,
       filter,

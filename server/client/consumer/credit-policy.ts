@@ -19,11 +19,15 @@ export interface CreditPolicy {
   handedOut?(receive: OpenReceive): void;
   /** Every message of a receive has been settled. */
   settled?(): void;
+  /** The broker took this long to confirm an ack or nack. */
+  confirmed?(ms: number): void;
   /** Stops reading ahead, if it does so only for callers that have kept coming back. */
   startOver?(): void;
   /** Tells it of a caller that is sure to come back, such as a webhook. */
   expectSteadyCaller?(): void;
   grant(consumer: BrokerConsumer, demand: Demand, mayReadAhead: boolean): void;
+  /** How far to read past a large body that a caller is waiting for. The default is not at all. */
+  bytesBehindBody?(bufferedBytes: number): number;
 }
 
 /** Keeps a fixed window of bytes on the way, as the Java client does. */
@@ -42,6 +46,10 @@ export class WindowCredits implements CreditPolicy {
     if (messages > 0) consumer.allow(1);
     else if (this.#window === 0) consumer.revoke();
   }
+
+  bytesBehindBody(bufferedBytes: number): number {
+    return Math.max(this.#window - bufferedBytes, 0);
+  }
 }
 
 /** Callers count as coming back if the next receive follows the last settlement within this time. */
@@ -52,8 +60,15 @@ const SLOW_RECEIVE_MS = 1000;
 const STREAK_MESSAGES = 64;
 /** A steady caller has only to show that it is quick. */
 const STEADY_STREAK_MESSAGES = 8;
-/** It then stays ahead by about as many messages as callers settle in this time. */
-const AHEAD_MS = 100;
+/** Their pace is how many messages they settle in this time, and it stays no further ahead. */
+const PACE_MS = 100;
+/**
+ * It stays ahead by what callers settle in this many of the broker's round trips. More would not help, and messages
+ * that wait long outlive the quick garbage collections.
+ */
+const AHEAD_ROUND_TRIPS = 3;
+/** About how many confirmations the measure of a round trip is the mean of. */
+const ROUND_TRIP_SAMPLES = 8;
 /** The smallest size is taken from between one and two such runs of messages. */
 const SIZE_EPOCH = 1000;
 /** A guess at sizes covers at most this many messages for each one that it has seen. */
@@ -72,6 +87,7 @@ export class DemandCredits implements CreditPolicy {
   #streak = { receives: 0, messages: 0, lastSize: 0, at: -Infinity };
   #pace = { current: 0, previous: 0, since: 0 };
   #streakNeeded = STREAK_MESSAGES;
+  #roundTripMs: number | undefined;
   #samples = 0;
   #meanBytes = 0;
   #smallest = { current: Infinity, previous: Infinity };
@@ -90,6 +106,7 @@ export class DemandCredits implements CreditPolicy {
   }
 
   handedOut(receive: OpenReceive): void {
+    receive.startedAt = performance.now();
     // Behind a slow lease the list would grow without end, and none of it could count.
     const oldest = this.#receives.first;
     if (oldest && receive.startedAt - oldest.startedAt > SLOW_RECEIVE_MS) return;
@@ -107,14 +124,19 @@ export class DemandCredits implements CreditPolicy {
       streak.messages += streak.lastSize = size;
       streak.at = Math.max(streak.at, endedAt);
       const sinceMs = endedAt - this.#pace.since;
-      if (sinceMs > AHEAD_MS)
+      if (sinceMs > PACE_MS)
         this.#pace = {
           current: 0,
-          previous: sinceMs > 2 * AHEAD_MS ? 0 : this.#pace.current,
+          previous: sinceMs > 2 * PACE_MS ? 0 : this.#pace.current,
           since: endedAt,
         };
       this.#pace.current += size;
     }
+  }
+
+  confirmed(ms: number): void {
+    const mean = this.#roundTripMs ?? ms;
+    this.#roundTripMs = mean + (ms - mean) / ROUND_TRIP_SAMPLES;
   }
 
   expectSteadyCaller(): void {
@@ -141,8 +163,9 @@ export class DemandCredits implements CreditPolicy {
       consumer.revoke(exact);
       return;
     }
-    const pace = Math.max(this.#pace.current, this.#pace.previous, 2 * streak.lastSize);
-    const aheadBytes = streak.receives < 2 ? 0 : Math.min(pace * this.#meanBytes, this.#maxAheadBytes);
+    const share = Math.min((AHEAD_ROUND_TRIPS * (this.#roundTripMs ?? PACE_MS)) / PACE_MS, 1);
+    const ahead = Math.max(share * this.#pace.current, share * this.#pace.previous, 2 * streak.lastSize);
+    const aheadBytes = streak.receives < 2 ? 0 : Math.min(ahead * this.#meanBytes, this.#maxAheadBytes);
     const likely = Math.min(messages * this.#meanBytes, bytes, exact + this.#maxAheadBytes - aheadBytes);
     const wanted = Math.floor(likely + Math.max(aheadBytes - bufferedBytes, 0));
     // In quarters, so that a message does not cost a packet.

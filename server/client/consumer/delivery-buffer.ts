@@ -1,8 +1,9 @@
 import { Header } from '../../../codec/index.js';
 import type { Int64 } from '../../../codec/index.js';
+import { LinkedList } from '../../support/index.js';
 import { ClientError } from '../errors.js';
 import type { BrokerConsumer, WireDelivery } from './broker-consumer.js';
-import { placeAmong } from './delivery-order.js';
+import { successorOf } from './delivery-order.js';
 
 /** A batch ends at `max` messages, or with the message that crosses `maxBytes`. */
 export interface BatchLimits {
@@ -42,7 +43,7 @@ export class DeliveryBuffer {
   /** How many messages in a row have come for groups that are held back. */
   heldBackRun = 0;
   readonly #keepsOrder: boolean;
-  #deliveries: WireDelivery[] = [];
+  readonly #deliveries = new LinkedList<WireDelivery>();
   /** For each group that is held back, how many of its messages are out. */
   readonly #holds = new Map<string, number>();
   readonly #returning = new Map<Int64, Returning>();
@@ -56,7 +57,7 @@ export class DeliveryBuffer {
   }
 
   get size(): number {
-    return this.#deliveries.length;
+    return this.#deliveries.size;
   }
 
   /** Whether a group waits to learn if a nacked message is coming again. */
@@ -94,7 +95,8 @@ export class DeliveryBuffer {
     this.#dropExpired();
     let count = 0;
     let bytes = 0;
-    for (const delivery of this.#deliveries) {
+    for (let link = this.#deliveries.head; link; link = link.next) {
+      const delivery = link.value;
       if (this.isPaused || delivery.state === 'assembling') break;
       if (!this.#isFree(delivery)) continue;
       bytes += delivery.bytes;
@@ -105,26 +107,12 @@ export class DeliveryBuffer {
 
   /** Takes the first `count` messages that `readiness` has just counted, and holds their groups. */
   take(count: number): WireDelivery[] {
-    let taken: WireDelivery[] = [];
-    if (this.#holds.size > 0) {
-      this.#deliveries = this.#deliveries.filter(
-        (delivery) => !(taken.length < count && this.#isFree(delivery) && taken.push(delivery) > 0),
-      );
-    } else if (count === 1) taken = [this.#deliveries.shift() as WireDelivery];
-    else taken = this.#deliveries.splice(0, count);
-    for (const delivery of taken) {
-      this.bytes -= delivery.bytes;
-      this.#hold(this.#groupOf(delivery), 1);
-    }
-    return taken;
+    return this.#held(this.#remove(this.#isFree, count));
   }
 
   /** Takes the messages that pass a test, whether or not they are held back. */
   takeWhere(test: (delivery: WireDelivery) => boolean): WireDelivery[] {
-    const taken: WireDelivery[] = [];
-    this.#remove((delivery) => delivery.state !== 'assembling' && test(delivery) && taken.push(delivery) > 0);
-    for (const delivery of taken) this.#hold(this.#groupOf(delivery), 1);
-    return taken;
+    return this.#held(this.#remove((delivery) => delivery.state !== 'assembling' && test(delivery)));
   }
 
   /** A message that was taken is no longer out. */
@@ -171,8 +159,12 @@ export class DeliveryBuffer {
     return this.isExclusive ? WHOLE_QUEUE : group;
   }
 
-  #isFree(delivery: WireDelivery): boolean {
-    return this.#holds.size === 0 || !this.#holds.has(this.#groupOf(delivery) ?? WHOLE_QUEUE);
+  readonly #isFree = (delivery: WireDelivery): boolean =>
+    this.#holds.size === 0 || !this.#holds.has(this.#groupOf(delivery) ?? WHOLE_QUEUE);
+
+  #held(taken: WireDelivery[]): WireDelivery[] {
+    for (const delivery of taken) this.#hold(this.#groupOf(delivery), 1);
+    return taken;
   }
 
   #hold(group: string | undefined, change: number): void {
@@ -185,9 +177,7 @@ export class DeliveryBuffer {
   /** `isBack` says that it has been in this buffer before. */
   #insert(delivery: WireDelivery, isBack: boolean): void {
     const deliveries = this.#deliveries;
-    const place = this.#keepsOrder ? placeAmong(deliveries, delivery, isBack) : deliveries.length;
-    if (place === deliveries.length) deliveries.push(delivery);
-    else deliveries.splice(place, 0, delivery);
+    deliveries.insert(delivery, this.#keepsOrder ? successorOf(deliveries, delivery, isBack) : undefined);
     this.bytes += delivery.bytes;
     const { expiration } = delivery.message;
     if (expiration !== 0 && expiration < this.#earliestExpiration)
@@ -235,8 +225,15 @@ export class DeliveryBuffer {
     });
   }
 
-  #remove(goes: (delivery: WireDelivery) => boolean): void {
-    this.#deliveries = this.#deliveries.filter((delivery) => !goes(delivery));
-    this.bytes = this.#deliveries.reduce((sum, { bytes }) => sum + bytes, 0);
+  #remove(goes: (delivery: WireDelivery) => boolean, max = Infinity): WireDelivery[] {
+    const removed: WireDelivery[] = [];
+    for (let link = this.#deliveries.head, next; link && removed.length < max; link = next) {
+      next = link.next;
+      if (!goes(link.value)) continue;
+      this.#deliveries.remove(link);
+      this.bytes -= link.value.bytes;
+      removed.push(link.value);
+    }
+    return removed;
   }
 }

@@ -1,27 +1,30 @@
+import type { LinkedList, ListNode } from '../../support/index.js';
 import type { WireDelivery } from './broker-consumer.js';
 
 /**
- * Where a message goes among those that wait for a caller: by priority, and then in the order that they first came.
+ * The waiting message that this one goes before, if any. They stand by priority, and then as they first came.
  *
  * At a break the broker may send a group's later messages before it has put the earlier ones back. So a message
  * that comes from another consumer goes ahead of those that overtook it, and they stay behind it when they come
  * again. `isBack` says that this consumer has had the message before.
  */
-export function placeAmong(
-  waiting: readonly WireDelivery[],
+export function successorOf(
+  waiting: LinkedList<WireDelivery>,
   delivery: WireDelivery,
   isBack: boolean,
-): number {
-  const last = waiting.at(-1);
-  const place =
-    last && precedes(delivery, last)
-      ? waiting.findIndex((other) => precedes(delivery, other))
-      : waiting.length;
-  if (delivery.group === undefined) return place;
-  if (isBack) return Math.max(place, waiting.findLastIndex((other) => wasOvertaken(other, delivery)) + 1);
-  const overtaker =
-    delivery.deliveryCount > 1 ? waiting.findIndex((other) => wasOvertaken(delivery, other)) : -1;
-  return overtaker < 0 ? place : Math.min(place, overtaker);
+): ListNode<WireDelivery> | undefined {
+  const mayHaveOvertaken = delivery.group !== undefined && isBack;
+  const mayBeOvertaken = delivery.group !== undefined && !isBack && delivery.deliveryCount > 1;
+  const isLatest = waiting.tail === undefined || !precedes(delivery, waiting.tail.value);
+  if (isLatest && !mayBeOvertaken && !mayHaveOvertaken) return undefined;
+  let successor: ListNode<WireDelivery> | undefined;
+  for (let link = waiting.head; link && (mayHaveOvertaken || !successor); link = link.next) {
+    const other = link.value;
+    if (mayHaveOvertaken && wasOvertaken(other, delivery)) successor = undefined;
+    else if (precedes(delivery, other) || (mayBeOvertaken && wasOvertaken(delivery, other)))
+      successor ??= link;
+  }
+  return successor;
 }
 
 function precedes(one: WireDelivery, other: WireDelivery): boolean {

@@ -1,4 +1,5 @@
 import { abortable, ignore } from '../../support/index.js';
+import type { LinkedList, ListNode } from '../../support/index.js';
 import type { CallOptions } from '../options.js';
 import { traceSettle } from '../tracing.js';
 import type { Verdict } from './ack-batcher.js';
@@ -24,42 +25,40 @@ export interface RejectOptions extends CallOptions {
 export class Delivery extends ReceivedMessage {
   readonly #delivery: WireDelivery;
   readonly #consumer: SharedConsumer;
-  readonly #unsettled: Set<WireDelivery>;
+  readonly #link: ListNode<Delivery>;
 
   /** `unsettled` holds what the consumer has given out, oldest first. */
-  constructor(delivery: WireDelivery, consumer: SharedConsumer, unsettled: Set<WireDelivery>) {
+  constructor(delivery: WireDelivery, consumer: SharedConsumer, unsettled: LinkedList<Delivery>) {
     super(delivery, consumer.state.settings.maxInlineBytes);
     this.#delivery = delivery;
     this.#consumer = consumer;
-    this.#unsettled = unsettled.add(delivery);
+    this.#link = unsettled.push(this);
   }
 
   /** Removes the message from its queue. */
   ack(options?: CallOptions): Promise<void> {
-    return abortable(this.#settle(this.#delivery, 'ack'), options?.signal);
+    return abortable(this.#settle('ack'), options?.signal);
   }
 
   /** Acks this message and every unsettled one that its consumer gave out before it. */
   ackUpTo(options?: CallOptions): Promise<void> {
     const earlier = new Set<Promise<void>>();
-    if (this.#unsettled.has(this.#delivery)) {
-      for (const delivery of this.#unsettled) {
-        if (delivery === this.#delivery) break;
-        if (delivery.state === 'handed out') earlier.add(this.#settle(delivery, 'ack'));
-      }
+    for (const other of this.#link.list ?? []) {
+      if (other === this) break;
+      if (other.#delivery.state === 'handed out') earlier.add(other.#settle('ack'));
     }
-    const all = Promise.all(earlier.add(this.#settle(this.#delivery, 'ack'))).then(ignore);
+    const all = Promise.all(earlier.add(this.#settle('ack'))).then(ignore);
     all.catch(ignore);
     return abortable(all, options?.signal);
   }
 
   /** Returns this message alone, as a failed delivery: redelivery delay and dead-lettering apply. */
   nack({ delayMs = 0, signal }: NackOptions = {}): Promise<void> {
-    if (delayMs === 0) return abortable(this.#settle(this.#delivery, 'nack'), signal);
+    if (delayMs === 0) return abortable(this.#settle('nack'), signal);
     return new Promise((resolve) => {
       const nacked = this.#consumer.settlements.nackLater([this.#delivery], delayMs);
-      void this.#traced('nack', this.#delivery, nacked);
-      this.#unsettled.delete(this.#delivery);
+      void this.#traced('nack', nacked);
+      this.#link.list?.remove(this.#link);
       resolve();
     });
   }
@@ -69,17 +68,16 @@ export class Delivery extends ReceivedMessage {
    * address, and `send` on it. If the call is refused, the message can still be acked or nacked.
    */
   async reject({ reason, signal }: RejectOptions = {}): Promise<void> {
-    const delivery = this.#delivery;
-    await abortable(this.#traced('reject', delivery, deadLetter(this.#consumer, [delivery], reason)), signal);
-    this.#unsettled.delete(delivery);
+    await abortable(this.#traced('reject', deadLetter(this.#consumer, [this.#delivery], reason)), signal);
+    this.#link.list?.remove(this.#link);
   }
 
-  #settle(delivery: WireDelivery, verdict: Verdict): Promise<void> {
-    this.#unsettled.delete(delivery);
-    return this.#traced(verdict, delivery, this.#consumer.settlements.settle(delivery, verdict));
+  #settle(verdict: Verdict): Promise<void> {
+    this.#link.list?.remove(this.#link);
+    return this.#traced(verdict, this.#consumer.settlements.settle(this.#delivery, verdict));
   }
 
-  #traced(name: string, delivery: WireDelivery, settled: Promise<void>): Promise<void> {
-    return traceSettle(name, this.#consumer.options.queue, [delivery], settled);
+  #traced(name: string, settled: Promise<void>): Promise<void> {
+    return traceSettle(name, this.#consumer.options.queue, [this.#delivery], settled);
   }
 }

@@ -97,7 +97,7 @@ export class Settlements {
     } finally {
       for (const delivery of deliveries) {
         const { consumer } = delivery;
-        if (consumer.error === undefined && consumer.unsettled.has(delivery)) delivery.state = 'handed out';
+        if (consumer.error === undefined && consumer.holds(delivery)) delivery.state = 'handed out';
         else {
           discardBody(delivery);
           this.#end([delivery], 'settled');
@@ -109,7 +109,7 @@ export class Settlements {
 
   /** For an `AckBatcher`. */
   async commit({ consumer }: Attachment, verdict: Verdict, deliveries: WireDelivery[]): Promise<void> {
-    const { session, buffer, attachments } = this.#owner;
+    const { session, buffer, attachments, credits } = this.#owner;
     const { pausesToRebalance = false, mayGiveBack = false } = attachments.traits ?? {};
     // With several callers at work, messages without a group have no order to keep.
     const isOnlyCaller = deliveries[0]?.receive?.unsettled === this.handedOut;
@@ -118,7 +118,9 @@ export class Settlements {
     if (verdict === 'nack' && pausesToRebalance && mayGiveBack && buffer.awaitsReturn && buffer.size > 0)
       buffer.isPaused = true;
     try {
+      const start = performance.now();
       await session[verdict](consumer, deliveries);
+      credits.confirmed?.(performance.now() - start);
     } finally {
       // The broker does not look again by itself whether its pause may end.
       if (pausesToRebalance) consumer.sync();
@@ -138,7 +140,7 @@ export class Settlements {
   #openReceive(deliveries: readonly WireDelivery[]): OpenReceive {
     const { attachments } = this.#owner;
     const count = deliveries.length;
-    const receive: OpenReceive = { size: count, unsettled: count, startedAt: performance.now(), endedAt: 0 };
+    const receive: OpenReceive = { size: count, unsettled: count, startedAt: 0, endedAt: 0 };
     for (const delivery of deliveries) {
       delivery.state = 'handed out';
       delivery.receive = receive;

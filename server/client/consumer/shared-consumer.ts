@@ -318,7 +318,11 @@ export class SharedConsumer {
     }
     let active = attachments.active ?? attachments.open();
     if (this.#assembling > 0) {
-      this.#grant(ready);
+      const { consumer } = active;
+      if (consumer.arriving) {
+        const othersBytes = this.#buffer.bytes - consumer.arriving.size;
+        consumer.creditsBehindBody = this.options.credits.bytesBehindBody?.(othersBytes) ?? 0;
+      } else this.#grant(ready);
       this.#expectProgress(active);
       return;
     }
