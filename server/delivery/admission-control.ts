@@ -1,4 +1,4 @@
-import { ignore, unwatchAbort, WaitQueue, watchAbort } from '../support/index.js';
+import { ignore, LinkedList, WaitQueue, watchAbort } from '../support/index.js';
 import { DeliveryError, shuttingDown } from './errors.js';
 
 /** Counts the sends, uploads and waiting receives of a replica, holds them to their limits, and ends them at shutdown. */
@@ -7,7 +7,9 @@ export class AdmissionControl {
   readonly #maxSends: number;
   readonly #maxUploads: number;
   readonly #maxWaiters: number;
-  readonly #waiters = new Set<AbortController>();
+  readonly #waiters = new LinkedList<AbortController>();
+  /** For each caller's signal, the one that also fires at shutdown. */
+  readonly #followers = new WeakMap<AbortSignal, AbortController>();
   readonly #sendsFinished = new WaitQueue();
   #uploads = 0;
   #isStopping = false;
@@ -68,16 +70,9 @@ export class AdmissionControl {
         `${this.#maxWaiters} receives, streams and requests are already waiting (maxWaiters)`,
       );
     }
-    const waiter = new AbortController();
-    const watcher = { abort: (signal: AbortSignal) => waiter.abort(signal.reason) };
-    this.#waiters.add(waiter);
-    if (callerSignal?.aborted) watcher.abort(callerSignal);
-    else watchAbort(callerSignal, watcher);
-    const end = (): void => {
-      this.#waiters.delete(waiter);
-      unwatchAbort(callerSignal, watcher);
-    };
-    return { signal: waiter.signal, end };
+    const waiter = callerSignal ? this.#followerOf(callerSignal) : new AbortController();
+    const link = this.#waiters.push(waiter);
+    return { signal: waiter.signal, end: () => this.#waiters.remove(link) };
   }
 
   /** Runs `work` in a place among the waiters. A shutdown fails it. */
@@ -98,7 +93,18 @@ export class AdmissionControl {
   /** Refuses new work, ends the waits, and resolves when the sends are done or the time is up. */
   async stop(timeoutMs: number): Promise<void> {
     this.#isStopping = true;
-    for (const waiter of this.#waiters) waiter.abort(shuttingDown());
+    for (const waiter of [...this.#waiters]) waiter.abort(shuttingDown());
     if (this.sends > 0) await this.#sendsFinished.wait({ timeoutMs }).catch(ignore);
+  }
+
+  #followerOf(callerSignal: AbortSignal): AbortController {
+    const known = this.#followers.get(callerSignal);
+    if (known) return known;
+    const follower = new AbortController();
+    const watcher = { abort: (signal: AbortSignal) => follower.abort(signal.reason) };
+    if (callerSignal.aborted) watcher.abort(callerSignal);
+    else watchAbort(callerSignal, watcher);
+    this.#followers.set(callerSignal, follower);
+    return follower;
   }
 }

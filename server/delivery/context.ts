@@ -12,7 +12,15 @@ export interface DeliveryContext extends DeliveryOptions {
 }
 
 /** How to read the messages of one queue. */
-export function receiveContextOf({ settings, protobuf }: DeliveryOptions, queue: string): ReceiveContext {
+export function receiveContextOf(
+  { settings, protobuf }: DeliveryOptions,
+  queue: string,
+  decodeBytes?: boolean,
+): ReceiveContext {
   const { queueSchemas } = settings;
-  return { protobuf, schema: Object.hasOwn(queueSchemas, queue) ? queueSchemas[queue] : undefined };
+  return {
+    protobuf,
+    schema: Object.hasOwn(queueSchemas, queue) ? queueSchemas[queue] : undefined,
+    decodeBytes,
+  };
 }

@@ -182,7 +182,7 @@ export async function* whileLoggedIn<Batch>(
     if (!ending.signal.aborted) yield* open(ending.signal);
   } finally {
     clearTimeout(timer);
-    withdrawn?.removeEventListener('abort', end);
+    for (const signal of [hangUp, withdrawn]) signal?.removeEventListener('abort', end);
   }
   if (!ending.signal.aborted || hangUp.aborted) return;
   const what = withdrawn?.aborted ? 'been replaced' : 'expired';

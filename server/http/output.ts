@@ -1,3 +1,4 @@
+import type { Socket } from 'node:net';
 import type { FastifyReply } from 'fastify';
 import type { Gateway } from './gateway.js';
 import { closeOnHangUp } from './hang-up.js';
@@ -7,11 +8,18 @@ export const JSON_UTF8 = 'application/json; charset=utf-8';
 /** A response below this fits in the socket's buffer, whether or not the caller reads it. */
 const SOCKET_BUFFER_BYTES = 16 * 1024;
 
+/** A signal is slow to make, and a hang-up ends the connection, so the requests on one share theirs. */
+const hangUps = new WeakMap<Socket, AbortController>();
+
 /** Fires if the caller hangs up before it has its answer. */
 export function hangUpSignal({ raw }: FastifyReply): AbortSignal {
-  const controller = new AbortController();
+  const { socket } = raw.req;
+  const controller = hangUps.get(socket) ?? new AbortController();
+  hangUps.set(socket, controller);
   const onClose = (): void => {
-    if (!raw.writableEnded) controller.abort();
+    if (raw.writableEnded) return;
+    hangUps.delete(socket);
+    controller.abort();
   };
   if (raw.destroyed) onClose();
   else closeOnHangUp(raw.on('close', onClose));

@@ -66,7 +66,7 @@ const PACE_MS = 100;
  * It stays ahead by what callers settle in this many of the broker's round trips. More would not help, and messages
  * that wait long outlive the quick garbage collections.
  */
-const AHEAD_ROUND_TRIPS = 3;
+const AHEAD_ROUND_TRIPS = 4;
 /** About how many confirmations the measure of a round trip is the mean of. */
 const ROUND_TRIP_SAMPLES = 8;
 /** The smallest size is taken from between one and two such runs of messages. */
@@ -168,8 +168,8 @@ export class DemandCredits implements CreditPolicy {
     const aheadBytes = streak.receives < 2 ? 0 : Math.min(ahead * this.#meanBytes, this.#maxAheadBytes);
     const likely = Math.min(messages * this.#meanBytes, bytes, exact + this.#maxAheadBytes - aheadBytes);
     const wanted = Math.floor(likely + Math.max(aheadBytes - bufferedBytes, 0));
-    // In quarters, so that a message does not cost a packet.
-    if (consumer.credits < exact || wanted - consumer.credits > aheadBytes / 4)
+    // In halves, so that a message does not cost a packet.
+    if (consumer.credits < exact || wanted - consumer.credits > aheadBytes / 2)
       consumer.allow(Math.max(wanted, exact));
   }
 

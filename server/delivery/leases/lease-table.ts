@@ -42,20 +42,14 @@ export class LeaseTable {
   /** An id that nobody can guess. */
   reserve(): string {
     if (this.#newest.slots.length === SLOT_NAMES.length) this.#newest = this.#newPage();
-    const { ids, slots } = this.#newest;
-    const end = slots.push(undefined) * LEASE_ID_LENGTH;
-    return ids.slice(end - LEASE_ID_LENGTH, end);
+    return idAt(this.#newest, this.#newest.slots.push(undefined) - 1);
   }
 
   /** For any text that a caller gives. */
   get(id: string): Slot {
     const page = this.#pages.get(pageKeyOf(id));
     const slot = slotOf(id);
-    if (page === undefined || slot < 0 || id.length !== LEASE_ID_LENGTH) return undefined;
-    let difference = 0;
-    for (let at = 0; at < LEASE_ID_LENGTH; at++)
-      difference |= id.charCodeAt(at) ^ page.ids.charCodeAt(slot * LEASE_ID_LENGTH + at);
-    return difference === 0 ? page.slots[slot] : undefined;
+    return page && slot >= 0 && idAt(page, slot) === id ? page.slots[slot] : undefined;
   }
 
   /** For an id that is reserved and not finished. */
@@ -98,6 +92,10 @@ export class LeaseTable {
     this.#pages.set(key, page);
     return page;
   }
+}
+
+function idAt({ ids }: Page, slot: number): string {
+  return ids.slice(slot * LEASE_ID_LENGTH, (slot + 1) * LEASE_ID_LENGTH);
 }
 
 function pageKeyOf(id: string): number {

@@ -44,9 +44,9 @@ export class Receipts {
   ownerOf(receipt: string): ReceiptOwner {
     // A form is no secret, since every caller has it, so these comparisons need not take constant time.
     for (const { prefix, suffix } of this.#forms) {
-      const end = prefix.length + LEASE_ID_LENGTH;
-      if (receipt.startsWith(prefix) && receipt.slice(end) === suffix)
-        return { kind: 'self', leaseId: receipt.slice(prefix.length, end) };
+      const [start, end] = [prefix.length, prefix.length + LEASE_ID_LENGTH];
+      if (receipt.slice(0, start) === prefix && receipt.slice(end) === suffix)
+        return { kind: 'self', leaseId: receipt.slice(start, end) };
     }
     const url = this.#verifiedUrl(receipt);
     if (url !== '' && url !== this.#url) return { kind: 'replica', url };

@@ -27,7 +27,7 @@ export function browse(context: DeliveryContext, client: Client, request: Browse
   const { managementAddress, maxResponseBytes } = context.settings;
   checkNameAllowed(queue, 'existing', managementAddress);
   return context.admission.whileWaiting(request.signal, async (signal) => {
-    const reading = { ...receiveContextOf(context, queue), decodeBytes };
+    const reading = receiveContextOf(context, queue, decodeBytes);
     await context.consumers.giveBack(queue);
     let warning: string | undefined;
     const onWarning = (text: string): void => {

@@ -31,7 +31,7 @@ export function leaseAll(
   { leaseMs, autoAck, decodeBytes }: LeaseRequest,
 ): LeasedMessage[] {
   const { settings, leases, observer, bodyUrl } = context;
-  const reading = { ...receiveContextOf(context, terms.queue), decodeBytes };
+  const reading = receiveContextOf(context, terms.queue, decodeBytes);
   let [inflatedBytes, redelivered] = [0, 0];
   const messages = deliveries.map((delivery): LeasedMessage => {
     const lease = leases.grant(terms, delivery, leaseMs);

@@ -29,11 +29,8 @@ export function routes(gateway: Gateway): Route[] {
       },
       problems: REFUSALS,
       async handle({ user, params, body, reply }) {
-        const received = await user.receiving.receive({
-          ...body,
-          queue: params.name,
-          signal: hangUpSignal(reply),
-        });
+        const request = Object.assign(body, { queue: params.name, signal: hangUpSignal(reply) });
+        const received = await user.receiving.receive(request);
         return messagesJson(gateway, reply, `{${membersOf(received)}}`);
       },
     }),
