@@ -13,6 +13,9 @@ const HEADLINE_ROWS = [
 
 const twoDigits = (value: number): number => Number(value.toPrecision(2));
 
+/** Some rows also hold corewire against parts of itself. */
+const isAgainstPeer = ({ subject }: Finding): boolean => !subject.startsWith(OURS);
+
 function comparison(finding: Finding): string {
   const peer = finding.subject.replace(/, (.*)/, ' ($1)');
   return standing(finding) === 'tie' ? `a tie with ${peer}` : `${twoDigits(median(finding.values))}x ${peer}`;
@@ -23,14 +26,12 @@ export function headline(reports: Map<string, Report>): string {
   const lines = HEADLINE_ROWS.flatMap((name) => reports.get(name) ?? []).map(({ title, findings }) => [
     title,
     figure(twoDigits(findings[0]!.rate!)),
-    findings.map(comparison).join('; '),
+    findings.filter(isAgainstPeer).map(comparison).join('; '),
   ]);
   const losses = [...reports]
     .filter(([name]) => !HEADLINE_ROWS.includes(name))
     .flatMap(([, { title, findings }]) => {
-      const lost = findings.filter(
-        (finding) => standing(finding) === 'slower' && !finding.subject.startsWith(OURS),
-      );
+      const lost = findings.filter((finding) => standing(finding) === 'slower' && isAgainstPeer(finding));
       return lost.length > 0 ? `- ${title}: ${lost.map(comparison).join('; ')}` : [];
     });
   const table = markdown([['Work', 'Messages a second', 'Against'], ...lines]);

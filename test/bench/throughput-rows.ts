@@ -20,6 +20,7 @@ import { OURS, type Stage } from './stage.js';
 
 const RHEA_BRIDGE = 'rhea bridge';
 const RHEA_PUSHER = 'rhea pusher';
+const FRAME_COUNTER = `${OURS} frame counter`;
 const BRIDGES = [RHEA_BRIDGE, 'stompit bridge'];
 
 interface Spec {
@@ -84,7 +85,7 @@ const CLIENT: Spec[] = [
     title: 'Client receives, 256 B',
     work: pipelined('receive', 256),
     pace: SMALL,
-    against: [{ peers: [JAVA], atLeast: 1.2 }, { peers: ['rhea'] }],
+    against: [{ peers: [JAVA], atLeast: 1.2 }, { peers: ['rhea'] }, { peers: [FRAME_COUNTER] }],
   },
   {
     name: 'client-send-4k',
@@ -98,7 +99,7 @@ const CLIENT: Spec[] = [
     title: 'Client receives, 4 KiB',
     work: pipelined('receive', 4096),
     pace: MEDIUM,
-    against: [{ peers: [JAVA], atLeast: 1.1 }, { peers: ['rhea'] }],
+    against: [{ peers: [JAVA], atLeast: 1.1 }, { peers: ['rhea'] }, { peers: [FRAME_COUNTER] }],
   },
   ...(['send', 'receive'] as const).map((job) => ({
     name: `client-${job}-1m`,
@@ -108,6 +109,7 @@ const CLIENT: Spec[] = [
     against: [
       { peers: [JAVA], atLeast: 1 },
       { peers: ['rhea'], atLeast: 1 },
+      ...(job === 'receive' ? [{ peers: ['rhea, beside 4 MiB of other objects'] }] : []),
     ],
   })),
 ];
@@ -118,7 +120,7 @@ const SEND: Spec[] = [
     title: 'HTTP sends, 256 B',
     work: singles(256),
     pace: FEW,
-    against: [{ peers: BRIDGES, atLeast: 1.5 }],
+    against: [{ peers: BRIDGES, atLeast: 1.5 }, { peers: [`${OURS}-client bridge`] }],
   },
   {
     name: 'http-send-keyed',

@@ -48,6 +48,19 @@ const clients = {
         }),
     };
   },
+
+  async 'corewire frame counter'() {
+    const { countFrames } = await import('./frame-counter.mjs');
+    return { ...(await clients.corewire()), receive: (work) => countFrames(url, work) };
+  },
+
+  /** V8 starts no full collection in a heap under 8 MiB, and few applications have so small a one. */
+  async 'rhea, beside 4 MiB of other objects'() {
+    return {
+      ...(await clients.rhea()),
+      objects: Array.from({ length: 65_536 }, (_, id) => ({ id, name: `#${id}` })),
+    };
+  },
 };
 
 const client = await clients[name]();
