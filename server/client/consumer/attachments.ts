@@ -114,7 +114,7 @@ export class Attachments {
       queue,
       filter,
       timeoutMs: this.#state.settings.callTimeout,
-      openEmpty: (condition) => this.#openEmpty(condition),
+      openEmpty: (condition, count) => this.#openEmpty(condition, count),
       hasRivals: async () => {
         await this.#lastClose;
         return ((await queryQueue(this.#state.session, queue))?.consumerCount ?? 0) > this.#all.size;
@@ -172,18 +172,21 @@ export class Attachments {
     return attachment;
   }
 
-  async #openEmpty(condition: string | undefined): Promise<BrokerConsumer> {
+  async #openEmpty(condition: string | undefined, count: number): Promise<BrokerConsumer[]> {
     const { active } = this;
-    if (condition === undefined && active?.isEmpty) return active.consumer;
+    if (condition === undefined && active?.isEmpty) return [active.consumer];
     this.active = undefined;
     if (active) this.closeIfDone(active);
     // The queue may allow one consumer only.
     await this.#lastClose;
     if (this.#isClosed) throw new ClientError('CONSUMER_CLOSED', 'The consumer was closed');
-    if (condition === undefined) return this.open().consumer;
-    const attachment = this.#attach(narrowed(this.#target.filter ?? '', condition));
-    attachment.isNarrowed = true;
-    return attachment.consumer;
+    if (condition === undefined) return [this.open().consumer];
+    const length = this.mayRetire && this.traits?.maxConsumers === -1 ? count : 1;
+    return Array.from({ length }, () => {
+      const attachment = this.#attach(narrowed(this.#target.filter ?? '', condition));
+      attachment.isNarrowed = true;
+      return attachment.consumer;
+    });
   }
 
   #close({ consumer }: Attachment): Promise<void> {

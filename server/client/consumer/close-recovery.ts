@@ -3,7 +3,7 @@ import { hasCode } from '../errors.js';
 import type { BrokerConsumer, WireDelivery } from './broker-consumer.js';
 import { peek, untilSynced } from './peek.js';
 import type { PeekTarget } from './peek.js';
-import { sizeConditionOf } from './size-condition.js';
+import { victimConditionOf } from './victim-condition.js';
 
 /** The broker's default `max-delivery-attempts`. So many closes in a row get no pause. */
 const QUICK_CLOSES = 10;
@@ -13,6 +13,7 @@ const MAX_PAUSE_MS = 2000;
 const LOOK_AGAIN_MS = 100;
 /** Victims that have not come again this long after the last one have gone to another consumer. */
 const FORGET_AFTER_MS = 60_000;
+const MAX_CONSUMERS_AT_ONCE = 32;
 
 export function consumerClosedWarning(queue: string): string {
   return (
@@ -23,8 +24,11 @@ export function consumerClosedWarning(queue: string): string {
 }
 
 export interface RecoveryTarget extends PeekTarget {
-  /** Gives a consumer that holds nothing, under the queue's filter and this condition. */
-  openEmpty(condition: string | undefined): Promise<BrokerConsumer>;
+  /**
+   * Gives a consumer that holds nothing, under the queue's filter and this condition. Under a condition it gives
+   * `count` of them, if the queue would deal its messages out among them.
+   */
+  openEmpty(condition: string | undefined, count: number): Promise<BrokerConsumer[]>;
   /** Whether the queue has consumers other than ours. */
   hasRivals(): Promise<boolean>;
 }
@@ -36,6 +40,8 @@ export interface RecoveryTarget extends PeekTarget {
  *
  * So messages are taken one at a time, each on a consumer of its own. A victim is taken under a filter that
  * leaves the cause alone. Only when the next message has all its attempts does the cause get to spend one.
+ * If the filter lets the cause through as well, several consumers wait under it. The broker gives each a message in
+ * turn, so the victim goes to another one than the cause.
  */
 export class CloseRecovery {
   isActive = false;
@@ -49,6 +55,7 @@ export class CloseRecovery {
   readonly #victims = new Map<Int64, Int64>();
   #lastVictimAt = 0;
   #closesInARow = 0;
+  #consumersAtOnce = 1;
   #mayBrowse = true;
   #hasRivals = false;
   #lastCondition: string | undefined;
@@ -71,20 +78,26 @@ export class CloseRecovery {
     this.isActive = this.#hasRivals = false;
     this.#victims.clear();
     this.#closesInARow = 0;
+    this.#consumersAtOnce = 1;
   }
 
-  /** Fetches one message at most. Resolves to false if none was ready. */
+  /** Fetches one message at most for each consumer. Resolves to false if none was ready. */
   async step(target: RecoveryTarget): Promise<boolean> {
     if (!this.isRecent) this.#victims.clear();
     const plan = await this.#plan(target);
     if (plan !== undefined) {
-      const consumer = await target.openEmpty(plan.condition);
-      await fetchOne(consumer, target.timeoutMs);
-      if (consumer.error) return true;
-      const delivery = consumer.unsettled.first;
-      if (plan.isLast && (delivery !== undefined || plan.isEmpty)) this.end();
-      if (delivery !== undefined) {
-        if (this.#victims.delete(delivery.id)) this.#lastVictimAt = performance.now();
+      const consumers = await target.openEmpty(plan.condition, this.#consumersAtOnce);
+      await fetchOneEach(consumers, target.timeoutMs);
+      const survivors = consumers.filter(({ error }) => error === undefined);
+      const fetched = survivors.flatMap(({ unsettled }) => unsettled.first ?? []);
+      if (survivors.length < consumers.length && fetched.length === 0) {
+        if (plan.condition !== undefined)
+          this.#consumersAtOnce = Math.min(2 * this.#consumersAtOnce, MAX_CONSUMERS_AT_ONCE);
+        return true;
+      }
+      if (plan.isLast && (fetched.length > 0 || plan.isEmpty)) this.end();
+      if (fetched.length > 0) {
+        for (const { id } of fetched) if (this.#victims.delete(id)) this.#lastVictimAt = performance.now();
         this.#closesInARow = 0;
         return true;
       }
@@ -101,14 +114,14 @@ export class CloseRecovery {
     if (this.#mayBrowse) {
       try {
         const first = await peek(target, true);
-        // Under a redelivery delay the victims and the cause may be back at any moment.
-        if (first === undefined) return hasVictims ? undefined : { isLast: true, isEmpty: true };
-        if (first.deliveryCount === 0) {
-          if (!hasVictims) return { isLast: true };
+        if (first === undefined || first.deliveryCount === 0) {
+          if (!hasVictims) return { isLast: true, isEmpty: first === undefined };
           // Victims that a rival has taken never come again, and waiting for them would keep the cause alive.
           if ((this.#hasRivals ||= await target.hasRivals())) return { isLast: false };
+          // Under a redelivery delay the victims and the cause may be back at any moment.
+          if (first === undefined) return undefined;
         }
-        const condition = await sizeConditionOf(target, first.id, this.#lastCondition);
+        const condition = await victimConditionOf(target, first, this.#lastCondition);
         if (condition === undefined) return undefined;
         return { condition: (this.#lastCondition = condition), isLast: false };
       } catch (error) {
@@ -123,9 +136,15 @@ export class CloseRecovery {
   }
 }
 
+/** Their credits go out together, once all are open. */
+async function fetchOneEach(consumers: readonly BrokerConsumer[], timeoutMs: number): Promise<void> {
+  if (consumers.length > 1) await Promise.allSettled(consumers.map(({ opened }) => opened));
+  for (const consumer of consumers) consumer.allow(1);
+  await Promise.all(consumers.map((consumer) => untilFetched(consumer, timeoutMs)));
+}
+
 /** The broker closes a failed consumer before it sends a marker that is asked for after the message came. */
-async function fetchOne(consumer: BrokerConsumer, timeoutMs: number): Promise<void> {
-  consumer.allow(1);
+async function untilFetched(consumer: BrokerConsumer, timeoutMs: number): Promise<void> {
   try {
     for (let spent = -1, markers = 0; markers < 2 || spent !== consumer.spent; markers++) {
       spent = consumer.spent;

@@ -1,3 +1,4 @@
+import rhea from 'rhea';
 import * as assert from 'uvu/assert';
 import { connect } from '../../../server/client/index.js';
 import { startArtemis, uniqueName } from '../../support/artemis.js';
@@ -112,6 +113,34 @@ for (const [name, declaration, more] of [
   });
 }
 
+/** Good messages that a filter on the size cannot tell from `odd`. */
+function ofSameSize(odd, more = () => ({})) {
+  const sizeOf = (message) => rhea.message.encode(message).length;
+  return GOOD.slice(0, 6).map((text, index) => {
+    const padding = sizeOf(odd) - sizeOf({ body: text, ...more(index) });
+    return { body: text + '.'.repeat(padding), ...more(index) };
+  });
+}
+
+for (const count of [1, 3]) {
+  test(`good messages with no id come from behind ${count} odd ones of their own size`, async () => {
+    const [queue, good] = [uniqueName('own'), ofSameSize(NESTED)];
+    await sendAmqp(amqp, queue, [...Array(count).fill(NESTED), ...good]);
+    assert.equal(bodies((await drain(gateway, queue, { max: 100 })).done).sort(), bodies(good));
+    assert.is(await depth(`DLQ.${queue}`), count);
+  });
+}
+
+test('on an exclusive queue, good messages with ids come from behind an odd one of their own size', async () => {
+  const queue = uniqueName('strict');
+  const odd = { ...NESTED, message_id: "it's x" };
+  const good = ofSameSize(odd, (index) => ({ message_id: `it's ${index}` }));
+  await client.createQueue(queue, { exclusive: true });
+  await sendAmqp(amqp, queue, [odd, ...good]);
+  assert.equal(bodies((await drain(gateway, queue, { max: 100 })).done), bodies(good));
+  assert.is(await depth(`DLQ.${queue}`), 1);
+});
+
 test('Core messages of mixed sizes behind an odd one at the head all come', async () => {
   const queue = uniqueName('strict');
   const sent = [5, 150_000, 40, 3000, 41, 7].map((length) => 'x'.repeat(length));
@@ -148,26 +177,31 @@ test('several workers lose no good message', async () => {
   assert.is(await depth(`DLQ.${queue}`), 2);
 });
 
-test('the odd one is dead-lettered although another consumer has taken a victim', async () => {
-  const queue = uniqueName('own');
-  const fresh = Array.from({ length: 30 }, (_, index) => ({ body: `fresh ${index}` }));
-  await sendAmqp(amqp, queue, [{ body: 'victim', application_properties: { mine: true } }, NESTED]);
-  await until(async () => {
-    const { json } = await poll(gateway, queue, { max: 100 });
-    if (json.messages.length > 0) await gateway.settle('nack', json.messages);
-    return json.warning;
-  }, 'the broker to close the consumer');
-  const rival = client.consume(queue, { filter: 'mine = true' });
-  await (await rival.receive(WAIT)).ack();
-  await sendAmqp(amqp, queue, fresh);
-  const done = [];
-  while (done.length < fresh.length) {
-    const messages = await gateway.receive(queue, WAIT);
-    if ((await gateway.ack(messages)).status === 200) done.push(...messages);
-  }
-  await rival.close();
-  assert.equal([bodies(done), await depth(`DLQ.${queue}`)], [bodies(fresh), 1]);
-});
+for (const count of [30, 0]) {
+  test(`the odd one goes although another consumer has taken a victim, with ${count} messages to follow`, async () => {
+    const queue = uniqueName('own');
+    const fresh = Array.from({ length: count }, (_, index) => ({ body: `fresh ${index}` }));
+    await sendAmqp(amqp, queue, [{ body: 'victim', application_properties: { mine: true } }, NESTED]);
+    await until(async () => {
+      const { json } = await poll(gateway, queue, { max: 100 });
+      if (json.messages.length > 0) await gateway.settle('nack', json.messages);
+      return json.warning;
+    }, 'the broker to close the consumer');
+    const rival = client.consume(queue, { filter: 'mine = true' });
+    await (await rival.receive(WAIT)).ack();
+    await sendAmqp(amqp, queue, fresh);
+    const done = [];
+    while (done.length < fresh.length) {
+      const messages = await gateway.receive(queue, WAIT);
+      if ((await gateway.ack(messages)).status === 200) done.push(...messages);
+    }
+    // Well within the 60 s after which the gateway would stop waiting for the victim.
+    const isGone = async () => (await gateway.receive(queue, { waitMs: 100 }), (await depth(queue)) === 0);
+    if (count === 0) await until(isGone, 'the odd one to go', 45_000);
+    await rival.close();
+    assert.equal([bodies(done), await depth(`DLQ.${queue}`)], [bodies(fresh), 1]);
+  });
+}
 
 test('with no dead-letter address only the odd one goes, and the log and a metric say why', async () => {
   const queue = await withOddOne('dropped');
