@@ -1,4 +1,7 @@
 // A worker that takes messages from a corewire gateway. It needs only Node.js 20 or later.
+import http from 'node:http';
+import https from 'node:https';
+import { text as readText } from 'node:stream/consumers';
 import { setTimeout as sleep } from 'node:timers/promises';
 
 const { GATEWAY_URL = 'http://localhost:8080', GATEWAY_TOKEN, QUEUE = 'orders' } = process.env;
@@ -28,25 +31,24 @@ class GatewayError extends Error {
   }
 }
 
+/** Not `fetch`: in Node.js 20 it never answers if its first connection is closed at once, as a port forwarder does. */
 async function post(path, body) {
+  const { request } = GATEWAY_URL.startsWith('https:') ? https : http;
   const headers = { 'content-type': 'application/json' };
   if (GATEWAY_TOKEN) headers.authorization = `Bearer ${GATEWAY_TOKEN}`;
+  const options = { method: 'POST', headers, signal: AbortSignal.timeout(CALL_TIMEOUT_MS) };
   let response, text;
   try {
-    const signal = AbortSignal.timeout(CALL_TIMEOUT_MS);
-    response = await fetch(`${GATEWAY_URL}/v1/${path}`, {
-      method: 'POST',
-      headers,
-      body: JSON.stringify(body),
-      signal,
+    response = await new Promise((resolve, reject) => {
+      request(`${GATEWAY_URL}/v1/${path}`, options, resolve).on('error', reject).end(JSON.stringify(body));
     });
-    text = await response.text();
+    text = await readText(response);
   } catch (error) {
-    throw new GatewayError(String(error.cause ?? error));
+    throw new GatewayError(error.message || error.code);
   }
-  if (response.ok) return JSON.parse(text);
-  const retryAfterMs = 1000 * Number(response.headers.get('retry-after')) || 0;
-  throw new GatewayError(`${response.status} ${text}`, response.status, retryAfterMs);
+  if (response.statusCode < 300) return JSON.parse(text);
+  const retryAfterMs = 1000 * Number(response.headers['retry-after']) || 0;
+  throw new GatewayError(`${response.statusCode} ${text}`, response.statusCode, retryAfterMs);
 }
 
 /** About 1 s, 2 s, 4 s and so on, up to 30 s. The random part keeps workers from retrying in step. */

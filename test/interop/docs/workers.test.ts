@@ -1,4 +1,5 @@
 import { once } from 'node:events';
+import { createServer } from 'node:net';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import * as assert from 'uvu/assert';
@@ -112,6 +113,20 @@ for (const [language, testWith, commandOf] of WORKERS) {
       }
     },
   );
+
+  testWith(`${language}: it tries again at a port forwarder that closes each connection`, async () => {
+    const forwarder = createServer((socket) => socket.destroy()).listen(0, '127.0.0.1');
+    await once(forwarder, 'listening');
+    const env = { GATEWAY_URL: `http://127.0.0.1:${forwarder.address().port}` };
+    const worker = startWorker(await commandOf(), env);
+    try {
+      await until(() => worker.output.match(/receive failed/g)?.length >= 2, 'a second attempt');
+      assert.is(await worker.terminate(), 0);
+    } finally {
+      worker.kill();
+      forwarder.close();
+    }
+  });
 
   testWith(`${language}: it exits on an error that will not pass`, async () => {
     const worker = startWorker(await commandOf(), { GATEWAY_TOKEN: 'wrong' });
