@@ -9,7 +9,7 @@ interface Gathering {
 }
 
 /** A commit costs the broker the same however much it holds, so past this many, settlements wait and gather. */
-const COMMITS_AT_ONCE = 2;
+const COMMITS_AT_ONCE = 4;
 /** How long they wait at most. */
 const MAX_GATHER_MS = 5;
 
