@@ -5,6 +5,7 @@ import { json } from 'node:stream/consumers';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { type Received, startGateway, type TestGateway } from '../../support/gateway.js';
 import type { JavaPeer } from '../../support/java-peer.js';
+import { until } from '../../support/until.js';
 
 export const WAYS = ['jms', 'poll', 'stream', 'webhook'] as const;
 export type Way = (typeof WAYS)[number];
@@ -84,6 +85,11 @@ export const WORKERS: Record<Way, (assignment: Assignment) => Promise<void>> = {
       await (message ? settle(gateway, message, assignment) : sleep(5));
     }
     stream.close();
+    // A message that came before the gateway had seen the hang-up would stay leased to this stream.
+    await until(
+      async () => (await gateway.metric('corewire_waiters')) === 0,
+      'the gateway to see the hang-up',
+    );
   },
 
   async webhook({ brokerUrl, queue, handle, signal, onProblem }) {
