@@ -92,7 +92,13 @@ export class Trial {
     const { traffic, topology, amqp } = rig;
     // Its connections to the primary would be counted.
     await topology.backup?.kill();
-    await within(traffic.stopProducing(), 'the last sends', RECOVERY_LIMIT_MS);
+    const errorsBefore = new Map(traffic.callers.errors);
+    await within(traffic.stopProducing(), 'the last sends', RECOVERY_LIMIT_MS).catch((cause) => {
+      const errors = [...traffic.callers.errors].map(
+        ([code, count]) => `${code} ${count - (errorsBefore.get(code) ?? 0)}`,
+      );
+      throw new Error(`${cause.message}. Errors meanwhile: ${errors.join(', ')}`, { cause });
+    });
     amqp.close();
     const dead = `queue.${DEAD_LETTERS.queue}`;
     let left = 0;
