@@ -1,5 +1,5 @@
-// Nearly every frame from a broker is a reply, a delivery or a piece of one. Read by their declarations, their
-// fields cost as much as a whole message, so these three have readers of their own.
+// Nearly every frame from a broker is a reply, a delivery or a piece of one. These three have readers of their own,
+// which spare them the look-up of each field in a declaration.
 import { CoreMessage } from '../message/core-message.js';
 import { PACKETS } from '../packets/registry.js';
 import type { DeclaredPacket } from '../packets/registry.js';

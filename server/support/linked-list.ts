@@ -5,10 +5,7 @@ export interface ListNode<Value> {
   next: ListNode<Value> | undefined;
 }
 
-/**
- * A FIFO that also removes from the middle in O(1). Finding the head of a Set is not O(1), and the tables that
- * a busy Set outgrows keep its former members from the quick garbage collections.
- */
+/** A FIFO that also removes from the middle in O(1). A Set would do, but finding its head is not O(1). */
 export class LinkedList<Value> {
   size = 0;
   head: ListNode<Value> | undefined;

@@ -28,10 +28,7 @@ interface Page {
   finishedAt: number;
 }
 
-/**
- * Finds a lease or its ending by its id. An id names its own place, because a Map that gains and loses an entry for
- * each message cost a tenth of a batch receive.
- */
+/** Finds a lease or its ending by its id. An id names its own place, so no Map gains an entry for each message. */
 export class LeaseTable {
   readonly #pages = new Map<number, Page>();
   readonly #finishedPages = new LinkedList<Page>();
