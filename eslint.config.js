@@ -73,6 +73,38 @@ const indexesOnly = restrict('server/cli', [
   },
 ]);
 
+/** What the simulation runs takes time, randomness and sockets from the three objects that it can replace. */
+const useSeam = 'Use `time` or `random` of server/support, or `network` of server/transport.';
+const seamsOnly = {
+  files: ['server/{support,transport,client,delivery,embedded}/**/*.ts'],
+  ignores: ['server/support/{time,random}.ts', 'server/transport/network.ts'],
+  rules: {
+    'no-restricted-globals': [
+      'error',
+      ...['Timeout', 'Interval', 'Immediate']
+        .flatMap((kind) => [`set${kind}`, `clear${kind}`])
+        .concat('performance', 'crypto')
+        .map((name) => ({ name, message: useSeam })),
+    ],
+    'no-restricted-properties': [
+      'error',
+      ...['Date.now', 'Math.random', 'AbortSignal.timeout', 'process.hrtime'].map((name) => {
+        const [object, property] = name.split('.');
+        return { object, property, message: useSeam };
+      }),
+    ],
+    'no-restricted-syntax': [
+      'error',
+      ...[
+        'ImportDeclaration[source.value=/^node:(timers|perf_hooks)/]',
+        'ImportDeclaration[source.value="node:crypto"] > ImportSpecifier[imported.name=/^random/]',
+        'ImportDeclaration[source.value="node:net"] > ImportSpecifier[imported.name=/^(connect|create)/]',
+        'NewExpression[callee.name="Date"][arguments.length=0]',
+      ].map((selector) => ({ selector, message: useSeam })),
+    ],
+  },
+};
+
 export default defineConfig(
   { ignores: ['dist', 'coverage', 'docs/api', 'test/*/target'] },
   js.configs.recommended,
@@ -101,4 +133,5 @@ export default defineConfig(
   },
   importDirection,
   indexesOnly,
+  seamsOnly,
 );

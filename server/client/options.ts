@@ -1,5 +1,5 @@
-import { randomUUID } from 'node:crypto';
 import { DEFAULT_MIN_LARGE_MESSAGE_BYTES, LATEST_VERSION, OLDEST_VERSION } from '../../codec/index.js';
+import { random } from '../support/index.js';
 import { exponentialBackoff, parseBrokerUrl, unmask } from '../transport/index.js';
 import type {
   Backoff,
@@ -182,7 +182,7 @@ export function resolveClientSettings(url: string, options: ClientOptions): Clie
   const settings = {
     offlineWaitMs: callFailoverTimeout < 0 ? merged.callTimeout : callFailoverTimeout,
     ...merged,
-    groupID: merged.autoGroup ? randomUUID() : merged.groupID,
+    groupID: merged.autoGroup ? random.uuid() : merged.groupID,
     reconnectAttempts: totalAttempts(merged.reconnectAttempts, merged.failoverAttempts),
     clientFailureCheckPeriod: heartbeatPeriod(merged.connectionTTL, merged.clientFailureCheckPeriod),
     consumerWindowSize: consumerWindow(merged.consumerWindowSize),

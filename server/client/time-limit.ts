@@ -1,4 +1,4 @@
-import { abortable, MAX_TIMER_MS } from '../support/index.js';
+import { abortable, MAX_TIMER_MS, time } from '../support/index.js';
 import { ClientError } from './errors.js';
 
 /** Like `abortable`, with a time limit too. `what` is the thing that did not happen. */
@@ -11,11 +11,14 @@ export async function timeLimited<Result>(
   let timer: NodeJS.Timeout | undefined;
   const expiry = new Promise<never>((_, reject) => {
     if (timeoutMs > MAX_TIMER_MS) return;
-    timer = setTimeout(() => reject(new ClientError('TIMEOUT', `${what} within ${timeoutMs} ms`)), timeoutMs);
+    timer = time.setTimeout(
+      () => reject(new ClientError('TIMEOUT', `${what} within ${timeoutMs} ms`)),
+      timeoutMs,
+    );
   });
   try {
     return await abortable(Promise.race([work, expiry]), signal);
   } finally {
-    clearTimeout(timer);
+    time.clearTimeout(timer);
   }
 }

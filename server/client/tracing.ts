@@ -3,7 +3,7 @@
 import { createRequire } from 'node:module';
 import type * as Api from '@opentelemetry/api';
 import { CorewireError, errorMessage, Header, messageIdOf, type CoreMessage } from '../../codec/index.js';
-import { ignore } from '../support/index.js';
+import { ignore, time } from '../support/index.js';
 
 /** Where every copy and version of the API keeps what the application has registered. */
 const REGISTRY = Symbol.for('opentelemetry.js.api.1');
@@ -122,7 +122,7 @@ export function traceReceive<Result>(
     type: 'receive',
     destination,
     kind: 'CLIENT',
-    startTime: Date.now(),
+    startTime: time.epochMs(),
   } as const;
   return receive.then(
     (result) => {

@@ -1,6 +1,6 @@
 import { BrokerError } from '../client/index.js';
 import { QueueDepths } from './queue-depths.js';
-import { abortable, ignore } from '../support/index.js';
+import { ignore, waitAtMost } from '../support/index.js';
 import { openSocket, parseBrokerUrl } from '../transport/index.js';
 import type { UserClient } from './identity/user-client.js';
 import type { DeliveryContext } from './context.js';
@@ -117,7 +117,7 @@ export class DeliveryService {
     await admission.stop(0);
     leases.returnAll();
     const returned = leases.finish(RETURN_TIMEOUT_MS).then(() => consumers.close());
-    await abortable(returned, AbortSignal.timeout(RETURN_TIMEOUT_MS)).catch(ignore);
+    await waitAtMost(returned, RETURN_TIMEOUT_MS).catch(ignore);
     await Promise.all([
       this.ownClient.client.close({ graceMs: 0 }),
       this.#users.close(),

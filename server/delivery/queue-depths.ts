@@ -1,5 +1,5 @@
-import { setTimeout as sleep } from 'node:timers/promises';
 import type { Client, QueueInfo } from '../client/index.js';
+import { waitAtMost } from '../support/index.js';
 
 /** Well inside Prometheus's own 10 s, so that a silent broker does not cost a scrape the other metrics. */
 const WAIT_MS = 2000;
@@ -19,7 +19,7 @@ export class QueueDepths {
   /** Leaves out a queue that is missing, or that the broker does not answer for in time. */
   async read(): Promise<[name: string, queue: QueueInfo][]> {
     if (this.#names.length === 0 || !this.#client.isConnected) return [];
-    await Promise.race([(this.#asking ??= this.#ask()), sleep(WAIT_MS, undefined, { ref: false })]);
+    await waitAtMost((this.#asking ??= this.#ask()), WAIT_MS);
     return [...this.#answers];
   }
 

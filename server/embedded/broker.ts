@@ -1,6 +1,5 @@
-import { randomUUID } from 'node:crypto';
 import { once } from 'node:events';
-import { createServer, type AddressInfo, type Server } from 'node:net';
+import type { AddressInfo, Server } from 'node:net';
 import {
   CorewireError,
   errorMessage,
@@ -9,7 +8,8 @@ import {
   type Routing,
 } from '../../codec/index.js';
 import { coreFilterOf } from '../../codec/message/index.js';
-import { formatAddress } from '../transport/index.js';
+import { random } from '../support/index.js';
+import { formatAddress, network } from '../transport/index.js';
 import type { BrokerState } from './protocol/broker-state.js';
 import { ServerConnection } from './protocol/server-connection.js';
 import { plainQueue, splitName } from './queues/address-directory.js';
@@ -56,7 +56,7 @@ export class EmbeddedBroker {
     const branches = new XaBranches(store);
     this.faults = faults;
     this.#state = {
-      nodeId: randomUUID(),
+      nodeId: random.uuid(),
       store,
       branches,
       faults,
@@ -159,7 +159,7 @@ export async function startEmbeddedBroker(options: EmbeddedBrokerOptions = {}): 
   const { port = 0, host = '127.0.0.1' } = options;
   const { onWarning = (text: string) => process.emitWarning(text, 'EmbeddedBrokerWarning') } = options;
   const store = createStore(options);
-  const server = createServer({ noDelay: true });
+  const server = network.createServer({ noDelay: true });
   try {
     await once(server.listen(port, host), 'listening');
   } catch (cause) {

@@ -9,6 +9,7 @@ import {
   type Routing,
   type ValueInput,
 } from '../../codec/index.js';
+import { time } from '../support/index.js';
 import type { MessageReference, Queue } from './queues/queue.js';
 
 /** A queue at one moment. */
@@ -92,7 +93,7 @@ function build(input: MessageInput): CoreMessage {
   for (const [name, value] of Object.entries(properties)) message.properties.set(name, value);
   writeHeaders(message, input);
   message.userId = newUserId();
-  message.timestamp = Date.now();
+  message.timestamp = time.epochMs();
   if (priority !== undefined) message.priority = priority;
   if (ttlMs) message.expiration = message.timestamp + ttlMs;
   return message;

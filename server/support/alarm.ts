@@ -1,4 +1,5 @@
 import { MAX_TIMER_MS } from './clock.js';
+import { time } from './time.js';
 
 /**
  * One timer for a deadline that keeps moving. It may ring early; the owner checks, and sets it again.
@@ -17,16 +18,16 @@ export class Alarm {
     this.#ring = ring;
   }
 
-  /** Rings by `dueAt`, a `performance.now()` time. Costs one comparison if it is already set to. */
+  /** Rings by `dueAt`, a `time.now()` time. Costs one comparison if it is already set to. */
   ringBy(dueAt: number): void {
     if (dueAt >= this.#dueAt) return;
-    clearTimeout(this.#timer);
+    time.clearTimeout(this.#timer);
     this.#dueAt = dueAt;
-    const delay = Math.min(Math.max(Math.ceil(dueAt - performance.now()), 1), MAX_TIMER_MS);
-    this.#timer = setTimeout(() => {
+    const delay = Math.min(Math.max(Math.ceil(dueAt - time.now()), 1), MAX_TIMER_MS);
+    this.#timer = time.setTimeout(() => {
       this.#timer = undefined;
       this.#dueAt = Infinity;
-      this.#ringing = setImmediate(this.#ring, performance.now());
+      this.#ringing = time.setImmediate(this.#ring, time.now());
     }, delay);
     if (!this.#keepsAlive) this.#timer.unref();
   }
@@ -38,8 +39,8 @@ export class Alarm {
   }
 
   cancel(): void {
-    clearTimeout(this.#timer);
-    clearImmediate(this.#ringing);
+    time.clearTimeout(this.#timer);
+    time.clearImmediate(this.#ringing);
     this.#timer = this.#ringing = undefined;
     this.#dueAt = Infinity;
   }

@@ -1,4 +1,5 @@
 import { errorMessage } from '../../codec/errors.js';
+import { time } from './time.js';
 
 export interface ContentWatch {
   /** What is in use now. */
@@ -35,9 +36,9 @@ export function watchContent(watch: ContentWatch): () => void {
       if (!isStopped) timer.refresh();
     }
   };
-  const timer = setTimeout(() => void look(), LOOK_EVERY_MS).unref();
+  const timer = time.setTimeout(() => void look(), LOOK_EVERY_MS).unref();
   return () => {
     isStopped = true;
-    clearTimeout(timer);
+    time.clearTimeout(timer);
   };
 }

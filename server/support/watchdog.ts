@@ -1,6 +1,7 @@
 import { unwatchAbort, watchAbort, type Abortable } from './abort.js';
 import { Alarm } from './alarm.js';
 import { LinkedList, type ListNode } from './linked-list.js';
+import { time } from './time.js';
 
 /** Something that waits until it is answered, aborted or out of time. */
 export interface Waiter extends Abortable {
@@ -25,7 +26,7 @@ export class Watchdog {
     if (waiter.timeoutMs === Infinity) return;
     let list = this.#byTimeout.get(waiter.timeoutMs);
     if (!list) this.#byTimeout.set(waiter.timeoutMs, (list = new LinkedList()));
-    waiter.deadline = performance.now() + waiter.timeoutMs;
+    waiter.deadline = time.now() + waiter.timeoutMs;
     waiter.deadlineLink = list.push(waiter);
     if (this.#timed++ === 0) this.#alarm.keepProcessAlive(true);
     this.#alarm.ringBy(waiter.deadline);

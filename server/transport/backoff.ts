@@ -1,5 +1,4 @@
-import { MAX_TIMER_MS } from '../support/index.js';
-import { atLeast } from '../support/index.js';
+import { atLeast, MAX_TIMER_MS, random } from '../support/index.js';
 
 /** The wait in milliseconds after attempt number `attempt` (from 1), or undefined if that was the last. */
 export type Backoff = (attempt: number, random?: () => number) => number | undefined;
@@ -43,13 +42,13 @@ export function exponentialBackoff(options: ExponentialBackoffOptions): Backoff 
   const { jitter = 'none' } = options;
   const delta = typeof jitter === 'object' ? atLeast(0, 'jitter.deltaMs', jitter.deltaMs) : 0;
 
-  return (attempt, random = Math.random) => {
+  return (attempt, fraction = random.fraction) => {
     if (attempt >= maxAttempts) return undefined;
     // The power reaches Infinity, and zero times that is NaN.
     const delay = initial === 0 ? 0 : Math.min(initial * multiplier ** (attempt - 1), ceiling);
     // The range is cut, not the result, so that clients at the ceiling still spread out.
     const low = jitter === 'full' ? 0 : Math.max(delay - delta, 0);
     const high = Math.min(delay + delta, ceiling);
-    return Math.round(low + random() * (high - low));
+    return Math.round(low + fraction() * (high - low));
   };
 }

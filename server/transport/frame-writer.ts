@@ -1,5 +1,6 @@
 import type { Socket } from 'node:net';
 import { BufferPool, ByteBufList, writeFrame, type ActiveMQBuffer, type Packet } from '../../codec/index.js';
+import { time } from '../support/index.js';
 import type { FlushStrategy } from './flush.js';
 
 /** A buffer this full is set aside for a gathered write, rather than grown and copied again. */
@@ -46,8 +47,8 @@ export class FrameWriter {
 
     const { maxBytes, maxDelayMs } = this.strategy;
     if (this.#heldBytes >= maxBytes) this.flush();
-    else if (maxDelayMs === 0) this.#immediate ??= setImmediate(this.flush);
-    else this.#timer ??= setTimeout(this.flush, maxDelayMs);
+    else if (maxDelayMs === 0) this.#immediate ??= time.setImmediate(this.flush);
+    else this.#timer ??= time.setTimeout(this.flush, maxDelayMs);
     return size;
   }
 
@@ -119,8 +120,8 @@ export class FrameWriter {
   }
 
   #cancelSchedule(): void {
-    clearImmediate(this.#immediate);
-    clearTimeout(this.#timer);
+    time.clearImmediate(this.#immediate);
+    time.clearTimeout(this.#timer);
     this.#immediate = this.#timer = undefined;
   }
 }

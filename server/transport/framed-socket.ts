@@ -1,6 +1,6 @@
 import type { Socket } from 'node:net';
 import { CorewireError, FrameDecoder, type FrameDecoderOptions, type Packet } from '../../codec/index.js';
-import { throwIfAborted } from '../support/index.js';
+import { throwIfAborted, time } from '../support/index.js';
 import { Alarm } from '../support/index.js';
 import { MAX_TIMER_MS } from '../support/index.js';
 import { initialDetails, type ConnectionDetails } from './details.js';
@@ -187,7 +187,7 @@ export class FramedSocket {
   destroy(error?: Error): void {
     if (this.#state === 'closed') return;
     this.#stop('closed', error);
-    clearTimeout(this.#closeTimer);
+    time.clearTimeout(this.#closeTimer);
     this.#socket.destroy();
     this.#options.onClose(this.#error);
   }
@@ -199,7 +199,7 @@ export class FramedSocket {
 
   #onData(chunk: Buffer): void {
     if (this.closed) return;
-    this.#lastReadAt = performance.now();
+    this.#lastReadAt = time.now();
     if (this.#details.bytesRead < OPENWIRE_GREETING_BYTES && this.#isOpenWire(chunk)) {
       const message = `${this.#peer} speaks OpenWire, the protocol of ActiveMQ Classic, and not Artemis's Core`;
       this.destroy(new TransportError('CONNECT_FAILED', message));
@@ -253,7 +253,7 @@ export class FramedSocket {
     this.#writer.end();
     // Closing with unread input sends a reset, which can make the peer drop what it has not read yet.
     this.#socket.resume();
-    this.#closeTimer = setTimeout(() => {
+    this.#closeTimer = time.setTimeout(() => {
       this.#onBroken(new Error(`the peer did not take the last bytes within ${this.#closeTimeoutMs} ms`));
     }, this.#closeTimeoutMs);
   }
@@ -266,7 +266,7 @@ export class FramedSocket {
   }
 
   #restartIdleClock(): void {
-    this.#lastReadAt = performance.now();
+    this.#lastReadAt = time.now();
     this.#checkIdle(this.#lastReadAt);
   }
 

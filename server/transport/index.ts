@@ -23,3 +23,4 @@ export { openSocket, type OpenSocketOptions } from './open-socket.js';
 export { Pipeline, type PipelineOptions, type RequestOptions } from './pipeline.js';
 export { repeat, retry, type RepeatOptions, type RetryOptions } from './retry.js';
 export type { ClientParameters } from './url-parameters.js';
+export { network } from './network.js';

@@ -1,5 +1,5 @@
 import { once } from 'node:events';
-import { connect, type Socket, type TcpNetConnectOpts } from 'node:net';
+import type { Socket, TcpNetConnectOpts } from 'node:net';
 import { connect as connectTls, type ConnectionOptions } from 'node:tls';
 import { CorewireError } from '../../codec/errors.js';
 import {
@@ -7,12 +7,14 @@ import {
   atLeast,
   MAX_TIMER_MS,
   throwIfAborted,
+  time,
   unwatchAbort,
   watchAbort,
 } from '../support/index.js';
 import type { Abortable } from '../support/index.js';
 import { formatAddress, isHost, isPort, type Address, type Endpoint } from './endpoint.js';
 import { reasonOf, TransportError } from './errors.js';
+import { network } from './network.js';
 import { tunnel, upgrade } from './proxy.js';
 import { socksTarget, socksTunnel } from './socks.js';
 import { handshakeError, prepareTls } from './tls.js';
@@ -38,7 +40,7 @@ function connectLendingChunks(options: TcpNetConnectOpts): Socket {
     socket.emit('data', buffer.subarray(0, length));
     return true;
   };
-  const socket = connect({ ...options, onread: { buffer, callback } });
+  const socket = network.connect({ ...options, onread: { buffer, callback } });
   return socket.pause();
 }
 
@@ -89,7 +91,7 @@ class Attempt {
     const target = socks && !proxy ? await socksTarget(endpoint, socks) : undefined;
     const { host, port } = proxy ?? (target && socks) ?? endpoint;
     const isDirect = !proxy && !target && !endpoint.tls && !endpoint.httpUpgrade;
-    const open = endpoint.lendsChunks && isDirect ? connectLendingChunks : connect;
+    const open = endpoint.lendsChunks && isDirect ? connectLendingChunks : network.connect;
     const socket = this.#own(() => open({ host, port, noDelay, localAddress, localPort }));
     await once(socket, 'connect');
     this.stage = 'waiting for the proxy';
@@ -131,7 +133,7 @@ export async function openSocket(options: OpenSocketOptions): Promise<Socket> {
   let giveUp: (error: Error) => void;
   const givenUp = new Promise<never>((_, reject) => (giveUp = reject));
   const watcher: Abortable = { abort: (aborted) => giveUp(abortError(aborted)) };
-  const timer = setTimeout(() => {
+  const timer = time.setTimeout(() => {
     const message = `No connection to ${attempt.route} within ${connectTimeoutMs} ms: still ${attempt.stage}`;
     giveUp(new TransportError('CONNECT_TIMEOUT', message, { retryable: true }));
   }, limit);
@@ -143,7 +145,7 @@ export async function openSocket(options: OpenSocketOptions): Promise<Socket> {
     attempt.cancel();
     throw error;
   } finally {
-    clearTimeout(timer);
+    time.clearTimeout(timer);
     unwatchAbort(signal, watcher);
   }
 }

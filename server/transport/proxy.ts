@@ -1,5 +1,5 @@
-import { randomBytes } from 'node:crypto';
 import type { Socket } from 'node:net';
+import { random } from '../support/index.js';
 import { formatAddress, type Address, type HttpUpgradeOptions, type ProxyOptions } from './endpoint.js';
 import { TransportError } from './errors.js';
 
@@ -73,7 +73,7 @@ export async function upgrade(socket: Socket, server: Address, options: HttpUpgr
     Connection: 'upgrade',
     activemqServerName: options.serverName,
     httpUpgradeEndpoint: options.acceptor,
-    'Sec-ActiveMQRemoting-Key': randomBytes(16).toString('base64'),
+    'Sec-ActiveMQRemoting-Key': random.bytes(16).toString('base64'),
   });
   if (status !== SWITCHING_PROTOCOLS)
     throw refusal(`The server ${Host} refused the HTTP upgrade to Core`, status);

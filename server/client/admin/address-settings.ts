@@ -1,3 +1,4 @@
+import { time } from '../../support/index.js';
 import { perConnection } from '../connection/connection-state.js';
 import type { ConnectionState } from '../connection/connection-state.js';
 import { managementOf } from './management.js';
@@ -35,10 +36,10 @@ const cacheOf = perConnection(() => new Map<string, { settings: Promise<AddressS
 export function addressSettingsOf(state: ConnectionState, address: string): Promise<AddressSettings> {
   const cache = cacheOf(state);
   const cached = cache.get(address);
-  if (cached && cached.until > performance.now()) return cached.settings;
+  if (cached && cached.until > time.now()) return cached.settings;
   if (cache.size >= MAX_CACHED) cache.clear();
   const settings = managementOf(state).ask<string>('broker', 'getAddressSettingsAsJSON', address).then(parse);
-  cache.set(address, { settings, until: performance.now() + CACHE_MS });
+  cache.set(address, { settings, until: time.now() + CACHE_MS });
   settings.catch(() => cache.delete(address));
   return settings;
 }

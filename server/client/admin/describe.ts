@@ -1,3 +1,4 @@
+import { time } from '../../support/index.js';
 import type { ConnectionState } from '../connection/connection-state.js';
 import { wholeNumber } from '../errors.js';
 import type { CallOptions } from '../options.js';
@@ -106,7 +107,7 @@ async function withDetails(management: Management, info: QueueInfo): Promise<Que
       isEmpty ? null : ask<number | null>('getFirstMessageAge'),
     ]);
     // For a message without a timestamp, the broker counts from 1970.
-    const hasAge = typeof ageMs === 'number' && ageMs < Date.now() / 2;
+    const hasAge = typeof ageMs === 'number' && ageMs < time.epochMs() / 2;
     return {
       ...info,
       scheduledCount,

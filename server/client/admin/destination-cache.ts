@@ -1,5 +1,6 @@
 import { ExceptionCode } from '../../../codec/index.js';
 import type { Routing } from '../../../codec/index.js';
+import { time } from '../../support/index.js';
 import { checkNameForm, invalidName, refuseWildcard } from './destination.js';
 import type { Destination } from './destination.js';
 import {
@@ -55,7 +56,7 @@ export class DestinationCache {
 
   cached({ key }: Destination): Route | undefined {
     const known = this.#known.get(key);
-    return known && known.expiresAt > performance.now() ? known.route : undefined;
+    return known && known.expiresAt > time.now() ? known.route : undefined;
   }
 
   async resolve(destination: Destination): Promise<Route> {
@@ -139,7 +140,7 @@ export class DestinationCache {
     if (this.#aloneUntil.size >= MAX_ROUTES) this.#aloneUntil.clear();
     // "Nobody will get this" must not outlive the first subscription.
     if (route.subscriptions !== 0)
-      this.#known.set(route.destination.key, { route, expiresAt: performance.now() + ROUTE_TTL_MS });
+      this.#known.set(route.destination.key, { route, expiresAt: time.now() + ROUTE_TTL_MS });
     return route;
   }
 
@@ -154,7 +155,7 @@ export class DestinationCache {
     const { name, routing, temporary } = destination;
     const { address = name } = splitQueueName(name);
     const isQualified = address !== name;
-    const isAlone = isQualified || (this.#aloneUntil.get(name) ?? 0) > performance.now();
+    const isAlone = isQualified || (this.#aloneUntil.get(name) ?? 0) > time.now();
     const [queue, listed] = await Promise.all([
       queryQueue(this.#session, name),
       isAlone ? undefined : queryAddress(this.#session, address),
@@ -163,7 +164,7 @@ export class DestinationCache {
     refuseWildcard(queue?.address ?? address);
     if (queue && isQualified) return routeToQueues(destination, name, [queue]);
     if (queue?.address === name && queue.routing === 'anycast' && (listed?.queueNames.length ?? 1) === 1) {
-      if (listed) this.#aloneUntil.set(name, performance.now() + ALONE_TTL_MS);
+      if (listed) this.#aloneUntil.set(name, time.now() + ALONE_TTL_MS);
       return routeToQueues(destination, name, [queue]);
     }
     const info = listed ?? (await queryAddress(this.#session, address));

@@ -1,6 +1,6 @@
 import { Header, readHeaders, writeHeaders } from '../../../codec/index.js';
 import type { CoreMessage } from '../../../codec/index.js';
-import { ignore } from '../../support/index.js';
+import { ignore, time } from '../../support/index.js';
 import type { ConnectionState } from '../connection/connection-state.js';
 import type { ConsumerPacket, Session, SessionConsumer } from '../connection/session.js';
 import { BrokerError, ClientError } from '../errors.js';
@@ -42,7 +42,7 @@ export class ManagementSession implements SessionConsumer {
 
   /** Resolves to the reply. `onSent` is called once the broker may have seen the request. */
   async request(message: CoreMessage, onSent: () => void): Promise<CoreMessage> {
-    clearTimeout(this.#idleTimer);
+    time.clearTimeout(this.#idleTimer);
     this.#requestsOpen++;
     try {
       const session = await this.#opened;
@@ -140,6 +140,6 @@ export class ManagementSession implements SessionConsumer {
 
   #closeWhenIdle(): void {
     const close = (): void => this.fail(new ClientError('CLIENT_CLOSED', 'The management session was idle'));
-    this.#idleTimer = setTimeout(close, IDLE_MS).unref();
+    this.#idleTimer = time.setTimeout(close, IDLE_MS).unref();
   }
 }

@@ -1,4 +1,5 @@
 import { CoreMessage, ExceptionCode } from '../../../codec/index.js';
+import { time } from '../../support/index.js';
 import { perConnection } from '../connection/connection-state.js';
 import type { ConnectionState } from '../connection/connection-state.js';
 import { BrokerError, ClientError, hasCode, isInDoubt, outcomeUnknown } from '../errors.js';
@@ -57,7 +58,7 @@ export class Management {
 
   /** Whether the broker has lately said that this user may not manage it. */
   get wasRefused(): boolean {
-    return performance.now() < this.#refusedUntil;
+    return time.now() < this.#refusedUntil;
   }
 
   /** Calls an operation that changes nothing. */
@@ -98,7 +99,7 @@ export class Management {
   }
 
   #refusal({ brokerCode, message }: BrokerError): BrokerError {
-    this.#refusedUntil = performance.now() + REFUSAL_MEMORY_MS;
+    this.#refusedUntil = time.now() + REFUSAL_MEMORY_MS;
     const { managementAddress } = this.#state.settings;
     return new BrokerError(
       brokerCode,

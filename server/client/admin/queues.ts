@@ -1,6 +1,6 @@
-import { randomUUID } from 'node:crypto';
 import { coreFilterOf, errorMessage, ExceptionCode, RoutingType } from '../../../codec/index.js';
 import type { DeclaredPacket, Routing } from '../../../codec/index.js';
+import { random } from '../../support/index.js';
 import { BrokerError, hasCode } from '../errors.js';
 import type { CallOptions } from '../options.js';
 import { expectReply } from '../connection/session.js';
@@ -59,7 +59,7 @@ const FQQN_SEPARATOR = '::';
 export const TEMPORARY_PREFIX = 'corewire.temporary.';
 
 export function temporaryName(): string {
-  return TEMPORARY_PREFIX + randomUUID();
+  return TEMPORARY_PREFIX + random.uuid();
 }
 
 /** Splits `address::queue`. A plain name has no address. */

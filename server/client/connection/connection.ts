@@ -1,4 +1,3 @@
-import { randomUUID } from 'node:crypto';
 import type { Socket } from 'node:net';
 import {
   Channel,
@@ -12,7 +11,7 @@ import type { Connector, DeclaredPacket, Int64, Packet } from '../../../codec/in
 import { constantBackoff, formatAddress, FramedSocket, repeat, RequestError } from '../../transport/index.js';
 import type { Endpoint } from '../../transport/index.js';
 import { timeLimited } from '../time-limit.js';
-import { ignore } from '../../support/index.js';
+import { ignore, random, time } from '../../support/index.js';
 import { BrokerError, ClientError, closedError, hasCode } from '../errors.js';
 import type { ClientSettings } from '../options.js';
 import { Session } from './session.js';
@@ -104,12 +103,12 @@ export class Connection {
 
   /** If the broker's limit on a user's sessions refuses it, `makeRoom` is asked to close another. */
   async openSession(kind: SessionKind): Promise<Session> {
-    const deadline = performance.now() + this.#settings.callTimeout;
+    const deadline = time.now() + this.#settings.callTimeout;
     for (;;) {
       try {
         return await this.tryOpenSession(kind);
       } catch (error) {
-        const mayWait = hasCode(error, 'SESSION_CREATION_REJECTED') && performance.now() < deadline;
+        const mayWait = hasCode(error, 'SESSION_CREATION_REJECTED') && time.now() < deadline;
         if (!mayWait || !(await this.makeRoom?.())) throw error;
       }
     }
@@ -119,7 +118,7 @@ export class Connection {
     const { user, password, clientID, minLargeMessageSize } = this.#settings;
     const sessionChannel = this.#nextChannel++;
     const fields = {
-      name: randomUUID(),
+      name: random.uuid(),
       sessionChannel,
       version: this.socket.version,
       username: user ?? null,

@@ -1,6 +1,5 @@
-import { setImmediate } from 'node:timers/promises';
 import type { Endpoint } from '../../transport/index.js';
-import { sleep, WaitQueue } from '../../support/index.js';
+import { sleep, time, WaitQueue } from '../../support/index.js';
 import { retry } from '../../transport/index.js';
 import { abortable } from '../../support/index.js';
 import { Dialer } from './dialer.js';
@@ -61,7 +60,7 @@ export class Reconnector {
   /** Connects in the background, unless connected, connecting, or too soon after giving up. */
   start(attempts: number = this.#settings.initialConnectAttempts): void {
     if (this.#state || this.#connecting || this.#closing.signal.aborted) return;
-    if (performance.now() - this.#failedAt < this.#settings.reviveAfterMs) return;
+    if (time.now() - this.#failedAt < this.#settings.reviveAfterMs) return;
     this.#connecting = this.#connect(attempts);
   }
 
@@ -113,7 +112,7 @@ export class Reconnector {
     }
     this.#isRenewing = true;
     // The sends of this turn are followed by a query, which must still find their session open.
-    await setImmediate();
+    await new Promise<void>((resolve) => time.setImmediate(resolve));
     await current.connection.close();
     current.connection.socket.destroy();
   }
@@ -158,7 +157,7 @@ export class Reconnector {
     const { host, port } = state.connection.endpoint;
     this.#connecting = undefined;
     this.#state = state;
-    this.#openedAt = performance.now();
+    this.#openedAt = time.now();
     this.#lastError = undefined;
     this.#waiters.wakeAll();
     this.#emit('connected', { host, port });
@@ -167,7 +166,7 @@ export class Reconnector {
   #giveUp(error: Error): void {
     this.#connecting = undefined;
     this.#lastError = error;
-    this.#failedAt = performance.now();
+    this.#failedAt = time.now();
     this.#waiters.failAll(error);
     this.#emit('failed', error);
   }
@@ -182,7 +181,7 @@ export class Reconnector {
       this.start(this.#settings.reconnectAttempts);
       return;
     }
-    const wasStable = performance.now() - this.#openedAt >= STABLE_AFTER_MS;
+    const wasStable = time.now() - this.#openedAt >= STABLE_AFTER_MS;
     this.#shortLivedConnections = wasStable ? 0 : this.#shortLivedConnections + 1;
     this.#lastError = error;
     this.#emit('disconnected', error);

@@ -1,4 +1,4 @@
-import { ignore } from '../../support/index.js';
+import { ignore, time } from '../../support/index.js';
 import type { WireDelivery } from './broker-consumer.js';
 
 export type Verdict = 'ack' | 'nack';
@@ -32,13 +32,13 @@ export class AckBatcher {
   #gathered(): Promise<void> {
     return new Promise((resolve) => {
       if (this.#underWay.size < COMMITS_AT_ONCE) {
-        setImmediate(resolve);
+        time.setImmediate(resolve);
         return;
       }
-      const timer = setTimeout(resolve, MAX_GATHER_MS);
+      const timer = time.setTimeout(resolve, MAX_GATHER_MS);
       void Promise.all(this.#underWay).then(() => {
-        clearTimeout(timer);
-        setImmediate(resolve);
+        time.clearTimeout(timer);
+        time.setImmediate(resolve);
       });
     });
   }

@@ -1,3 +1,4 @@
+import { time } from '../../support/index.js';
 import { destinationCacheOf } from '../admin/destination-cache.js';
 import { narrowed } from '../admin/filters.js';
 import { queryQueue } from '../admin/queues.js';
@@ -162,7 +163,7 @@ export class Attachments {
     attachment.consumer.opened
       .then((reply) => {
         const { dispatchDelayMs = Infinity } = (this.traits ??= traitsOf(reply));
-        attachment.promptsAt = performance.now() + dispatchDelayMs + PROMPT_MARGIN_MS;
+        attachment.promptsAt = time.now() + dispatchDelayMs + PROMPT_MARGIN_MS;
         attachment.isOpened = true;
         this.#hasCreatedQueue = false;
         if (attachment === this.active) for (const other of this.#all.values()) this.closeIfDone(other);

@@ -1,4 +1,5 @@
 import type { Int64 } from '../../../codec/index.js';
+import { time } from '../../support/index.js';
 import { hasCode } from '../errors.js';
 import type { BrokerConsumer, WireDelivery } from './broker-consumer.js';
 import { peek, untilSynced } from './peek.js';
@@ -45,7 +46,7 @@ export interface RecoveryTarget extends PeekTarget {
  */
 export class CloseRecovery {
   isActive = false;
-  /** On the clock of `performance.now`. */
+  /** On the clock of `time.now`. */
   closedAt = -Infinity;
   /** No message is asked for before this time. */
   resumesAt = 0;
@@ -62,13 +63,13 @@ export class CloseRecovery {
 
   /** Whether a consumer that opens now would still gain from knowing of it. */
   get isRecent(): boolean {
-    return this.isActive && performance.now() - this.#lastVictimAt < FORGET_AFTER_MS;
+    return this.isActive && time.now() - this.#lastVictimAt < FORGET_AFTER_MS;
   }
 
   closed(victims: Iterable<WireDelivery>): void {
     for (const { id, message } of victims) this.#victims.set(id, message.timestamp);
     this.isActive = true;
-    this.closedAt = this.#lastVictimAt = performance.now();
+    this.closedAt = this.#lastVictimAt = time.now();
     const pauses = ++this.#closesInARow - QUICK_CLOSES;
     if (pauses > 0)
       this.resumesAt = this.closedAt + Math.min(FIRST_PAUSE_MS * 2 ** (pauses - 1), MAX_PAUSE_MS);
@@ -97,12 +98,12 @@ export class CloseRecovery {
       }
       if (plan.isLast && (fetched.length > 0 || plan.isEmpty)) this.end();
       if (fetched.length > 0) {
-        for (const { id } of fetched) if (this.#victims.delete(id)) this.#lastVictimAt = performance.now();
+        for (const { id } of fetched) if (this.#victims.delete(id)) this.#lastVictimAt = time.now();
         this.#closesInARow = 0;
         return true;
       }
     }
-    this.looksAgainAt = performance.now() + LOOK_AGAIN_MS;
+    this.looksAgainAt = time.now() + LOOK_AGAIN_MS;
     return false;
   }
 

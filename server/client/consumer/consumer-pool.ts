@@ -1,5 +1,5 @@
 import { coreFilterOf } from '../../../codec/index.js';
-import { abortable } from '../../support/index.js';
+import { abortable, time } from '../../support/index.js';
 import type { ByteBudget } from '../../support/index.js';
 import { splitQueueName } from '../admin/queues.js';
 import type { ConnectionState } from '../connection/connection-state.js';
@@ -45,10 +45,10 @@ export class ConsumerPool {
   /** A break is waited out, as far as `waitMs` and the client's `offlineWaitMs` allow. */
   async receive(terms: PooledReceive): Promise<{ consumer: SharedConsumer; deliveries: WireDelivery[] }> {
     const { signal } = terms;
-    const deadline = performance.now() + terms.waitMs;
+    const deadline = time.now() + terms.waitMs;
     const filter = terms.filter === undefined ? undefined : coreFilterOf(terms.filter);
     const key = `${terms.queue.length} ${terms.queue}${filter ?? ''}`;
-    for (let rest = terms; ; rest = { ...terms, waitMs: Math.max(deadline - performance.now(), 0) }) {
+    for (let rest = terms; ; rest = { ...terms, waitMs: Math.max(deadline - time.now(), 0) }) {
       const state = this.#reconnector.current ?? (await this.#reconnector.ready(signal));
       try {
         let consumer = this.#consumers.get(key);
@@ -58,7 +58,7 @@ export class ConsumerPool {
         }
         return { consumer, deliveries: await consumer.receive(rest) };
       } catch (error) {
-        if (state.isOpen || signal?.aborted || performance.now() >= deadline) throw error;
+        if (state.isOpen || signal?.aborted || time.now() >= deadline) throw error;
       }
     }
   }

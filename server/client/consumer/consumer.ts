@@ -1,4 +1,4 @@
-import { abortable, ignore, LinkedList, throwIfAborted } from '../../support/index.js';
+import { abortable, ignore, LinkedList, throwIfAborted, time } from '../../support/index.js';
 import type { ConnectionState } from '../connection/connection-state.js';
 import type { Reconnector } from '../connection/reconnector.js';
 import { ClientError } from '../errors.js';
@@ -89,7 +89,7 @@ export class Consumer implements AsyncIterable<Delivery> {
     throwIfAborted(signal);
     this.#isReading = true;
     try {
-      const read = this.#read(performance.now() + waitMs, signal);
+      const read = this.#read(time.now() + waitMs, signal);
       const [delivery] = await traceReceive(this.#queue, read, (all) => all.map((one) => [one, one.message]));
       return delivery === undefined || this.#closing.signal.aborted ? undefined : this.#deliver(delivery);
     } catch (error) {
@@ -128,7 +128,7 @@ export class Consumer implements AsyncIterable<Delivery> {
       const state = known?.state ?? (await this.#waitForConnection(deadline, signal));
       try {
         const shared = known ?? (await this.#attach(state, signal));
-        const waitMs = Math.max(deadline - performance.now(), 0);
+        const waitMs = Math.max(deadline - time.now(), 0);
         return await shared.receive({ max: 1, maxBytes: Infinity, waitMs, create, signal });
       } catch (error) {
         // A break is waited out.
@@ -139,7 +139,7 @@ export class Consumer implements AsyncIterable<Delivery> {
   }
 
   async #waitForConnection(deadline: number, signal: AbortSignal | undefined): Promise<ConnectionState> {
-    const timeoutMs = Math.max(deadline - performance.now(), this.#settings.offlineWaitMs);
+    const timeoutMs = Math.max(deadline - time.now(), this.#settings.offlineWaitMs);
     return abortable(this.#reconnector.ready(this.#closing.signal, timeoutMs), signal);
   }
 

@@ -1,4 +1,4 @@
-import { LinkedList } from '../../support/index.js';
+import { LinkedList, time } from '../../support/index.js';
 import type { BrokerConsumer, OpenReceive } from './broker-consumer.js';
 
 /** What the callers who are waiting still lack. */
@@ -106,7 +106,7 @@ export class DemandCredits implements CreditPolicy {
   }
 
   handedOut(receive: OpenReceive): void {
-    receive.startedAt = performance.now();
+    receive.startedAt = time.now();
     // Behind a slow lease the list would grow without end, and none of it could count.
     const oldest = this.#receives.first;
     if (oldest && receive.startedAt - oldest.startedAt > SLOW_RECEIVE_MS) return;
@@ -157,7 +157,7 @@ export class DemandCredits implements CreditPolicy {
       mayReadAhead &&
       this.#maxAheadBytes > 0 &&
       streak.messages >= this.#streakNeeded &&
-      performance.now() - streak.at < COME_BACK_MS;
+      time.now() - streak.at < COME_BACK_MS;
     if (!this.isReadingAhead) {
       consumer.allow(exact);
       consumer.revoke(exact);

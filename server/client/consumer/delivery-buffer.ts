@@ -1,6 +1,6 @@
 import { Header } from '../../../codec/index.js';
 import type { Int64 } from '../../../codec/index.js';
-import { LinkedList } from '../../support/index.js';
+import { LinkedList, time } from '../../support/index.js';
 import { ClientError } from '../errors.js';
 import type { BrokerConsumer, WireDelivery } from './broker-consumer.js';
 import { successorOf } from './delivery-order.js';
@@ -210,7 +210,7 @@ export class DeliveryBuffer {
   /** A message may expire while it waits here. The broker then moves it to its expiry address. */
   #dropExpired(): void {
     if (this.#earliestExpiration === Infinity) return;
-    const now = Date.now();
+    const now = time.epochMs();
     if (this.#earliestExpiration > now) return;
     this.#earliestExpiration = Infinity;
     this.#remove((delivery) => {

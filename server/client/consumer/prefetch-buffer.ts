@@ -1,4 +1,4 @@
-import { ignore } from '../../support/index.js';
+import { ignore, time } from '../../support/index.js';
 import { ClientError } from '../errors.js';
 import type { LargeBody } from './large-body.js';
 import type { ClientSettings } from '../options.js';
@@ -29,7 +29,7 @@ export class PrefetchBuffer {
   /** The next message, or undefined if the queue had none for `waitMs`. */
   async next(waitMs: number, signal: AbortSignal | undefined): Promise<WireDelivery | undefined> {
     try {
-      const delivery = await this.#arrival(performance.now() + waitMs, signal);
+      const delivery = await this.#arrival(time.now() + waitMs, signal);
       return delivery && (await this.#assembled(delivery, signal));
     } finally {
       if (this.#window === 0 && !this.consumer.isStreaming) this.consumer.revoke();
@@ -56,7 +56,7 @@ export class PrefetchBuffer {
         consumer.allow(Math.max(this.#window, 1));
         this.#handedOutBytes = 0;
       }
-      const timeLeft = deadline - performance.now();
+      const timeLeft = deadline - time.now();
       if (timeLeft > 0) {
         await consumer.changed(signal, timeLeft);
       } else if (consumer.arriving) {

@@ -1,4 +1,4 @@
-import { ignore, MAX_TIMER_MS } from '../../support/index.js';
+import { ignore, MAX_TIMER_MS, time } from '../../support/index.js';
 import { ClientError, wholeNumber } from '../errors.js';
 import type { Verdict } from './ack-batcher.js';
 import type { Attachment } from './attachment.js';
@@ -65,11 +65,11 @@ export class Settlements {
     for (const delivery of deliveries) this.#begin(delivery);
     return new Promise((resolve) => {
       const nack = (): void => {
-        clearTimeout(timer);
+        time.clearTimeout(timer);
         this.#delayed.delete(nack);
         resolve(Promise.all(deliveries.map((delivery) => this.#send(delivery, 'nack'))).then(ignore, ignore));
       };
-      const timer = setTimeout(nack, delayMs).unref();
+      const timer = time.setTimeout(nack, delayMs).unref();
       this.#delayed.add(nack);
     });
   }
@@ -118,9 +118,9 @@ export class Settlements {
     if (verdict === 'nack' && pausesToRebalance && mayGiveBack && buffer.awaitsReturn && buffer.size > 0)
       buffer.isPaused = true;
     try {
-      const start = performance.now();
+      const start = time.now();
       await session[verdict](consumer, deliveries);
-      credits.confirmed?.(performance.now() - start);
+      credits.confirmed?.(time.now() - start);
     } finally {
       // The broker does not look again by itself whether its pause may end.
       if (pausesToRebalance) consumer.sync();
@@ -169,7 +169,7 @@ export class Settlements {
 
   #end(deliveries: readonly WireDelivery[], state: 'settled' | 'buffered'): void {
     const { buffer, attachments, credits } = this.#owner;
-    const now = performance.now();
+    const now = time.now();
     for (const delivery of deliveries) {
       const receive = delivery.receive as OpenReceive;
       delivery.state = state;

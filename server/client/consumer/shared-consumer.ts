@@ -1,4 +1,4 @@
-import { Alarm, ignore, throwIfAborted } from '../../support/index.js';
+import { Alarm, ignore, throwIfAborted, time } from '../../support/index.js';
 import type { ByteBudget } from '../../support/index.js';
 import type { ConnectionState } from '../connection/connection-state.js';
 import { ClientError } from '../errors.js';
@@ -346,7 +346,7 @@ export class SharedConsumer {
     const awaitsReturn = this.#buffer.awaitsReturn && !this.#returnWatch.isLooking;
     if (ready.count > 0 || this.#pending.due.size > 0 || awaitsReturn) this.#sync(active);
     if (active.promptsAt === Infinity) return;
-    if (active.promptsAt > performance.now()) this.#alarm.ringBy(active.promptsAt);
+    if (active.promptsAt > time.now()) this.#alarm.ringBy(active.promptsAt);
     else {
       active.promptsAt = Infinity;
       active.consumer.sync();
@@ -355,7 +355,7 @@ export class SharedConsumer {
 
   #fetchInRecovery(ready: Readiness): void {
     const { resumesAt, looksAgainAt } = this.options.recovery;
-    const now = performance.now();
+    const now = time.now();
     if (ready.count > 0 || this.#isStalled(ready) || resumesAt > now) {
       if (resumesAt > now) this.#alarm.ringBy(resumesAt);
       this.#serveAsDrained();
@@ -411,7 +411,7 @@ export class SharedConsumer {
   /** Fails the callers if the broker owes a marker or a body, and sends this consumer nothing. */
   #expectProgress({ consumer }: Attachment): void {
     const { callTimeout } = this.state.settings;
-    const now = performance.now();
+    const now = time.now();
     if (this.#progress.at === Infinity || this.#progress.bytes !== consumer.spent)
       this.#progress = { bytes: consumer.spent, at: now };
     if (now - this.#progress.at < callTimeout) this.#alarm.ringBy(this.#progress.at + callTimeout);
@@ -428,7 +428,7 @@ export class SharedConsumer {
     this.#grant(NOTHING);
     this.#ringWhileReadingAhead();
     if (lingerMs === Infinity || this.settlements.handedOut > 0) return;
-    const now = performance.now();
+    const now = time.now();
     const idleSince = (this.#idleSince ??= now);
     const givesBackAt = idleSince + Math.min(COME_BACK_MS, lingerMs);
     if (this.#attachments.active === undefined && this.traits === undefined) void this.close();
@@ -441,6 +441,6 @@ export class SharedConsumer {
   /** Credits that are out for callers who may not come back must be looked at again. */
   #ringWhileReadingAhead(): void {
     if (this.options.lingerMs < Infinity && this.options.credits.isReadingAhead)
-      this.#alarm.ringBy(performance.now() + COME_BACK_MS);
+      this.#alarm.ringBy(time.now() + COME_BACK_MS);
   }
 }

@@ -1,6 +1,6 @@
 import { messageIdOf } from '../../../codec/index.js';
 import type { CoreMessage } from '../../../codec/index.js';
-import { abortable } from '../../support/index.js';
+import { abortable, time } from '../../support/index.js';
 import { exponentialBackoff, retry } from '../../transport/index.js';
 import { destinationCacheOf } from '../admin/destination-cache.js';
 import type { Route } from '../admin/destination-route.js';
@@ -42,7 +42,7 @@ export async function sendBatch(
   const { destination, messages, source, turn, signal } = batch;
   const bytes = messages.reduce((sum, message) => sum + measure(message), 0);
   const claim = firstDuplicateId(messages);
-  const deadline = performance.now() + settings.callTimeout;
+  const deadline = time.now() + settings.callTimeout;
   /** How far the latest attempt got, and the first outcome that stayed unknown. */
   const progress: { state?: ConnectionState; route?: Route; unknown?: unknown } = {};
 
@@ -74,7 +74,7 @@ export async function sendBatch(
     }
   };
   const shouldRetry = (error: unknown): boolean => {
-    if (source !== undefined || performance.now() > deadline) return false;
+    if (source !== undefined || time.now() > deadline) return false;
     if (progress.unknown !== undefined && (claim === undefined || !batch.repeatMeansStored)) return false;
     // The next attempt finds out what has become of a queue that changed under this one.
     if (hasCode(error, 'QUEUE_NOT_ACCEPTING') && progress.route) return true;

@@ -8,6 +8,7 @@ import {
 } from '../../../codec/index.js';
 import type { MessageHeaders, ValueInput } from '../../../codec/index.js';
 import { disownInheritedId } from '../../../codec/message/message-id.js';
+import { time } from '../../support/index.js';
 import { ClientError, wholeNumber } from '../errors.js';
 
 /**
@@ -39,7 +40,7 @@ const MAX_TIME_MS = 2 ** 52;
 /** Builds a message as the JMS client would. Options given with a CoreMessage are set on a copy of it. */
 export function createMessage(payload: Payload, options: MessageOptions = {}): CoreMessage {
   const { properties, durable, priority, ttlMs } = options;
-  const now = Date.now();
+  const now = time.epochMs();
   const message = payload instanceof CoreMessage ? payload.clone() : newMessage(payload, now);
   if (properties instanceof TypedProperties) {
     for (const { name, value, type } of properties) message.properties.set(name, value, type);

@@ -1,3 +1,4 @@
+import { time } from '../../support/index.js';
 import { destinationCacheOf } from '../admin/destination-cache.js';
 import type { Route } from '../admin/destination-route.js';
 import type { ConnectionState } from '../connection/connection-state.js';
@@ -24,7 +25,7 @@ export class Flight<Send> {
   readonly #accepted: Send[] = [];
   #size = 0;
   /** Set before the first send is written, so that the query still joins their flush. */
-  #departure: NodeJS.Immediate | undefined = setImmediate(() => this.#depart());
+  #departure: NodeJS.Immediate | undefined = time.setImmediate(() => this.#depart());
   #finding: Finding | undefined;
 
   constructor(
@@ -55,7 +56,7 @@ export class Flight<Send> {
   }
 
   #depart(): void {
-    clearImmediate(this.#departure);
+    time.clearImmediate(this.#departure);
     this.#departure = undefined;
     if (!this.isCheckedFirst) this.#check();
   }

@@ -1,5 +1,5 @@
 import { ExceptionCode } from '../../../codec/index.js';
-import { WaitQueue } from '../../support/index.js';
+import { time, WaitQueue } from '../../support/index.js';
 import { BrokerError, ClientError, hasCode } from '../errors.js';
 import type { ClientSettings } from '../options.js';
 import type { CreditPacket, Session } from '../connection/session.js';
@@ -65,13 +65,13 @@ export class ProducerCredits {
   }
 
   async take(address: string, bytes: number, signal?: AbortSignal, timeoutMs = Infinity): Promise<void> {
-    const deadline = performance.now() + timeoutMs;
+    const deadline = time.now() + timeoutMs;
     while (!this.tryTake(address, bytes)) {
       if (this.#failure) throw this.#failure;
       const account = this.#accountOf(address);
       if (account.refused) throw fullError(address);
       try {
-        await account.waiters.wait({ signal, timeoutMs: Math.max(deadline - performance.now(), 0) });
+        await account.waiters.wait({ signal, timeoutMs: Math.max(deadline - time.now(), 0) });
       } catch (error) {
         throw !signal?.aborted && hasCode(error, 'TIMEOUT') ? blockedError(address, timeoutMs) : error;
       }
@@ -110,7 +110,7 @@ export class ProducerCredits {
   }
 
   #ask(address: string, account: Account): void {
-    account.askedAt = performance.now();
+    account.askedAt = time.now();
     const credits = Math.min(account.window - account.balance, MAX_REQUEST);
     this.#session.post({ packet: 'RequestProducerCredits', credits, address });
   }
@@ -124,7 +124,7 @@ export class ProducerCredits {
       account.waiters.failAll(fullError(address));
       return;
     }
-    const waitedMs = performance.now() - account.askedAt;
+    const waitedMs = time.now() - account.askedAt;
     account.askedAt = undefined;
     account.balance += credits;
     const wasStarved = account.waiters.wakeOne();

@@ -1,6 +1,5 @@
-import { randomUUID } from 'node:crypto';
 import { BodyType, CoreMessage, Header } from '../../../codec/index.js';
-import { throwIfAborted, WaitQueue, Watchdog } from '../../support/index.js';
+import { random, throwIfAborted, WaitQueue, Watchdog } from '../../support/index.js';
 import type { Destination } from '../admin/destination.js';
 import type { Reconnector } from '../connection/reconnector.js';
 import { ClientError, closedError } from '../errors.js';
@@ -75,7 +74,7 @@ export class ProducerRegistry {
       guard(duplicateId);
     }
     const node = this.#nodeFor(messages);
-    if (duplicateId === undefined && this.#settings.resend) guard(randomUUID());
+    if (duplicateId === undefined && this.#settings.resend) guard(random.uuid());
     const repeatMeansStored = unnamed.length === messages.length || messages.length === 1;
     return this.#transact(node, { destination, messages, repeatMeansStored, signal: each.signal });
   }
@@ -106,7 +105,7 @@ export class ProducerRegistry {
       const [message] = messages;
       const node = this.#nodeFor(messages);
       if (this.#settings.resend && !message.properties.has(Header.duplicateId))
-        message.properties.set(Header.duplicateId, randomUUID());
+        message.properties.set(Header.duplicateId, random.uuid());
       const producer = node.producers.get(destination.key) ?? new Producer(destination, node);
       producer.add(message, signal, resolve, reject);
       node.producers.set(destination.key, producer);

@@ -1,4 +1,3 @@
-import { randomUUID } from 'node:crypto';
 import { open, unlink } from 'node:fs/promises';
 import type { FileHandle } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
@@ -7,6 +6,7 @@ import { ActiveMQBuffer, BodyType, CorewireError, errorMessage } from '../../../
 import type { CoreMessage } from '../../../codec/index.js';
 import { recordTextBytes } from '../../../codec/message/index.js';
 import { ClientError } from '../errors.js';
+import { random } from '../../support/index.js';
 
 export type RawBody =
   | { isText: true; chunks: AsyncIterable<string> }
@@ -107,7 +107,7 @@ async function withSpooled<Result>(
 }
 
 async function openNamelessFile(): Promise<FileHandle> {
-  const path = join(tmpdir(), `corewire-${randomUUID()}`);
+  const path = join(tmpdir(), `corewire-${random.uuid()}`);
   const file = await open(path, 'wx+', 0o600);
   await unlink(path);
   return file;

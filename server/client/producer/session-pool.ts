@@ -1,4 +1,4 @@
-import { abortable, ignore, sleep, WaitQueue } from '../../support/index.js';
+import { abortable, ignore, sleep, time, WaitQueue } from '../../support/index.js';
 import type { Session } from '../connection/session.js';
 import { ClientError, hasCode } from '../errors.js';
 import type { ClientSettings } from '../options.js';
@@ -67,7 +67,7 @@ export class SessionPool {
       void this.#close(session);
       return;
     }
-    this.#idle.push({ session, since: performance.now() });
+    this.#idle.push({ session, since: time.now() });
     this.#borrowers.wakeOne();
     this.#scheduleSweep();
   }
@@ -91,7 +91,7 @@ export class SessionPool {
 
   fail(error: Error): void {
     this.#failure = error;
-    clearTimeout(this.#sweep);
+    time.clearTimeout(this.#sweep);
     for (const permits of Object.values(this.#permits)) permits.fail(error);
     this.#borrowers.failAll(error);
     this.#claimants.failAll(error);
@@ -102,20 +102,20 @@ export class SessionPool {
   }
 
   async #obtain(signal: AbortSignal | undefined): Promise<Session> {
-    const start = performance.now();
+    const start = time.now();
     for (;;) {
       if (this.#failure) throw this.#failure;
       const idle = this.#idle.pop();
       if (idle) return idle.session;
       if (this.#size >= this.#ceiling) {
-        await this.#turn(signal, start + this.#timeoutMs - performance.now());
+        await this.#turn(signal, start + this.#timeoutMs - time.now());
         continue;
       }
       try {
         return await this.#openOne(signal);
       } catch (error) {
         if (!hasCode(error, 'SESSION_CREATION_REJECTED')) throw error;
-        if (performance.now() - start > Math.min(REFUSED_PATIENCE_MS, this.#timeoutMs)) throw error;
+        if (time.now() - start > Math.min(REFUSED_PATIENCE_MS, this.#timeoutMs)) throw error;
         if (this.#size < this.#ceiling) await sleep(REFUSED_RETRY_MS, signal);
       }
     }
@@ -165,22 +165,24 @@ export class SessionPool {
   /** The other half is left to consumers, and to the user's other clients. */
   #lowerCeiling(): void {
     this.#ceiling = Math.min(this.#ceiling, Math.max(this.#held >> 1, 1));
-    this.#refusedAt = performance.now();
+    this.#refusedAt = time.now();
   }
 
   #scheduleSweep(): void {
     if (this.#failure) return;
-    this.#sweep ??= setTimeout(() => {
-      this.#sweep = undefined;
-      const now = performance.now();
-      if (now - this.#refusedAt > CEILING_MS) this.#ceiling = Infinity;
-      for (let [oldest] = this.#idle; oldest; [oldest] = this.#idle) {
-        const isLast = this.#held === 1 && this.#ceiling === Infinity;
-        if (now - oldest.since < (isLast ? LAST_IDLE_MS : IDLE_MS)) break;
-        this.#idle.shift();
-        void this.#close(oldest.session);
-      }
-      if (this.#idle.length > 0) this.#scheduleSweep();
-    }, SWEEP_MS).unref();
+    this.#sweep ??= time
+      .setTimeout(() => {
+        this.#sweep = undefined;
+        const now = time.now();
+        if (now - this.#refusedAt > CEILING_MS) this.#ceiling = Infinity;
+        for (let [oldest] = this.#idle; oldest; [oldest] = this.#idle) {
+          const isLast = this.#held === 1 && this.#ceiling === Infinity;
+          if (now - oldest.since < (isLast ? LAST_IDLE_MS : IDLE_MS)) break;
+          this.#idle.shift();
+          void this.#close(oldest.session);
+        }
+        if (this.#idle.length > 0) this.#scheduleSweep();
+      }, SWEEP_MS)
+      .unref();
   }
 }

@@ -1,4 +1,4 @@
-import { ignore } from '../../support/index.js';
+import { ignore, time } from '../../support/index.js';
 import { createQueue, deleteQueue, queryAddress, TEMPORARY_PREFIX, temporaryName } from '../admin/queues.js';
 import { perConnection } from '../connection/connection-state.js';
 import type { ConnectionState } from '../connection/connection-state.js';
@@ -36,7 +36,7 @@ class ReplyQueues {
   constructor(state: ConnectionState) {
     this.#state = state;
     state.onClose(() => {
-      clearTimeout(this.#sweep);
+      time.clearTimeout(this.#sweep);
       this.#closed.abort();
     });
   }
@@ -81,20 +81,20 @@ class ReplyQueues {
   #watch(name: string, hasLeftAddress: boolean): void {
     if (hasLeftAddress && this.#emptyAddresses.length < MAX_WATCHED) this.#emptyAddresses.push(name);
     if (this.#removed.size === MAX_WATCHED) this.#removed.delete(this.#removed.keys().next().value as string);
-    this.#removed.set(name, performance.now());
+    this.#removed.set(name, time.now());
     if (this.#sweepDelayMs > FIRST_SWEEP_MS) this.#sweepAfter(FIRST_SWEEP_MS);
   }
 
   #sweepAfter(delayMs: number): void {
-    clearTimeout(this.#sweep);
+    time.clearTimeout(this.#sweep);
     this.#sweepDelayMs = delayMs;
     if (delayMs < Infinity && this.#state.isOpen)
-      this.#sweep = setTimeout(() => void this.#sweepNow().catch(ignore), delayMs).unref();
+      this.#sweep = time.setTimeout(() => void this.#sweepNow().catch(ignore), delayMs).unref();
   }
 
   async #sweepNow(): Promise<void> {
     for (const [name, removedAt] of this.#removed) {
-      if (performance.now() - removedAt < WATCH_MS) break;
+      if (time.now() - removedAt < WATCH_MS) break;
       this.#removed.delete(name);
     }
     this.#sweepAfter(

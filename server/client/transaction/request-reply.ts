@@ -1,7 +1,6 @@
-import { randomUUID } from 'node:crypto';
 import { ExceptionCode, Header, readHeaders } from '../../../codec/index.js';
 import type { CoreMessage } from '../../../codec/index.js';
-import { abortable, ignore } from '../../support/index.js';
+import { abortable, ignore, random } from '../../support/index.js';
 import type { Destination } from '../admin/destination.js';
 import type { ConnectionState } from '../connection/connection-state.js';
 import { PrefetchBuffer } from '../consumer/prefetch-buffer.js';
@@ -56,7 +55,7 @@ export async function requestReply(
   }
   const request = outgoingMessage(settings, destination, payload, options);
   if (readHeaders(request).correlationId === undefined && !request.properties.has(Header.correlationId))
-    request.properties.set(Header.correlationId, randomUUID(), 'string');
+    request.properties.set(Header.correlationId, random.uuid(), 'string');
   const opening = replyQueuesOf(state).open();
   try {
     const { name, consumer } = await abortable(opening, signal);

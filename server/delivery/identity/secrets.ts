@@ -2,7 +2,7 @@ import { errorMessage } from '../../../codec/index.js';
 import { parseSettings, type Settings, type SettingsInput } from '../../../schemas/settings/settings.js';
 import { connect, type Client } from '../../client/index.js';
 import { reconnectorOf } from '../../client/low-level.js';
-import { ignore, sleep } from '../../support/index.js';
+import { ignore, sleep, time } from '../../support/index.js';
 import { retry } from '../../transport/index.js';
 import type { DeliveryContext } from '../context.js';
 import type { ReplicaKeys } from '../leases/replica-keys.js';
@@ -88,8 +88,7 @@ export class Secrets {
 
   async #untilQuiet(signal: AbortSignal): Promise<void> {
     const { leases, admission } = this.#context;
-    const deadline = performance.now() + QUIET_WAIT_MS;
-    while (leases.size + admission.sends > 0 && performance.now() < deadline)
-      await sleep(QUIET_CHECK_MS, signal);
+    const deadline = time.now() + QUIET_WAIT_MS;
+    while (leases.size + admission.sends > 0 && time.now() < deadline) await sleep(QUIET_CHECK_MS, signal);
   }
 }

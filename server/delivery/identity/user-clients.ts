@@ -1,4 +1,5 @@
-import { createHmac, randomBytes } from 'node:crypto';
+import { createHmac } from 'node:crypto';
+import { random, time } from '../../support/index.js';
 import { hasCode } from '../../client/low-level.js';
 import type { UserClient } from './user-client.js';
 import type { DeliveryContext } from '../context.js';
@@ -20,8 +21,8 @@ const EVICTABLE_MS = 1000;
 export class UserClients {
   readonly #context: DeliveryContext;
   readonly #entries = new Map<string, Entry>();
-  readonly #salt = randomBytes(16);
-  readonly #sweeper = setInterval(() => this.#closeIdle(IDLE_MS), IDLE_MS / 5).unref();
+  readonly #salt = random.bytes(16);
+  readonly #sweeper = time.setInterval(() => this.#closeIdle(IDLE_MS), IDLE_MS / 5).unref();
 
   constructor(context: DeliveryContext) {
     this.#context = context;
@@ -34,7 +35,7 @@ export class UserClients {
       .digest('base64');
     const entry = this.#entries.get(key) ?? this.#add(key, credentials);
     const { userClient } = entry;
-    entry.usedAt = performance.now();
+    entry.usedAt = time.now();
     try {
       await userClient.client.ready();
       return userClient;
@@ -46,7 +47,7 @@ export class UserClients {
   }
 
   async close(): Promise<void> {
-    clearInterval(this.#sweeper);
+    time.clearInterval(this.#sweeper);
     await Promise.all(
       [...this.#entries.values()].map(({ userClient }) => userClient.client.close({ graceMs: 0 })),
     );
@@ -67,7 +68,7 @@ export class UserClients {
   #closeIdle(idleMs: number): void {
     for (const [key, entry] of this.#entries) {
       const { userClient, usedAt } = entry;
-      if (performance.now() - usedAt >= idleMs && userClient.isIdle) this.#remove(key, entry);
+      if (time.now() - usedAt >= idleMs && userClient.isIdle) this.#remove(key, entry);
     }
   }
 

@@ -1,5 +1,4 @@
-import { randomBytes } from 'node:crypto';
-import { LinkedList } from '../../support/index.js';
+import { LinkedList, random } from '../../support/index.js';
 import type { Ending } from './lease-endings.js';
 import { Lease } from './lease.js';
 
@@ -71,7 +70,7 @@ export class LeaseTable {
   }
 
   #newPage(): Page {
-    const bytes = randomBytes(SLOT_NAMES.length * ID_BYTES);
+    const bytes = random.bytes(SLOT_NAMES.length * ID_BYTES);
     const number = this.#pagesMade++ % 256 ** PAGE_NUMBER_BYTES;
     for (let slot = 0; slot < SLOT_NAMES.length; slot++) {
       const at = bytes.writeUIntBE(number, slot * ID_BYTES, PAGE_NUMBER_BYTES);

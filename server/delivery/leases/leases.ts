@@ -2,7 +2,7 @@ import { getHeapStatistics } from 'node:v8';
 import { CoreMessage } from '../../../codec/index.js';
 import { deadLetter, hasCode, outsideTrace, traceSettle } from '../../client/low-level.js';
 import type { Verdict, WireDelivery } from '../../client/low-level.js';
-import { ignore, WaitQueue, Watchdog } from '../../support/index.js';
+import { ignore, time, WaitQueue, Watchdog } from '../../support/index.js';
 import { DeliveryError } from '../errors.js';
 import type { Observer } from '../observer.js';
 import { staleError } from './lease-endings.js';
@@ -200,7 +200,7 @@ export class Leases {
     this.#settling -= leases.length;
     if (ending === 'reopened') {
       for (const lease of leases) {
-        lease.timeoutMs = Math.max(Math.ceil(lease.deadline - performance.now()), 1);
+        lease.timeoutMs = Math.max(Math.ceil(lease.deadline - time.now()), 1);
         this.#begin(lease);
       }
     } else this.#forget(leases, ending === 'unconfirmed' ? 'lost' : ending);

@@ -1,4 +1,4 @@
-import { randomBytes } from 'node:crypto';
+import { random } from '../../support/index.js';
 import { DeliveryError } from '../errors.js';
 import { LEASE_ID_LENGTH } from './lease-table.js';
 import { SIGNATURE_BYTES, type ReplicaKeys } from './replica-keys.js';
@@ -33,7 +33,7 @@ export class Receipts {
   constructor(keys: ReplicaKeys, replicaUrl = '') {
     this.#keys = keys;
     this.#url = replicaUrl.replace(/\/+$/, '');
-    this.#replica = Buffer.concat([randomBytes(INSTANCE_BYTES), Buffer.from(this.#url)]);
+    this.#replica = Buffer.concat([random.bytes(INSTANCE_BYTES), Buffer.from(this.#url)]);
   }
 
   issue(leaseId: string): string {

@@ -1,4 +1,5 @@
-import { createHmac, randomBytes, timingSafeEqual } from 'node:crypto';
+import { createHmac, timingSafeEqual } from 'node:crypto';
+import { random, time } from '../../support/index.js';
 
 export const SIGNATURE_BYTES = 16;
 const MAX_RETIRED_KEYS = 3;
@@ -16,7 +17,7 @@ export interface ReplicaKeySettings {
  */
 export class ReplicaKeys {
   /** For a gateway that has no `secret`, and so no replicas. */
-  readonly #ownKey = randomBytes(32).toString('base64');
+  readonly #ownKey = random.bytes(32).toString('base64');
   #settings: ReplicaKeySettings;
   #retired: { key: string; until: number }[] = [];
   #keys: readonly string[] | undefined;
@@ -32,16 +33,16 @@ export class ReplicaKeys {
   /** The newest first. It is the same array for as long as it has the same keys. */
   get all(): readonly string[] {
     const oldest = this.#retired.at(-1);
-    if (this.#keys && !(oldest && oldest.until <= performance.now())) return this.#keys;
+    if (this.#keys && !(oldest && oldest.until <= time.now())) return this.#keys;
     const { secret = this.#ownKey, previousSecret = secret } = this.#settings;
-    this.#retired = this.#retired.filter(({ until }) => until > performance.now());
+    this.#retired = this.#retired.filter(({ until }) => until > time.now());
     return (this.#keys = [...new Set([secret, previousSecret, ...this.#retired.map(({ key }) => key)])]);
   }
 
   update({ secret, previousSecret, maxLeaseMs }: ReplicaKeySettings): void {
     const key = this.#settings.secret;
     if (key !== undefined && key !== secret) {
-      const retired = { key, until: performance.now() + maxLeaseMs };
+      const retired = { key, until: time.now() + maxLeaseMs };
       this.#retired = [retired, ...this.#retired].slice(0, MAX_RETIRED_KEYS);
     }
     this.#settings = { secret, previousSecret, maxLeaseMs };

@@ -3,7 +3,7 @@ import { quote } from '../../../schemas/json/errors.js';
 import type { Client } from '../../client/index.js';
 import { consumerClosedWarning, hasCode, traceReceive } from '../../client/low-level.js';
 import type { ConsumerPool, SharedConsumer } from '../../client/low-level.js';
-import { sleep, throwIfAborted, WaitQueue } from '../../support/index.js';
+import { sleep, throwIfAborted, time, WaitQueue } from '../../support/index.js';
 import type { DeliveryContext } from '../context.js';
 import { DeliveryError, isRetryable } from '../errors.js';
 import { checkNameAllowed } from '../names.js';
@@ -141,7 +141,7 @@ export class Receiving {
     signal: AbortSignal,
     onLeases?: (change: number) => void,
   ): Promise<Received<LeasedMessage> & { consumer: SharedConsumer }> {
-    const startedAt = performance.now();
+    const startedAt = time.now();
     const { consumer, messages } = await traceReceive(
       request.queue,
       this.#lease(request, signal, onLeases),

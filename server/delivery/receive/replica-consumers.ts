@@ -3,7 +3,7 @@ import type { Settings } from '../../../schemas/settings/settings.js';
 import type { Client } from '../../client/index.js';
 import { ConsumerPool, hasCode, reconnectorOf } from '../../client/low-level.js';
 import type { ConsumerPoolOptions, SharedConsumer } from '../../client/low-level.js';
-import { ByteBudget, sleep } from '../../support/index.js';
+import { ByteBudget, sleep, time } from '../../support/index.js';
 
 /** Beyond the linger itself: another replica must notice that its time is up, and the broker must act. */
 const LINGER_MARGIN_MS = 1000;
@@ -59,7 +59,7 @@ export class ReplicaConsumers {
    * another replica may be lingering too, so a refusal counts only once that would have closed.
    */
   async whenUnused<Result>(queue: string, work: () => Promise<Result>): Promise<Result> {
-    const deadline = performance.now() + this.#options.lingerMs + LINGER_MARGIN_MS;
+    const deadline = time.now() + this.#options.lingerMs + LINGER_MARGIN_MS;
     for (;;) {
       const consumers = this.#of(queue);
       const isInUse = consumers.some(({ isIdle }) => !isIdle);
@@ -67,7 +67,7 @@ export class ReplicaConsumers {
       try {
         return await work();
       } catch (error) {
-        if (isInUse || !hasCode(error, 'ILLEGAL_STATE') || performance.now() > deadline) throw error;
+        if (isInUse || !hasCode(error, 'ILLEGAL_STATE') || time.now() > deadline) throw error;
       }
       await sleep(RETRY_MS);
     }

@@ -1,5 +1,6 @@
 import { createHmac } from 'node:crypto';
 import { keysIn, type WebhookSettings } from '../../../schemas/settings/webhook-settings.js';
+import { time } from '../../support/index.js';
 
 const KEY_PREFIX = 'whsec_';
 /** Each key adds a signature to a header, which the target limits. */
@@ -22,7 +23,7 @@ export class Signer {
   sign(id: string, timestamp: string, body: Buffer | string): string | undefined {
     this.#refresh();
     if (this.#keys.length === 0) return undefined;
-    const now = performance.now();
+    const now = time.now();
     const keys = [...this.#keys, ...this.#retired.filter(({ until }) => until > now).map(({ key }) => key)];
     return keys
       .map(
@@ -39,7 +40,7 @@ export class Signer {
       secret === undefined
         ? []
         : keysIn(secret).map((key) => Buffer.from(key.replace(KEY_PREFIX, ''), 'base64'));
-    const until = performance.now() + keyOverlapMs;
+    const until = time.now() + keyOverlapMs;
     this.#retired = [...this.#keys.map((key) => ({ key, until })), ...this.#retired]
       .filter(({ key }) => !keys.some((current) => current.equals(key)))
       .slice(0, MAX_RETIRED_KEYS);

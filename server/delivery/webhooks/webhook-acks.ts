@@ -1,5 +1,5 @@
 import { isTracing } from '../../client/tracing.js';
-import { ignore, WaitQueue } from '../../support/index.js';
+import { ignore, time, WaitQueue } from '../../support/index.js';
 import type { Lease } from '../leases/lease.js';
 import type { Leases } from '../leases/leases.js';
 
@@ -30,8 +30,8 @@ export class WebhookAcks {
     // A traced ack is a child of its own message's span.
     if (this.#gathered.push(lease) >= MAX_GATHERED || isTracing()) void this.flush();
     else {
-      this.#timer ??= setTimeout(() => void this.flush(), GATHER_MS);
-      if (!this.#isCheckDue) setImmediate(this.#flushIfAwaited);
+      this.#timer ??= time.setTimeout(() => void this.flush(), GATHER_MS);
+      if (!this.#isCheckDue) time.setImmediate(this.#flushIfAwaited);
       this.#isCheckDue = true;
     }
     return this.#unconfirmed >= MAX_UNCONFIRMED ? this.#confirmed.wait() : undefined;
@@ -48,7 +48,7 @@ export class WebhookAcks {
     if (length === 0) return this.#lastCommit;
     const open = this.#gathered.filter(({ id }) => this.#leases.find(id));
     this.#gathered = [];
-    clearTimeout(this.#timer);
+    time.clearTimeout(this.#timer);
     this.#timer = undefined;
     const commit = open.length > 0 ? this.#leases.settle(open, 'ack').catch(ignore) : this.#lastCommit;
     return (this.#lastCommit = commit.then(() => {

@@ -1,5 +1,6 @@
 import type { Dispatcher } from 'undici';
 import { errorMessage } from '../../../codec/index.js';
+import { time } from '../../support/index.js';
 
 /** The status decides. This much of the rest is read, only so that the socket can be used again. */
 const MAX_DRAINED_BYTES = 128 * 1024;
@@ -35,7 +36,7 @@ export function callWebhook(
     let call: Dispatcher.DispatchController | undefined;
     let timeout: Error | undefined;
     let drainedBytes = 0;
-    const timer = setTimeout(() => {
+    const timer = time.setTimeout(() => {
       timeout = new Error(`no ${call ? 'answer' : 'connection'} within ${timeoutMs} ms`);
       resolve({ isUnreachable: call === undefined, reason: timeout.message, errorType: 'timeout' });
       call?.abort(timeout);
@@ -62,9 +63,9 @@ export function callWebhook(
           if ((drainedBytes += chunk.length) > MAX_DRAINED_BYTES)
             controller.abort(new Error('The answer is too long'));
         },
-        onResponseEnd: () => clearTimeout(timer),
+        onResponseEnd: () => time.clearTimeout(timer),
         onResponseError(_controller, error: NodeJS.ErrnoException) {
-          clearTimeout(timer);
+          time.clearTimeout(timer);
           const { code = error.name } = error;
           // A request that undici refuses to write would be refused for ever, so it must count.
           const isUnreachable = call === undefined && code !== 'UND_ERR_INVALID_ARG';
@@ -78,6 +79,6 @@ export function callWebhook(
 
 function parseRetryAfter(header: string | string[] | undefined): number | undefined {
   if (typeof header !== 'string') return undefined;
-  const ms = /^\d+$/.test(header) ? Number(header) * 1000 : Date.parse(header) - Date.now();
+  const ms = /^\d+$/.test(header) ? Number(header) * 1000 : Date.parse(header) - time.epochMs();
   return Number.isNaN(ms) ? undefined : Math.min(ms, MAX_RETRY_AFTER_MS);
 }

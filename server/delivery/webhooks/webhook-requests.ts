@@ -3,6 +3,7 @@ import { unescape } from 'node:querystring';
 import { contextHeadersOf } from '../../../schemas/message/http-context.js';
 import { httpIdOf, toHttpMessage, type HttpMessage } from '../../../schemas/message/index.js';
 import type { WebhookSettings } from '../../../schemas/settings/webhook-settings.js';
+import { time } from '../../support/index.js';
 import type { LeasedMessage } from '../receive/leased-messages.js';
 import { CLOUD_EVENT_TYPE, structuredEvent } from './cloud-event.js';
 import { Signer } from './signer.js';
@@ -41,7 +42,7 @@ export class WebhookRequests {
   requestFor(leased: LeasedMessage, traceHeaders: Record<string, string>): WebhookRequest {
     const { headers, body } = this.#payloadOf(leased);
     const id = httpIdOf(leased.message);
-    const timestamp = String(Math.floor(Date.now() / 1000));
+    const timestamp = String(Math.floor(time.epochMs() / 1000));
     // Spreading into a new object costs several times as much.
     Object.assign(headers, traceHeaders, this.#fixedHeaders);
     headers['webhook-id'] = id;

@@ -2,7 +2,7 @@ import type { Dispatcher } from 'undici';
 import { errorMessage, type Int64 } from '../../../codec/index.js';
 import type { WebhookSettings } from '../../../schemas/settings/webhook-settings.js';
 import { tracePost, traceProcess } from '../../client/tracing.js';
-import { ignore, sleep, WaitQueue } from '../../support/index.js';
+import { ignore, sleep, time, WaitQueue } from '../../support/index.js';
 import { exponentialBackoff, retry, type Backoff } from '../../transport/index.js';
 import type { DeliveryContext } from '../context.js';
 import type { UserClient } from '../identity/user-client.js';
@@ -26,7 +26,7 @@ interface Verdict {
   notBefore?: Deadline;
 }
 
-/** Gives a time by `performance.now`, which may have moved since it was last asked. */
+/** Gives a time by `time.now`, which may have moved since it was last asked. */
 type Deadline = () => number;
 
 /**
@@ -50,7 +50,7 @@ export class Webhook {
   /** Aborted during an outage, and at the stop. */
   #running = new AbortController();
   #isProbing = false;
-  /** The latest time that a Retry-After has named in an outage, by `performance.now`. */
+  /** The latest time that a Retry-After has named in an outage, by `time.now`. */
   #noProbeBefore = 0;
   #isPurgedWithoutConsumers = false;
 
@@ -96,20 +96,20 @@ export class Webhook {
     const { observer } = this.#context;
     const { signal } = this.#stopping;
     const backoff = probeBackoff(this.#settings.retry);
-    const startedAt = performance.now();
+    const startedAt = time.now();
     this.#isProbing = true;
     this.#running.abort();
     observer.webhookPaused(this.#settings.queue, 1);
     this.#log('warn', { reason }, 'a webhook is paused, because its target is down or busy');
     let verdict: Verdict | undefined;
     for (let probe = 1; !signal.aborted && !showsTargetUp(verdict); probe++) {
-      const dueAt = performance.now() + (backoff(probe) ?? 0);
+      const dueAt = time.now() + (backoff(probe) ?? 0);
       // A call that was under way when the outage began may still bring a later Retry-After.
       verdict = await this.#deliverNext(signal, () => Math.max(dueAt, this.#noProbeBefore));
     }
     observer.webhookPaused(this.#settings.queue, -1);
     if (signal.aborted) return undefined;
-    this.#log('info', { pausedMs: Math.round(performance.now() - startedAt) }, 'a webhook has resumed');
+    this.#log('info', { pausedMs: Math.round(time.now() - startedAt) }, 'a webhook has resumed');
     this.#isProbing = false;
     this.#running = new AbortController();
     this.#resumed.wakeAll();
@@ -182,17 +182,17 @@ export class Webhook {
   }
 
   async #call(leased: LeasedMessage): Promise<Verdict> {
-    const startedAt = performance.now();
+    const startedAt = time.now();
     const result = await tracePost(this.#requests.url, (traceHeaders) =>
       callWebhook(this.#requests.requestFor(leased, traceHeaders), this.#dispatcher),
     );
     const { reason, retryAfterMs } = result;
     const outcome = outcomeOf(result, this.#settings);
-    this.#context.observer.webhookCalled(this.#settings.queue, outcome, performance.now() - startedAt);
+    this.#context.observer.webhookCalled(this.#settings.queue, outcome, time.now() - startedAt);
     if (outcome === 'unavailable') {
       // Before the message is released, so that no idle worker takes it.
       this.#running.abort();
-      this.#noProbeBefore = Math.max(this.#noProbeBefore, performance.now() + (retryAfterMs ?? 0));
+      this.#noProbeBefore = Math.max(this.#noProbeBefore, time.now() + (retryAfterMs ?? 0));
     }
     return { outcome, reason, retryAfterMs };
   }
@@ -210,7 +210,7 @@ export class Webhook {
       // The consumer keeps a nacked message's place only if no other message is out.
       await this.#acks.flush();
       if (leases.find(lease.id)) await leases.settle([lease], 'nack').catch(ignore);
-      const resumesAt = performance.now() + Math.max(retryAfterMs, this.#settings.retry.delayMs);
+      const resumesAt = time.now() + Math.max(retryAfterMs, this.#settings.retry.delayMs);
       return { ...verdict, notBefore: () => resumesAt };
     }
     return verdict;
@@ -252,6 +252,6 @@ function showsTargetUp(verdict: Verdict | undefined): boolean {
 
 /** The signal cuts it short. */
 async function pauseUntil(deadline: Deadline, signal: AbortSignal): Promise<void> {
-  for (let ms; !signal.aborted && (ms = deadline() - performance.now()) > 0;)
+  for (let ms; !signal.aborted && (ms = deadline() - time.now()) > 0;)
     await sleep(Math.ceil(ms), signal).catch(ignore);
 }

@@ -1,4 +1,5 @@
 import { userIdText, type CoreMessage } from '../../../codec/message/index.js';
+import { time } from '../../support/index.js';
 import { lacks } from '../errors.js';
 import { parseFilter } from '../filter/parser.js';
 import type { MessageStore } from '../queues/message-store.js';
@@ -31,7 +32,7 @@ export function queueOperations(queue: Queue, store: MessageStore): Operations {
     'getExpiryAddress/0': () => queue.address.settings.expiryAddress,
     'getFirstMessageAge/0': () => {
       const first = queue.backlog.next(new Map());
-      return first && Date.now() - Number(first.message.timestamp);
+      return first && time.epochMs() - Number(first.message.timestamp);
     },
     'isPaused/0': () => queue.isPaused,
     'pause/0': () => queue.pause(),

@@ -1,6 +1,6 @@
 import type { Socket } from 'node:net';
 import { encodeFrame, errorMessage, type Packet } from '../../../codec/index.js';
-import { Alarm, LinkedList } from '../../support/index.js';
+import { Alarm, LinkedList, time } from '../../support/index.js';
 import { FramedSocket } from '../../transport/index.js';
 
 const DEFAULT_TTL_MS = 60_000;
@@ -51,7 +51,7 @@ export class ClientSocket {
     if (delayMs === 0 && this.#delayed.size === 0 && !this.muted) return this.#write(packet);
     const bytes = encodeFrame(packet, this.socket.version).length;
     if (this.muted || this.socket.closed) return bytes;
-    const dueAt = performance.now() + delayMs;
+    const dueAt = time.now() + delayMs;
     this.#delayed.push({ packet, bytes, dueAt });
     this.#delayedBytes += bytes;
     this.#alarm.ringBy(dueAt);

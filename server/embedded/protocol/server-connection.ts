@@ -14,6 +14,7 @@ import {
   type Packet,
   type PacketBody,
 } from '../../../codec/index.js';
+import { time } from '../../support/index.js';
 import { lacks, Refusal, unsupported } from '../errors.js';
 import { checkLimit } from '../limits.js';
 import type { BrokerState } from './broker-state.js';
@@ -137,7 +138,14 @@ export class ServerConnection {
   /** A broker outside a cluster reports itself, with no connector. */
   #topology(): PacketBody {
     const { nodeId } = this.#broker;
-    const node = { exit: false, nodeId, uniqueEventId: Date.now(), primary: null, backup: null, last: true };
+    const node = {
+      exit: false,
+      nodeId,
+      uniqueEventId: time.epochMs(),
+      primary: null,
+      backup: null,
+      last: true,
+    };
     const named = { ...node, backupGroupName: null };
     return this.#client.socket.version >= CLIENT_ID_VERSION
       ? { packet: 'ClusterTopologyV4', ...named, scaleDownGroupName: null, serverVersion: LATEST_VERSION }

@@ -1,4 +1,5 @@
 import { Header, RoutingType, type CoreMessage } from '../../../codec/index.js';
+import { time } from '../../support/index.js';
 import { encodedSize } from '../encoded-size.js';
 import { Refusal } from '../errors.js';
 import { DEFAULT_MAX_BYTES, type EmbeddedBrokerOptions } from '../options.js';
@@ -62,7 +63,7 @@ export class MessageStore implements QueueHost {
     this.discard(reference);
     if (target === null || !address) return;
     const copy = movedCopy(reference, target);
-    if (setting === 'expiryAddress') copy.properties.set('_AMQ_ACTUAL_EXPIRY', Date.now(), 'long');
+    if (setting === 'expiryAddress') copy.properties.set('_AMQ_ACTUAL_EXPIRY', time.epochMs(), 'long');
     for (const moved of this.#refer(copy, queuesFor(copy, address), reference)) moved.queue.add(moved);
   }
 

@@ -1,5 +1,5 @@
 import { Header, type CoreMessage } from '../../../codec/index.js';
-import { Alarm } from '../../support/index.js';
+import { Alarm, time } from '../../support/index.js';
 import { Refusal } from '../errors.js';
 import type { Filter } from '../filter/parser.js';
 import { Backlog, type Cursor } from './backlog.js';
@@ -141,7 +141,7 @@ export class Queue {
   /** Takes delivered messages back, or dead-letters those that have had all their attempts. */
   takeBack(references: readonly MessageReference[], { delayed }: { delayed: boolean }): void {
     const { maxDeliveryAttempts, redeliveryDelayMs } = this.address.settings;
-    const dueAt = delayed && redeliveryDelayMs > 0 ? Date.now() + redeliveryDelayMs : 0;
+    const dueAt = delayed && redeliveryDelayMs > 0 ? time.epochMs() + redeliveryDelayMs : 0;
     const returned = references
       .filter((reference) => this.delivering.delete(reference))
       .sort((a, b) => a.order - b.order);
@@ -204,7 +204,7 @@ export class Queue {
   #serve(consumer: QueueConsumer): boolean {
     if (!consumer.isReady || (this.#exclusiveConsumer ?? consumer) !== consumer) return false;
     for (let reference; (reference = this.backlog.next(consumer.cursor));) {
-      if (expiryOf(reference) <= Date.now()) {
+      if (expiryOf(reference) <= time.epochMs()) {
         this.backlog.remove(reference);
         this.#moveExpired(reference);
         continue;
@@ -244,7 +244,7 @@ export class Queue {
   }
 
   #place(reference: MessageReference, dueAt: number): void {
-    if (dueAt > Date.now()) {
+    if (dueAt > time.epochMs()) {
       this.scheduled.add({ order: dueAt, reference });
       ringAt(this.#scheduleAlarm, dueAt);
     } else {
@@ -255,14 +255,14 @@ export class Queue {
 
   #watchExpiry(reference: MessageReference): void {
     const expiry = expiryOf(reference);
-    if (expiry !== Infinity) ringAt(this.#expiryAlarm, Math.max(expiry, Date.now() + EXPIRY_SCAN_MS));
+    if (expiry !== Infinity) ringAt(this.#expiryAlarm, Math.max(expiry, time.epochMs() + EXPIRY_SCAN_MS));
   }
 
   /** As in Artemis, a message that falls due goes to the head of the queue. */
   #releaseDue(): void {
     const due: MessageReference[] = [];
     let next;
-    while ((next = this.scheduled.after(-Infinity)) && next.order <= Date.now()) {
+    while ((next = this.scheduled.after(-Infinity)) && next.order <= time.epochMs()) {
       this.scheduled.remove(next);
       due.push(next.reference);
     }
@@ -281,7 +281,7 @@ export class Queue {
   }
 
   #expireOverdue(): void {
-    const now = Date.now();
+    const now = time.epochMs();
     for (const reference of this.backlog.extract((each) => expiryOf(each) <= now))
       this.#moveExpired(reference);
     for (const reference of this.backlog.toArray()) this.#watchExpiry(reference);
@@ -299,5 +299,5 @@ function scheduledTimeOf({ message }: MessageReference): number {
 }
 
 function ringAt(alarm: Alarm, epochMs: number): void {
-  alarm.ringBy(performance.now() + epochMs - Date.now());
+  alarm.ringBy(time.now() + epochMs - time.epochMs());
 }

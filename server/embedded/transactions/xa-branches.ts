@@ -1,5 +1,5 @@
 import type { Xid } from '../../../codec/index.js';
-import { MAX_TIMER_MS } from '../../support/index.js';
+import { MAX_TIMER_MS, time } from '../../support/index.js';
 import { XaRefusal } from '../errors.js';
 import { checkLimit } from '../limits.js';
 import type { MessageStore } from '../queues/message-store.js';
@@ -33,7 +33,9 @@ export class XaBranches {
     checkLimit('characters in a name', key.length);
     checkLimit('open XA branches', this.#open.size + 1);
     if (this.#open.has(key)) throw new XaRefusal('XAER_DUPID', `Branch ${key} has already been started`);
-    const timer = setTimeout(() => this.abort(branch), Math.min(timeoutSeconds * 1000, MAX_TIMER_MS)).unref();
+    const timer = time
+      .setTimeout(() => this.abort(branch), Math.min(timeoutSeconds * 1000, MAX_TIMER_MS))
+      .unref();
     const branch: XaBranch = { key, transaction: new ServerTransaction(this.#store), timer, over: false };
     this.#open.set(key, branch);
     return branch;
@@ -49,7 +51,7 @@ export class XaBranches {
   finish(branch: XaBranch): ServerTransaction {
     if (!branch.over) this.#open.delete(branch.key);
     branch.over = true;
-    clearTimeout(branch.timer);
+    time.clearTimeout(branch.timer);
     return branch.transaction;
   }
 

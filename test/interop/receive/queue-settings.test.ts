@@ -1,5 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import * as assert from 'uvu/assert';
+import { time } from '../../../server/support/index.js';
 import { startArtemis, uniqueName } from '../../support/artemis.js';
 import { queuePath } from '../../support/gateway.js';
 import { interopSuite } from '../../support/interop-suite.js';
@@ -175,12 +176,12 @@ test('a receive with no wait looks once beside scheduled messages, and does not 
     numbered(600, () => ({ delayMs: 600_000 })),
   );
   const timers = [];
-  const { setTimeout: original } = globalThis;
-  globalThis.setTimeout = (callback, ms, ...rest) => (timers.push(ms), original(callback, ms, ...rest));
+  const { setTimeout: original } = time;
+  time.setTimeout = (callback, ms, ...rest) => (timers.push(ms), original(callback, ms, ...rest));
   try {
     for (let count = 0; count < 3; count++) assert.equal(await gateway.receive(queue), []);
   } finally {
-    globalThis.setTimeout = original;
+    time.setTimeout = original;
   }
   // The grace for paged messages would be a timer of this length.
   assert.not(
