@@ -29,7 +29,7 @@ spec:
         # application and stops after it, so that the application's last acks arrive.
         - name: corewire
           restartPolicy: Always
-          image: registry.example.com/corewire:0.1.0
+          image: registry.example.com/corewire:VERSION
           env:
             - { name: COREWIRE_BROKER, value: 'tcp://artemis:61616' }
             - { name: COREWIRE_BROKER_USER, value: orders }
