@@ -3,11 +3,11 @@ import type { CoreMessage, Routing } from '../../codec/index.js';
 import { abortable, ignore, throwIfAborted } from '../support/index.js';
 import type { ConnectionDetails, FlushStrategy } from '../transport/index.js';
 import { timeLimited } from './time-limit.js';
-import { browse } from './consumer/browse.js';
-import type { BrowseOptions } from './consumer/browse.js';
+import { browse } from './consumer/library/browse.js';
+import type { BrowseOptions } from './consumer/library/browse.js';
 import type { Payload } from './producer/create-message.js';
-import { Consumer } from './consumer/consumer.js';
-import type { ConsumeOptions } from './consumer/consumer.js';
+import { Consumer } from './consumer/library/consumer.js';
+import type { ConsumeOptions } from './consumer/library/consumer.js';
 import { checkNameForm, destinationOf } from './admin/destination.js';
 import { ClientError } from './errors.js';
 import type { ClientEvents, Emit } from './connection/events.js';
@@ -25,7 +25,7 @@ import {
   temporaryName,
 } from './admin/queues.js';
 import type { AddressInfo, QueueInfo, QueueOptions } from './admin/queues.js';
-import type { ReceivedMessage } from './consumer/received-message.js';
+import type { ReceivedMessage } from './consumer/library/received-message.js';
 import { requestReply } from './transaction/request-reply.js';
 import type { RequestOptions } from './transaction/request-reply.js';
 import { ProducerRegistry } from './producer/producer-registry.js';

@@ -4,8 +4,8 @@ import { perConnection } from './connection/connection-state.js';
 import type { ConnectionState } from './connection/connection-state.js';
 import type { Reconnector } from './connection/reconnector.js';
 import type { Topology } from './connection/topology.js';
-import { consumerSessionOf } from './consumer/consumer-session.js';
-import type { ConsumerSession } from './consumer/consumer-session.js';
+import { consumerSessionOf } from './consumer/session/consumer-session.js';
+import type { ConsumerSession } from './consumer/session/consumer-session.js';
 import { producerStateOf } from './producer/producer-state.js';
 import type { ProducerState } from './producer/producer-state.js';
 

@@ -34,11 +34,11 @@ export {
   type TlsOptions,
   type TransportErrorCode,
 } from '../transport/index.js';
-export type { BrowseOptions } from './consumer/browse.js';
+export type { BrowseOptions } from './consumer/library/browse.js';
 export { Client, connect } from './client.js';
 export { createMessage, type MessageOptions, type Payload } from './producer/create-message.js';
-export type { Consumer, ConsumeOptions, ReceiveOptions } from './consumer/consumer.js';
-export type { Delivery, NackOptions, RejectOptions } from './consumer/delivery.js';
+export type { Consumer, ConsumeOptions, ReceiveOptions } from './consumer/library/consumer.js';
+export type { Delivery, NackOptions, RejectOptions } from './consumer/library/delivery.js';
 export type { ClientLink } from './deprecated-link.js';
 export { BrokerError, ClientError, type ClientErrorCode } from './errors.js';
 export type { ClientEvents } from './connection/events.js';
@@ -46,7 +46,7 @@ export type { CallOptions, ClientOptions } from './options.js';
 export type { BatchResult, RoutingResult, SendResult } from './producer/send-result.js';
 export type { BodySource } from './producer/upload.js';
 export type { AddressInfo, QueueInfo, QueueOptions } from './admin/queues.js';
-export type { ReceivedMessage } from './consumer/received-message.js';
+export type { ReceivedMessage } from './consumer/library/received-message.js';
 export type { ReplyToFormat, RequestOptions } from './transaction/request-reply.js';
 export type { SendOptions } from './producer/producer-registry.js';
 export type { BrokerNode } from './connection/topology.js';

@@ -2,7 +2,7 @@ import { abortable } from '../../support/index.js';
 import { destinationCacheOf } from '../admin/destination-cache.js';
 import type { ConnectionState } from '../connection/connection-state.js';
 import { hasCode } from '../errors.js';
-import type { BrokerConsumer } from './broker-consumer.js';
+import type { BrokerConsumer } from './session/broker-consumer.js';
 
 /** A consumer that the broker has accepted. A missing queue is created first, where the broker allows that. */
 export async function openedConsumer(

@@ -1,9 +1,9 @@
 import { ignore, time } from '../../support/index.js';
 import { ClientError } from '../errors.js';
-import type { LargeBody } from './large-body.js';
+import type { LargeBody } from './bodies/large-body.js';
 import type { ClientSettings } from '../options.js';
-import { assemble, bodySizeOf } from './received-body.js';
-import type { WireDelivery, BrokerConsumer } from './broker-consumer.js';
+import { assemble, bodySizeOf } from './bodies/received-body.js';
+import type { WireDelivery, BrokerConsumer } from './session/broker-consumer.js';
 
 export function noAnswerError(timeoutMs: number): ClientError {
   return new ClientError('TIMEOUT', `The broker did not say within ${timeoutMs} ms whether it has messages`);

@@ -3,8 +3,8 @@ import { createQueue, deleteQueue, queryAddress, TEMPORARY_PREFIX, temporaryName
 import { perConnection } from '../connection/connection-state.js';
 import type { ConnectionState } from '../connection/connection-state.js';
 import { Dialer } from '../connection/dialer.js';
-import type { BrokerConsumer } from '../consumer/broker-consumer.js';
-import { consumerSessionOf } from '../consumer/consumer-session.js';
+import type { BrokerConsumer } from '../consumer/session/broker-consumer.js';
+import { consumerSessionOf } from '../consumer/session/consumer-session.js';
 import { hasCode } from '../errors.js';
 import type { ClientSettings } from '../options.js';
 

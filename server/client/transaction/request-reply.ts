@@ -4,7 +4,7 @@ import { abortable, ignore, random } from '../../support/index.js';
 import type { Destination } from '../admin/destination.js';
 import type { ConnectionState } from '../connection/connection-state.js';
 import { PrefetchBuffer } from '../consumer/prefetch-buffer.js';
-import { ReceivedMessage } from '../consumer/received-message.js';
+import { ReceivedMessage } from '../consumer/library/received-message.js';
 import { BrokerError, ClientError } from '../errors.js';
 import type { ClientSettings } from '../options.js';
 import type { Payload } from '../producer/create-message.js';

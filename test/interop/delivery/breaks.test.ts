@@ -1,7 +1,7 @@
 // Also runs on the old broker.
 import { setImmediate } from 'node:timers/promises';
 import * as assert from 'uvu/assert';
-import { consumerSessionOf } from '../../../server/client/consumer/consumer-session.js';
+import { consumerSessionOf } from '../../../server/client/consumer/session/consumer-session.js';
 import { createMessage } from '../../../server/client/index.js';
 import { reconnectorOf } from '../../../server/client/low-level.js';
 import { PacketType, startWire } from '../../faults/wire.js';

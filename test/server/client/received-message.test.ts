@@ -4,7 +4,7 @@ import { test } from 'uvu';
 import * as assert from 'uvu/assert';
 import { deflateMessage, TypedProperties } from '../../../codec/index.js';
 import { prepareForConsumers } from '../../../codec/message/index.js';
-import { ReceivedMessage } from '../../../server/client/consumer/received-message.js';
+import { ReceivedMessage } from '../../../server/client/consumer/library/received-message.js';
 import { createMessage } from '../../../server/client/index.js';
 
 const TEXT = '£9.50 – 東京 🙂'.repeat(10);

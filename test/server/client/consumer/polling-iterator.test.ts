@@ -1,6 +1,6 @@
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
-import { withShortcut } from '../../../../server/client/consumer/polling-iterator.js';
+import { withShortcut } from '../../../../server/client/consumer/library/polling-iterator.js';
 
 /** Both ways take from one list, and the log says which did. */
 function source(values: number[]) {

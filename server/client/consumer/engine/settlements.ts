@@ -1,11 +1,11 @@
-import { ignore, MAX_TIMER_MS, time } from '../../support/index.js';
-import { ClientError, wholeNumber } from '../errors.js';
-import type { Verdict } from './ack-batcher.js';
+import { ignore, MAX_TIMER_MS, time } from '../../../support/index.js';
+import { ClientError, wholeNumber } from '../../errors.js';
+import type { Verdict } from '../settling/ack-batcher.js';
 import type { Attachment } from './attachment.js';
 import type { Attachments } from './attachments.js';
-import type { OpenReceive, WireDelivery } from './broker-consumer.js';
-import { deliveryLost } from './consumer-session.js';
-import type { ConsumerSession } from './consumer-session.js';
+import type { OpenReceive, WireDelivery } from '../session/broker-consumer.js';
+import { deliveryLost } from '../session/consumer-session.js';
+import type { ConsumerSession } from '../session/consumer-session.js';
 import type { CreditPolicy } from './credit-policy.js';
 import type { DeliveryBuffer } from './delivery-buffer.js';
 

@@ -1,8 +1,8 @@
-import { Header } from '../../../codec/index.js';
-import type { Int64 } from '../../../codec/index.js';
-import { LinkedList, time } from '../../support/index.js';
-import { ClientError } from '../errors.js';
-import type { BrokerConsumer, WireDelivery } from './broker-consumer.js';
+import { Header } from '../../../../codec/index.js';
+import type { Int64 } from '../../../../codec/index.js';
+import { LinkedList, time } from '../../../support/index.js';
+import { ClientError } from '../../errors.js';
+import type { BrokerConsumer, WireDelivery } from '../session/broker-consumer.js';
 import { successorOf } from './delivery-order.js';
 
 /** A batch ends at `max` messages, or with the message that crosses `maxBytes`. */

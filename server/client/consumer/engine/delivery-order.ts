@@ -1,5 +1,5 @@
-import type { LinkedList, ListNode } from '../../support/index.js';
-import type { WireDelivery } from './broker-consumer.js';
+import type { LinkedList, ListNode } from '../../../support/index.js';
+import type { WireDelivery } from '../session/broker-consumer.js';
 
 /**
  * The waiting message that this one goes before, if any. They stand by priority, and then as they first came.

@@ -1,12 +1,12 @@
-import { abortable, ignore } from '../../support/index.js';
-import type { LinkedList, ListNode } from '../../support/index.js';
-import type { CallOptions } from '../options.js';
-import { traceSettle } from '../tracing.js';
-import type { Verdict } from './ack-batcher.js';
-import type { WireDelivery } from './broker-consumer.js';
-import { deadLetter } from './dead-letter.js';
+import { abortable, ignore } from '../../../support/index.js';
+import type { LinkedList, ListNode } from '../../../support/index.js';
+import type { CallOptions } from '../../options.js';
+import { traceSettle } from '../../tracing.js';
+import type { Verdict } from '../settling/ack-batcher.js';
+import type { WireDelivery } from '../session/broker-consumer.js';
+import { deadLetter } from '../engine/dead-letter.js';
 import { ReceivedMessage } from './received-message.js';
-import type { SharedConsumer } from './shared-consumer.js';
+import type { SharedConsumer } from '../engine/shared-consumer.js';
 
 export interface NackOptions extends CallOptions {
   /**

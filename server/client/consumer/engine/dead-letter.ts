@@ -1,17 +1,17 @@
-import { Header } from '../../../codec/index.js';
-import type { CoreMessage } from '../../../codec/index.js';
-import { addressSettingsOf } from '../admin/address-settings.js';
-import { isAccepting, routeTo } from '../admin/destination-route.js';
-import type { Route } from '../admin/destination-route.js';
-import { destinationOf } from '../admin/destination.js';
-import { filterLiteral } from '../admin/filters.js';
-import { createQueue, queryAddress, queryQueue } from '../admin/queues.js';
-import type { QueueInfo } from '../admin/queues.js';
-import type { ConnectionState } from '../connection/connection-state.js';
-import { ClientError } from '../errors.js';
-import { ackWithSends } from './ack-with-sends.js';
+import { Header } from '../../../../codec/index.js';
+import type { CoreMessage } from '../../../../codec/index.js';
+import { addressSettingsOf } from '../../admin/address-settings.js';
+import { isAccepting, routeTo } from '../../admin/destination-route.js';
+import type { Route } from '../../admin/destination-route.js';
+import { destinationOf } from '../../admin/destination.js';
+import { filterLiteral } from '../../admin/filters.js';
+import { createQueue, queryAddress, queryQueue } from '../../admin/queues.js';
+import type { QueueInfo } from '../../admin/queues.js';
+import type { ConnectionState } from '../../connection/connection-state.js';
+import { ClientError } from '../../errors.js';
+import { ackWithSends } from '../settling/ack-with-sends.js';
 import type { QueueTraits } from './attachment.js';
-import type { WireDelivery } from './broker-consumer.js';
+import type { WireDelivery } from '../session/broker-consumer.js';
 import type { SharedConsumer } from './shared-consumer.js';
 
 /** The property in which a rejected message carries its caller's reason. */

@@ -1,9 +1,9 @@
-import type { DeclaredPacket } from '../../../codec/index.js';
-import { expectReply } from '../connection/session.js';
-import { AckBatcher } from './ack-batcher.js';
-import type { Verdict } from './ack-batcher.js';
-import type { BrokerConsumer, BrokerConsumerOptions, WireDelivery } from './broker-consumer.js';
-import type { ConsumerSession } from './consumer-session.js';
+import type { DeclaredPacket } from '../../../../codec/index.js';
+import { expectReply } from '../../connection/session.js';
+import { AckBatcher } from '../settling/ack-batcher.js';
+import type { Verdict } from '../settling/ack-batcher.js';
+import type { BrokerConsumer, BrokerConsumerOptions, WireDelivery } from '../session/broker-consumer.js';
+import type { ConsumerSession } from '../session/consumer-session.js';
 
 /** The settings of a queue that decide how to consume it. */
 export interface QueueTraits {

@@ -1,6 +1,6 @@
-import { queryQueue } from '../admin/queues.js';
-import type { ConnectionState } from '../connection/connection-state.js';
-import type { Lookout } from './peek.js';
+import { queryQueue } from '../../admin/queues.js';
+import type { ConnectionState } from '../../connection/connection-state.js';
+import type { Lookout } from '../session/peek.js';
 
 const MIN_GRACE_MS = 20;
 export const MAX_PAGING_GRACE_MS = 500;

@@ -1,8 +1,8 @@
-import { queueInfoOf } from '../admin/queues.js';
-import { hasCode } from '../errors.js';
+import { queueInfoOf } from '../../admin/queues.js';
+import { hasCode } from '../../errors.js';
 import type { BrokerConsumer, WireDelivery } from './broker-consumer.js';
 import type { ConsumerSession } from './consumer-session.js';
-import { noAnswerError } from './prefetch-buffer.js';
+import { noAnswerError } from '../prefetch-buffer.js';
 
 /** How many messages in a row the broker may fail to send before a browser takes that for the queue's end. */
 export const MAX_SKIPPED_IN_A_ROW = 256;

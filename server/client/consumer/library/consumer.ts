@@ -1,17 +1,17 @@
-import { abortable, ignore, LinkedList, throwIfAborted, time } from '../../support/index.js';
-import type { ConnectionState } from '../connection/connection-state.js';
-import type { Reconnector } from '../connection/reconnector.js';
-import { ClientError } from '../errors.js';
-import { consumerWindow } from '../options.js';
-import type { CallOptions, ClientSettings } from '../options.js';
-import { isTracing, traceReceive } from '../tracing.js';
-import type { WireDelivery } from './broker-consumer.js';
-import { CloseRecovery } from './close-recovery.js';
-import { consumerSessionOf } from './consumer-session.js';
-import { WindowCredits } from './credit-policy.js';
+import { abortable, ignore, LinkedList, throwIfAborted, time } from '../../../support/index.js';
+import type { ConnectionState } from '../../connection/connection-state.js';
+import type { Reconnector } from '../../connection/reconnector.js';
+import { ClientError } from '../../errors.js';
+import { consumerWindow } from '../../options.js';
+import type { CallOptions, ClientSettings } from '../../options.js';
+import { isTracing, traceReceive } from '../../tracing.js';
+import type { WireDelivery } from '../session/broker-consumer.js';
+import { CloseRecovery } from '../recovery/close-recovery.js';
+import { consumerSessionOf } from '../session/consumer-session.js';
+import { WindowCredits } from '../engine/credit-policy.js';
 import { Delivery } from './delivery.js';
 import { withShortcut } from './polling-iterator.js';
-import { SharedConsumer } from './shared-consumer.js';
+import { SharedConsumer } from '../engine/shared-consumer.js';
 
 export interface ConsumeOptions extends CallOptions {
   /** A JMS selector or an Artemis filter. */

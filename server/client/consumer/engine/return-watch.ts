@@ -1,5 +1,5 @@
-import { sleep } from '../../support/index.js';
-import type { Lookout } from './peek.js';
+import { sleep } from '../../../support/index.js';
+import type { Lookout } from '../session/peek.js';
 
 const LOOK_AGAIN_MS = 50;
 

@@ -1,10 +1,10 @@
 import type { Readable } from 'node:stream';
-import { inflateMessage, messageIdOf, readBody, readHeaders } from '../../../codec/index.js';
-import type { Body, CoreMessage, MessageHeaders, Value } from '../../../codec/index.js';
-import { isAddedProperty } from '../../../codec/message/foreign-headers.js';
-import { ClientError } from '../errors.js';
-import { bodySizeOf, decodedBodyStream } from './received-body.js';
-import type { WireDelivery } from './broker-consumer.js';
+import { inflateMessage, messageIdOf, readBody, readHeaders } from '../../../../codec/index.js';
+import type { Body, CoreMessage, MessageHeaders, Value } from '../../../../codec/index.js';
+import { isAddedProperty } from '../../../../codec/message/foreign-headers.js';
+import { ClientError } from '../../errors.js';
+import { bodySizeOf, decodedBodyStream } from '../bodies/received-body.js';
+import type { WireDelivery } from '../session/broker-consumer.js';
 
 const JSON_TYPE = /^application\/(?:[^;]+\+)?json\s*(?:;|$)/i;
 

@@ -1,6 +1,6 @@
-import { abortError, LinkedList, Watchdog } from '../../support/index.js';
-import type { ListNode, Waiter } from '../../support/index.js';
-import type { WireDelivery } from './broker-consumer.js';
+import { abortError, LinkedList, Watchdog } from '../../../support/index.js';
+import type { ListNode, Waiter } from '../../../support/index.js';
+import type { WireDelivery } from '../session/broker-consumer.js';
 import type { BatchLimits } from './delivery-buffer.js';
 
 export interface ReceiveTerms extends BatchLimits {

@@ -1,9 +1,9 @@
-import type { Int64 } from '../../../codec/index.js';
-import { time } from '../../support/index.js';
-import { hasCode } from '../errors.js';
-import type { BrokerConsumer, WireDelivery } from './broker-consumer.js';
-import { peek, untilSynced } from './peek.js';
-import type { PeekTarget } from './peek.js';
+import type { Int64 } from '../../../../codec/index.js';
+import { time } from '../../../support/index.js';
+import { hasCode } from '../../errors.js';
+import type { BrokerConsumer, WireDelivery } from '../session/broker-consumer.js';
+import { peek, untilSynced } from '../session/peek.js';
+import type { PeekTarget } from '../session/peek.js';
 import { victimConditionOf } from './victim-condition.js';
 
 /** The broker's default `max-delivery-attempts`. So many closes in a row get no pause. */

@@ -1,8 +1,8 @@
 import { once } from 'node:events';
 import { Readable } from 'node:stream';
 import { finished } from 'node:stream/promises';
-import { CodecError } from '../../../codec/index.js';
-import { ignore } from '../../support/index.js';
+import { CodecError } from '../../../../codec/index.js';
+import { ignore } from '../../../support/index.js';
 
 /** How far the broker may run ahead of the reader. */
 const WINDOW_BYTES = 1024 * 1024;

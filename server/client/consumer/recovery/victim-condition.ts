@@ -1,9 +1,9 @@
-import { messageIdOf } from '../../../codec/index.js';
-import { idFilterOf } from '../../../codec/message/index.js';
-import { narrowed } from '../admin/filters.js';
-import type { WireDelivery } from './broker-consumer.js';
-import { peek } from './peek.js';
-import type { PeekTarget } from './peek.js';
+import { messageIdOf } from '../../../../codec/index.js';
+import { idFilterOf } from '../../../../codec/message/index.js';
+import { narrowed } from '../../admin/filters.js';
+import type { WireDelivery } from '../session/broker-consumer.js';
+import { peek } from '../session/peek.js';
+import type { PeekTarget } from '../session/peek.js';
 
 const HASH_BITS = 12;
 /** Spreads sizes over 12 bits, so that among mixed sizes a browser that asks for one bit finds a match soon. */

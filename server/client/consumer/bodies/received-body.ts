@@ -10,10 +10,10 @@ import {
   isCompressed,
   readableOf,
   TEXT_PREFIX_BYTES,
-} from '../../../codec/index.js';
-import type { CoreMessage } from '../../../codec/index.js';
-import { ignore } from '../../support/index.js';
-import type { WireDelivery } from './broker-consumer.js';
+} from '../../../../codec/index.js';
+import type { CoreMessage } from '../../../../codec/index.js';
+import { ignore } from '../../../support/index.js';
+import type { WireDelivery } from '../session/broker-consumer.js';
 
 const INFLATE_CHUNK_BYTES = 64 * 1024;
 

@@ -1,12 +1,12 @@
-import { coreFilterOf } from '../../../codec/message/index.js';
-import { Header } from '../../../codec/index.js';
-import type { CoreMessage, DeclaredPacket, Int64 } from '../../../codec/index.js';
-import { ignore, LinkedList, WaitQueue } from '../../support/index.js';
-import type { ListNode } from '../../support/index.js';
-import { RequestError } from '../../transport/index.js';
-import { ClientError } from '../errors.js';
-import { LargeBody } from './large-body.js';
-import type { ConsumerPacket, Session, SessionConsumer } from '../connection/session.js';
+import { coreFilterOf } from '../../../../codec/message/index.js';
+import { Header } from '../../../../codec/index.js';
+import type { CoreMessage, DeclaredPacket, Int64 } from '../../../../codec/index.js';
+import { ignore, LinkedList, WaitQueue } from '../../../support/index.js';
+import type { ListNode } from '../../../support/index.js';
+import { RequestError } from '../../../transport/index.js';
+import { ClientError } from '../../errors.js';
+import { LargeBody } from '../bodies/large-body.js';
+import type { ConsumerPacket, Session, SessionConsumer } from '../../connection/session.js';
 
 export interface BrokerConsumerOptions {
   filter?: string | undefined;

@@ -1,5 +1,5 @@
-import { LinkedList, time } from '../../support/index.js';
-import type { BrokerConsumer, OpenReceive } from './broker-consumer.js';
+import { LinkedList, time } from '../../../support/index.js';
+import type { BrokerConsumer, OpenReceive } from '../session/broker-consumer.js';
 
 /** What the callers who are waiting still lack. */
 export interface Demand {

@@ -1,13 +1,13 @@
-import { abortable, ignore } from '../../support/index.js';
-import { describeQueue } from '../admin/describe.js';
-import { queueInfoOf } from '../admin/queues.js';
-import type { ConnectionState } from '../connection/connection-state.js';
-import { ClientError } from '../errors.js';
-import type { CallOptions } from '../options.js';
-import type { BrokerConsumer, WireDelivery } from './broker-consumer.js';
-import { consumerSessionOf } from './consumer-session.js';
-import { MAX_SKIPPED_IN_A_ROW } from './peek.js';
-import { PrefetchBuffer } from './prefetch-buffer.js';
+import { abortable, ignore } from '../../../support/index.js';
+import { describeQueue } from '../../admin/describe.js';
+import { queueInfoOf } from '../../admin/queues.js';
+import type { ConnectionState } from '../../connection/connection-state.js';
+import { ClientError } from '../../errors.js';
+import type { CallOptions } from '../../options.js';
+import type { BrokerConsumer, WireDelivery } from '../session/broker-consumer.js';
+import { consumerSessionOf } from '../session/consumer-session.js';
+import { MAX_SKIPPED_IN_A_ROW } from '../session/peek.js';
+import { PrefetchBuffer } from '../prefetch-buffer.js';
 import { ReceivedMessage } from './received-message.js';
 
 export interface BrowseOptions extends CallOptions {

@@ -1,12 +1,12 @@
-import { newUserId } from '../../../codec/index.js';
-import type { PacketBody } from '../../../codec/index.js';
-import { ignore, sleep } from '../../support/index.js';
-import { perConnection } from '../connection/connection-state.js';
-import type { ConnectionState } from '../connection/connection-state.js';
-import type { Session } from '../connection/session.js';
-import { ClientError, hasCode, isInDoubt, outcomeUnknown } from '../errors.js';
-import type { ClientSettings } from '../options.js';
-import { withProducer } from '../producer/producer-state.js';
+import { newUserId } from '../../../../codec/index.js';
+import type { PacketBody } from '../../../../codec/index.js';
+import { ignore, sleep } from '../../../support/index.js';
+import { perConnection } from '../../connection/connection-state.js';
+import type { ConnectionState } from '../../connection/connection-state.js';
+import type { Session } from '../../connection/session.js';
+import { ClientError, hasCode, isInDoubt, outcomeUnknown } from '../../errors.js';
+import type { ClientSettings } from '../../options.js';
+import { withProducer } from '../../producer/producer-state.js';
 import { BrokerConsumer } from './broker-consumer.js';
 import type { BrokerConsumerOptions, WireDelivery } from './broker-consumer.js';
 

@@ -1,5 +1,5 @@
-import { ignore, time } from '../../support/index.js';
-import type { WireDelivery } from './broker-consumer.js';
+import { ignore, time } from '../../../support/index.js';
+import type { WireDelivery } from '../session/broker-consumer.js';
 
 export type Verdict = 'ack' | 'nack';
 

@@ -1,15 +1,15 @@
-import { time } from '../../support/index.js';
-import { destinationCacheOf } from '../admin/destination-cache.js';
-import { narrowed } from '../admin/filters.js';
-import { queryQueue } from '../admin/queues.js';
-import type { ConnectionState } from '../connection/connection-state.js';
-import { ClientError, hasCode } from '../errors.js';
+import { time } from '../../../support/index.js';
+import { destinationCacheOf } from '../../admin/destination-cache.js';
+import { narrowed } from '../../admin/filters.js';
+import { queryQueue } from '../../admin/queues.js';
+import type { ConnectionState } from '../../connection/connection-state.js';
+import { ClientError, hasCode } from '../../errors.js';
 import { Attachment, traitsOf } from './attachment.js';
 import type { AttachmentEvents, QueueTraits } from './attachment.js';
-import type { BrokerConsumer, BrokerConsumerOptions } from './broker-consumer.js';
-import { consumerClosedWarning } from './close-recovery.js';
-import type { CloseRecovery, RecoveryTarget } from './close-recovery.js';
-import type { ConsumerSession } from './consumer-session.js';
+import type { BrokerConsumer, BrokerConsumerOptions } from '../session/broker-consumer.js';
+import { consumerClosedWarning } from '../recovery/close-recovery.js';
+import type { CloseRecovery, RecoveryTarget } from '../recovery/close-recovery.js';
+import type { ConsumerSession } from '../session/consumer-session.js';
 
 export interface AttachmentsOwner extends Omit<AttachmentEvents, 'onFail'> {
   /** A consumer has gone, and with it the messages that it held. */
