@@ -1,3 +1,4 @@
+import type { Dispatcher } from 'undici';
 import type { ProtobufTypes } from '../../schemas/protobuf/protobuf.js';
 import type { Settings } from '../../schemas/settings/settings.js';
 import type { Observer } from './observer.js';
@@ -9,6 +10,8 @@ export interface DeliveryOptions {
   protobuf?: ProtobufTypes | undefined;
   /** The URL at which a leased body can be fetched. */
   bodyUrl: (receipt: string) => string;
+  /** Carries the calls of webhooks, in place of real HTTP. The service destroys it when it closes. */
+  webhookDispatcher?: Dispatcher | undefined;
 }
 
 export interface Credentials {

@@ -1,15 +1,16 @@
-import { Agent } from 'undici';
+import { Agent, type Dispatcher } from 'undici';
 import type { DeliveryContext } from '../context.js';
 import type { UserClient } from '../identity/user-client.js';
 import { Webhook } from './webhook.js';
 
 /** The webhooks of the settings, running. They share one pool of HTTP connections. */
 export class Webhooks {
-  /** Each call has one time limit, which covers what undici's own would. */
-  readonly #agent = new Agent({ headersTimeout: 0, bodyTimeout: 0 });
+  readonly #agent: Dispatcher;
   readonly #webhooks: Webhook[];
 
   constructor(context: DeliveryContext, userClient: UserClient) {
+    // Each call has one time limit, which covers what undici's own would.
+    this.#agent = context.webhookDispatcher ?? new Agent({ headersTimeout: 0, bodyTimeout: 0 });
     this.#webhooks = context.settings.webhooks.map(
       (settings) => new Webhook(settings, context, userClient, this.#agent),
     );
