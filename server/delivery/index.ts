@@ -4,7 +4,6 @@ export { DeliveryError, type DeliveryErrorCode } from './errors.js';
 export type { OpenedBody, Replicas, SettleAction } from './leases/replicas.js';
 export { FORWARDED_HEADER } from './options.js';
 export { DeliveryService } from './delivery-service.js';
-export { namesIn } from './names.js';
 export type { MessageEvent, Observer } from './observer.js';
 export type { Caller, Credentials, DeliveryOptions } from './options.js';
 export type { Declared, QueueSettings } from './admin/queue-admin.js';

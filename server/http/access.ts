@@ -1,20 +1,15 @@
 import { isUtf8 } from 'node:buffer';
 import type { FastifyRequest, onRequestHookHandler } from 'fastify';
 import { FORWARDED_HEADER } from '../delivery/index.js';
-import type { Caller, Credentials, UserClient } from '../delivery/index.js';
+import type { Caller, Credentials } from '../delivery/index.js';
 import { ignore, MAX_TIMER_MS } from '../support/index.js';
 import type { Gateway } from './gateway.js';
-import type { CallerIdentity } from './login/caller-identity.js';
+import type { Principal } from './login/caller-identity.js';
 import { ClientCertificates, VOUCHER_SCHEME } from './login/client-certificates.js';
 import type { JwtVerifier } from './login/jwt-verifier.js';
 import { StaticTokens } from './login/static-tokens.js';
-import type { Action } from './scopes.js';
+import { mayUse } from './rights.js';
 import { HttpError } from './statuses.js';
-
-/** Who is calling, and the broker connection that acts for them. */
-export interface Principal extends CallerIdentity {
-  user: UserClient;
-}
 
 /** All that one replica asks of another, and so all that its word for a caller is good for. */
 const RECEIPT_ROUTE = /\/v1\/(?:ack|nack|reject|extend|bodies\/:\w+)$/;
@@ -132,18 +127,12 @@ export function principalOf(request: FastifyRequest): Principal {
   throw new HttpError('INTERNAL', 'A route that needs a principal is outside the authentication hook');
 }
 
-/** The caller's client, if the caller may do `action` on `name`. */
-export function clientFor(request: FastifyRequest, action: Action, name: string): UserClient {
-  const { user, scopes } = principalOf(request);
-  scopes?.check(action, name);
-  return user;
-}
-
 export function callerOf(request: FastifyRequest): Caller {
-  const { user, scopes, vouch } = principalOf(request);
+  const principal = principalOf(request);
+  const { user, vouch } = principal;
   return {
     identity: user.identity,
-    mayReceive: (queue) => scopes?.allows('receive', queue) ?? true,
+    mayReceive: (queue) => mayUse(principal, 'receive', queue),
     authorization: vouch?.() ?? request.headers.authorization,
     isForwarded: request.headers[FORWARDED_HEADER] !== undefined,
   };

@@ -2,8 +2,9 @@ import type { FastifyReply, FastifyRequest } from 'fastify';
 import { parseWith } from '../../schemas/json/errors.js';
 import { continueTrace, isTracing } from '../client/tracing.js';
 import type { UserClient } from '../delivery/index.js';
-import { clientFor, principalOf } from './access.js';
+import { principalOf } from './access.js';
 import { membersOf, parseQuery } from './input.js';
+import { authorize, checkMayUse } from './rights.js';
 import type { Call, Route } from './route.js';
 
 class RouteCall implements Call {
@@ -31,17 +32,21 @@ export function handlerOf(route: Route): (request: FastifyRequest, reply: Fastif
   if (action && !route.path.includes('/:name')) {
     throw new TypeError(`${route.operationId} needs the right to ${action}, but its path names nothing`);
   }
-  return (request, reply) => {
-    const call = new RouteCall(request, reply);
-    if (action) {
-      const { name = '', queue } = call.params;
-      clientFor(request, action, name);
-      if (queue !== undefined) clientFor(request, action, queue);
-    }
+  const handle = (call: RouteCall): unknown => {
+    const { request } = call;
     if (query) call.query = parseQuery(query, request);
     if (body) call.body = parseWith(body, membersOf(request));
     if (!isTracing()) return route.handle(call);
     const { traceparent, tracestate } = request.headers;
     return continueTrace({ traceparent, tracestate }, () => route.handle(call));
+  };
+  return (request, reply) => {
+    const call = new RouteCall(request, reply);
+    if (!action) return handle(call);
+    const { name = '', queue } = call.params;
+    const principal = principalOf(request);
+    if (queue !== undefined) checkMayUse(principal, action, queue);
+    const asking = authorize(principal, action, name);
+    return asking ? asking.then(() => handle(call)) : handle(call);
   };
 }

@@ -42,7 +42,7 @@ export interface Route<Path extends string = string, Query = unknown, Body = unk
   description?: string;
   /**
    * An action is required on the path's `:name` and `:queue`. With `login` any known caller gets in, and the
-   * handler checks what else it needs.
+   * handler checks what else it needs. Any other name in a request goes through `rights.ts` too.
    */
   rights: Action | 'login' | 'public';
   /** Still served while new work is shed, because it relieves the load or reports it. Public routes always are. */

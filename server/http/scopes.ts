@@ -1,39 +1,41 @@
-import { quote } from '../../schemas/json/errors.js';
 import type { Rights } from '../../schemas/settings/access-settings.js';
-import { isReplyQueue, namesIn } from '../delivery/names.js';
-import { HttpError } from './statuses.js';
 
 export const ACTIONS = ['send', 'receive', 'manage'] as const;
 export type Action = (typeof ACTIONS)[number];
 
-const VERBS: Record<Action, string> = { send: 'send to', receive: 'receive from', manage: 'manage' };
+/** Callers share compiled patterns, so that many tokens take little more memory than their text. */
+const compiled = new Map<string, RegExp>();
+const MAX_COMPILED = 4096;
 
-/** What a caller may do, by name pattern. */
+/** A caller's name patterns. `rights.ts` decides from them what a name may do. */
 export class Scopes {
-  readonly #patterns: Record<Action, RegExp[]>;
+  /** Whether every right holds for every name. */
+  readonly isUnlimited: boolean;
+  readonly #grants: readonly Rights[];
 
-  constructor({ send = [], receive = [], manage = [] }: Rights) {
-    this.#patterns = { send: send.map(compile), receive: receive.map(compile), manage: manage.map(compile) };
+  /** The grants add up. They are not copied, so a role costs its holders nothing. */
+  constructor(...grants: Rights[]) {
+    this.#grants = grants;
+    this.isUnlimited = ACTIONS.every((action) =>
+      grants.some((grant) => grant[action]?.some((pattern) => pattern === '*' || pattern === '#')),
+    );
   }
 
-  /** `address::queue` needs the right on both. */
-  allows(action: Action, name: string): boolean {
-    const patterns = this.#patterns[action];
-    if (namesIn(name).every((part) => patterns.some((pattern) => pattern.test(`${part}.`)))) return true;
-    // Only those who have read a request know the name of its reply queue.
-    return action === 'send' && isReplyQueue(name);
-  }
-
-  /** `role` says what the name is, if it is not the one in the path. */
-  check(action: Action, name: string, role = ''): void {
-    if (this.allows(action, name)) return;
-    throw new HttpError('FORBIDDEN', `This caller may not ${VERBS[action]} ${quote(name)}${role}`);
+  /** `name` is one address or one queue. */
+  cover(action: Action, name: string): boolean {
+    const dotted = `${name}.`;
+    return this.#grants.some((grant) => grant[action]?.some((pattern) => expressionOf(pattern).test(dotted)));
   }
 }
 
 /** As in Artemis, `#` is any number of words. The expression is for a name with a dot added to its end. */
-function compile(pattern: string): RegExp {
-  return new RegExp(`^${(pattern === '*' ? '#' : pattern).split('.').map(compileWord).join('')}$`);
+function expressionOf(pattern: string): RegExp {
+  let expression = compiled.get(pattern);
+  if (expression) return expression;
+  if (compiled.size >= MAX_COMPILED) compiled.clear();
+  expression = new RegExp(`^${(pattern === '*' ? '#' : pattern).split('.').map(compileWord).join('')}$`);
+  compiled.set(pattern, expression);
+  return expression;
 }
 
 /** A subscription's topic may itself hold wildcards, which only a pattern at least as wide may match. */

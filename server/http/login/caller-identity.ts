@@ -1,3 +1,4 @@
+import type { UserClient } from '../../delivery/index.js';
 import type { Scopes } from '../scopes.js';
 
 /** Who a token or a certificate says that the caller is. */
@@ -12,4 +13,9 @@ export interface CallerIdentity {
   withdrawn?: AbortSignal;
   /** The `Authorization` that stands for this caller at another replica, if the request's own will not do. */
   vouch?: () => string;
+}
+
+/** Who is calling, and the broker connection that acts for them. */
+export interface Principal extends CallerIdentity {
+  user: UserClient;
 }

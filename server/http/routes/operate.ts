@@ -15,6 +15,7 @@ import type { ListOptions } from '../../client/index.js';
 import { principalOf } from '../access.js';
 import { membersOf, refuseQuery } from '../input.js';
 import { hangUpSignal } from '../output.js';
+import { authorize, checkMayUse, mayUse } from '../rights.js';
 import { named, route, type Route } from '../route.js';
 
 const MANAGING = { tag: 'Managing', rights: 'manage' } as const;
@@ -120,13 +121,15 @@ export function operatingRoutes(): Route[] {
       body: named('Redrive', redriveSchema),
       responses: { 200: { description: 'They were moved.', schema: named('Redriven', redrivenSchema) } },
       problems: [404, 409],
-      handle: ({ user, params, body, request, reply }) =>
-        user.queues.redrive(params.name, {
+      async handle({ user, params, body, request, reply }) {
+        const [principal, role] = [principalOf(request), ', a target of this redrive'];
+        if (body.to !== undefined) await authorize(principal, 'send', body.to, role);
+        return user.queues.redrive(params.name, {
           ...body,
           signal: hangUpSignal(reply),
-          checkTarget: (address) =>
-            principalOf(request).scopes?.check('send', address, ', a target of this redrive'),
-        }),
+          checkTarget: (address) => checkMayUse(principal, 'send', address, role),
+        });
+      },
     }),
     delivery('pause', 'Stop delivery from a queue'),
     delivery('resume', 'Start delivery again'),
@@ -134,6 +137,6 @@ export function operatingRoutes(): Route[] {
 }
 
 function visibleTo(request: FastifyRequest, reply: FastifyReply): ListOptions {
-  const { scopes } = principalOf(request);
-  return { include: (name) => scopes?.allows('manage', name) ?? true, signal: hangUpSignal(reply) };
+  const principal = principalOf(request);
+  return { include: (name) => mayUse(principal, 'manage', name), signal: hangUpSignal(reply) };
 }

@@ -30,8 +30,8 @@ import { checkDeclaredSize, streamBody } from '../body.js';
 import type { Gateway } from '../gateway.js';
 import { bytesOf, idempotencyKeyOf, rawQueryOf, refuseQuery, requestText } from '../input.js';
 import { hangUpSignal, JSON_UTF8, messagesJson } from '../output.js';
+import { authorizeMessages } from '../rights.js';
 import { BYTES, named, route, TEXT, type Call, type Route } from '../route.js';
-import { checkIsTemporary, checkReplyTo, maySend } from '../send-rights.js';
 
 type SendCall = Call<':name'>;
 type Bytes = AsyncIterable<Buffer> | Iterable<Buffer>;
@@ -47,11 +47,10 @@ const PROPERTY_HEAP_BYTES = 128;
 const SENDING = {
   method: 'POST',
   tag: 'Sending',
-  // A reply may go to a temporary queue without any right, so `maySend` does the check.
-  rights: 'login',
+  rights: 'send',
   headers: { 'Idempotency-Key': idempotencyKeySchema },
 } as const;
-const NEEDS_RIGHT = 'Needs the `send` right, except for a reply to a temporary queue. ';
+const ANYONE_MAY_REPLY = 'A reply to a temporary queue needs no right. ';
 const CONFIRMED = 'The broker has confirmed.';
 const MESSAGE = named('Message', messageSchema);
 const CLOUD_EVENT = named('CloudEvent', cloudEventSchema);
@@ -62,7 +61,6 @@ export function routes(gateway: Gateway): Route[] {
     ...DESTINATIONS.flatMap(([kind, routing]) => destinationRoutes(gateway, kind, routing)),
     route({
       ...SENDING,
-      rights: 'send',
       path: '/v1/queues/:name/request',
       operationId: 'request',
       summary: 'Send a request and wait for its reply',
@@ -91,7 +89,7 @@ function destinationRoutes(gateway: Gateway, kind: 'Queue' | 'Topic', routing: R
       operationId: `sendTo${kind}`,
       summary: `Send to a ${noun}`,
       description:
-        NEEDS_RIGHT +
+        ANYONE_MAY_REPLY +
         'One message, or an array that is stored whole or not at all. CloudEvents are taken in structured ' +
         'and batch mode too. With `ce-*` headers the request is one in binary mode, and is read as for `/raw`.',
       unparsedBody: {
@@ -116,7 +114,7 @@ function destinationRoutes(gateway: Gateway, kind: 'Queue' | 'Topic', routing: R
       operationId: `sendRawTo${kind}`,
       summary: `Send a body as it is to a ${noun}`,
       description:
-        NEEDS_RIGHT +
+        ANYONE_MAY_REPLY +
         'The body is streamed, and may have any content type: `text/*` and JSON make a TextMessage, and all ' +
         'else a BytesMessage. The query also takes `property.NAME` and `propertyType.NAME`.',
       unparsedQuery: rawQuerySchema,
@@ -142,10 +140,9 @@ function isBinaryEvent({ headers }: FastifyRequest): boolean {
 
 async function sendJson(gateway: Gateway, routing: Routing, call: SendCall): Promise<string> {
   const { user, params, request, reply } = call;
-  if (!maySend(request, params.name)) await checkIsTemporary(request, params.name);
   refuseQuery(request, 'headers go in the message, or in the query of /raw');
   const { messages, isBatch } = messagesOf(gateway, request, params.name);
-  checkReplyTo(request, messages);
+  authorizeMessages(gateway, principalOf(request), messages);
   const properties = messages.reduce((count, message) => count + message.properties.size, 0);
   gateway.pressure.hold(reply.raw, bytesOf(request).length + properties * PROPERTY_HEAP_BYTES);
   // Kept while the broker works, a large body would outlive the quick collections and need a full one.
@@ -157,10 +154,9 @@ async function sendJson(gateway: Gateway, routing: Routing, call: SendCall): Pro
 }
 
 async function sendRaw(gateway: Gateway, routing: Routing, call: SendCall, bytes: Bytes): Promise<string> {
-  const { request, params } = call;
-  if (!maySend(request, params.name)) await checkIsTemporary(request, params.name);
+  const { request } = call;
   const { message, body } = rawMessageOf(gateway, call, rawQueryOf(request), bytes);
-  checkReplyTo(request, [message]);
+  authorizeMessages(gateway, principalOf(request), [message]);
   const start = performance.now();
   const outcome = await call.user.sendRaw(targetOf(call, routing), message, body);
   gateway.metrics.sendTime.observeSince(start);
@@ -177,6 +173,7 @@ async function ask(gateway: Gateway, call: SendCall, query: RequestQuery): Promi
       'the gateway sets this; to set your own, post to /messages',
     );
   }
+  authorizeMessages(gateway, principalOf(request), [message]);
   const terms = { ...targetOf(call, 'anycast'), ...query, queue: params.name, signal: hangUpSignal(reply) };
   return messagesJson(gateway, reply, await user.request(terms, message));
 }

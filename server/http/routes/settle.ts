@@ -11,13 +11,13 @@ import { fieldError, parseWith } from '../../../schemas/json/errors.js';
 import type { JsonObject } from '../../../schemas/json/json.js';
 import { applyHttpContext } from '../../../schemas/message/index.js';
 import type { SettleAction } from '../../delivery/index.js';
-import { callerOf } from '../access.js';
+import { callerOf, principalOf } from '../access.js';
 import { sendDownload } from '../download.js';
 import type { Gateway } from '../gateway.js';
 import { membersOf, refuseQuery, requestText } from '../input.js';
 import { JSON_UTF8 } from '../output.js';
 import { ReceiptsError } from '../problems.js';
-import { checkIsTemporary, checkReplyTo, maySend } from '../send-rights.js';
+import { authorize, authorizeMessages } from '../rights.js';
 import { BYTES, named, route, type Route } from '../route.js';
 
 const EACH_ALONE =
@@ -84,10 +84,11 @@ export function routes(gateway: Gateway): Route[] {
     const sends =
       send === undefined ? [] : addressedMessagesOf(send, settings, (name) => gateway.messageContext(name));
     if (sends.length === 0) return settle({ action: 'ack' }, receipts, request);
+    const principal = principalOf(request);
     for (const { name, message } of sends) {
       applyHttpContext(message, request.headers, gateway.messageContext(name));
-      if (!maySend(request, name)) await checkIsTemporary(request, name);
-      checkReplyTo(request, [message]);
+      await authorize(principal, 'send', name);
+      authorizeMessages(gateway, principal, [message]);
     }
     const caller = callerOf(request);
     const found = delivery.receipts.findAll(receipts, caller);
