@@ -1,6 +1,6 @@
 import { EventEmitter } from 'node:events';
 import type { CoreMessage, Routing } from '../../codec/index.js';
-import { abortable, ignore, throwIfAborted } from '../support/index.js';
+import { abortable, ignore, throwIfAborted, time } from '../support/index.js';
 import type { ConnectionDetails, FlushStrategy } from '../transport/index.js';
 import { timeLimited } from './time-limit.js';
 import { browse } from './consumer/library/browse.js';
@@ -36,9 +36,13 @@ import { Transaction } from './transaction/transaction.js';
 import type { BodySource } from './producer/upload.js';
 import { destinationCacheOf } from './admin/destination-cache.js';
 import { linkOf, type ClientLink } from './deprecated-link.js';
+import type { WorkHandler, WorkOptions } from './work/work-options.js';
+import { Worker } from './work/worker.js';
 
-/** How long `close` lets pending sends finish. */
+/** How long `close` lets running handlers and pending sends finish. */
 const CLOSE_GRACE_MS = 10_000;
+/** How long after that the broker gets to take back the messages of handlers that did not finish. */
+const RETURN_MS = 1000;
 
 const reconnectors = new WeakMap<Client, Reconnector>();
 
@@ -72,6 +76,7 @@ export class Client extends EventEmitter<ClientEvents> {
   readonly #settings: ClientSettings;
   readonly #producers: ProducerRegistry;
   readonly #consumers = new Set<Consumer>();
+  readonly #workers = new Set<Worker>();
   /** Queues that end with the connection, and so are made again on the next. */
   readonly #transientQueues = new Map<string, (session: Session) => Promise<boolean>>();
 
@@ -80,7 +85,10 @@ export class Client extends EventEmitter<ClientEvents> {
     this.#settings = resolveClientSettings(url, options);
     // A listener runs after the client's own step, so that one that throws cannot break it.
     const emit: Emit = (name, ...values) =>
-      process.nextTick(() => (this as EventEmitter).emit(name, ...values));
+      process.nextTick(() => {
+        for (const worker of this.#workers) worker.noticeLosses();
+        (this as EventEmitter).emit(name, ...values);
+      });
     this.#reconnector = new Reconnector(this.#settings, emit, async ({ session }) => {
       for (const create of this.#transientQueues.values()) await create(session);
     });
@@ -160,6 +168,22 @@ export class Client extends EventEmitter<ClientEvents> {
       source,
       options,
     );
+  }
+
+  /** Runs `handler` for each message of a queue. Returning acks the message, and throwing nacks it. */
+  work<Content = unknown>(
+    queue: string,
+    handler: WorkHandler<Content>,
+    options: WorkOptions<Content> = {},
+  ): Worker {
+    const owner = {
+      reconnector: this.#reconnector,
+      settings: this.#settings,
+      onStopped: () => void this.#workers.delete(worker),
+    };
+    const worker: Worker = new Worker(owner, checkNameForm(queue), handler as WorkHandler, options);
+    this.#workers.add(worker);
+    return worker;
   }
 
   /** Receives from a queue. The consumer attaches at its first read, and again after each break. */
@@ -269,13 +293,21 @@ export class Client extends EventEmitter<ClientEvents> {
     );
   }
 
-  /** Lets pending sends and acks finish, returns unacked messages, and disconnects. An abort cuts that short. */
+  /** Lets handlers, sends and acks finish, returns unacked messages, and disconnects. An abort cuts that short. */
   async close({ graceMs = CLOSE_GRACE_MS, signal }: { graceMs?: number } & CallOptions = {}): Promise<void> {
+    const deadline = time.now() + graceMs;
+    if (this.#workers.size > 0) {
+      // First, since their handlers may still send.
+      const stopped = Promise.all([...this.#workers].map((worker) => worker.stop({ graceMs, signal })));
+      await timeLimited(stopped, 'Workers did not stop', graceMs + RETURN_MS, signal).catch(ignore);
+    }
     const finished = Promise.all([
       this.#producers.finish(),
       ...[...this.#consumers].map((each) => each.close()),
     ]);
-    await timeLimited(finished, 'Work did not finish', graceMs, signal).catch(ignore);
+    await timeLimited(finished, 'Work did not finish', Math.max(deadline - time.now(), 0), signal).catch(
+      ignore,
+    );
     await this.#reconnector.close(signal);
   }
 

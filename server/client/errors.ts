@@ -68,6 +68,7 @@ const RETRYABLE = {
   ROUTING_MISMATCH: false,
   HEADERS_TOO_LARGE: false,
   BODY_TOO_LARGE: false,
+  INVALID_BODY: false,
   INVALID_ARGUMENT: false,
   INVALID_NAME: false,
   NO_DEAD_LETTER_ADDRESS: false,

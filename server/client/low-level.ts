@@ -14,3 +14,4 @@ export { ConsumerPool, type ConsumerPoolOptions } from './consumer/engine/consum
 export { deadLetter } from './consumer/engine/dead-letter.js';
 export type { SharedConsumer } from './consumer/engine/shared-consumer.js';
 export { outsideTrace, traceReceive, traceSends, traceSettle } from './tracing.js';
+export { WorkLoop } from './work/work-loop.js';

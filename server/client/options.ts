@@ -44,7 +44,7 @@ export interface ClientOptions extends ClientParameters {
   compressLargeMessages?: boolean;
   /** Asked for each new session, in place of `user` and `password`. Its answer is sent as it is, never unmasked. */
   credentials?: () => { user?: string | undefined; password?: string | undefined };
-  /** Hears of URL parameters that have no effect and of spoiled TLS stores. Defaults to `process.emitWarning`. */
+  /** Hears of what no call can fail for, such as a URL parameter with no effect. Defaults to `process.emitWarning`. */
   onWarning?: (text: string) => void;
   /** Turns TLS on for every broker, on top of what the URL says. */
   tls?: TlsOptions;
@@ -193,6 +193,11 @@ export function resolveClientSettings(url: string, options: ClientOptions): Clie
     user: { get: () => credentials().user },
     password: { get: () => credentials().password },
   });
+}
+
+/** Tells the application of something that no call of its own can fail for. */
+export function warn({ onWarning = emitWarning }: ClientOptions, text: string): void {
+  onWarning(text);
 }
 
 function emitWarning(text: string): void {

@@ -8,4 +8,5 @@ export { LinkedList, type ListNode } from './linked-list.js';
 export { WaitQueue, type WaitOptions } from './wait-queue.js';
 export { Watchdog, type Waiter } from './watchdog.js';
 export { random } from './random.js';
+export { TimeSlice } from './time-slice.js';
 export { time } from './time.js';

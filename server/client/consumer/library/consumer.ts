@@ -1,8 +1,8 @@
-import { abortable, ignore, LinkedList, throwIfAborted, time } from '../../../support/index.js';
+import { abortable, ignore, LinkedList, throwIfAborted, time, TimeSlice } from '../../../support/index.js';
 import type { ConnectionState } from '../../connection/connection-state.js';
 import type { Reconnector } from '../../connection/reconnector.js';
 import { ClientError } from '../../errors.js';
-import { consumerWindow } from '../../options.js';
+import { consumerWindow, warn } from '../../options.js';
 import type { CallOptions, ClientSettings } from '../../options.js';
 import { isTracing, traceReceive } from '../../tracing.js';
 import type { WireDelivery } from '../session/broker-consumer.js';
@@ -29,6 +29,9 @@ export interface ReceiveOptions extends CallOptions {
   waitMs?: number | undefined;
 }
 
+/** Of the clients that have been warned about a loop that was left with its message unsettled. */
+const warnedSettings = new WeakSet<ClientSettings>();
+
 /** Receives from one queue. It attaches at the first read, and again after each break. */
 export class Consumer implements AsyncIterable<Delivery> {
   readonly #reconnector: Reconnector;
@@ -39,9 +42,11 @@ export class Consumer implements AsyncIterable<Delivery> {
   readonly #recovery = new CloseRecovery();
   readonly #onClose: () => void;
   readonly #closing = new AbortController();
+  readonly #slice = new TimeSlice();
   /** On the present connection. */
   #shared: SharedConsumer | undefined;
   #unsettled = new LinkedList<Delivery>();
+  #latest: WireDelivery | undefined;
   #closed: Promise<void> | undefined;
   #isReading = false;
 
@@ -68,14 +73,18 @@ export class Consumer implements AsyncIterable<Delivery> {
 
   async *#deliveries(): AsyncGenerator<Delivery, void> {
     const { signal } = this.#options;
+    let isInBody = false;
     try {
       for (;;) {
         throwIfAborted(signal);
         const delivery = await this.receive({ waitMs: Infinity });
         if (delivery === undefined) return;
+        isInBody = true;
         yield delivery;
+        isInBody = false;
       }
     } finally {
+      if (isInBody) this.#warnIfLeftUnsettled();
       await this.close({ signal }).catch(ignore);
     }
   }
@@ -89,6 +98,7 @@ export class Consumer implements AsyncIterable<Delivery> {
     throwIfAborted(signal);
     this.#isReading = true;
     try {
+      for (let turn; (turn = this.#slice.overrun);) await turn;
       const read = this.#read(time.now() + waitMs, signal);
       const [delivery] = await traceReceive(this.#queue, read, (all) => all.map((one) => [one, one.message]));
       return delivery === undefined || this.#closing.signal.aborted ? undefined : this.#deliver(delivery);
@@ -111,13 +121,24 @@ export class Consumer implements AsyncIterable<Delivery> {
     this.#onClose();
   }
 
-  /** A traced read takes the slow way, which records it. */
+  #warnIfLeftUnsettled(): void {
+    if (this.#latest?.state !== 'handed out' || this.#closed || warnedSettings.has(this.#settings)) return;
+    warnedSettings.add(this.#settings);
+    warn(
+      this.#settings,
+      `A loop over ${JSON.stringify(this.#queue)} was left with its message unsettled. The message goes back with ` +
+        'no delivery counted, so one that always throws is never dead-lettered. Nack it, or use client.work',
+    );
+  }
+
+  /** The slow way records a traced read, and lets the event loop turn. */
   #poll(): Delivery | undefined {
-    const delivery = isTracing() ? undefined : this.#shared?.poll();
+    const delivery = isTracing() || this.#slice.overrun ? undefined : this.#shared?.poll();
     return delivery && this.#deliver(delivery);
   }
 
   #deliver(delivery: WireDelivery): Delivery {
+    this.#latest = delivery;
     return new Delivery(delivery, this.#shared as SharedConsumer, this.#unsettled);
   }
 

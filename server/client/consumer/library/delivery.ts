@@ -1,7 +1,14 @@
+import type { CoreMessage, Routing } from '../../../../codec/index.js';
 import { abortable, ignore } from '../../../support/index.js';
 import type { LinkedList, ListNode } from '../../../support/index.js';
 import type { CallOptions } from '../../options.js';
-import { traceSettle } from '../../tracing.js';
+import { ClientError } from '../../errors.js';
+import { createMessage } from '../../producer/create-message.js';
+import type { MessageOptions, Payload } from '../../producer/create-message.js';
+import { sendResultOf } from '../../producer/send-result.js';
+import type { SendResult } from '../../producer/send-result.js';
+import { traceSends, traceSettle } from '../../tracing.js';
+import { ackWithSends, routedSendsOf } from '../settling/ack-with-sends.js';
 import type { Verdict } from '../settling/ack-batcher.js';
 import type { WireDelivery } from '../session/broker-consumer.js';
 import { deadLetter } from '../engine/dead-letter.js';
@@ -21,18 +28,34 @@ export interface RejectOptions extends CallOptions {
   reason?: string | undefined;
 }
 
+/** A message to send with an ack: its queue or topic, its body, and the options of a send. */
+export type AddressedPayload = ({ queue: string } | { topic: string }) & { body?: Payload } & MessageOptions;
+
+/** An attempt to settle a delivery. */
+export interface Settling {
+  operation: Verdict | 'delayed nack' | 'reject' | 'ack and send';
+  done: Promise<void>;
+}
+
 /** A message that stays on its queue until it is acked. Each call resolves once the broker has confirmed. */
-export class Delivery extends ReceivedMessage {
+export class Delivery<Content = unknown> extends ReceivedMessage<Content> {
   readonly #delivery: WireDelivery;
   readonly #consumer: SharedConsumer;
-  readonly #link: ListNode<Delivery>;
+  readonly #link: ListNode<Delivery> | undefined;
+  readonly #onSettling: ((settling: Settling) => void) | undefined;
 
-  /** `unsettled` holds what the consumer has given out, oldest first. */
-  constructor(delivery: WireDelivery, consumer: SharedConsumer, unsettled: LinkedList<Delivery>) {
+  /** `unsettled` holds what the consumer has given out, oldest first. A worker's deliveries are in no such list. */
+  constructor(
+    delivery: WireDelivery,
+    consumer: SharedConsumer,
+    unsettled: LinkedList<Delivery> | undefined,
+    onSettling?: (settling: Settling) => void,
+  ) {
     super(delivery, consumer.state.settings.maxInlineBytes);
     this.#delivery = delivery;
     this.#consumer = consumer;
-    this.#link = unsettled.push(this);
+    this.#link = unsettled?.push(this);
+    this.#onSettling = onSettling;
   }
 
   /** Removes the message from its queue. */
@@ -40,10 +63,35 @@ export class Delivery extends ReceivedMessage {
     return abortable(this.#settle('ack'), options?.signal);
   }
 
-  /** Acks this message and every unsettled one that its consumer gave out before it. */
+  /**
+   * Acks this message and sends others, in one transaction. If a send is refused, nothing is sent, and the
+   * message can still be settled.
+   */
+  async ackAndSend(
+    payloads: readonly AddressedPayload[],
+    { signal }: CallOptions = {},
+  ): Promise<SendResult[]> {
+    const { state, settlements } = this.#consumer;
+    const deliveries = [this.#delivery];
+    settlements.check(deliveries);
+    let results: SendResult[] = [];
+    const commit = async (): Promise<void> => {
+      const sends = payloads.map(sendOf);
+      await traceSends(sends, async () => {
+        const routed = await routedSendsOf(state, sends);
+        await ackWithSends(state, deliveries, routed);
+        results = routed.map(({ route, message }) => sendResultOf(route, message));
+      });
+    };
+    await abortable(this.#begin('ack and send', settlements.ackIn(deliveries, commit())), signal);
+    this.#unlink();
+    return results;
+  }
+
+  /** Acks this message and every unsettled one that its consumer gave out before it. In a worker, only this. */
   ackUpTo(options?: CallOptions): Promise<void> {
     const earlier = new Set<Promise<void>>();
-    for (const other of this.#link.list ?? []) {
+    for (const other of this.#link?.list ?? []) {
       if (other === this) break;
       if (other.#delivery.state === 'handed out') earlier.add(other.#settle('ack'));
     }
@@ -57,8 +105,8 @@ export class Delivery extends ReceivedMessage {
     if (delayMs === 0) return abortable(this.#settle('nack'), signal);
     return new Promise((resolve) => {
       const nacked = this.#consumer.settlements.nackLater([this.#delivery], delayMs);
-      void this.#traced('nack', nacked);
-      this.#link.list?.remove(this.#link);
+      void this.#begin('delayed nack', nacked);
+      this.#unlink();
       resolve();
     });
   }
@@ -68,16 +116,38 @@ export class Delivery extends ReceivedMessage {
    * address, and `send` on it. If the call is refused, the message can still be acked or nacked.
    */
   async reject({ reason, signal }: RejectOptions = {}): Promise<void> {
-    await abortable(this.#traced('reject', deadLetter(this.#consumer, [this.#delivery], reason)), signal);
-    this.#link.list?.remove(this.#link);
+    await abortable(this.#begin('reject', deadLetter(this.#consumer, [this.#delivery], reason)), signal);
+    this.#unlink();
   }
 
   #settle(verdict: Verdict): Promise<void> {
-    this.#link.list?.remove(this.#link);
-    return this.#traced(verdict, this.#consumer.settlements.settle(this.#delivery, verdict));
+    this.#unlink();
+    return this.#begin(verdict, this.#consumer.settlements.settle(this.#delivery, verdict));
   }
 
-  #traced(name: string, settled: Promise<void>): Promise<void> {
-    return traceSettle(name, this.#consumer.options.queue, [this.#delivery], settled);
+  #unlink(): void {
+    this.#link?.list?.remove(this.#link);
   }
+
+  #begin(operation: Settling['operation'], settled: Promise<void>): Promise<void> {
+    const name = operation === 'delayed nack' ? 'nack' : operation === 'ack and send' ? 'ack' : operation;
+    const done = traceSettle(name, this.#consumer.options.queue, [this.#delivery], settled);
+    this.#onSettling?.({ operation, done });
+    return done;
+  }
+}
+
+function sendOf(payload: AddressedPayload): { name: string; routing: Routing; message: CoreMessage } {
+  const { queue, topic, body, ...options }: { queue?: string; topic?: string; body?: Payload } = payload;
+  const name = queue ?? topic;
+  if (name === undefined || (queue !== undefined && topic !== undefined))
+    throw new ClientError(
+      'INVALID_ARGUMENT',
+      'Each message to send with an ack names one queue or one topic',
+    );
+  return {
+    name,
+    routing: queue === undefined ? 'multicast' : 'anycast',
+    message: createMessage(body, options),
+  };
 }

@@ -9,7 +9,7 @@ import type { WireDelivery } from '../session/broker-consumer.js';
 const JSON_TYPE = /^application\/(?:[^;]+\+)?json\s*(?:;|$)/i;
 
 /** A received message. Its body is decoded when asked for, so a bad one fails there and not in the loop. */
-export class ReceivedMessage {
+export class ReceivedMessage<Content = unknown> {
   readonly #wire: WireDelivery;
   readonly #maxInlineBytes: number;
   readonly #bodyBytes: number;
@@ -72,7 +72,11 @@ export class ReceivedMessage {
   }
 
   /** A string, parsed JSON if the message is marked so, a Buffer, a map's object or a stream's array. */
-  get body(): unknown {
+  get body(): Content {
+    return this.#plainBody() as Content;
+  }
+
+  #plainBody(): unknown {
     const body = this.typedBody;
     switch (body.type) {
       case 'empty':
