@@ -1,6 +1,6 @@
 FROM node:24-slim AS build
 WORKDIR /build
-COPY package.json package-lock.json tsconfig.json ./
+COPY package.json package-lock.json tsconfig.json esbuild.config.js ./
 RUN npm ci --include=dev --ignore-scripts --no-audit --no-fund
 COPY codec codec
 COPY schemas schemas

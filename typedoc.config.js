@@ -2,7 +2,7 @@ import { readFileSync } from 'node:fs';
 import { Converter } from 'typedoc';
 
 const { name, exports } = JSON.parse(readFileSync(new URL('package.json', import.meta.url), 'utf8'));
-const entries = Object.entries(exports).filter(([, { types }]) => types);
+const entries = Object.entries(exports).filter(([path, { types }]) => types && path !== '.');
 /** For example, `server/client/index.ts`. */
 const sourceOf = ({ types }) => types.replace('./dist/', '').replace('.d.ts', '.ts');
 

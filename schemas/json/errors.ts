@@ -1,6 +1,6 @@
-import { LosslessNumber } from 'lossless-json';
 import type { z } from 'zod';
 import { CorewireError } from '../../codec/errors.js';
+import { LosslessNumber } from './lossless-number.js';
 
 type SchemaErrorCode =
   | 'INVALID_JSON'

@@ -1,9 +1,9 @@
 /// <reference lib="es2024.string" />
-import { LosslessNumber } from 'lossless-json';
 import { interned } from '../../codec/wire/text-cache.js';
 import { COMPACT_DEPTH, compactLength } from './compact-json.js';
 import { quote, SchemaError } from './errors.js';
 import { TextBuilder } from './text-builder.js';
+import { LosslessNumber } from './lossless-number.js';
 
 /** Reading recurses, so no setting may go past this. */
 export const MAX_JSON_DEPTH = 1000;

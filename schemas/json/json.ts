@@ -1,7 +1,7 @@
-import { LosslessNumber } from 'lossless-json';
 import { fieldError, SchemaError } from './errors.js';
 import type { Path } from './errors.js';
 import { JsonReader, plainRunEnd } from './json-reader.js';
+import { LosslessNumber } from './lossless-number.js';
 
 export { LosslessNumber };
 export { MAX_JSON_DEPTH, MAX_JSON_VALUES, RawJson } from './json-reader.js';

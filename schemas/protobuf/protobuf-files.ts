@@ -7,8 +7,6 @@ import { errorMessage } from '../../codec/index.js';
 import { quote, SchemaError } from '../json/errors.js';
 import { decodeText } from '../json/text.js';
 
-/** Holds the well-known files that protobufjs does not have built in, such as descriptor.proto. */
-const LIBRARY_FOLDER = dirname(createRequire(import.meta.url).resolve('protobufjs'));
 const WELL_KNOWN = /(?:^|[\\/])google[\\/]protobuf[\\/](\w+\.proto)$/;
 /** These come with protoc, and hold only options for one language's generated code. */
 const LANGUAGE_FEATURES = /^google\/protobuf\/\w+_features\.proto$/;
@@ -60,8 +58,18 @@ function findImport(name: string, importer: string, importPaths: readonly string
     folders.push(folder);
     if (folder === dirname(folder)) break;
   }
-  if (WELL_KNOWN.test(name)) folders.push(LIBRARY_FOLDER);
+  if (WELL_KNOWN.test(name)) folders.push(...libraryFolder());
   return folders.map((folder) => join(folder, name)).find((path) => existsSync(path));
+}
+
+/** Holds the well-known files that protobufjs does not have built in, such as descriptor.proto. */
+function libraryFolder(): string[] {
+  try {
+    return [dirname(createRequire(import.meta.url).resolve('protobufjs'))];
+  } catch {
+    // A bundle has no such folder.
+    return [];
+  }
 }
 
 function missingImport(name: string, importer: string): never {

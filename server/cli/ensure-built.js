@@ -5,8 +5,6 @@ import { createHash } from 'node:crypto';
 import { existsSync, readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 
-const COMPILER = 'node_modules/typescript/bin/tsc';
-
 function fingerprint(paths) {
   const hash = createHash('sha256');
   for (const path of paths) {
@@ -19,11 +17,13 @@ function fingerprint(paths) {
   return hash.digest('hex');
 }
 
-/** Runs Node.js with `args`, unless `stamp` says that it has since `inputs` last changed. */
+/** Runs npm with `args`, unless `stamp` says that it has since `inputs` last changed. */
 function step({ notice, stamp, inputs, output, args }) {
   if (existsSync(output) && existsSync(stamp) && readFileSync(stamp, 'utf8') === fingerprint(inputs)) return;
   console.error(notice);
-  const { status } = spawnSync(process.execPath, args, { stdio: ['ignore', process.stderr, process.stderr] });
+  const { status } = spawnSync(process.execPath, [process.env.npm_execpath, ...args.split(' ')], {
+    stdio: ['ignore', process.stderr, process.stderr],
+  });
   if (status !== 0) process.exit(status ?? 1);
   writeFileSync(stamp, fingerprint(inputs));
 }
@@ -32,20 +32,15 @@ step({
   notice: 'Installing dependencies...',
   stamp: 'node_modules/.corewire-installed',
   inputs: ['package.json', 'package-lock.json'],
-  output: COMPILER,
-  args: [
-    process.env.npm_execpath,
-    ...'install --include=dev --ignore-scripts --prefer-offline --no-audit --no-fund --loglevel=error'.split(
-      ' ',
-    ),
-  ],
+  output: 'node_modules/typescript/bin/tsc',
+  args: 'install --include=dev --ignore-scripts --prefer-offline --no-audit --no-fund --loglevel=error',
 });
 step({
   notice: 'Building...',
   stamp: 'dist/.built',
-  inputs: ['codec', 'schemas', 'server', 'tsconfig.json', 'package-lock.json'],
+  inputs: ['codec', 'schemas', 'server', 'tsconfig.json', 'esbuild.config.js', 'package-lock.json'],
   output: 'dist/server/cli/start.js',
-  args: [COMPILER, '--noCheck'],
+  args: 'run build --silent -- --noCheck',
 });
 
 // The second half starts with `exec`, because sh would not pass npm's signals on. cmd.exe has no such command.

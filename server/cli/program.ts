@@ -1,5 +1,5 @@
-import { createRequire } from 'node:module';
 import { Command } from 'commander';
+import { VERSION } from '../support/version.js';
 import { addBrokerCommand } from './commands/broker.js';
 import { addBrowseCommand } from './commands/browse.js';
 import { addDecodeCommand } from './commands/decode.js';
@@ -32,11 +32,9 @@ const commands: ((program: Command) => void)[] = [
 ];
 
 export function createProgram(): Command {
-  // The package's own name resolves to the same file from the sources and from dist/.
-  const { version } = createRequire(import.meta.url)('corewire/package.json') as { version: string };
   const program = new Command('corewire')
     .description('Reach ActiveMQ Artemis over Core, its native protocol.')
-    .version(version)
+    .version(VERSION)
     .addHelpText('after', '\nExit codes: 0 success, 1 failure, 2 bad usage or settings.')
     .showHelpAfterError('Add --help for usage.')
     .exitOverride();

@@ -1,12 +1,4 @@
-import { errorMessage } from '../../codec/index.js';
-
-/** How long a stop waits for a collector that does not answer. */
-const LAST_EXPORT_MS = 3000;
-
-export interface TraceExport {
-  /** Sends the spans that are still held. It never rejects. */
-  stop(): Promise<void>;
-}
+import type { TraceExport } from './trace-sdk.js';
 
 /** Registers an OTLP exporter if the standard `OTEL_*` variables ask for one. Otherwise it loads nothing. */
 export async function startTraceExport(warn: (text: string) => void): Promise<TraceExport | undefined> {
@@ -29,42 +21,7 @@ export async function startTraceExport(warn: (text: string) => void): Promise<Tr
     );
     return undefined;
   }
-  return register(protocol, warn);
-}
-
-async function register(protocol: string, warn: (text: string) => void): Promise<TraceExport> {
-  const [{ BatchSpanProcessor, NodeTracerProvider }, resources, { OTLPTraceExporter }] = await Promise.all([
-    import('@opentelemetry/sdk-trace-node'),
-    import('@opentelemetry/resources'),
-    protocol === 'http/json'
-      ? import('@opentelemetry/exporter-trace-otlp-http')
-      : import('@opentelemetry/exporter-trace-otlp-proto'),
-  ]);
-  const exporter = new OTLPTraceExporter();
-  let isFailing = false;
-  const processor = new BatchSpanProcessor({
-    export: (spans, done) =>
-      exporter.export(spans, (result) => {
-        // One line for each outage of the collector, not for each batch.
-        if (result.error && !isFailing) warn(`Traces could not be exported: ${errorMessage(result.error)}`);
-        isFailing = result.error !== undefined;
-        done(result);
-      }),
-    shutdown: () => exporter.shutdown(),
-  });
-  const resource = resources
-    .defaultResource()
-    .merge(resources.resourceFromAttributes({ 'service.name': 'corewire' }))
-    .merge(resources.detectResources({ detectors: [resources.envDetector] }));
-  const provider = new NodeTracerProvider({ resource, spanProcessors: [processor] });
-  provider.register();
-  return {
-    stop: () =>
-      new Promise((resolve) => {
-        setTimeout(resolve, LAST_EXPORT_MS).unref();
-        provider.shutdown().then(resolve, () => resolve());
-      }),
-  };
+  return (await import('./trace-sdk.js')).registerExporter(protocol, warn);
 }
 
 function otlpVariable(name: string): string | undefined {

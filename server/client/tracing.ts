@@ -1,9 +1,9 @@
 // OpenTelemetry spans by the messaging semantic conventions. Without a registered provider, each function here
 // costs one property look-up, and the API package is never loaded.
-import { createRequire } from 'node:module';
 import type * as Api from '@opentelemetry/api';
 import { CorewireError, errorMessage, Header, messageIdOf, type CoreMessage } from '../../codec/index.js';
 import { ignore, time } from '../support/index.js';
+import loadTracingApi from './tracing-api.cjs';
 
 /** Where every copy and version of the API keeps what the application has registered. */
 const REGISTRY = Symbol.for('opentelemetry.js.api.1');
@@ -36,16 +36,16 @@ interface TracedMessage {
 }
 
 interface Tracing {
-  api: typeof Api;
+  api: ReturnType<typeof loadTracingApi>;
   tracer: Api.Tracer;
 }
 
-let api: typeof Api | undefined;
+let api: Tracing['api'] | undefined;
 const unsettled = new WeakMap<object, TracedMessage>();
 
 function tracing(): Tracing | undefined {
   if ((globalThis as { [REGISTRY]?: { trace?: unknown } })[REGISTRY]?.trace === undefined) return undefined;
-  api ??= createRequire(import.meta.url)('@opentelemetry/api') as typeof Api;
+  api ??= loadTracingApi();
   return { api, tracer: api.trace.getTracer('corewire') };
 }
 

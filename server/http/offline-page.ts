@@ -1,26 +1,23 @@
 import { createHash } from 'node:crypto';
-import { readFileSync } from 'node:fs';
 
 export interface Page {
   html: string;
   headers: Record<string, string>;
 }
 
-const IMPORT = /^import \{[^}]*\} from '(\.[^']+)';/gm;
-
 interface PageParts {
   title: string;
   style: string;
   /** What the body holds. */
   markup: string;
-  /** A module. It may import others by relative path, if all their top-level names differ. */
-  scriptFile: URL;
+  /** A module that imports nothing, since an inline script can fetch none. */
+  script: string;
 }
 
 /** A whole page in one response. Its policy allows only its own script and style, and calls to its origin. */
-export function offlinePage({ title, style, markup, scriptFile }: PageParts): Page {
+export function offlinePage({ title, style, markup, script: given }: PageParts): Page {
   // A browser hashes the text after turning CRLF into LF.
-  const script = withImports(scriptFile, new Set()).replaceAll('\r\n', '\n');
+  const script = given.replaceAll('\r\n', '\n');
   const policy = [
     "default-src 'none'",
     `script-src ${hashOf(script)}`,
@@ -51,15 +48,6 @@ export function offlinePage({ title, style, markup, scriptFile }: PageParts): Pa
 </html>
 `;
   return { html, headers };
-}
-
-/** A module's text with each import replaced by the module that it names, since an inline script can fetch none. */
-function withImports(file: URL, included: Set<string>): string {
-  if (included.has(file.href)) return '';
-  included.add(file.href);
-  return readFileSync(file, 'utf8')
-    .replace(/^export /gm, '')
-    .replace(IMPORT, (_, path: string) => withImports(new URL(path, file), included));
 }
 
 function hashOf(text: string): string {

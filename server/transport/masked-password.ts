@@ -1,5 +1,5 @@
-import { Blowfish } from 'egoroof-blowfish';
 import { CorewireError } from '../../codec/errors.js';
+import loadBlowfish from './blowfish.cjs';
 
 export const DEFAULT_CODEC = 'org.apache.activemq.artemis.utils.DefaultSensitiveStringCodec';
 const KEY_VARIABLE = 'ARTEMIS_DEFAULT_SENSITIVE_STRING_CODEC_KEY';
@@ -43,6 +43,7 @@ function bytesOf(masked: string): Buffer {
 
 /** The padding is checked here, as the only sign of a wrong key, because the library would let it pass. */
 function decrypt(blocks: Buffer, key: string): string | undefined {
+  const { Blowfish } = loadBlowfish();
   const cipher = new Blowfish(Buffer.from(key), Blowfish.MODE.ECB, Blowfish.PADDING.NULL);
   const padded = Buffer.from(cipher.decode(blocks, Blowfish.TYPE.UINT8_ARRAY));
   const padding = padded.at(-1) ?? 0;

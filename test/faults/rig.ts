@@ -153,7 +153,8 @@ async function buildGateway(webhookUrl: string, moreSettings: object): Promise<C
   const folder = tempFolder('gateway');
   await build({
     absWorkingDir: CHECKOUT,
-    entryPoints: ['codec/**/*.ts', 'schemas/**/*.ts', 'server/**/*.ts'],
+    entryPoints: ['codec/**/*.ts', 'schemas/**/*.ts', 'server/**/*.ts', 'server/**/*.js', 'server/**/*.cjs'],
+    loader: { '.js': 'copy', '.cjs': 'copy' },
     outdir: join(folder, 'dist'),
     format: 'esm',
     target: 'node20',

@@ -24,7 +24,7 @@ function fromJson(text: string, path: string): unknown {
 }
 
 async function fromYaml(text: string, path: string): Promise<unknown> {
-  const yaml = await import('yaml');
+  const { default: yaml } = await import('yaml');
   // YAML counts a lone carriage return as a line end, but the library does not.
   const document = yaml.parseDocument(text.replace(/\r(?!\n)/g, '\n'), { merge: true, stringKeys: true });
   // A warning, such as for the unknown tag in `token: !abc`, means that a value was dropped.

@@ -1,15 +1,13 @@
-import { createRequire } from 'node:module';
 import { unescape } from 'node:querystring';
 import { contextHeadersOf } from '../../../schemas/message/http-context.js';
 import { httpIdOf, toHttpMessage, type HttpMessage } from '../../../schemas/message/index.js';
 import type { WebhookSettings } from '../../../schemas/settings/webhook-settings.js';
 import { time } from '../../support/index.js';
+import { VERSION } from '../../support/version.js';
 import type { LeasedMessage } from '../receive/leased-messages.js';
 import { CLOUD_EVENT_TYPE, structuredEvent } from './cloud-event.js';
 import { Signer } from './signer.js';
 import type { WebhookRequest } from './webhook-call.js';
-
-const { version } = createRequire(import.meta.url)('corewire/package.json') as { version: string };
 
 /** Makes the requests of one webhook. */
 export class WebhookRequests {
@@ -30,7 +28,7 @@ export class WebhookRequests {
     const { username, password } = this.url;
     const login = Buffer.from(`${unescape(username)}:${unescape(password)}`).toString('base64');
     this.#fixedHeaders = {
-      'user-agent': `corewire/${version}`,
+      'user-agent': `corewire/${VERSION}`,
       ...(username + password !== '' && { authorization: `Basic ${login}` }),
       ...Object.fromEntries(
         Object.entries(settings.headers ?? {}).map(([name, value]) => [name.toLowerCase(), value]),

@@ -1,6 +1,7 @@
 import type { FastifyReply } from 'fastify';
 import type { Settings } from '../../../schemas/settings/settings.js';
 import { offlinePage, type Page } from '../offline-page.js';
+import { SCRIPT } from './assets.js';
 import { markupFor } from './markup.js';
 import { STYLE } from './style.js';
 
@@ -15,7 +16,7 @@ export function consolePage(reply: FastifyReply, auth?: Settings['auth']): strin
       title: 'corewire console',
       style: STYLE,
       markup: markupFor(takesPassword),
-      scriptFile: new URL('console-script.js', import.meta.url),
+      script: SCRIPT,
     });
   pages.set(takesPassword, page);
   reply.headers(page.headers);

@@ -1,6 +1,7 @@
 import { PROTOCOL_VERSIONS } from '../../../codec/index.js';
 import { offlinePage } from '../offline-page.js';
 import type { Page } from '../offline-page.js';
+import { SCRIPT } from './assets.js';
 import { STYLE } from './style.js';
 
 let page: Page | undefined;
@@ -10,7 +11,7 @@ export function inspectorPage(): Page {
     title: 'corewire frame inspector',
     style: STYLE,
     markup: markup(),
-    scriptFile: new URL('script.js', import.meta.url),
+    script: SCRIPT,
   }));
 }
 

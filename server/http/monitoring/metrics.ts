@@ -12,6 +12,9 @@ const TEMPORARY_NAME =
   /^temp-(?:queue|topic):\/\/|^(?:queue:\/\/)?(?:corewire\.temporary\.|[\da-f]{8}(?:-[\da-f]{4}){3}-[\da-f]{12}$)/;
 const TEMPORARY_NAMES = '(temporary)';
 const BUCKETS = [0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10];
+const promClient = async (): Promise<typeof import('prom-client')> =>
+  (await import('./prom-client.cjs')).default();
+
 /** prom-client is slow to load, so it waits for the first scrape or for this many durations. */
 const MAX_EARLY_DURATIONS = 1000;
 
@@ -55,7 +58,7 @@ class Durations {
   }
 
   async histogram(): Promise<Histogram> {
-    const { Histogram } = await import('prom-client');
+    const { Histogram } = await promClient();
     this.#histogram ??= new Histogram({
       name: this.#name,
       help: this.#help,
@@ -133,7 +136,7 @@ export class Metrics {
 
   /** These and the process's own metrics, in the Prometheus text format. */
   async render(gauges: readonly Reading[]): Promise<string> {
-    const { Counter, Gauge, Registry } = await import('prom-client');
+    const { Counter, Gauge, Registry } = await promClient();
     const registry = new Registry();
     for (const [shortName, help, value] of [...this.#readings(), ...gauges]) {
       const samples: [Labels, number][] = typeof value === 'number' ? [[{}, value]] : value;
@@ -206,7 +209,7 @@ let processRegistry: Promise<{ metrics(): Promise<string> }> | undefined;
 
 /** CPU, memory and the event loop. Their monitors never stop, so all gateways of a process share them. */
 async function processMetrics(): Promise<string> {
-  processRegistry ??= import('prom-client').then(({ Registry, collectDefaultMetrics }) => {
+  processRegistry ??= promClient().then(({ Registry, collectDefaultMetrics }) => {
     const register = new Registry();
     collectDefaultMetrics({ register });
     return register;

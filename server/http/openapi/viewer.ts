@@ -1,8 +1,7 @@
-import { readFile } from 'node:fs/promises';
-import { createRequire } from 'node:module';
+import { promisify } from 'node:util';
+import { gunzip } from 'node:zlib';
 import { HttpError } from '../statuses.js';
 
-const SWAGGER_FILES = ['swagger-ui.css', 'swagger-ui-bundle.js'];
 /** Swagger UI would otherwise show the document to an online validator. */
 const START_SCRIPT = `SwaggerUIBundle({
   url: new URL('openapi.json?exact=true', location.href).href,
@@ -42,9 +41,11 @@ export const VIEWER_PAGE = {
 `,
 };
 
-/** Read for each request, so that two megabytes do not stay in memory for a page that is seldom opened. */
+/** Unpacked for each request, so that two megabytes do not stay in memory for a page that is seldom opened. */
 export async function viewerFile(name: string): Promise<string | Buffer> {
   if (name === 'start.js') return START_SCRIPT;
-  if (!SWAGGER_FILES.includes(name)) throw new HttpError('NOT_FOUND', 'The viewer has no such file');
-  return readFile(createRequire(import.meta.url).resolve(`swagger-ui-dist/${name}`));
+  const { SWAGGER_FILES } = await import('./assets.js');
+  const packed = new Map(Object.entries(SWAGGER_FILES)).get(name);
+  if (packed === undefined) throw new HttpError('NOT_FOUND', 'The viewer has no such file');
+  return promisify(gunzip)(Buffer.from(packed, 'base64'));
 }
