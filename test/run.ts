@@ -1,12 +1,15 @@
 import { readdirSync, readFileSync, statSync } from 'node:fs';
 import { availableParallelism } from 'node:os';
 import { fileURLToPath } from 'node:url';
+import { parseArgs } from 'node:util';
 import { type Artemis, OLD_VERSION, startArtemis } from './support/artemis.js';
 import { defaultVersion } from './support/artemis-releases.js';
+import { buildClassArchive } from './support/class-archive.js';
+import { compileSources } from './support/compiled-sources.js';
 import { HOW_TO_GET_JAVA, javaAvailable } from './support/java.js';
 import { type Counts, type FileResult, runTestFile } from './support/test-file.js';
 
-const NEEDS_JAVA = /^test\/(interop|faults)\//;
+const NEEDS_JAVA = /^test\/(interop\/|faults\/(?!ledger))/;
 const OLD_BROKER_MARK = /^\/\/ Also runs on the old broker\.$/m;
 const SLOW_MARK = /^\/\/ Takes minutes, so it starts first\.$/m;
 const PARALLEL_FILES = Number(process.env.TEST_JOBS) || Math.min(availableParallelism() + 1, 6);
@@ -56,6 +59,7 @@ function skip(files: string[]): string {
 }
 
 async function brokerEnvironment(version: string): Promise<NodeJS.ProcessEnv> {
+  if (version === defaultVersion() && process.env.SHARED_ARTEMIS_URL) return {};
   const broker = sharedBrokers.get(version) ?? startArtemis({ version });
   sharedBrokers.set(version, broker);
   return { ARTEMIS_VERSION: version, SHARED_ARTEMIS_URL: (await broker).url };
@@ -99,10 +103,20 @@ process.chdir(fileURLToPath(new URL('..', import.meta.url)));
 // Exiting, unlike dying of the signal, ends the test processes and brokers.
 for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP']) process.on(signal, () => process.exit(1));
 
-const files = findFiles(process.argv.slice(2));
+const { values, positionals } = parseArgs({
+  options: { quick: { type: 'boolean' } },
+  allowPositionals: true,
+});
+if (values.quick) process.env.QUICK_TESTS = 'true';
+
+const files = findFiles(positionals).filter((file) => !values.quick || !NEEDS_JAVA.test(file));
 const javaFiles = files.filter((file) => NEEDS_JAVA.test(file));
 const plainJobs = files.filter((file) => !NEEDS_JAVA.test(file)).map((file) => ({ file }));
 const skipNotice = javaFiles.length > 0 && !javaAvailable() ? skip(javaFiles) : undefined;
+
+// Coverage is counted on the sources themselves.
+if (!process.env.NODE_V8_COVERAGE) process.env.COMPILED_SOURCES = await compileSources();
+if (javaFiles.length > 0 && !skipNotice) await buildClassArchive();
 
 await runAll(skipNotice ? plainJobs : [...javaJobs(javaFiles), ...plainJobs]);
 

@@ -17,11 +17,13 @@ function codecRow(name: string, title: string, job: string, peers: Record<string
     name,
     title,
     async run(stage) {
-      const contenders = [OURS, ...Object.keys(peers)].map((who) =>
-        contender(
-          who,
-          who === JAVA_CODEC ? stage.javaWorker('CodecBench') : stage.worker('codec', [who]),
-          job,
+      const contenders = await Promise.all(
+        [OURS, ...Object.keys(peers)].map(async (who) =>
+          contender(
+            who,
+            who === JAVA_CODEC ? await stage.javaWorker('CodecBench') : stage.worker('codec', [who]),
+            job,
+          ),
         ),
       );
       const results = await race(contenders, PACE, stage.plan);

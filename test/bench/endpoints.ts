@@ -53,7 +53,9 @@ export async function clientEndpoint(
 ): Promise<Endpoint> {
   const url = (await stage.broker()).urls[network];
   const java = JAVA_SETTINGS[name];
-  const worker = java ? stage.javaWorker('ClientBench') : stage.worker('client', [name, url], isProfiled);
+  const worker = java
+    ? await stage.javaWorker('ClientBench')
+    : stage.worker('client', [name, url], isProfiled);
   const settings = {
     ...java,
     url: java?.batchDelay ? `${url}${url.includes('?') ? '&' : '?'}batchDelay=1` : url,

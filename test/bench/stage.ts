@@ -51,9 +51,9 @@ export class Stage {
     return wasWarm;
   }
 
-  javaWorker(name: string): Worker {
-    return this.#share(name, false, () => {
-      const { command, args } = javaCommand(`bench.${name}`, [], { fullSpeed: true });
+  javaWorker(name: string): Promise<Worker> {
+    return this.#share(name, false, async () => {
+      const { command, args } = await javaCommand(`bench.${name}`, [], { fullSpeed: true });
       return this.#stopLater(new Worker([command, ...args]), false);
     });
   }

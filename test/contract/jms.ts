@@ -18,7 +18,7 @@ export async function jmsSuite(version?: string) {
     maxDeliveryAttempts: 2,
     onWarning: (text) => warnings.push(text),
   });
-  const libraries = version && jmsClientLibraries(version);
+  const libraries = version && (await jmsClientLibraries(version));
   const peer = await startJavaPeer({ libraries });
   const { url } = broker;
   test.after(() => Promise.all([peer.close(), broker.close()]));
@@ -112,7 +112,9 @@ export async function jmsSuite(version?: string) {
   });
 
   test('a reply reaches a temporary queue, which then goes', async () => {
-    const { command, args } = javaCommand('TemporaryQueueRequest', [url, 'questions', 'ping'], { libraries });
+    const { command, args } = await javaCommand('TemporaryQueueRequest', [url, 'questions', 'ping'], {
+      libraries,
+    });
     const [question, { stdout }] = await Promise.all([
       peer.answer({ url, queue: 'questions', reply: 'pong', timeoutMs: 120_000 }),
       promisify(execFile)(command, args),

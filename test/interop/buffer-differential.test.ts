@@ -9,9 +9,9 @@ const SEED = Number(process.env.SEED ?? 1);
 const SEQUENCES = 250;
 
 const test = interopSuite('buffers against Java');
+const { command, args } = await javaCommand('BufferOracle');
 
 function compareWithJava({ calls, outcomes, onReadOnly }: CallLog) {
-  const { command, args } = javaCommand('BufferOracle');
   const options = {
     input: calls.join('\n'),
     encoding: 'utf8',

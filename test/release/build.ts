@@ -23,7 +23,8 @@ export class Build {
   ) {}
 
   load(module: string) {
-    return import(pathToFileURL(join(this.root, `${module}.js`)).href);
+    const path = `${module}.js`;
+    return import(this === Build.current ? `../../${path}` : pathToFileURL(join(this.root, path)).href);
   }
 
   entry(name: keyof typeof ENTRY_POINTS) {

@@ -12,8 +12,8 @@ export function defaultVersion(): string {
 }
 
 /** The class path of another release, unpacked from its archive on first use. */
-export function releaseLibraries(version: string): string {
-  const folder = buildOnce(`artemis-${version}`, (draft) =>
+export async function releaseLibraries(version: string): Promise<string> {
+  const folder = await buildOnce(`artemis-${version}`, (draft) =>
     runTool('mvn', [
       '-B',
       '-q',

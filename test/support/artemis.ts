@@ -63,7 +63,7 @@ export class Artemis {
   /** Starts it on the same port and journal as before. */
   async start(): Promise<void> {
     if (this.#jvm?.alive) throw new Error(`Artemis is already running on port ${this.port}`);
-    const jvm = this.#launch();
+    const jvm = await this.#launch();
     this.#jvm = jvm;
     const started = (): boolean => {
       if (!jvm.alive) throw new Error('It exited');
@@ -115,13 +115,13 @@ export class Artemis {
     removeFolder(this.#folder);
   }
 
-  #launch(): Jvm {
+  async #launch(): Promise<Jvm> {
     const { fullSpeed, jvmArgs = [], properties, onLog } = this.#options;
     const propertiesFlag = `-Dbroker.properties=${join(this.#folder, 'broker.properties')}`;
-    const command = javaCommand('Broker', [this.#folder], {
+    const command = await javaCommand('Broker', [this.#folder], {
       fullSpeed,
       jvmArgs: properties ? [propertiesFlag, ...jvmArgs] : jvmArgs,
-      libraries: this.version === CURRENT_VERSION ? undefined : releaseLibraries(this.version),
+      libraries: this.version === CURRENT_VERSION ? undefined : await releaseLibraries(this.version),
     });
     const jvm = new Jvm(command, {
       onJson: (line) => (this.status = JSON.parse(line)),

@@ -1,19 +1,20 @@
 import { linkSync, mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { dirname } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
 
 const WAIT_LIMIT_MS = 600_000;
 
-/** Runs `build` while no other process holds the lock file. A dead holder's lock is taken over. */
-export function withBuildLock<T>(lock: string, build: () => T): T {
+/** Runs `build` while nobody else holds the lock file. A dead holder's lock is taken over. */
+export async function withBuildLock<T>(lock: string, build: () => Promise<T>): Promise<T> {
   mkdirSync(dirname(lock), { recursive: true });
   const deadline = Date.now() + WAIT_LIMIT_MS;
   while (!tryLock(lock)) {
     if (Date.now() > deadline) throw new Error(`Another process has held ${lock} for ten minutes`);
     if (holderIsDead(lock)) rmSync(lock, { force: true });
-    else Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 100);
+    else await sleep(100);
   }
   try {
-    return build();
+    return await build();
   } finally {
     rmSync(lock, { force: true });
   }

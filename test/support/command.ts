@@ -1,5 +1,6 @@
 import { type ChildProcessWithoutNullStreams, spawn, type SpawnOptions } from 'node:child_process';
 import { once } from 'node:events';
+import { isAbsolute, join, resolve } from 'node:path';
 import { buffer, text } from 'node:stream/consumers';
 import { fileURLToPath } from 'node:url';
 
@@ -9,10 +10,16 @@ export type CommandOptions = Pick<SpawnOptions, 'cwd' | 'env' | 'uid' | 'gid' | 
 
 const fromRoot = (path: string): string => fileURLToPath(new URL(`../../${path}`, import.meta.url));
 
-/** A file of `server/cli`. `npm test` has just built it, and the built one starts in a third of the time. */
+/** The command that runs a TypeScript file. A relative path is in this checkout, of which the runner has a compiled copy. */
+export function sourceProgram(path: string): CommandLine {
+  const compiled = process.env.COMPILED_SOURCES;
+  if (compiled && !isAbsolute(path)) return [process.execPath, join(compiled, path.replace(/\.ts$/, '.js'))];
+  return [process.execPath, '--import', import.meta.resolve('tsx'), resolve(fromRoot('.'), path)];
+}
+
+/** A file of `server/cli`. `npm test` has just built it, so there the tests run what users get. */
 export function cliProgram(name: 'main' | 'start'): CommandLine {
-  if (process.env.npm_lifecycle_event !== 'test')
-    return [process.execPath, '--import', import.meta.resolve('tsx'), fromRoot(`server/cli/${name}.ts`)];
+  if (process.env.npm_lifecycle_event !== 'test') return sourceProgram(`server/cli/${name}.ts`);
   return [process.execPath, fromRoot(name === 'main' ? 'dist/bin/main.js' : 'dist/server/cli/start.js')];
 }
 

@@ -1,4 +1,3 @@
-import { spawnSync } from 'node:child_process';
 import { createHash } from 'node:crypto';
 import {
   existsSync,
@@ -13,15 +12,20 @@ import {
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { withBuildLock } from './build-lock.js';
+import { outputOf } from './command.js';
 
 const PROJECT = fileURLToPath(new URL('../reference', import.meta.url));
 const SOURCES = join(PROJECT, 'src/main/java');
 export const RESOURCES = join(PROJECT, 'src/main/resources');
 export const TARGET = join(PROJECT, 'target');
 
-export function runTool(command: string, args: string[]): void {
-  const { status, error, stdout, stderr } = spawnSync(command, args, { cwd: PROJECT, encoding: 'utf8' });
-  if (status !== 0) throw new Error(`${command} failed: ${error?.message ?? stdout + stderr}`);
+/** The optimising compiler costs a short-lived JVM more than it saves. */
+export const QUICK_START = ['-XX:TieredStopAtLevel=1', '-XX:+UseSerialGC', '-XX:-UsePerfData'];
+
+/** Never blocks, since a connection that is being opened meanwhile would run into its time limit. */
+export async function runTool(command: string, args: string[]): Promise<void> {
+  const env = { JAVA_TOOL_OPTIONS: [...QUICK_START, process.env.JAVA_TOOL_OPTIONS ?? ''].join(' ') };
+  await outputOf([command, ...args], { cwd: PROJECT, env });
 }
 
 export function digest(...parts: (string | Buffer)[]): string {
@@ -35,30 +39,31 @@ export function digest(...parts: (string | Buffer)[]): string {
  * The path of a file or folder under target/, made on first use. It appears whole and never
  * changes afterwards, so running JVMs are safe from later builds.
  */
-export function buildOnce(name: string, make: (draft: string) => void): string {
+export async function buildOnce(name: string, make: (draft: string) => Promise<void>): Promise<string> {
   const path = join(TARGET, name);
   if (existsSync(path)) return path;
-  return withBuildLock(`${path}.lock`, () => {
+  return withBuildLock(`${path}.lock`, async () => {
     if (existsSync(path)) return path;
     const draft = `${path}.draft`;
     rmSync(draft, { recursive: true, force: true });
-    make(draft);
+    await make(draft);
     renameSync(draft, path);
     return path;
   });
 }
 
 /** The jars that pom.xml names. */
-export function libraryClasspath(): string {
-  const listing = buildOnce(`classpath-${digest(readFileSync(join(PROJECT, 'pom.xml')))}.txt`, (draft) =>
-    runTool('mvn', ['-B', '-q', 'dependency:build-classpath', `-Dmdep.outputFile=${draft}`]),
+export async function libraryClasspath(): Promise<string> {
+  const listing = await buildOnce(
+    `classpath-${digest(readFileSync(join(PROJECT, 'pom.xml')))}.txt`,
+    (draft) => runTool('mvn', ['-B', '-q', 'dependency:build-classpath', `-Dmdep.outputFile=${draft}`]),
   );
   return readFileSync(listing, 'utf8').trim();
 }
 
 /** The folder that holds `mainClass` and the classes it refers to, compiled from their present sources. */
-export function compiledClasses(mainClass: string): string {
-  const libraries = libraryClasspath();
+export async function compiledClasses(mainClass: string): Promise<string> {
+  const libraries = await libraryClasspath();
   const sourceList = join(TARGET, `${mainClass}.sources`);
   const folderFor = (sources: string[]): string =>
     join(TARGET, 'builds', `${mainClass}-${digest(libraries, ...sources.map(readSource))}`);
@@ -67,8 +72,8 @@ export function compiledClasses(mainClass: string): string {
     const folder = folderFor(readFileSync(sourceList, 'utf8').split('\n'));
     return existsSync(folder) ? folder : undefined;
   };
-  const compile = (): string => {
-    const draft = javac(mainClass, libraries);
+  const compile = async (): Promise<string> => {
+    const draft = await javac(mainClass, libraries);
     const sources = sourcesOf(draft);
     const folder = folderFor(sources);
     if (existsSync(folder)) rmSync(draft, { recursive: true });
@@ -76,17 +81,16 @@ export function compiledClasses(mainClass: string): string {
     writeFileSync(sourceList, sources.join('\n'));
     return folder;
   };
-  return upToDate() ?? withBuildLock(`${sourceList}.lock`, () => upToDate() ?? compile());
+  return upToDate() ?? withBuildLock(`${sourceList}.lock`, async () => upToDate() ?? compile());
 }
 
-function javac(mainClass: string, libraries: string): string {
+async function javac(mainClass: string, libraries: string): Promise<string> {
   mkdirSync(join(TARGET, 'builds'), { recursive: true });
   const draft = mkdtempSync(join(TARGET, 'builds', 'draft-'));
   const source = join(SOURCES, `${mainClass.replaceAll('.', '/')}.java`);
-  const quickStart = ['-J-XX:TieredStopAtLevel=1', '-J-XX:+UseSerialGC'];
   const paths = ['-cp', libraries, '-sourcepath', SOURCES, '-d', draft];
   try {
-    runTool('javac', [...quickStart, '-g', '-encoding', 'UTF-8', '--release', '17', ...paths, source]);
+    await runTool('javac', ['-proc:none', '-g', '-encoding', 'UTF-8', '--release', '17', ...paths, source]);
   } catch (error) {
     rmSync(draft, { recursive: true });
     throw error;

@@ -38,9 +38,8 @@ export class JavaPeer {
   readonly #pending = new Map<number, PendingCall>();
   #nextId = 1;
 
-  /** `libraries` is the class path of another release of the client. */
-  constructor({ libraries }: Pick<JavaOptions, 'libraries'> = {}) {
-    this.#jvm = new Jvm(javaCommand('peer.Peer', [], { jvmArgs: ['-Xmx2g'], libraries }), {
+  constructor(command: { command: string; args: string[] }) {
+    this.#jvm = new Jvm(command, {
       onJson: (line) => this.#onAnswer(line),
       onLog: (line) => (this.log = `${this.log}${line}\n`.slice(-LOG_LIMIT)),
     });
@@ -168,8 +167,11 @@ export class JavaPeer {
   }
 }
 
-export async function startJavaPeer(options?: Pick<JavaOptions, 'libraries'>): Promise<JavaPeer> {
-  const peer = new JavaPeer(options);
+/** `libraries` is the class path of another release of the client. */
+export async function startJavaPeer({ libraries, jvmArgs = [] }: JavaOptions = {}): Promise<JavaPeer> {
+  const peer = new JavaPeer(
+    await javaCommand('peer.Peer', [], { jvmArgs: ['-Xmx2g', ...jvmArgs], libraries }),
+  );
   await peer.ping();
   return peer;
 }

@@ -2,6 +2,7 @@ import { execFileSync } from 'node:child_process';
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { certificates, issueCertificate, STORE_PASSWORD } from './certificates.js';
+import { outputOf } from './command.js';
 import { javaCommand } from './java.js';
 import { tempFolder } from './temp-folder.js';
 
@@ -17,7 +18,7 @@ export interface JavaFacts {
 }
 
 /** Has Java and OpenSSL write stores of every kind for `certificates()`. `store` gives the path of one. */
-export function javaStores(): JavaFacts & { store(name: string): string } {
+export async function javaStores(): Promise<JavaFacts & { store(name: string): string }> {
   const folder = tempFolder('stores');
   const store = (name: string): string => join(folder, name);
   const { authority, server, client, untrusted } = certificates();
@@ -29,13 +30,13 @@ export function javaStores(): JavaFacts & { store(name: string): string } {
     rsaClient.storeFile,
     untrusted.storeFile,
   ];
-  const { command, args } = javaCommand('ConnectionSettings', [
+  const { command, args } = await javaCommand('ConnectionSettings', [
     folder,
     STORE_PASSWORD,
     KEY_PASSWORD,
     ...inputs,
   ]);
-  const facts = JSON.parse(execFileSync(command, args, { encoding: 'utf8', stdio: 'pipe' }));
+  const facts = JSON.parse(await outputOf([command, ...args]));
   const legacy = [
     'pkcs12',
     '-export',

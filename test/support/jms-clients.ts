@@ -9,8 +9,8 @@ const SOURCES = fileURLToPath(new URL('../reference/src/main/java/corewire/refer
  * A class path for the Java peer with the JMS client of an earlier release, fetched on first use. The oldest
  * has JMS only as `javax.jms`, so the classes that use JMS are compiled again under that name.
  */
-export function jmsClientLibraries(version: string): string {
-  const client = buildOnce(`jms-client-${version}`, (draft) =>
+export async function jmsClientLibraries(version: string): Promise<string> {
+  const client = await buildOnce(`jms-client-${version}`, (draft) =>
     runTool('mvn', [
       '-B',
       '-q',
@@ -19,7 +19,7 @@ export function jmsClientLibraries(version: string): string {
       `-DoutputDirectory=${draft}`,
     ]),
   );
-  const peerJars = libraryClasspath()
+  const peerJars = (await libraryClasspath())
     .split(delimiter)
     .filter((jar) => /gson-|slf4j-(api|simple)/.test(jar));
   const jars = [join(client, '*'), ...peerJars];
@@ -29,13 +29,23 @@ export function jmsClientLibraries(version: string): string {
   ]
     .map((file) => [basename(file), readFileSync(join(SOURCES, file), 'utf8')])
     .filter(([, code]) => code.includes('jakarta.jms'));
-  const classes = buildOnce(`javax-peer-${version}-${digest(...sources.flat())}`, (draft) => {
+  const classes = await buildOnce(`javax-peer-${version}-${digest(...sources.flat())}`, async (draft) => {
     mkdirSync(draft);
     for (const [file, code] of sources)
       writeFileSync(join(draft, file), code.replaceAll('jakarta.jms', 'javax.jms'));
-    const classpath = [...jars, compiledClasses('corewire.reference.peer.Peer')].join(delimiter);
+    const classpath = [...jars, await compiledClasses('corewire.reference.peer.Peer')].join(delimiter);
     const files = sources.map(([file]) => join(draft, file));
-    runTool('javac', ['-encoding', 'UTF-8', '--release', '17', '-cp', classpath, '-d', draft, ...files]);
+    await runTool('javac', [
+      '-encoding',
+      'UTF-8',
+      '--release',
+      '17',
+      '-cp',
+      classpath,
+      '-d',
+      draft,
+      ...files,
+    ]);
   });
   return [classes, ...jars].join(delimiter);
 }

@@ -1,12 +1,11 @@
 import { readFileSync } from 'node:fs';
 import { delimiter } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { buildOnce, digest, runTool } from './java-build.js';
+import { buildOnce, digest, QUICK_START, runTool } from './java-build.js';
 import { Jvm } from './jvm.js';
 
 const fileOf = (name: string): string =>
   fileURLToPath(new URL(`../reference/applications/${name}`, import.meta.url));
-const QUICK_START = ['-XX:TieredStopAtLevel=1', '-XX:+UseSerialGC'];
 
 export const JMS_CLIENTS = ['core', 'qpid', 'openwire'] as const;
 
@@ -50,20 +49,25 @@ interface PendingCall {
 export class SpringApplication {
   log = '';
   readonly #broker: SpringBroker;
-  readonly #jvm: Jvm;
+  readonly #jvm: Promise<Jvm>;
   readonly #pending = new Map<number, PendingCall>();
   #nextId = 1;
 
   constructor({ port, user, password }: SpringBroker) {
     this.#broker = { port, user, password };
+    this.#jvm = this.#launch();
+  }
+
+  async #launch(): Promise<Jvm> {
     const flags = [...QUICK_START, '-Dfile.encoding=UTF-8', '-Dstdout.encoding=UTF-8'];
-    this.#jvm = new Jvm(
-      { command: 'java', args: [...flags, '-cp', builtClasspath(), 'SpringApplication'] },
+    const jvm = new Jvm(
+      { command: 'java', args: [...flags, '-cp', await builtClasspath(), 'SpringApplication'] },
       { onJson: (line) => this.#onAnswer(line), onLog: (line) => (this.log += `${line}\n`) },
     );
-    void this.#jvm.exited.then(() =>
+    void jvm.exited.then(() =>
       this.#pending.forEach((call) => call.reject(new Error(`The application exited\n${this.log}`))),
     );
+    return jvm;
   }
 
   /** `JmsTemplate.send`. Gives the JMSMessageID. */
@@ -96,13 +100,13 @@ export class SpringApplication {
     return this.#call('receiveOrder', call);
   }
 
-  close(): Promise<void> {
-    return this.#jvm.kill();
+  async close(): Promise<void> {
+    await (await this.#jvm).kill();
   }
 
-  #call<Result>(operation: string, call: object, onReady?: () => void): Promise<Result> {
+  async #call<Result>(operation: string, call: object, onReady?: () => void): Promise<Result> {
     const id = this.#nextId++;
-    this.#jvm.writeLine(JSON.stringify({ id, operation, ...this.#broker, ...call }));
+    (await this.#jvm).writeLine(JSON.stringify({ id, operation, ...this.#broker, ...call }));
     return new Promise((resolve, reject) => this.#pending.set(id, { resolve, reject, onReady }));
   }
 
@@ -117,14 +121,14 @@ export class SpringApplication {
 }
 
 /** It has a class path of its own, so that its libraries' versions do not reach the broker. */
-function builtClasspath(): string {
+async function builtClasspath(): Promise<string> {
   const [pom, source] = [fileOf('pom.xml'), fileOf('SpringApplication.java')];
-  const listing = buildOnce(`applications-${digest(readFileSync(pom))}.txt`, (draft) =>
+  const listing = await buildOnce(`applications-${digest(readFileSync(pom))}.txt`, (draft) =>
     runTool('mvn', ['-B', '-q', '-f', pom, 'dependency:build-classpath', `-Dmdep.outputFile=${draft}`]),
   );
   const libraries = readFileSync(listing, 'utf8').trim();
-  const classes = buildOnce(`applications-${digest(libraries, readFileSync(source))}`, (draft) =>
-    runTool('javac', [...QUICK_START.map((flag) => `-J${flag}`), '-cp', libraries, '-d', draft, source]),
+  const classes = await buildOnce(`applications-${digest(libraries, readFileSync(source))}`, (draft) =>
+    runTool('javac', ['-cp', libraries, '-d', draft, source]),
   );
   return libraries + delimiter + classes;
 }

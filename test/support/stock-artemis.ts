@@ -1,7 +1,7 @@
 import { join } from 'node:path';
 import { outputOf } from './command.js';
 import { freePort } from './free-port.js';
-import { buildOnce, runTool } from './java-build.js';
+import { buildOnce, QUICK_START, runTool } from './java-build.js';
 import { Jvm } from './jvm.js';
 import { removeFolder, tempFolder } from './temp-folder.js';
 import { until } from './until.js';
@@ -9,7 +9,7 @@ import { until } from './until.js';
 export const STOCK_VERSION = '2.40.0';
 
 const START_LIMIT_MS = 170_000;
-const JAVA_ARGS = '-XX:TieredStopAtLevel=1 -XX:+UseSerialGC -Xmx1g';
+const JAVA_ARGS = [...QUICK_START, '-Xmx1g'].join(' ');
 
 export interface StockArtemis {
   url: string;
@@ -26,7 +26,7 @@ export interface StockArtemis {
  * settings. It listens on one loopback port, and has no web console.
  */
 export async function startStockArtemis(): Promise<StockArtemis> {
-  const [home, folder, port] = [unpackedArchive(), tempFolder('stock-artemis'), await freePort()];
+  const [home, folder, port] = [await unpackedArchive(), tempFolder('stock-artemis'), await freePort()];
   const [user, password] = ['app', 'app-secret'];
   const otherPorts = ['amqp', 'hornetq', 'mqtt', 'stomp'].map((protocol) => `--no-${protocol}-acceptor`);
   await outputOf(
@@ -51,8 +51,8 @@ export async function startStockArtemis(): Promise<StockArtemis> {
   return { url: `tcp://127.0.0.1:${port}`, port, user, password, log: () => log, dispose };
 }
 
-function unpackedArchive(): string {
-  const folder = buildOnce(`archive-${STOCK_VERSION}`, (draft) =>
+async function unpackedArchive(): Promise<string> {
+  const folder = await buildOnce(`archive-${STOCK_VERSION}`, (draft) =>
     runTool('mvn', [
       '-B',
       '-q',

@@ -1,6 +1,7 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { stripVTControlCharacters } from 'node:util';
+import { sourceProgram } from './command.js';
 
 const RUN_LIMIT_MS = 12 * 60_000;
 const EXIT_LIMIT_MS = 30_000;
@@ -26,7 +27,8 @@ process.on('exit', () => groups.forEach(killGroup));
 /** Runs one uvu file in a process group of its own, so that nothing it starts is left behind. */
 export async function runTestFile(file: string, env: NodeJS.ProcessEnv): Promise<FileResult> {
   const started = performance.now();
-  const child = spawn(process.execPath, ['--import', 'tsx', file], {
+  const [node, ...args] = sourceProgram(file);
+  const child = spawn(node, ['--enable-source-maps', ...args], {
     env: { ...process.env, ...env },
     stdio: ['ignore', 'pipe', 'pipe'],
     detached: true,

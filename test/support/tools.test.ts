@@ -17,13 +17,13 @@ writeFileSync(
 );
 
 test('a test whose tool is missing counts as skipped', async () => {
-  const { passed, failed, skipped, output } = await runTestFile(file, { CI: '' });
+  const { passed, failed, skipped, output } = await runTestFile(file, { CI: '', QUICK_TESTS: '' });
   assert.equal({ passed, failed, skipped }, { passed: 1, failed: 0, skipped: 2 });
   assert.match(output, 'Skipped for lack of no-such-program: absent');
 });
 
 test('with CI=true it fails', async () => {
-  const { passed, failed, skipped } = await runTestFile(file, { CI: 'true' });
+  const { passed, failed, skipped } = await runTestFile(file, { CI: 'true', QUICK_TESTS: '' });
   assert.equal({ passed, failed, skipped }, { passed: 1, failed: 2, skipped: 0 });
 });
 

@@ -16,12 +16,13 @@ export function findProgram(name: string): string | undefined {
 
 /**
  * Gives the function that declares tests which need these tools. Where one is missing, those tests count as
- * skipped, or fail with CI=true.
+ * skipped, or fail with CI=true. `npm run test:quick` skips them all.
  */
 export function needing<State>(
   test: Pick<uvu.Test<State>, 'skip'> & ((title: string, body: uvu.Callback<State>) => void),
   ...tools: Tool[]
 ): (title: string, body: uvu.Callback<State>) => void {
+  if (process.env.QUICK_TESTS === 'true') return (title, body) => test.skip(title, body);
   const missing = tools
     .map((tool) => (typeof tool === 'string' ? { name: tool, isPresent: !!findProgram(tool) } : tool))
     .filter(({ isPresent }) => !isPresent)

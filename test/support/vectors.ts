@@ -44,7 +44,7 @@ export function javaConstants(name: string): Record<string, unknown> {
 }
 
 /** Has Artemis's own classes write the vectors. */
-export function generateVectors(folder: string): void {
-  const { command, args } = javaCommand('vectors.Vectors', [folder]);
+export async function generateVectors(folder: string): Promise<void> {
+  const { command, args } = await javaCommand('vectors.Vectors', [folder]);
   execFileSync(command, args, { stdio: ['ignore', 'inherit', 'inherit'] });
 }

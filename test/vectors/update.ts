@@ -1,3 +1,3 @@
 import { generateVectors, VECTORS_FOLDER } from '../support/vectors.js';
 
-generateVectors(VECTORS_FOLDER);
+await generateVectors(VECTORS_FOLDER);

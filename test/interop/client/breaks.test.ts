@@ -126,7 +126,9 @@ test('heartbeats keep an idle connection, and find a silent broker', async () =>
 test('the broker drops a frozen process, which then reconnects, loses its delivery, and exits on close', async () => {
   const [direct, queue] = [await open(url), uniqueName()];
   await direct.send(queue, 'held');
-  const child = fork(new URL('./frozen-consumer.ts', import.meta.url), [url, queue]);
+  const child = fork(new URL('./frozen-consumer.ts', import.meta.url), [url, queue], {
+    execArgv: ['--import', 'tsx'],
+  });
   defer(() => child.kill('SIGKILL'));
   const exit = once(child, 'exit');
   await once(child, 'message');
