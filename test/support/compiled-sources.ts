@@ -27,7 +27,7 @@ function sourcesIn(folder: string): string[] {
   return readdirSync(join(CHECKOUT, folder), { withFileTypes: true }).flatMap((entry) => {
     const path = join(folder, entry.name);
     if (entry.isDirectory()) return NOT_SOURCES.includes(entry.name) ? [] : sourcesIn(path);
-    return /(?<!\.d)\.(ts|m?js)$/.test(path) ? [path] : [];
+    return /(?<!\.d)\.(ts|[cm]?js)$/.test(path) ? [path] : [];
   });
 }
 
