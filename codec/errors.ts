@@ -20,8 +20,13 @@ export class CorewireError<Code extends string = string> extends Error {
 /** A value or message that cannot be encoded, or a body that cannot be read as its type. */
 export class CodecError extends CorewireError<'INVALID_VALUE' | 'MALFORMED' | 'INFLATED_TOO_LARGE'> {}
 
+/** In Jest's sandbox, Node's own errors are not instances of `Error`. */
+export function isError(value: unknown): value is Error {
+  return value instanceof Error || Object.prototype.toString.call(value) === '[object Error]';
+}
+
 export function errorMessage(error: unknown): string {
-  return error instanceof Error ? error.message : String(error);
+  return isError(error) ? error.message : String(error);
 }
 
 /** @deprecated Use {@link errorMessage}. */

@@ -1,4 +1,5 @@
 import { Buffer } from 'node:buffer';
+import { types } from 'node:util';
 import { invalidArgument } from './errors.js';
 
 export type Bytes = ArrayBufferView | ArrayBufferLike;
@@ -12,7 +13,7 @@ const LOOP_COPY_LIMIT = 48;
 export function asBuffer(bytes: Bytes): Buffer {
   if (bytes instanceof Buffer) return bytes;
   if (ArrayBuffer.isView(bytes)) return Buffer.from(bytes.buffer, bytes.byteOffset, bytes.byteLength);
-  if (bytes instanceof ArrayBuffer || bytes instanceof SharedArrayBuffer) return Buffer.from(bytes);
+  if (types.isAnyArrayBuffer(bytes)) return Buffer.from(bytes);
   throw invalidArgument('bytes (a Uint8Array, an ArrayBuffer or a ByteBuf)', bytes);
 }
 

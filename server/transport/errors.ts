@@ -1,4 +1,4 @@
-import { CorewireError, type CorewireErrorOptions } from '../../codec/errors.js';
+import { CorewireError, isError, type CorewireErrorOptions } from '../../codec/errors.js';
 
 export type TransportErrorCode =
   | 'CONNECT_FAILED'
@@ -25,12 +25,12 @@ export class RequestError extends CorewireError {
 }
 
 export function toError(thrown: unknown): Error {
-  return thrown instanceof Error ? thrown : new Error(String(thrown), { cause: thrown });
+  return isError(thrown) ? thrown : new Error(String(thrown), { cause: thrown });
 }
 
 /** The `code` of a Node system or OpenSSL error, or an empty string. */
 export function systemCode(error: unknown): string {
-  return error instanceof Error && 'code' in error && typeof error.code === 'string' ? error.code : '';
+  return isError(error) && 'code' in error && typeof error.code === 'string' ? error.code : '';
 }
 
 /** A one-line reason. OpenSSL's own messages are stack dumps, and a failed dual-stack connect has none. */

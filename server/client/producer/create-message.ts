@@ -1,3 +1,5 @@
+import { Blob } from 'node:buffer';
+import { types } from 'node:util';
 import {
   asBuffer,
   CoreMessage,
@@ -10,10 +12,14 @@ import type { MessageHeaders, ValueInput } from '../../../codec/index.js';
 import { disownInheritedId } from '../../../codec/message/message-id.js';
 import { time } from '../../support/index.js';
 import { ClientError, wholeNumber } from '../errors.js';
+import { unknownOptionsWarning } from '../unknown-options.js';
+import type { OptionNames } from '../unknown-options.js';
+import { jsonOf } from './json-payload.js';
+import { addSenderWarning, senderWarningOf } from './send-result.js';
 
 /**
- * A string becomes a TextMessage, bytes a BytesMessage, TypedProperties a MapMessage, and any other value
- * JSON text. A CoreMessage is sent as it is.
+ * A string becomes a TextMessage, bytes in any form a BytesMessage, TypedProperties a MapMessage, and any other
+ * value JSON text. A CoreMessage is sent as it is. What JSON cannot hold, such as a Map or a promise, is refused.
  */
 export type Payload =
   string | Uint8Array | CoreMessage | TypedProperties | object | number | boolean | null | undefined;
@@ -33,6 +39,21 @@ export interface MessageOptions extends Omit<MessageHeaders, 'deliverAt'> {
   deliverAt?: number | Date | undefined;
 }
 
+export const SEND_OPTIONS: OptionNames<MessageOptions & { signal: unknown }> = {
+  properties: true,
+  durable: true,
+  priority: true,
+  ttlMs: true,
+  delayMs: true,
+  deliverAt: true,
+  correlationId: true,
+  replyTo: true,
+  groupId: true,
+  duplicateId: true,
+  contentType: true,
+  signal: true,
+};
+
 const JSON_CONTENT_TYPE = 'application/json';
 const MAX_PRIORITY = 9;
 const MAX_TIME_MS = 2 ** 52;
@@ -42,8 +63,14 @@ export function createMessage(payload: Payload, options: MessageOptions = {}): C
   const { properties, durable, priority, ttlMs } = options;
   const now = time.epochMs();
   const message = payload instanceof CoreMessage ? payload.clone() : newMessage(payload, now);
+  if (payload instanceof CoreMessage) addSenderWarning(message, senderWarningOf(payload));
+  addSenderWarning(message, unknownOptionsWarning(options, SEND_OPTIONS));
   if (properties instanceof TypedProperties) {
     for (const { name, value, type } of properties) message.properties.set(name, value, type);
+  } else if (properties !== undefined && Symbol.iterator in Object(properties)) {
+    // Such as a Map or Headers, which have no keys of their own.
+    for (const [name, value] of properties as unknown as Map<string, ValueInput>)
+      message.properties.set(name, value);
   } else if (properties !== undefined) {
     for (const name of Object.keys(properties)) message.properties.set(name, properties[name] as ValueInput);
   }
@@ -74,24 +101,43 @@ function newMessage(payload: Payload, now: number): CoreMessage {
   message.userId = newUserId();
   message.timestamp = now;
   if (typeof payload === 'string') message.setText(payload);
-  else if (payload instanceof Uint8Array) writeBody(message, { type: 'bytes', value: asBuffer(payload) });
+  else if (isBytes(payload)) writeBody(message, { type: 'bytes', value: asBuffer(payload) });
   else if (payload instanceof TypedProperties) writeBody(message, { type: 'map', value: payload });
-  else if (payload !== undefined)
-    writeHeaders(message.setText(toJson(payload)), { contentType: JSON_CONTENT_TYPE });
+  else if (payload instanceof ReadBlob) {
+    writeBody(message, { type: 'bytes', value: payload.bytes });
+    writeHeaders(message, { contentType: payload.contentType });
+  } else if (isStream(payload))
+    throw new ClientError('INVALID_ARGUMENT', 'A stream can only be sent by itself');
+  else if (isBlob(payload))
+    throw new ClientError('INVALID_ARGUMENT', 'Pass the Blob to a send, or await its arrayBuffer()');
+  else if (payload !== undefined) {
+    const { json, warning } = jsonOf(payload);
+    writeHeaders(message.setText(json), { contentType: JSON_CONTENT_TYPE });
+    addSenderWarning(message, warning);
+  }
   return message;
 }
 
-function toJson(payload: Payload): string {
-  if (isStream(payload)) throw new ClientError('INVALID_ARGUMENT', 'A stream can only be sent by itself');
-  try {
-    return JSON.stringify(payload);
-  } catch (cause) {
-    throw new ClientError(
-      'INVALID_ARGUMENT',
-      `The body cannot be written as JSON: ${(cause as Error).message}`,
-      cause,
-    );
-  }
+function isBytes(payload: unknown): payload is ArrayBufferView | ArrayBufferLike {
+  return ArrayBuffer.isView(payload) || types.isAnyArrayBuffer(payload);
+}
+
+export function isBlob(payload: unknown): payload is Blob {
+  return payload instanceof Blob;
+}
+
+class ReadBlob {
+  constructor(
+    readonly bytes: Buffer,
+    readonly contentType: string | undefined,
+  ) {}
+}
+
+/** The payload in a form that `createMessage` takes. Only a Blob has to be read for that. */
+export async function readPayload(payload: Payload): Promise<Payload> {
+  return isBlob(payload)
+    ? new ReadBlob(Buffer.from(await payload.arrayBuffer()), payload.type || undefined)
+    : payload;
 }
 
 export function isStream(payload: unknown): payload is AsyncIterable<Uint8Array> {

@@ -8,7 +8,7 @@ export interface RoutingResult {
   subscriptions: number | undefined;
   /** For a queue with a filter, the filter. The broker discards a message that does not match. */
   filter: string | undefined;
-  /** Present if the broker may have discarded a message, or will not deliver it when its sender meant. */
+  /** Present if a message may have been discarded, or is not stored or delivered as its sender meant. */
   warning?: string;
 }
 
@@ -33,10 +33,22 @@ export function withWarning<Result extends RoutingResult>(
   return result;
 }
 
+const senderWarnings = new WeakMap<CoreMessage, string>();
+
+/** Notes a mistake in how a message was made, for the result of its send. */
+export function addSenderWarning(message: CoreMessage, warning: string | undefined): void {
+  if (warning !== undefined) senderWarnings.set(message, joinWarnings(senderWarnings.get(message), warning));
+}
+
+export function senderWarningOf(message: CoreMessage): string | undefined {
+  return senderWarnings.get(message);
+}
+
 /** What the sender of these messages should know, although the broker has confirmed them. */
 export function warningOf(route: Route, messages: readonly CoreMessage[]): string | undefined {
   for (let index = 0; index < messages.length; index++) {
-    const warning = messageWarningOf(messages[index] as CoreMessage);
+    const message = messages[index] as CoreMessage;
+    const warning = senderWarnings.get(message) ?? messageWarningOf(message);
     if (warning === undefined) continue;
     return joinWarnings(route.warning, messages.length === 1 ? warning : `Message [${index}]: ${warning}`);
   }

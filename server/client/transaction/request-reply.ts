@@ -7,10 +7,13 @@ import { PrefetchBuffer } from '../consumer/prefetch-buffer.js';
 import { ReceivedMessage } from '../consumer/library/received-message.js';
 import { BrokerError, ClientError } from '../errors.js';
 import type { ClientSettings } from '../options.js';
+import { isBlob, readPayload, SEND_OPTIONS } from '../producer/create-message.js';
 import type { Payload } from '../producer/create-message.js';
 import { outgoingMessage } from '../producer/outgoing.js';
 import type { ProducerRegistry, SendOptions } from '../producer/producer-registry.js';
+import { senderWarningOf } from '../producer/send-result.js';
 import type { RoutingResult } from '../producer/send-result.js';
+import { unknownOptionsWarning, warnOnce } from '../unknown-options.js';
 import { replyQueuesOf } from './reply-queues.js';
 
 /** How a request spells its reply queue. No spelling suits the clients of every protocol. */
@@ -32,6 +35,12 @@ export interface RequestOptions extends Omit<SendOptions, 'replyTo'> {
   replyToFormat?: ReplyToFormat | undefined;
 }
 
+const REQUEST_OPTIONS = Object.fromEntries(
+  [...Object.keys(SEND_OPTIONS), 'timeoutMs', 'replyToFormat'].flatMap((name) =>
+    name === 'replyTo' ? [] : [[name, true]],
+  ),
+);
+
 interface Requester {
   state: ConnectionState;
   settings: ClientSettings;
@@ -39,12 +48,12 @@ interface Requester {
 }
 
 /** Sends a message whose reply-to is a temporary queue of its own, and resolves to the first reply. */
-export async function requestReply(
+export async function requestReply<Content>(
   { state, settings, producers }: Requester,
   destination: Destination,
   payload: Payload,
   { timeoutMs = settings.callTimeout, replyToFormat = 'queue', ...options }: RequestOptions,
-): Promise<ReceivedMessage> {
+): Promise<ReceivedMessage<Content>> {
   const { signal } = options;
   if (!Object.hasOwn(REPLY_TO_PREFIXES, replyToFormat)) {
     const formats = Object.keys(REPLY_TO_PREFIXES).join(', ');
@@ -53,7 +62,13 @@ export async function requestReply(
       `replyToFormat must be one of ${formats}, not ${replyToFormat}`,
     );
   }
-  const request = outgoingMessage(settings, destination, payload, options);
+  const request = outgoingMessage(
+    settings,
+    destination,
+    isBlob(payload) ? await readPayload(payload) : payload,
+    options,
+  );
+  warnOnce(settings, 'request', unknownOptionsWarning(options, REQUEST_OPTIONS) ?? senderWarningOf(request));
   if (readHeaders(request).correlationId === undefined && !request.properties.has(Header.correlationId))
     request.properties.set(Header.correlationId, random.uuid(), 'string');
   const opening = replyQueuesOf(state).open();
@@ -70,7 +85,7 @@ export async function requestReply(
       });
     if (reply === undefined)
       throw noReply(`no reply came within ${timeoutMs} ms${warning === undefined ? '' : `. ${warning}`}`);
-    const received = new ReceivedMessage(reply, settings.maxInlineBytes);
+    const received = new ReceivedMessage<Content>(reply, settings.maxInlineBytes);
     if (!received.isStreamed) return received;
     throw new ClientError(
       'BODY_TOO_LARGE',

@@ -5,6 +5,7 @@ import { ClientError } from '../../errors.js';
 import { consumerWindow, warn } from '../../options.js';
 import type { CallOptions, ClientSettings } from '../../options.js';
 import { isTracing, traceReceive } from '../../tracing.js';
+import { warnOfUnknownOptions, type OptionNames } from '../../unknown-options.js';
 import type { WireDelivery } from '../session/broker-consumer.js';
 import { CloseRecovery } from '../recovery/close-recovery.js';
 import { consumerSessionOf } from '../session/consumer-session.js';
@@ -29,11 +30,20 @@ export interface ReceiveOptions extends CallOptions {
   waitMs?: number | undefined;
 }
 
+const CONSUME_OPTIONS: OptionNames<ConsumeOptions> = {
+  filter: true,
+  priority: true,
+  windowBytes: true,
+  create: true,
+  signal: true,
+};
+const RECEIVE_OPTIONS: OptionNames<ReceiveOptions> = { waitMs: true, signal: true };
+
 /** Of the clients that have been warned about a loop that was left with its message unsettled. */
 const warnedSettings = new WeakSet<ClientSettings>();
 
 /** Receives from one queue. It attaches at the first read, and again after each break. */
-export class Consumer implements AsyncIterable<Delivery> {
+export class Consumer<Content = unknown> implements AsyncIterable<Delivery<Content>> {
   readonly #reconnector: Reconnector;
   readonly #settings: ClientSettings;
   readonly #queue: string;
@@ -57,6 +67,7 @@ export class Consumer implements AsyncIterable<Delivery> {
     options: ConsumeOptions,
     onClose: () => void,
   ) {
+    warnOfUnknownOptions(settings, 'consume', options, CONSUME_OPTIONS);
     this.#reconnector = reconnector;
     this.#settings = settings;
     this.#queue = queue;
@@ -66,12 +77,12 @@ export class Consumer implements AsyncIterable<Delivery> {
   }
 
   /** Ends when the consumer or client is closed. Leaving the loop closes the consumer. */
-  [Symbol.asyncIterator](): AsyncIterableIterator<Delivery, void> {
+  [Symbol.asyncIterator](): AsyncIterableIterator<Delivery<Content>, void> {
     const isAborted = (): boolean => this.#options.signal?.aborted === true;
     return withShortcut(this.#deliveries(), () => (isAborted() ? undefined : this.#poll()));
   }
 
-  async *#deliveries(): AsyncGenerator<Delivery, void> {
+  async *#deliveries(): AsyncGenerator<Delivery<Content>, void> {
     const { signal } = this.#options;
     let isInBody = false;
     try {
@@ -90,9 +101,9 @@ export class Consumer implements AsyncIterable<Delivery> {
   }
 
   /** The next message. Undefined if none came within `waitMs`, or if the consumer is closed. */
-  async receive({ waitMs = 0, signal = this.#options.signal }: ReceiveOptions = {}): Promise<
-    Delivery | undefined
-  > {
+  async receive(options: ReceiveOptions = {}): Promise<Delivery<Content> | undefined> {
+    const { waitMs = 0, signal = this.#options.signal } = options;
+    warnOfUnknownOptions(this.#settings, 'receive', options, RECEIVE_OPTIONS);
     if (this.#isReading) throw new ClientError('INVALID_ARGUMENT', 'A consumer serves one read at a time');
     if (!(waitMs >= 0)) throw new ClientError('INVALID_ARGUMENT', `waitMs cannot be ${waitMs}`);
     throwIfAborted(signal);
@@ -116,6 +127,10 @@ export class Consumer implements AsyncIterable<Delivery> {
     return abortable((this.#closed ??= this.#detach()), signal);
   }
 
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.close();
+  }
+
   async #detach(): Promise<void> {
     await this.#shared?.close();
     this.#onClose();
@@ -132,14 +147,14 @@ export class Consumer implements AsyncIterable<Delivery> {
   }
 
   /** The slow way records a traced read, and lets the event loop turn. */
-  #poll(): Delivery | undefined {
+  #poll(): Delivery<Content> | undefined {
     const delivery = isTracing() || this.#slice.overrun ? undefined : this.#shared?.poll();
     return delivery && this.#deliver(delivery);
   }
 
-  #deliver(delivery: WireDelivery): Delivery {
+  #deliver(delivery: WireDelivery): Delivery<Content> {
     this.#latest = delivery;
-    return new Delivery(delivery, this.#shared as SharedConsumer, this.#unsettled);
+    return new Delivery<Content>(delivery, this.#shared as SharedConsumer, this.#unsettled);
   }
 
   async #read(deadline: number, signal: AbortSignal | undefined): Promise<WireDelivery[]> {

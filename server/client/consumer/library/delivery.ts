@@ -3,11 +3,12 @@ import { abortable, ignore } from '../../../support/index.js';
 import type { LinkedList, ListNode } from '../../../support/index.js';
 import type { CallOptions } from '../../options.js';
 import { ClientError } from '../../errors.js';
-import { createMessage } from '../../producer/create-message.js';
+import { createMessage, readPayload } from '../../producer/create-message.js';
 import type { MessageOptions, Payload } from '../../producer/create-message.js';
 import { sendResultOf } from '../../producer/send-result.js';
 import type { SendResult } from '../../producer/send-result.js';
 import { traceSends, traceSettle } from '../../tracing.js';
+import { warnOfUnknownOptions, type OptionNames } from '../../unknown-options.js';
 import { ackWithSends, routedSendsOf } from '../settling/ack-with-sends.js';
 import type { Verdict } from '../settling/ack-batcher.js';
 import type { WireDelivery } from '../session/broker-consumer.js';
@@ -27,6 +28,9 @@ export interface RejectOptions extends CallOptions {
   /** Stored in the dead letter's property `corewireRejectReason`, cut to 1,024 characters. */
   reason?: string | undefined;
 }
+
+const NACK_OPTIONS: OptionNames<NackOptions> = { delayMs: true, signal: true };
+const REJECT_OPTIONS: OptionNames<RejectOptions> = { reason: true, signal: true };
 
 /** A message to send with an ack: its queue or topic, its body, and the options of a send. */
 export type AddressedPayload = ({ queue: string } | { topic: string }) & { body?: Payload } & MessageOptions;
@@ -76,7 +80,7 @@ export class Delivery<Content = unknown> extends ReceivedMessage<Content> {
     settlements.check(deliveries);
     let results: SendResult[] = [];
     const commit = async (): Promise<void> => {
-      const sends = payloads.map(sendOf);
+      const sends = await Promise.all(payloads.map(sendOf));
       await traceSends(sends, async () => {
         const routed = await routedSendsOf(state, sends);
         await ackWithSends(state, deliveries, routed);
@@ -101,7 +105,9 @@ export class Delivery<Content = unknown> extends ReceivedMessage<Content> {
   }
 
   /** Returns this message alone, as a failed delivery: redelivery delay and dead-lettering apply. */
-  nack({ delayMs = 0, signal }: NackOptions = {}): Promise<void> {
+  nack(options: NackOptions = {}): Promise<void> {
+    const { delayMs = 0, signal } = options;
+    warnOfUnknownOptions(this.#consumer.state.settings, 'nack', options, NACK_OPTIONS);
     if (delayMs === 0) return abortable(this.#settle('nack'), signal);
     return new Promise((resolve) => {
       const nacked = this.#consumer.settlements.nackLater([this.#delivery], delayMs);
@@ -115,7 +121,9 @@ export class Delivery<Content = unknown> extends ReceivedMessage<Content> {
    * Moves the message to its dead-letter address now. That takes the broker permissions `manage`, to learn the
    * address, and `send` on it. If the call is refused, the message can still be acked or nacked.
    */
-  async reject({ reason, signal }: RejectOptions = {}): Promise<void> {
+  async reject(options: RejectOptions = {}): Promise<void> {
+    const { reason, signal } = options;
+    warnOfUnknownOptions(this.#consumer.state.settings, 'reject', options, REJECT_OPTIONS);
     await abortable(this.#begin('reject', deadLetter(this.#consumer, [this.#delivery], reason)), signal);
     this.#unlink();
   }
@@ -137,7 +145,9 @@ export class Delivery<Content = unknown> extends ReceivedMessage<Content> {
   }
 }
 
-function sendOf(payload: AddressedPayload): { name: string; routing: Routing; message: CoreMessage } {
+async function sendOf(
+  payload: AddressedPayload,
+): Promise<{ name: string; routing: Routing; message: CoreMessage }> {
   const { queue, topic, body, ...options }: { queue?: string; topic?: string; body?: Payload } = payload;
   const name = queue ?? topic;
   if (name === undefined || (queue !== undefined && topic !== undefined))
@@ -148,6 +158,6 @@ function sendOf(payload: AddressedPayload): { name: string; routing: Routing; me
   return {
     name,
     routing: queue === undefined ? 'multicast' : 'anycast',
-    message: createMessage(body, options),
+    message: createMessage(await readPayload(body), options),
   };
 }
