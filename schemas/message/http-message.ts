@@ -6,7 +6,7 @@ import { decodeBody } from './body-decoder.js';
 import { contextHeadersOf, percentEncode } from './http-context.js';
 import { charsetOf, isJsonType, JSON_TYPE, withUtf8Charset } from './media-type.js';
 import type { ReceiveContext } from './message-context.js';
-import { decodesAsText, receivedBody } from './received-body.js';
+import { contentTypeFor, decodesAsText, receivedBody } from './received-body.js';
 
 export interface HttpMessage {
   headers: Record<string, string>;
@@ -21,16 +21,16 @@ const JAVA_OBJECT = 'application/x-java-serialized-object';
 const SAFE_MEDIA_TYPE = /^[\w!#$%&'*+.^`|~-]{1,127}\/[\w!#$%&'*+.^`|~-]{1,127}(?: *;[ -~]{0,512})?$/;
 
 /** The content type, `ce-*` and trace headers for the body that `toHttpMessage` gives. Needs no body. */
-export function httpHeadersOf(message: CoreMessage): Record<string, string> {
-  return { 'content-type': httpContentType(message), ...contextHeadersOf(message) };
+export function httpHeadersOf(message: CoreMessage, context: ReceiveContext = {}): Record<string, string> {
+  return { 'content-type': httpContentType(message, context), ...contextHeadersOf(message) };
 }
 
 /** A message as an HTTP payload: text and bytes as they are, a map or a stream as JSON. It never throws. */
 export function toHttpMessage(message: CoreMessage, context: ReceiveContext = {}): HttpMessage {
-  const headers = httpHeadersOf(message);
+  const headers = httpHeadersOf(message, context);
   const text = decodesAsText(message, context) ? textOfBytes(message) : undefined;
   if (text !== undefined)
-    return { headers: { ...headers, 'content-type': textContentType(message) }, body: text };
+    return { headers: { ...headers, 'content-type': textContentType(message, context) }, body: text };
   const body = httpBody(message);
   return body === undefined
     ? { headers: { ...headers, 'content-type': OCTET_STREAM }, body: message.body }
@@ -74,19 +74,19 @@ function isStructured({ type }: CoreMessage): boolean {
   return type === BodyType.map || type === BodyType.stream;
 }
 
-function httpContentType(message: CoreMessage): string {
+function httpContentType(message: CoreMessage, context: ReceiveContext): string {
   if (isStructured(message)) return JSON_TYPE;
-  if (message.type === BodyType.text) return textContentType(message);
-  return safeContentType(message) ?? (message.type === BodyType.object ? JAVA_OBJECT : OCTET_STREAM);
+  if (message.type === BodyType.text) return textContentType(message, context);
+  return safeContentType(message, context) ?? (message.type === BodyType.object ? JAVA_OBJECT : OCTET_STREAM);
 }
 
-function safeContentType(message: CoreMessage): string | undefined {
-  const given = contentTypeOf(message.properties)?.trim();
+function safeContentType(message: CoreMessage, context: ReceiveContext): string | undefined {
+  const given = contentTypeFor(message, context)?.trim();
   return given !== undefined && SAFE_MEDIA_TYPE.test(given) ? given : undefined;
 }
 
-function textContentType(message: CoreMessage): string {
-  const type = safeContentType(message) ?? 'text/plain';
+function textContentType(message: CoreMessage, context: ReceiveContext): string {
+  const type = safeContentType(message, context) ?? 'text/plain';
   if (charsetOf(type) !== undefined) return withUtf8Charset(type);
   // Without a charset, some clients read text as Latin-1.
   return isJsonType(type) ? type : `${type}; charset=utf-8`;

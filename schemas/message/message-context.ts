@@ -26,6 +26,8 @@ export interface ReceiveContext {
   schema?: string | undefined;
   /** Whether a bytes message whose content type is text or JSON comes as that. */
   decodeBytes?: boolean | undefined;
+  /** Whether text that only an AMQP sender has called JSON comes as plain text. */
+  amqpJsonAsText?: boolean | undefined;
 }
 
 export interface MessageContext extends ReceiveContext {

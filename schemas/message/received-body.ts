@@ -1,4 +1,4 @@
-import { BodyType, errorMessage, readBody } from '../../codec/index.js';
+import { BodyType, errorMessage, Header, readBody } from '../../codec/index.js';
 import type { CoreMessage, TypedProperties, TypedValue } from '../../codec/index.js';
 import { contentTypeOf } from '../../codec/message/foreign-headers.js';
 import { MqttProperty } from '../../codec/message/property-names.js';
@@ -33,7 +33,7 @@ export function receivedBody(message: CoreMessage, context: ReceiveContext): Rec
     const body = readBody(message);
     switch (body.type) {
       case 'text':
-        return textBody(body.value, contentTypeOf(message.properties));
+        return textBody(body.value, contentTypeFor(message, context));
       case 'map':
         return mapBody(body.value);
       case 'stream':
@@ -49,6 +49,13 @@ export function receivedBody(message: CoreMessage, context: ReceiveContext): Rec
   } catch (error) {
     return opaqueBody(message, errorMessage(error));
   }
+}
+
+/** The content type by which the caller is to read the body. */
+export function contentTypeFor(message: CoreMessage, { amqpJsonAsText }: ReceiveContext): string | undefined {
+  const contentType = contentTypeOf(message.properties);
+  if (!amqpJsonAsText || message.type !== BodyType.text || !isJsonType(contentType)) return contentType;
+  return message.properties.has(Header.contentType) ? contentType : undefined;
 }
 
 /** Whether the message holds bytes that the caller wants as the text which its sender says they are. */
@@ -72,9 +79,9 @@ export function opaqueBody(message: CoreMessage, decodeError?: string): Received
 }
 
 /** What the headers alone say of a body that is left out. */
-export function omittedBody(message: CoreMessage): ReceivedBody {
+export function omittedBody(message: CoreMessage, context: ReceiveContext = {}): ReceivedBody {
   if (message.type === BodyType.text)
-    return { type: isJsonType(contentTypeOf(message.properties)) ? 'json' : 'text' };
+    return { type: isJsonType(contentTypeFor(message, context)) ? 'json' : 'text' };
   const type = (['map', 'stream', 'object'] as const).find((name) => BodyType[name] === message.type);
   return { type: type ?? 'bytes' };
 }

@@ -55,6 +55,10 @@ export const settingGroups = {
       .array(text)
       .default([])
       .meta({ description: 'Folders that their imports come from', path: true }),
+    amqpJsonAsText: z
+      .boolean()
+      .default(false)
+      .describe('Give the JSON text of an AMQP sender as a string, whatever its content type'),
     queueSchemas: z
       .record(text, text)
       .default({})
@@ -81,6 +85,10 @@ export const settingGroups = {
     shutdownGraceMs: milliseconds(0)
       .default(10_000)
       .describe('How long open leases may be acked after SIGTERM'),
+    placeholders: z
+      .boolean()
+      .default(true)
+      .describe('Replace `${NAME}` in settings; `--no-placeholders` takes every value as written'),
     config: text.optional().meta({ description: 'The settings file, JSON or YAML', path: true }),
   },
 };

@@ -8,6 +8,7 @@ export const BROKER_SETTINGS = settingsNamed(...BROKER_KEYS);
 /** For the commands that print messages. */
 export const READING_SETTINGS = settingsNamed(
   ...BROKER_KEYS,
+  'amqpJsonAsText',
   'protoFiles',
   'protoPaths',
   'queueSchemas',

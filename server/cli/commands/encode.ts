@@ -1,6 +1,7 @@
 import type { Command } from 'commander';
 import type { EncodeOptions, WireFormat } from '../../fixtures/index.js';
 import { charsetOption, protocolVersionOption, wireFormatOption } from '../codec-options.js';
+import { printNotice } from '../exit.js';
 import { readInput, writeOutput } from '../io.js';
 
 interface Flags extends EncodeOptions {
@@ -20,6 +21,7 @@ export function addEncodeCommand(program: Command): void {
     .addOption(wireFormatOption('--to', 'format of the output (default: binary, or hex on a terminal)'))
     .addOption(protocolVersionOption('version until a packet states one'))
     .addOption(charsetOption())
+    .option('--plain-numbers', 'give 2.0 the type of 2, not double')
     .addHelpText('after', EXAMPLES)
     .action(encode);
 }
@@ -27,6 +29,7 @@ export function addEncodeCommand(program: Command): void {
 async function encode(file: string | undefined, flags: Flags): Promise<void> {
   const { encodeStream, formatFrames } = await import('../../fixtures/index.js');
   const format = flags.to ?? (process.stdout.isTTY ? 'hex' : 'binary');
-  for await (const chunk of formatFrames(encodeStream(readInput(file), flags), format))
+  const onWarning = (text: string): void => printNotice(`warning: ${text}, or pass --plain-numbers`);
+  for await (const chunk of formatFrames(encodeStream(readInput(file), { ...flags, onWarning }), format))
     await writeOutput(chunk);
 }

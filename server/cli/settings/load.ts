@@ -2,6 +2,7 @@ import { SETTINGS } from '../../../schemas/settings/settings-catalog.js';
 import type { SettingEntry } from '../../../schemas/settings/settings-catalog.js';
 import { parseSettings, SettingsError } from '../../../schemas/settings/settings.js';
 import type { Settings } from '../../../schemas/settings/settings.js';
+import { printNotice } from '../exit.js';
 import { readSettingsFile } from './file.js';
 import { readFlags } from './flags.js';
 import type { Flags } from './flags.js';
@@ -15,9 +16,9 @@ export interface GatheredSettings extends Layer {
   secretFiles: SecretFile[];
 }
 
-/** The settings of a command that needs only some. Each comes with its `...File` twin, and `config`. */
+/** The settings of a command that needs only some. Each comes with its `...File` twin, and the two that say how to read them. */
 export function settingsNamed(...keys: (keyof Settings)[]): SettingEntry[] {
-  const wanted: string[] = [...keys, 'config'];
+  const wanted: string[] = [...keys, 'config', 'placeholders'];
   return SETTINGS.filter(({ key, fills }) => wanted.includes(fills ?? key));
 }
 
@@ -49,12 +50,17 @@ export async function gatherSettings(
 ): Promise<GatheredSettings> {
   const layers = [readFlags(flags), readVariables(environment)];
   const gathered: GatheredSettings = Object.assign(new Map(), { secretFiles: [] });
-  const [config] = settingsNamed();
-  if (config) await gather(config, layers, gathered, environment);
+  const take = async (wanted: readonly SettingEntry[]): Promise<void> => {
+    for (const entry of wanted) {
+      const isLiteral = gathered.get('placeholders')?.value === false;
+      if (entry.fills === undefined && !gathered.has(entry.key))
+        await gather(entry, layers, gathered, isLiteral ? undefined : environment);
+    }
+  };
+  await take(settingsNamed());
   const file = gathered.get('config')?.value;
   if (typeof file === 'string') layers.push(await readSettingsFile(file));
-  for (const entry of entries)
-    if (entry.fills === undefined) await gather(entry, layers, gathered, environment);
+  await take([...settingsNamed(), ...entries]);
   return gathered;
 }
 
@@ -63,7 +69,7 @@ async function gather(
   entry: SettingEntry,
   layers: Layer[],
   gathered: GatheredSettings,
-  environment: NodeJS.ProcessEnv,
+  environment: NodeJS.ProcessEnv | undefined,
 ): Promise<void> {
   const { key } = entry;
   const twin = SETTINGS.find(({ fills }) => fills === key);
@@ -71,7 +77,8 @@ async function gather(
   const file = twin && layer?.get(twin.key);
   const given = file ?? layer?.get(key);
   if (!given) return;
-  const context = { environment, folder: given.folder, secretFiles: [] as SecretFile[] };
+  const warn = (text: string): void => printNotice(`warning: ${text} (from ${given.source})`);
+  const context = { environment, warn, folder: given.folder, secretFiles: [] as SecretFile[] };
   try {
     if (file && layer?.has(key)) throw new SettingsError(`Set ${key} or ${twin.key}, not both`, key);
     const value = file

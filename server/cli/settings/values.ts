@@ -9,7 +9,9 @@ import { fillPlaceholders } from './placeholders.js';
 import { SecretFile } from './secret-file.js';
 
 export interface ValueContext {
-  environment: NodeJS.ProcessEnv;
+  /** The variables that fill placeholders. Without them, every value is taken as written. */
+  environment: NodeJS.ProcessEnv | undefined;
+  warn: (text: string) => void;
   /** What paths are relative to, if the value comes from a file. */
   folder: string | undefined;
   /** Gathers the secret files that the value names. They are read later. */
@@ -22,13 +24,15 @@ const BOOLEANS = new Map([
 ]);
 /** A comma inside parentheses belongs to a list of brokers, which may hold an `ENC(...)` in turn. */
 const LIST_ITEM = /(?:\((?:[^()]|\([^()]*\))*\)|[^,])+/g;
+/** Whoever guessed one of these could pass for a caller, a replica or the gateway. */
+const PROOFS = ['token', 'secret', 'previousSecret'];
 const UNIT_PARSERS = { time: parseTime, size: parseSize };
 
 /** Turns what was written into the setting's type. What does not fit stays, for the schema to refuse. */
 export function readValue(entry: SettingEntry, written: unknown, path: Path, context: ValueContext): unknown {
   const { fields, item } = entry;
   if (typeof written === 'string')
-    return fromText(entry, fillPlaceholders(written, formatPath(path), context.environment), path, context);
+    return fromText(entry, filledIn(entry, written, formatPath(path), context), path, context);
   if (fields && isJsonObject(written)) return readFields(fields, written, path, context);
   if (item && Array.isArray(written))
     return written.map((value, index) => readValue(item, value, [...path, index], context));
@@ -49,6 +53,23 @@ export function readFileName(
   const file = new SecretFile(readValue(entry, written, twin, context), formatPath(twin));
   context.secretFiles.push(file);
   return file;
+}
+
+function filledIn(entry: SettingEntry, written: string, name: string, context: ValueContext): string {
+  if (context.environment === undefined) return written;
+  const { text, unfilled } = fillPlaceholders(written, name, context.environment);
+  if (unfilled === undefined) return text;
+  const { isAlone, variable } = unfilled;
+  const unset = variable === undefined ? undefined : `the variable ${variable} is not set`;
+  if (isAlone && PROOFS.includes(entry.key)) {
+    const other = 'is a placeholder that nothing has filled in; for the value of a variable, write ${NAME}';
+    throw new SettingsError(`${name}: ${unset ?? other}`, name);
+  }
+  // What looks like a variable's name may be a password, or a part of one.
+  const mayName = (!entry.isSecret || entry.fills !== undefined) && written.includes('${');
+  const problem = (mayName && unset) || 'it looks like a placeholder that nothing has filled in';
+  context.warn(`${name} is taken as written: ${problem}`);
+  return text;
 }
 
 function readFields(

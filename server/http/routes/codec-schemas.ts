@@ -23,6 +23,9 @@ function flag(description: string): z.ZodType<boolean> {
 export const encodeQuerySchema = z.strictObject({
   to: z.enum(WIRE_FORMATS).default('binary').describe('Format of the response.'),
   protocolVersion,
+  plainNumbers: flag(
+    'Gives `2.0` the type of `2`. Otherwise it is a double, and the header `Corewire-Warning` says so.',
+  ),
 });
 
 export const decodeQuerySchema = z.strictObject({

@@ -102,11 +102,12 @@ async function encode({
   request,
   reply,
 }: Call<string, z.output<typeof encodeQuerySchema>>): Promise<FastifyReply> {
-  const { to, protocolVersion } = query;
+  const { to, ...options } = query;
   const body = bodyOf(request, 'packets in JSON, such as {"packet": "Ping"}');
   const charset = charsetOf(request.headers['content-type']);
   const frames: Buffer[] = [];
-  for await (const batch of encodeStream([body], { protocolVersion, charset, maxBytes: MAX_BYTES })) {
+  const onWarning = (text: string): void => void reply.header('corewire-warning', text);
+  for await (const batch of encodeStream([body], { ...options, charset, maxBytes: MAX_BYTES, onWarning })) {
     checkLimit(frames.push(...batch), MAX_PACKETS, 'packets');
   }
   const chunks: Buffer[] = [];

@@ -7,6 +7,7 @@ import { SETTINGS } from '../../../schemas/settings/settings-catalog.js';
 import { parseSettings } from '../../../schemas/settings/settings.js';
 import { addSettingFlags } from '../../../server/cli/settings/flags.js';
 import { loadSettings, settingsNamed } from '../../../server/cli/settings/load.js';
+import { jsonBreaks } from '../../release/compare-json.js';
 import { tempFolder } from '../../support/temp-folder.js';
 
 const folder = tempFolder('settings');
@@ -145,6 +146,40 @@ test('a password that only resembles a placeholder keeps its text, and so does a
   assert.is((await load(['--broker-password-file', path], { HOME: 'x' })).brokerPassword, '${HOME}');
 });
 
+test('a value that nothing fills in is taken as written, with a warning that shows no secret', async () => {
+  const webhook = {
+    queue: 'q',
+    url: 'http://127.0.0.1:1',
+    filter: "t = '${ORDER_ID}'",
+    headers: { 'X-Title': '{{.title}}' },
+  };
+  const written = { brokerPassword: '$ECRET_42', token: 'p${ABC}x-0123456789', webhooks: [webhook] };
+  const [warnings, { write }] = [[] as string[], process.stderr];
+  process.stderr.write = (text: string) => warnings.push(text) > 0;
+  const settings = await load(['--config', file('unfilled.json', JSON.stringify(written))]).finally(
+    () => (process.stderr.write = write),
+  );
+  assert.equal(jsonBreaks(written, settings), []);
+  assert.equal(warnings.map((text) => /warning: (\S+) is taken as written/.exec(text)?.[1]).sort(), [
+    'brokerPassword',
+    'token',
+    'webhooks[0].filter',
+    'webhooks[0].headers.X-Title',
+  ]);
+  assert.match(warnings.join(), 'the variable ORDER_ID is not set');
+  assert.not.match(warnings.join(), /ECRET|ABC/);
+});
+
+test('with placeholders off, from any source, every value is taken as written', async () => {
+  const config = file('literal.yaml', 'placeholders: false');
+  for (const text of ['${HOME}', '$${HOME}', '${UNSET:-default}', '${UNSET:?}', '$API_TOKEN']) {
+    const env = { HOME: 'x', COREWIRE_TOKEN: text };
+    assert.is((await load(['--no-placeholders'], env)).token, text);
+    assert.is((await load([], { ...env, COREWIRE_PLACEHOLDERS: 'false' })).token, text);
+    assert.is((await load(['--config', config], env, settingsNamed('token'))).token, text);
+  }
+});
+
 test('a list of cluster nodes is not split inside a node', async () => {
   const nodes = [
     '(tcp://a,tcp://b)?ha=true',
@@ -248,6 +283,7 @@ test('a bad variable is named', async () => {
     [{ COREWIRE_TOKEN: '${API_TOKEN}' }, /^token: the variable API_TOKEN is not set.*COREWIRE_TOKEN/],
     [{ COREWIRE_TOKEN: '${api_token}' }, /api_token is not set/],
     [{ COREWIRE_TOKEN: 'a-${API_TOKEN:?needed}' }, /API_TOKEN is not set/],
+    [{ COREWIRE_SECRET: '${THE_KEY_OF_THE_REPLICAS}' }, /^secret: the variable THE_KEY/],
     [{ COREWIRE_TOKEN: '$API_TOKEN' }, /API_TOKEN is not set/],
     [{ COREWIRE_TOKEN: '${API_TOKEN}', API_TOKEN: '' }, /^token: /],
     ...['$(API_TOKEN)', '%API_TOKEN%', '{{.Values.token}}', '${{secrets.TOKEN}}', '${api.token}'].map(
