@@ -8,17 +8,27 @@ import {
   type Routing,
 } from '../../codec/index.js';
 import { coreFilterOf } from '../../codec/message/index.js';
-import { random } from '../support/index.js';
+import { random, sleep } from '../support/index.js';
 import { formatAddress, network } from '../transport/index.js';
 import type { BrokerState } from './protocol/broker-state.js';
 import { ServerConnection } from './protocol/server-connection.js';
 import { plainQueue, splitName } from './queues/address-directory.js';
 import { Refusal } from './errors.js';
-import { FaultPlan, type Faults } from './protocol/faults.js';
+import { FaultPlan, RESTART_RULES, type Faults, type RestartOptions } from './protocol/faults.js';
 import { parseFilter } from './filter/parser.js';
-import { checkOptions, settingsFor, type EmbeddedBrokerOptions } from './options.js';
-import { MessageStore } from './queues/message-store.js';
-import { toMessage, viewOf, type MessageInput, type QueueView } from './views.js';
+import { checkOptions, checkValues, settingsFor, type EmbeddedBrokerOptions } from './options.js';
+import { MessageStore, type Form } from './queues/message-store.js';
+import {
+  branchViewOf,
+  sessionViewOf,
+  toMessage,
+  viewOf,
+  type BranchView,
+  type ConsumerView,
+  type MessageInput,
+  type QueueView,
+  type SessionView,
+} from './views.js';
 import { sendAtOnce } from './transactions/server-transaction.js';
 import { XaBranches } from './transactions/xa-branches.js';
 
@@ -35,6 +45,10 @@ export interface CreateQueueOptions {
   filter?: string | undefined;
   exclusive?: boolean | undefined;
   maxConsumers?: number | undefined;
+  /** Whether a new consumer frees every message group. */
+  groupRebalance?: boolean | undefined;
+  /** Whether that also stops deliveries until no consumer holds a message. */
+  groupRebalancePauseDispatch?: boolean | undefined;
 }
 
 /** An in-memory broker that speaks Core on a real socket. */
@@ -46,26 +60,42 @@ export class EmbeddedBroker {
   readonly #state: BrokerState;
   readonly #connections = new Set<ServerConnection>();
   #closed: Promise<void> | undefined;
+  #restartsUnderWay = 0;
 
-  constructor(server: Server, store: MessageStore, warn: (text: string) => void) {
+  constructor(
+    server: Server,
+    store: MessageStore,
+    { warn, onConsumer }: Pick<BrokerState, 'warn' | 'onConsumer'>,
+  ) {
     const { address: host, port } = server.address() as AddressInfo;
     this.port = port;
     this.url = `tcp://${formatAddress({ host, port })}`;
     const connections = this.#connections;
-    const faults = new FaultPlan(() => connections.forEach((connection) => connection.drop()));
+    const faults = new FaultPlan();
     const branches = new XaBranches(store);
-    this.faults = faults;
+    this.faults = Object.assign(faults, {
+      dropConnections: () => connections.forEach((connection) => connection.drop()),
+      closeSessions: (test = () => true) => this.#closeSessions(test),
+      restart: (options = {}) => this.#restart(options),
+      sendWithoutCoreForm: (queue, message = {}) => this.#put(queue, message, 'anycast', 'noCoreForm'),
+    } satisfies Omit<Faults, keyof FaultPlan>);
     this.#state = {
       nodeId: random.uuid(),
       store,
       branches,
       faults,
+      sessions: new Set(),
       uniqueLabels: new Map(),
+      onConsumer,
       warn,
     };
     this.#server = server;
     server.maxConnections = MAX_CONNECTIONS;
     server.on('connection', (socket) => {
+      if (this.#restartsUnderWay > 0) {
+        socket.destroy();
+        return;
+      }
       const connection: ServerConnection = new ServerConnection(socket, this.#state, () =>
         connections.delete(connection),
       );
@@ -93,12 +123,33 @@ export class EmbeddedBroker {
     return [...this.#state.store.directory.queues.values()].map(viewOf);
   }
 
-  createQueue(
-    name: string,
-    { topic, filter, exclusive = false, maxConsumers = -1 }: CreateQueueOptions = {},
-  ): void {
+  sessions(): SessionView[] {
+    return Array.from(this.#state.sessions, sessionViewOf);
+  }
+
+  /** The open consumers and browsers of one queue, or of all. */
+  consumers(queue?: string): ConsumerView[] {
+    const consumers = this.sessions().flatMap((session) => session.consumers);
+    return queue === undefined
+      ? consumers
+      : consumers.filter((each) => each.queue === splitName(queue).queue);
+  }
+
+  branches(): BranchView[] {
+    return this.#state.branches.open.map(branchViewOf);
+  }
+
+  createQueue(name: string, options: CreateQueueOptions = {}): void {
+    const { topic, filter, exclusive = false, maxConsumers = -1 } = options;
+    const { groupRebalance = false, groupRebalancePauseDispatch = false } = options;
     const routingType = topic === undefined ? RoutingType.anycast : RoutingType.multicast;
-    const config = { ...plainQueue(splitName(name).queue, routingType), exclusive, maxConsumers };
+    const config = {
+      ...plainQueue(splitName(name).queue, routingType),
+      exclusive,
+      maxConsumers,
+      groupRebalance,
+      groupRebalancePauseDispatch,
+    };
     this.#state.store.directory.createQueue(topic ?? name, {
       ...config,
       filter: parseFilter(filter && coreFilterOf(filter)),
@@ -111,6 +162,15 @@ export class EmbeddedBroker {
     const queue = directory.requireQueue(name);
     directory.remove(queue);
     for (const consumer of [...queue.consumers, ...queue.browsers]) consumer.disconnect();
+  }
+
+  /** Stops deliveries to the queue's consumers, until `resumeQueue` or a restart. */
+  pauseQueue(name: string): void {
+    this.#state.store.directory.requireQueue(name).pause();
+  }
+
+  resumeQueue(name: string): void {
+    this.#state.store.directory.requireQueue(name).resume();
   }
 
   /** Puts a message in a queue, as a client's anycast send would. */
@@ -128,7 +188,40 @@ export class EmbeddedBroker {
     return (this.#closed ??= this.#shutDown());
   }
 
-  #put(address: string, message: string | MessageInput | CoreMessage, routing: Routing): void {
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.close();
+  }
+
+  #closeSessions(test: (session: SessionView) => boolean): number {
+    const chosen = [...this.#state.sessions].filter((session) => test(sessionViewOf(session)));
+    for (const session of chosen) session.kill();
+    return chosen.length;
+  }
+
+  async #restart(options: RestartOptions): Promise<void> {
+    checkValues(options, RESTART_RULES);
+    const { crash = false, downMs = 0 } = options;
+    const { sessions, branches, store } = this.#state;
+    const { directory } = store;
+    this.#restartsUnderWay++;
+    // What one connection gives back must not be delivered to the next.
+    for (const session of sessions) session.started = false;
+    if (crash) {
+      for (const queue of directory.queues.values())
+        for (const held of queue.delivering) held.deliveryCount--;
+      this.faults.dropConnections();
+    }
+    await Promise.all([...this.#connections].map((connection) => connection.shutDown()));
+    branches.abortAll();
+    for (const queue of directory.queues.values()) {
+      if (queue.config.durable) queue.restart();
+      else directory.remove(queue);
+    }
+    if (downMs > 0) await sleep(downMs);
+    this.#restartsUnderWay--;
+  }
+
+  #put(address: string, message: string | MessageInput | CoreMessage, routing: Routing, form?: Form): void {
     if (this.#closed) throw new CorewireError('BROKER_CLOSED', 'The embedded broker has been closed');
     const { store } = this.#state;
     const { directory } = store;
@@ -140,7 +233,7 @@ export class EmbeddedBroker {
       const kind = routing === 'anycast' ? 'a topic: use publish' : 'a queue: use send';
       throw new Refusal('UNEXPECTED_ROUTING_TYPE', `"${address}" is ${kind}`);
     }
-    sendAtOnce(store, toMessage(message, address, routing));
+    sendAtOnce(store, toMessage(message, address, routing), form);
   }
 
   async #shutDown(): Promise<void> {
@@ -166,7 +259,7 @@ export async function startEmbeddedBroker(options: EmbeddedBrokerOptions = {}): 
     const text = `The embedded broker cannot listen on ${formatAddress({ host, port })}: ${errorMessage(cause)}`;
     throw new CorewireError('LISTEN_FAILED', text, { cause });
   }
-  return new EmbeddedBroker(server, store, onWarning);
+  return new EmbeddedBroker(server, store, { warn: onWarning, onConsumer: options.onConsumer });
 }
 
 /** Every dead-letter and expiry address has its queue from the start. */

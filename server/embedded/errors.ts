@@ -5,7 +5,6 @@ export class Refusal extends CorewireError<ExceptionName> {}
 
 /** The codes of javax.transaction.xa.XAException that the broker answers with. */
 const XA_CODES = {
-  XA_RBTIMEOUT: 106,
   XAER_RMERR: -3,
   XAER_NOTA: -4,
   XAER_PROTO: -6,

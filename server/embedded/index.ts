@@ -4,6 +4,13 @@ export {
   type CreateQueueOptions,
   type EmbeddedBroker,
 } from './broker.js';
-export type { DropOptions, Faults, RejectOptions } from './protocol/faults.js';
+export type { DropOptions, Faults, RejectOptions, RestartOptions } from './protocol/faults.js';
 export type { AddressSettings, EmbeddedBrokerOptions } from './options.js';
-export type { MessageInput, QueueView } from './views.js';
+export type {
+  BranchView,
+  ConsumerEvent,
+  ConsumerView,
+  MessageInput,
+  QueueView,
+  SessionView,
+} from './views.js';

@@ -7,7 +7,6 @@ const LIMITS = {
   'consumers on a session': 100_000,
   'open XA branches': 100_000,
   'waiting credit requests': 100_000,
-  'waiting forced deliveries': 1000,
   'unique labels': 10_000,
   'characters in a name': 4096,
 } as const;

@@ -1,4 +1,5 @@
 import { CorewireError } from '../../codec/index.js';
+import type { ConsumerEvent } from './views.js';
 
 /** What may differ from one address to another. */
 export interface AddressSettings {
@@ -14,8 +15,12 @@ export interface AddressSettings {
   expiryAddress: string | null;
   /** The size at which one address is full. By default only `maxBytes` applies. */
   maxAddressBytes: number;
-  /** A full address refuses sends (`fail`, the default) or withholds producer credits (`block`). */
-  whenFull: 'fail' | 'block';
+  /** A full address refuses sends (`fail`, the default), withholds producer credits (`block`) or pages them. */
+  whenFull: 'fail' | 'block' | 'page';
+  /** Paged messages stay out of reach while a queue has this many ready or unacked. By default there is no limit. */
+  maxReadPageMessages: number;
+  /** How long it takes to read paged messages back. Defaults to 1. */
+  pageReadDelayMs: number;
 }
 
 type Optional<T> = { [Key in keyof T]?: T[Key] | undefined };
@@ -29,6 +34,8 @@ export interface EmbeddedBrokerOptions extends Optional<AddressSettings> {
   maxBytes?: number | undefined;
   /** Overrides by address, or by prefix as in `orders.#`. The longest match wins. */
   addressSettings?: Readonly<Record<string, Optional<AddressSettings>>> | undefined;
+  /** Hears of each consumer and browser that opens or closes. */
+  onConsumer?: ((event: ConsumerEvent) => void) | undefined;
   /** Hears of failures that no reply could carry. Defaults to `process.emitWarning`. */
   onWarning?: ((text: string) => void) | undefined;
 }
@@ -43,6 +50,8 @@ const DEFAULTS: AddressSettings = {
   expiryAddress: 'ExpiryQueue',
   maxAddressBytes: Infinity,
   whenFull: 'fail',
+  maxReadPageMessages: Infinity,
+  pageReadDelayMs: 1,
 };
 
 export type Rule = readonly [expected: string, accepts: (value: unknown) => boolean];
@@ -55,17 +64,24 @@ export function wholeNumber(min: number, max: number = Number.MAX_SAFE_INTEGER):
   ];
 }
 
+export const BOOLEAN: Rule = ['true or false', (value) => typeof value === 'boolean'];
+const FUNCTION: Rule = ['a function', (value) => typeof value === 'function'];
 const isName = (value: unknown): boolean => typeof value === 'string' && value !== '';
 const addressOrNull: Rule = ['an address or null', (value) => value === null || isName(value)];
 
 const ADDRESS_RULES: Record<keyof AddressSettings, Rule> = {
-  autoCreate: ['true or false', (value) => typeof value === 'boolean'],
+  autoCreate: BOOLEAN,
   maxDeliveryAttempts: wholeNumber(-1),
   redeliveryDelayMs: wholeNumber(0),
   deadLetterAddress: addressOrNull,
   expiryAddress: addressOrNull,
   maxAddressBytes: wholeNumber(1),
-  whenFull: ["'fail' or 'block'", (value) => value === 'fail' || value === 'block'],
+  whenFull: [
+    "'fail', 'block' or 'page'",
+    (value) => value === 'fail' || value === 'block' || value === 'page',
+  ],
+  maxReadPageMessages: wholeNumber(1),
+  pageReadDelayMs: wholeNumber(1),
 };
 
 const BROKER_RULES: Record<keyof EmbeddedBrokerOptions, Rule> = {
@@ -74,7 +90,8 @@ const BROKER_RULES: Record<keyof EmbeddedBrokerOptions, Rule> = {
   host: ['a host name or IP address', isName],
   maxBytes: wholeNumber(1),
   addressSettings: ['an object', (value) => typeof value === 'object' && value !== null],
-  onWarning: ['a function', (value) => typeof value === 'function'],
+  onConsumer: FUNCTION,
+  onWarning: FUNCTION,
 };
 
 export function invalidOption(text: string): CorewireError {

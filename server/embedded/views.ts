@@ -10,7 +10,10 @@ import {
   type ValueInput,
 } from '../../codec/index.js';
 import { time } from '../support/index.js';
+import type { ServerConsumer } from './protocol/server-consumer.js';
+import type { ServerSession } from './protocol/server-session.js';
 import type { MessageReference, Queue } from './queues/queue.js';
+import type { XaBranch } from './transactions/xa-branches.js';
 
 /** A queue at one moment. */
 export interface QueueView {
@@ -34,6 +37,47 @@ export interface QueueView {
   readonly messages: CoreMessage[];
 }
 
+/** A consumer or browser at one moment. */
+export interface ConsumerView {
+  /** The name of its session, and its number there. */
+  session: string;
+  id: number;
+  /** The client's end of the connection. */
+  remotePort: number;
+  queue: string;
+  filter: string | null;
+  browseOnly: boolean;
+  priority: number;
+  /** The bytes that the broker may still send it. Negative after an overdraft, and Infinity for no limit. */
+  credits: number;
+  /** What it has been given and has not acked. */
+  heldCount: number;
+  /** Copies of those, in the order of delivery. */
+  readonly held: CoreMessage[];
+}
+
+export interface ConsumerEvent {
+  type: 'opened' | 'closed';
+  /** A closed one still shows what it held. */
+  consumer: ConsumerView;
+}
+
+export interface SessionView {
+  name: string;
+  remotePort: number;
+  consumers: ConsumerView[];
+}
+
+/** An XA branch that has been neither committed nor rolled back. */
+export interface BranchView {
+  xid: string;
+  ageMs: number;
+  timeoutSeconds: number;
+  /** How many messages were sent and acked in it. */
+  sent: number;
+  acknowledged: number;
+}
+
 export interface MessageInput extends MessageHeaders {
   /** A string makes a JMS TextMessage, and bytes a BytesMessage. */
   body?: string | Uint8Array | undefined;
@@ -43,10 +87,10 @@ export interface MessageInput extends MessageHeaders {
 }
 
 export function viewOf(queue: Queue): QueueView {
-  const { config, address, delivering, backlog, scheduled } = queue;
+  const { config, address, delivering, scheduled } = queue;
   const references: MessageReference[] = [
     ...delivering,
-    ...backlog.toArray(),
+    ...queue.ready(),
     ...scheduled.toArray().map(({ reference }) => reference),
   ];
   let messages: CoreMessage[] | undefined;
@@ -65,6 +109,34 @@ export function viewOf(queue: Queue): QueueView {
       return (messages ??= references.map(({ message }) => copyOf(message)));
     },
   };
+}
+
+export function consumerViewOf(consumer: ServerConsumer, session: ServerSession): ConsumerView {
+  const { browseOnly, priority, credits, unacked } = consumer;
+  let held: CoreMessage[] | undefined;
+  return {
+    session: session.name,
+    id: Number(consumer.id),
+    remotePort: session.client.remotePort,
+    queue: consumer.queue.config.name,
+    filter: consumer.filter?.text ?? null,
+    browseOnly,
+    priority,
+    credits,
+    heldCount: unacked.length,
+    get held() {
+      return (held ??= unacked.map(({ message }) => copyOf(message)));
+    },
+  };
+}
+
+export function sessionViewOf(session: ServerSession): SessionView {
+  const consumers = Array.from(session.consumers.values(), (consumer) => consumerViewOf(consumer, session));
+  return { name: session.name, remotePort: session.client.remotePort, consumers };
+}
+
+export function branchViewOf({ key, startedAt, timeoutSeconds, transaction }: XaBranch): BranchView {
+  return { xid: key, ageMs: time.now() - startedAt, timeoutSeconds, ...transaction.counts };
 }
 
 export function toMessage(

@@ -7,6 +7,7 @@ import { codeOf, counted, newXid, refusal, type RawConsumer, type RawSession } f
 const MANUAL = { autoCommitAcks: false };
 export const XA = { xa: true, autoCommitAcks: false };
 const XAER_NOTA = -4;
+const XAER_PROTO = -6;
 
 type Held = { message: CoreMessage };
 
@@ -198,6 +199,17 @@ export function settling(clause: Clause): void {
     await ackInBranch(consumer, held, xid);
     assert.equal(counted([await consumer.next()]), ['a2']);
     assert.is(await codeOf(receiver.call('XaCommit', { xid, onePhase: true })), XAER_NOTA);
+  });
+
+  clause('a new timeout applies to the current branch, which then cannot be ended', async ({ open }) => {
+    const receiver = await open(XA);
+    const { consumer, held } = await holding(receiver, 'a');
+    const xid = newXid();
+    await receiver.call('XaStart', { xid });
+    await consumer.ack(held[0]);
+    await receiver.call('XaSetTimeout', { timeoutSeconds: 0 });
+    assert.equal(counted([await consumer.next()]), ['a2']);
+    assert.is(await codeOf(receiver.call('XaEnd', { xid })), XAER_PROTO);
   });
 
   clause('a lost socket rolls back only the branch that ended last', async ({ session, open, connect }) => {

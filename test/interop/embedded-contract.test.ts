@@ -1,7 +1,31 @@
+import { once } from 'node:events';
+import rhea from 'rhea';
 import { brokerContract } from '../contract/contract.js';
+import { managerOn } from '../contract/management.js';
+import { RawClient } from '../contract/raw-client.js';
 import { sharedArtemis } from '../support/artemis.js';
 import { interopSuite } from '../support/interop-suite.js';
 
 const test = interopSuite('the broker contract, on Artemis');
-brokerContract(test, (await sharedArtemis()).port);
+const { port } = await sharedArtemis();
+
+test.before(async () => {
+  const client = await RawClient.connect(port);
+  const manage = await managerOn(await client.session());
+  const paged = { maxSizeMessages: 1, addressFullMessagePolicy: 'PAGE', maxReadPageMessages: 3 };
+  await manage('broker', 'addAddressSettings', 'paged.#', JSON.stringify(paged));
+  client.socket.destroy();
+});
+
+async function sendNestedMap(address: string): Promise<void> {
+  const connection = rhea.create_container().connect({ host: '127.0.0.1', port, reconnect: false });
+  const sender = connection.open_sender({ target: { address, capabilities: ['queue'] } });
+  await once(sender, 'sendable');
+  sender.send({ body: { outer: { inner: 1 } }, application_properties: { odd: true } });
+  await once(sender, 'accepted');
+  connection.close();
+  await once(connection, 'connection_close');
+}
+
+brokerContract(test, port, sendNestedMap);
 test.run();

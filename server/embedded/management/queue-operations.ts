@@ -31,19 +31,19 @@ export function queueOperations(queue: Queue, store: MessageStore): Operations {
     'getDeadLetterAddress/0': () => queue.address.settings.deadLetterAddress,
     'getExpiryAddress/0': () => queue.address.settings.expiryAddress,
     'getFirstMessageAge/0': () => {
-      const first = queue.backlog.next(new Map());
+      const first = queue.backlog.peek();
       return first && time.epochMs() - Number(first.message.timestamp);
     },
     'isPaused/0': () => queue.isPaused,
     'pause/0': () => queue.pause(),
-    'pause/1': () => queue.pause(),
+    'pause/1': (lasting) => queue.pause({ lasting: lasting === true }),
     'resume/0': () => queue.resume(),
     'listScheduledMessagesAsJSON/0': () =>
       toJson(queue.scheduled.toArray().map(({ reference }) => listed(reference.message))),
     'countMessages/1': (filter) =>
-      filter ? queue.backlog.toArray().filter(matcher(filter)).length : queue.messageCount,
+      filter ? queue.ready().filter(matcher(filter)).length : queue.messageCount,
     'countMessages/2': (filter, property) =>
-      countBy(queue.backlog.toArray().filter(matcher(filter)), textParameter(property)),
+      countBy(queue.ready().filter(matcher(filter)), textParameter(property)),
     'removeMessage/1': (id) => remove(({ message }) => message.id === numberParameter(id)) > 0,
     'removeMessages/1': (filter) => remove(matcher(filter)),
     'removeAllMessages/0': () => remove(() => true),

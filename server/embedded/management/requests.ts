@@ -1,10 +1,11 @@
 import { CoreMessage, Header, errorMessage } from '../../../codec/index.js';
 import { userIdText } from '../../../codec/message/index.js';
 import { lacks } from '../errors.js';
-import type { MessageStore } from '../queues/message-store.js';
+import type { BrokerState } from '../protocol/broker-state.js';
 import { addressOperations, brokerOperations } from './broker-operations.js';
 import { toJson, type Operations } from './operations.js';
 import { queueOperations } from './queue-operations.js';
+import { sessionOperations } from './session-operations.js';
 
 export const MANAGEMENT_ADDRESS = 'activemq.management';
 
@@ -15,7 +16,7 @@ export function isManagementRequest(message: CoreMessage): boolean {
 }
 
 /** Carries the request out. The reply holds a JSON array of the result or of an error text, and may have no address. */
-export function managementReply(request: CoreMessage, store: MessageStore): CoreMessage {
+export function managementReply(request: CoreMessage, broker: BrokerState): CoreMessage {
   const reply = new CoreMessage();
   const replyTo = request.properties.get(Header.replyTo);
   reply.durable = false;
@@ -27,7 +28,7 @@ export function managementReply(request: CoreMessage, store: MessageStore): Core
   const userId = request.userId ? userIdText(request.userId).slice('ID:'.length) : 'null';
   reply.properties.set(Header.correlationId, request.properties.get(Header.correlationId) ?? userId);
   try {
-    const result = invoke(request, store) ?? null;
+    const result = invoke(request, broker) ?? null;
     reply.setText(result === null ? null : toJson([result]));
     reply.properties.set('_AMQ_OperationSucceeded', true);
   } catch (error) {
@@ -38,10 +39,10 @@ export function managementReply(request: CoreMessage, store: MessageStore): Core
 }
 
 /** As in a Java bean, an attribute is read by its getter. */
-function invoke(request: CoreMessage, store: MessageStore): unknown {
+function invoke(request: CoreMessage, broker: BrokerState): unknown {
   const { properties } = request;
   const resource = String(properties.get('_AMQ_ResourceName'));
-  const operations = operationsOf(resource, store);
+  const operations = operationsOf(resource, broker);
   const name = properties.get('_AMQ_OperationName');
   const attribute = String(properties.get('_AMQ_Attribute')).replace(/^./, (first) => first.toUpperCase());
   const parameters = typeof name === 'string' ? parametersOf(request) : [];
@@ -52,8 +53,9 @@ function invoke(request: CoreMessage, store: MessageStore): unknown {
   throw new Error(lacks(`the management operation ${String(wanted[0])} of ${resource}`));
 }
 
-function operationsOf(resource: string, store: MessageStore): Operations {
-  if (resource === 'broker') return brokerOperations(store);
+function operationsOf(resource: string, broker: BrokerState): Operations {
+  const { store } = broker;
+  if (resource === 'broker') return { ...brokerOperations(store), ...sessionOperations(broker) };
   const [, kind, name = ''] = /^(queue|address)\.(.*)$/s.exec(resource) ?? [];
   if (kind === undefined) throw new Error(lacks(`the management resource ${resource}`));
   const queue = kind === 'queue' && store.directory.queues.get(name);

@@ -1,6 +1,6 @@
 import type { Socket } from 'node:net';
 import { encodeFrame, errorMessage, type Packet } from '../../../codec/index.js';
-import { Alarm, LinkedList, time } from '../../support/index.js';
+import { Alarm, LinkedList, random, time } from '../../support/index.js';
 import { FramedSocket } from '../../transport/index.js';
 
 const DEFAULT_TTL_MS = 60_000;
@@ -19,9 +19,12 @@ export interface ClientSocketListener {
 
 /** The broker's end of a socket. Sending never throws, since one client's send feeds another's consumer. */
 export class ClientSocket {
+  /** What management calls the connection. */
+  readonly id = random.uuid();
   readonly socket: FramedSocket;
   /** While set, what is sent is thrown away. */
   muted = false;
+  readonly remotePort: number;
   readonly #listener: ClientSocketListener;
   readonly #delayed = new LinkedList<{ packet: Packet; bytes: number; dueAt: number }>();
   readonly #alarm = new Alarm((now) => this.#sendDue(now));
@@ -29,6 +32,7 @@ export class ClientSocket {
   #awaitingDrain = false;
 
   constructor(socket: Socket, listener: ClientSocketListener) {
+    this.remotePort = socket.remotePort ?? 0;
     this.#listener = listener;
     this.socket = new FramedSocket(socket, {
       decoder: { handshake: 'required' },
@@ -91,6 +95,7 @@ export class ClientSocket {
   }
 
   #sendDue(now: number): void {
+    const wasWritable = this.writable;
     let next;
     while ((next = this.#delayed.first) && next.dueAt <= now) {
       this.#delayed.shift();
@@ -98,6 +103,6 @@ export class ClientSocket {
       this.#write(next.packet);
     }
     if (next) this.#alarm.ringBy(next.dueAt);
-    this.#listener.onWritable();
+    if (!wasWritable) this.#listener.onWritable();
   }
 }

@@ -1,6 +1,7 @@
 import { ExceptionCode, PACKETS, type ExceptionName, type PacketName } from '../../../codec/index.js';
 import { Refusal } from '../errors.js';
-import { checkValues, invalidOption, wholeNumber, type Rule } from '../options.js';
+import { BOOLEAN, checkValues, invalidOption, wholeNumber, type Rule } from '../options.js';
+import type { MessageInput, SessionView } from '../views.js';
 
 export interface RejectOptions {
   /** A name of `ExceptionCode`, or its number. Defaults to INTERNAL_ERROR. */
@@ -16,6 +17,13 @@ export interface DropOptions {
   count?: number;
 }
 
+export interface RestartOptions {
+  /** With true, clients are not told, and the deliveries that were under way are not counted. */
+  crash?: boolean;
+  /** How long new connections are cut at once. Defaults to 0. */
+  downMs?: number;
+}
+
 /** Faults that a test can inject. Those for one kind of packet apply in the order in which they were added. */
 export interface Faults {
   /** Cuts every open connection, as a network failure would. New ones are accepted. */
@@ -26,6 +34,12 @@ export interface Faults {
   delayReplies(ms: number): void;
   /** Fails the next packets of this kind. They take no effect. */
   reject(packet: PacketName, options?: RejectOptions): void;
+  /** Closes sessions as an operator can, by default all, and gives their number. Their connections stay open. */
+  closeSessions(test?: (session: SessionView) => boolean): number;
+  /** Stops and starts the broker. Only durable messages in durable queues are kept. */
+  restart(options?: RestartOptions): Promise<void>;
+  /** Queues a stand-in for an AMQP message with no Core form. It closes each consumer that it is given to. */
+  sendWithoutCoreForm(queue: string, message?: string | MessageInput): void;
   /** Removes the delay, and the faults that have not happened yet. */
   clear(): void;
 }
@@ -52,14 +66,12 @@ const DROP_RULES: Record<keyof DropOptions, Rule> = {
   count: COUNT,
 };
 
-export class FaultPlan implements Faults {
-  replyDelayMs = 0;
-  readonly dropConnections: () => void;
-  readonly #planned: { packet: PacketName; fault: Fault; left: number }[] = [];
+export const RESTART_RULES: Record<keyof RestartOptions, Rule> = { crash: BOOLEAN, downMs: wholeNumber(0) };
 
-  constructor(dropConnections: () => void) {
-    this.dropConnections = dropConnections;
-  }
+/** The faults that wait for a packet. */
+export class FaultPlan implements Pick<Faults, 'dropOn' | 'delayReplies' | 'reject' | 'clear'> {
+  replyDelayMs = 0;
+  readonly #planned: { packet: PacketName; fault: Fault; left: number }[] = [];
 
   dropOn(packet: PacketName, options: DropOptions = {}): void {
     checkValues(options, DROP_RULES);

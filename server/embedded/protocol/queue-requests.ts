@@ -26,8 +26,6 @@ const LACKING_OPTIONS = {
   purgeOnNoConsumers: false,
   consumersBeforeDispatch: 0,
   delayBeforeDispatch: -1,
-  groupRebalance: false,
-  groupRebalancePauseDispatch: false,
   groupBuckets: -1,
   groupFirstKey: null,
   autoDelete: false,
@@ -110,6 +108,8 @@ function configOf(request: CreateRequest): QueueConfig {
     autoCreated: options.autoCreated ?? false,
     exclusive: options.exclusive ?? false,
     maxConsumers: options.maxConsumers ?? -1,
+    groupRebalance: options.groupRebalance ?? false,
+    groupRebalancePauseDispatch: options.groupRebalancePauseDispatch ?? false,
   };
 }
 
@@ -156,6 +156,8 @@ export function describeQueue(name: string, directory: AddressDirectory): Packet
     autoCreated: config?.autoCreated ?? false,
     maxConsumers: config?.maxConsumers ?? -1,
     exclusive: config?.exclusive ?? false,
+    groupRebalance: config?.groupRebalance ?? false,
+    groupRebalancePauseDispatch: config?.groupRebalancePauseDispatch ?? false,
     defaultConsumerWindowSize: DEFAULT_CONSUMER_WINDOW_BYTES,
     autoDeleteDelay: 0,
     autoDeleteMessageCount: 0,

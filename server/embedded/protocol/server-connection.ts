@@ -80,6 +80,7 @@ export class ServerConnection {
 
   #answer(request: DeclaredPacket, injected?: Refusal): void {
     const session = this.#sessions.get(request.channel);
+    if (session?.closed) return;
     try {
       if (injected) throw injected;
       const reply = session ? session.handle(request) : this.#handle(request);

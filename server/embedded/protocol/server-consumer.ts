@@ -1,7 +1,6 @@
 import { CoreMessage, Header, type Int64, type PacketBody } from '../../../codec/index.js';
 import type { Cursor } from '../queues/backlog.js';
 import type { Filter } from '../filter/parser.js';
-import { checkLimit } from '../limits.js';
 import type { MessageReference, Queue, QueueConsumer } from '../queues/queue.js';
 import type { AckingConsumer } from '../transactions/session-transactions.js';
 
@@ -16,7 +15,8 @@ export interface DeliveryChannel {
   readonly writable: boolean;
   readonly preAcknowledge: boolean;
   readonly chunkBytes: number;
-  readonly consumers: Map<Int64, ServerConsumer>;
+  hasAcksOf(consumer: ServerConsumer): boolean;
+  onConsumerClosed(consumer: ServerConsumer): void;
   /** Returns the size of the frame. */
   send(packet: PacketBody): number;
 }
@@ -34,23 +34,23 @@ export class ServerConsumer implements QueueConsumer, AckingConsumer {
   readonly priority: number;
   readonly cursor: Cursor = new Map();
   closed = false;
-  readonly #filter: Filter | undefined;
-  readonly #queue: Queue;
+  readonly filter: Filter | undefined;
+  readonly queue: Queue;
   readonly #channel: DeliveryChannel;
   /** By message id, in the order of delivery. */
   readonly #unacked = new Map<Int64, MessageReference>();
   #credits = 0;
   /** What is left to send of a large body. */
   #body: Buffer | undefined;
-  /** The forced deliveries that wait for the client to catch up with reading. */
-  readonly #markers: CoreMessage[] = [];
+  /** The message that a browser had no credit for. It gets that next, even if it has left the queue since. */
+  #nextBrowsed: MessageReference | undefined;
 
   constructor(config: ConsumerConfig, queue: Queue, channel: DeliveryChannel) {
     this.id = config.id;
     this.browseOnly = config.browseOnly;
     this.priority = config.priority;
-    this.#filter = config.filter;
-    this.#queue = queue;
+    this.filter = config.filter;
+    this.queue = queue;
     this.#channel = channel;
   }
 
@@ -58,19 +58,36 @@ export class ServerConsumer implements QueueConsumer, AckingConsumer {
     return this.#body === undefined && this.#maySend;
   }
 
+  get hasMessages(): boolean {
+    return this.#unacked.size > 0 || this.#channel.hasAcksOf(this);
+  }
+
+  get unacked(): MessageReference[] {
+    return [...this.#unacked.values()];
+  }
+
+  get credits(): number {
+    return this.#credits;
+  }
+
   get #maySend(): boolean {
     return this.#credits > 0 && this.#channel.writable && (this.#channel.started || this.browseOnly);
   }
 
   wants(reference: MessageReference): boolean {
-    return this.#filter?.matches(reference.message) ?? true;
+    return this.filter?.matches(reference.message) ?? true;
   }
 
   deliver(reference: MessageReference): void {
     if (!this.browseOnly) {
       reference.deliveryCount++;
-      if (this.#channel.preAcknowledge) this.#queue.acknowledge(reference);
+      if (this.#channel.preAcknowledge) this.queue.acknowledge(reference);
       else this.#unacked.set(reference.message.id, reference);
+    }
+    if (!reference.hasCoreForm) {
+      // Artemis closes the consumer in a later task. Until then it delivers more, since this cost no credit.
+      queueMicrotask(() => this.disconnect({ lost: true }));
+      return;
     }
     const { message, deliveryCount } = reference;
     const delivery = { consumerId: this.id, message, deliveryCount };
@@ -84,33 +101,29 @@ export class ServerConsumer implements QueueConsumer, AckingConsumer {
   }
 
   grant(credits: number): void {
+    const hadCredit = this.#credits > 0;
     if (credits === UNLIMITED_CREDITS) this.#credits = Infinity;
     else this.#credits = credits === 0 ? 0 : this.#credits + credits;
-    this.resume();
+    if (credits === UNLIMITED_CREDITS || (!hadCredit && this.#credits > 0)) this.resume();
   }
 
-  /** Sends a marker after whatever is ready. It needs no credit and costs none. */
+  /** Sends a marker after whatever is ready. It needs no credit, and goes out even while the client is behind. */
   force(sequence: Int64, markerId: number): void {
-    checkLimit('waiting forced deliveries', this.#markers.length + 1);
     const marker = new CoreMessage();
     marker.id = markerId;
-    marker.address = this.#queue.config.name;
+    marker.address = this.queue.config.name;
     marker.durable = false;
     marker.priority = 0;
     marker.body = MARKER_BODY;
     marker.properties.set(Header.forcedDelivery, sequence, 'long');
-    this.#markers.push(marker);
     this.resume();
+    this.#channel.send({ packet: 'Receive', consumerId: this.id, message: marker, deliveryCount: 0 });
   }
 
   resume(): void {
     this.#sendBody();
     if (this.browseOnly) this.#browse();
-    else this.#queue.dispatch();
-    if (!this.#channel.writable) return;
-    for (const message of this.#markers.splice(0)) {
-      this.#channel.send({ packet: 'Receive', consumerId: this.id, message, deliveryCount: 0 });
-    }
+    else this.queue.dispatch();
   }
 
   /** Gives up one unacked message. */
@@ -143,19 +156,29 @@ export class ServerConsumer implements QueueConsumer, AckingConsumer {
   close({ lost }: { lost: boolean }): void {
     if (this.closed) return;
     this.closed = true;
-    this.#channel.consumers.delete(this.id);
-    this.#queue.detach(this);
-    this.#queue.takeBack(this.cancel(lost ? Infinity : 0), { delayed: false });
+    this.#channel.onConsumerClosed(this);
+    this.queue.detach(this);
+    this.queue.takeBack(this.cancel(lost ? Infinity : 0), { delayed: false });
   }
 
-  disconnect(): void {
-    this.close({ lost: false });
+  disconnect({ lost } = { lost: false }): void {
+    if (this.closed) return;
+    this.close({ lost });
     this.#channel.send({ packet: 'DisconnectConsumer', consumerId: this.id });
   }
 
+  /** A message with no Core form ends the pass. If the browser had to wait for that one, it is stuck there. */
   #browse(): void {
-    for (let reference; this.isReady && (reference = this.#queue.backlog.next(this.cursor));) {
-      if (this.wants(reference)) this.deliver(reference);
+    for (let reference; (reference = this.#nextBrowsed ?? this.queue.browse(this.cursor));) {
+      if (!this.isReady) {
+        this.#nextBrowsed = reference;
+        return;
+      }
+      if (this.wants(reference)) {
+        if (!reference.hasCoreForm) return;
+        this.deliver(reference);
+      }
+      this.#nextBrowsed = undefined;
     }
   }
 

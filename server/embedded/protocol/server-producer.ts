@@ -1,13 +1,15 @@
 import { Header, type CoreMessage, type PacketBody } from '../../../codec/index.js';
 import { Refusal } from '../errors.js';
 import { isManagementRequest, managementReply } from '../management/requests.js';
-import type { MessageStore } from '../queues/message-store.js';
+import type { Form, MessageStore } from '../queues/message-store.js';
 import { sendAtOnce, type ServerTransaction } from '../transactions/server-transaction.js';
+import type { BrokerState } from './broker-state.js';
 
 type Request = PacketBody<'Send' | 'SendLarge' | 'SendContinuation' | 'RequestProducerCredits'>;
 
 /** The sending side of a session. */
 export class ServerProducer {
+  readonly #broker: BrokerState;
   readonly #store: MessageStore;
   readonly #defaultAddress: string | null;
   readonly #reply: (packet: PacketBody) => void;
@@ -16,8 +18,9 @@ export class ServerProducer {
   #chunks: Buffer[] = [];
   #chunkBytes = 0;
 
-  constructor(store: MessageStore, defaultAddress: string | null, reply: (packet: PacketBody) => void) {
-    this.#store = store;
+  constructor(broker: BrokerState, defaultAddress: string | null, reply: (packet: PacketBody) => void) {
+    this.#broker = broker;
+    this.#store = broker.store;
     this.#defaultAddress = defaultAddress;
     this.#reply = reply;
   }
@@ -26,7 +29,7 @@ export class ServerProducer {
     if ('message' in request) request.message.address ??= this.#defaultAddress;
     switch (request.packet) {
       case 'Send':
-        this.#send(request.message, false, transaction);
+        this.#send(request.message, 'whole', transaction);
         break;
       case 'SendLarge':
         this.abandon();
@@ -65,16 +68,16 @@ export class ServerProducer {
     message.body = Buffer.concat(this.#chunks);
     if (bodySize >= 0) message.properties.set(Header.largeBodySize, bodySize, 'long');
     this.abandon();
-    this.#send(message, true, transaction);
+    this.#send(message, 'large', transaction);
   }
 
   /** A management request is carried out at once. Only its reply waits for the transaction. */
-  #send(message: CoreMessage, large: boolean, transaction: ServerTransaction | undefined): void {
+  #send(message: CoreMessage, form: Form, transaction: ServerTransaction | undefined): void {
     if (isManagementRequest(message)) {
-      const reply = managementReply(message, this.#store);
-      if (reply.address !== null) this.#send(reply, false, transaction);
-    } else if (transaction) transaction.send(message, large);
-    else sendAtOnce(this.#store, message, large);
+      const reply = managementReply(message, this.#broker);
+      if (reply.address !== null) this.#send(reply, 'whole', transaction);
+    } else if (transaction) transaction.send(message, form);
+    else sendAtOnce(this.#store, message, form);
   }
 
   /** A full `fail` address refuses the credits at once, and still grants them when it has room. */

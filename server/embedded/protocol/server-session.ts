@@ -8,6 +8,7 @@ import { checkLimit } from '../limits.js';
 import { ServerProducer } from './server-producer.js';
 import { describeQueue, handleQueueRequest } from './queue-requests.js';
 import { SessionTransactions } from '../transactions/session-transactions.js';
+import { consumerViewOf, type ConsumerEvent } from '../views.js';
 
 type SessionConfig = PacketBody<'CreateSession' | 'CreateSessionV2'>;
 
@@ -16,34 +17,38 @@ const MAX_CHUNK_BYTES = 1024 * 1024;
 
 /** One channel of a connection: its consumers, its sends and its transaction. */
 export class ServerSession implements DeliveryChannel {
+  readonly name: string;
   started = false;
+  closed = false;
   readonly preAcknowledge: boolean;
   readonly chunkBytes: number;
   readonly consumers = new Map<Int64, ServerConsumer>();
   readonly #channel: Int64;
-  readonly #client: ClientSocket;
+  readonly client: ClientSocket;
   readonly #onClose: () => void;
   readonly #broker: BrokerState;
   readonly #transactions: SessionTransactions;
   readonly #producer: ServerProducer;
 
   constructor(config: SessionConfig, client: ClientSocket, broker: BrokerState, onClose: () => void) {
+    this.name = config.name;
     this.preAcknowledge = config.preAcknowledge;
     this.chunkBytes = Math.min(Math.max(config.minLargeMessageSize, 1), MAX_CHUNK_BYTES);
     this.#channel = config.sessionChannel;
-    this.#client = client;
+    this.client = client;
     this.#onClose = onClose;
     this.#broker = broker;
     this.#transactions = new SessionTransactions(config, this.consumers, broker);
-    this.#producer = new ServerProducer(broker.store, config.defaultAddress, (packet) => this.send(packet));
+    this.#producer = new ServerProducer(broker, config.defaultAddress, (packet) => this.send(packet));
+    broker.sessions.add(this);
   }
 
   get writable(): boolean {
-    return this.#client.writable;
+    return this.client.writable;
   }
 
   send(packet: PacketBody): number {
-    return this.#client.send({ ...packet, channel: this.#channel });
+    return this.client.send({ ...packet, channel: this.#channel });
   }
 
   /** Returns the reply, unless that is a plain confirmation. */
@@ -88,6 +93,7 @@ export class ServerSession implements DeliveryChannel {
         break;
       case 'SessionClose':
         this.close({ lost: false });
+        this.#onClose();
         break;
       case 'SessionAddUniqueMetadata':
         this.#claimLabel(`${request.key}=${request.data}`);
@@ -102,7 +108,7 @@ export class ServerSession implements DeliveryChannel {
       default:
         return request.packet.startsWith('Xa')
           ? this.#transactions.handleXa(request)
-          : handleQueueRequest(request, this.#broker.store.directory, this.#client);
+          : handleQueueRequest(request, this.#broker.store.directory, this.client);
     }
     return undefined;
   }
@@ -122,14 +128,35 @@ export class ServerSession implements DeliveryChannel {
     for (const consumer of this.consumers.values()) consumer.resume();
   }
 
+  hasAcksOf(consumer: ServerConsumer): boolean {
+    return this.#transactions.hasAcksOf(consumer);
+  }
+
+  onConsumerClosed(consumer: ServerConsumer): void {
+    this.consumers.delete(consumer.id);
+    this.#report('closed', consumer);
+  }
+
+  /** As an operator closes it. Only its consumers are told, and its channel answers nothing from then on. */
+  kill(): void {
+    for (const consumerId of this.consumers.keys()) this.send({ packet: 'DisconnectConsumer', consumerId });
+    this.close({ lost: true });
+  }
+
   close({ lost }: { lost: boolean }): void {
+    if (this.closed) return;
+    this.closed = true;
+    this.#broker.sessions.delete(this);
     this.started = false;
     this.#producer.close();
     this.#transactions.close({ lost });
     for (const consumer of this.consumers.values()) consumer.close({ lost });
     const labels = this.#broker.uniqueLabels;
     for (const [label, owner] of labels) if (owner === this) labels.delete(label);
-    this.#onClose();
+  }
+
+  #report(type: ConsumerEvent['type'], consumer: ServerConsumer): void {
+    this.#broker.onConsumer?.({ type, consumer: consumerViewOf(consumer, this) });
   }
 
   #createConsumer(request: PacketBody<'CreateConsumer'>): PacketBody {
@@ -145,6 +172,7 @@ export class ServerSession implements DeliveryChannel {
     );
     queue.attach(consumer);
     this.consumers.set(id, consumer);
+    this.#report('opened', consumer);
     return describeQueue(request.queueName, directory);
   }
 

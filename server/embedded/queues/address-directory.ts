@@ -34,6 +34,8 @@ export function plainQueue(name: string, routingType: number = RoutingType.anyca
     autoCreated: false,
     exclusive: false,
     maxConsumers: -1,
+    groupRebalance: false,
+    groupRebalancePauseDispatch: false,
   };
 }
 

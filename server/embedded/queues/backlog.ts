@@ -6,8 +6,13 @@ const MAX_PRIORITY = 9;
 /** For each priority, the order up to which a consumer has looked. It saves looking at a message twice. */
 export type Cursor = Map<number, number>;
 
+interface Ranked {
+  readonly message: CoreMessage;
+  readonly order: number;
+}
+
 /** The messages of a queue that are ready: highest priority first, then in order. */
-export class Backlog<Item extends { readonly message: CoreMessage; readonly order: number }> {
+export class Backlog<Item extends Ranked> {
   size = 0;
   /** Sparse, by `levelOf`. */
   readonly #levels: (OrderedList<Item> | undefined)[] = [];
@@ -22,14 +27,11 @@ export class Backlog<Item extends { readonly message: CoreMessage; readonly orde
     this.size--;
   }
 
-  /** Moves the cursor to the next item, and returns that. */
-  next(cursor: Cursor): Item | undefined {
+  /** The first item that the cursor has not passed over. */
+  peek(cursor?: Cursor): Item | undefined {
     for (let level = 0; level < this.#levels.length; level++) {
-      const item = this.#levels[level]?.after(cursor.get(level) ?? -Infinity);
-      if (item) {
-        cursor.set(level, item.order);
-        return item;
-      }
+      const item = this.#levels[level]?.after(cursor?.get(level) ?? -Infinity);
+      if (item) return item;
     }
     return undefined;
   }
@@ -43,6 +45,10 @@ export class Backlog<Item extends { readonly message: CoreMessage; readonly orde
   toArray(): Item[] {
     return this.#levels.flatMap((list) => list?.toArray() ?? []);
   }
+}
+
+export function passOver(cursor: Cursor, { message, order }: Ranked): void {
+  cursor.set(levelOf(message), order);
 }
 
 function levelOf({ priority }: CoreMessage): number {

@@ -54,7 +54,7 @@ export class MemoryBudget {
 
   /** Grants credits now and returns true, or grants them once the address has room. */
   requestCredits(request: CreditRequest): boolean {
-    if (!request.address || !isFull(request.address)) {
+    if (!request.address || request.address.settings.whenFull === 'page' || !isFull(request.address)) {
       request.grant();
       return true;
     }
@@ -68,8 +68,8 @@ export class MemoryBudget {
   }
 }
 
-function isFull(address: AddressUsage): boolean {
-  return address.usedBytes >= address.settings.maxAddressBytes;
+export function isFull(address: AddressUsage, extraBytes = 0): boolean {
+  return address.usedBytes + extraBytes >= address.settings.maxAddressBytes;
 }
 
 function full(text: string): Refusal {

@@ -4,8 +4,9 @@ import { encodedSize } from '../encoded-size.js';
 import { Refusal } from '../errors.js';
 import { DEFAULT_MAX_BYTES, type EmbeddedBrokerOptions } from '../options.js';
 import { AddressDirectory, plainQueue, splitName, type Address } from './address-directory.js';
+import type { GroupOwner } from './dispatcher.js';
 import { MemoryBudget } from './memory-budget.js';
-import type { MessageReference, Queue, QueueConsumer, QueueHost } from './queue.js';
+import type { MessageReference, Queue, QueueHost } from './queue.js';
 import { RecentMap } from './recent-map.js';
 
 const REMEMBERED_KEYS = 100_000;
@@ -22,11 +23,14 @@ const Origin = {
   routingType: '_AMQ_ORIG_ROUTING_TYPE',
 } as const;
 
+/** How a message came in. */
+export type Form = 'whole' | 'large' | 'noCoreForm';
+
 /** Everything that the broker holds, and the routing of messages into it. */
 export class MessageStore implements QueueHost {
   readonly directory: AddressDirectory;
   readonly memory: MemoryBudget;
-  readonly groupOwners = new RecentMap<QueueConsumer | undefined>(REMEMBERED_KEYS);
+  readonly groupOwners = new RecentMap<GroupOwner | undefined>(REMEMBERED_KEYS);
   readonly duplicateIds = new RecentMap<true>(REMEMBERED_KEYS);
   #lastId = 0;
 
@@ -40,12 +44,13 @@ export class MessageStore implements QueueHost {
   }
 
   /** Takes the message over, and gives a reference for each queue that it is for. The caller adds or discards them. */
-  route(message: CoreMessage, large: boolean): MessageReference[] {
+  route(message: CoreMessage, form: Form): MessageReference[] {
     const address = this.#resolve(splitName(message.address ?? '').address, routingTypeOf(message));
     const queues = address ? queuesFor(message, address) : [];
     const bytes = encodedSize(message) + REFERENCE_OVERHEAD_BYTES;
     if (queues.length > 0) this.memory.check(bytes * queues.length, address);
-    return this.#refer(message, queues, { bytes, large: large || bytes > MAX_WHOLE_BYTES });
+    const large = form === 'large' || bytes > MAX_WHOLE_BYTES;
+    return this.#refer(message, queues, { bytes, large, hasCoreForm: form !== 'noCoreForm' });
   }
 
   discard(reference: MessageReference): void {
@@ -77,12 +82,12 @@ export class MessageStore implements QueueHost {
   #refer(
     message: CoreMessage,
     queues: Queue[],
-    { bytes, large }: Pick<MessageReference, 'bytes' | 'large'>,
+    { bytes, large, hasCoreForm }: Pick<MessageReference, 'bytes' | 'large' | 'hasCoreForm'>,
   ): MessageReference[] {
     message.id = this.nextId();
     return queues.map((queue) => {
       this.memory.take(bytes, queue.address);
-      return { queue, message, large, bytes, order: 0, deliveryCount: 0 };
+      return { queue, message, large, hasCoreForm, bytes, order: 0, deliveryCount: 0 };
     });
   }
 

@@ -1,16 +1,16 @@
 import { Header, type CoreMessage } from '../../../codec/index.js';
 import { Alarm, time } from '../../support/index.js';
-import { Refusal } from '../errors.js';
 import type { Filter } from '../filter/parser.js';
-import { Backlog, type Cursor } from './backlog.js';
-import type { AddressUsage } from './memory-budget.js';
+import { Backlog, passOver, type Cursor } from './backlog.js';
+import { Dispatcher, type GroupOwner } from './dispatcher.js';
+import { isFull, type AddressUsage } from './memory-budget.js';
 import { OrderedList } from './ordered-list.js';
 import type { RecentMap } from './recent-map.js';
 
 /** Finding expired messages means looking at all of them, so it is not done more often than this. */
 const EXPIRY_SCAN_MS = 250;
-const GROUP_SEQUENCE = '_AMQ_GROUP_SEQUENCE';
-const CLOSES_GROUP = -1;
+/** The key under which a browser's cursor notes how far it has read the paged messages. */
+const PAGES = -1;
 
 export interface QueueConfig {
   readonly name: string;
@@ -23,6 +23,10 @@ export interface QueueConfig {
   readonly exclusive: boolean;
   /** -1 for no limit. */
   readonly maxConsumers: number;
+  /** Whether a new consumer frees every group. */
+  readonly groupRebalance: boolean;
+  /** Whether it also stops deliveries until no consumer holds a message. */
+  readonly groupRebalancePauseDispatch: boolean;
 }
 
 /** A message's place in one queue. The subscriptions of a topic share the message, which never changes. */
@@ -31,11 +35,15 @@ export interface MessageReference {
   readonly message: CoreMessage;
   /** Whether it is delivered in pieces. */
   readonly large: boolean;
+  /** False for a stand-in for an AMQP message that Artemis cannot convert. */
+  readonly hasCoreForm: boolean;
   /** What it counts against the memory limits. */
   readonly bytes: number;
   /** Its rank among the messages of its priority. A returned message takes its old place. */
   order: number;
   deliveryCount: number;
+  /** The consumer that got it last. */
+  consumer?: QueueConsumer;
 }
 
 /** What a queue needs from a consumer. */
@@ -45,6 +53,8 @@ export interface QueueConsumer {
   readonly cursor: Cursor;
   readonly closed: boolean;
   readonly isReady: boolean;
+  /** Whether it holds a message, or has acked one in its session's current transaction. */
+  readonly hasMessages: boolean;
   wants(reference: MessageReference): boolean;
   deliver(reference: MessageReference): void;
   /** Closes it from the broker's side. */
@@ -53,7 +63,7 @@ export interface QueueConsumer {
 
 /** What a queue needs from the store that holds it. */
 export interface QueueHost {
-  readonly groupOwners: RecentMap<QueueConsumer | undefined>;
+  readonly groupOwners: RecentMap<GroupOwner | undefined>;
   /** Frees the memory of a message that has left its queue. */
   discard(reference: MessageReference): void;
   moveAside(reference: MessageReference, setting: 'deadLetterAddress' | 'expiryAddress'): void;
@@ -69,41 +79,64 @@ export class Queue {
   readonly backlog = new Backlog<MessageReference>();
   /** Ordered by the time at which each is due. */
   readonly scheduled = new OrderedList<{ order: number; reference: MessageReference }>();
-  /** In the order in which they get their turn. */
-  readonly consumers: QueueConsumer[] = [];
+  /** As if on disk: consumers get them only once they have been read into the backlog. */
+  readonly paged = new OrderedList<MessageReference>();
   readonly browsers = new Set<QueueConsumer>();
   readonly #host: QueueHost;
   readonly #scheduleAlarm = new Alarm(() => this.#releaseDue());
   readonly #expiryAlarm = new Alarm(() => this.#expireOverdue());
-  #exclusiveConsumer: QueueConsumer | undefined;
+  readonly #pageAlarm = new Alarm(() => this.#readPages());
+  readonly #dispatcher: Dispatcher;
   #firstOrder = 0;
   #lastOrder = 0;
   #dispatching = false;
-  #paused = false;
+  #pause: 'none' | 'untilRestart' | 'lasting' = 'none';
   #deleted = false;
 
   constructor(config: QueueConfig, address: AddressUsage, host: QueueHost) {
     this.config = config;
     this.address = address;
     this.#host = host;
+    this.#dispatcher = new Dispatcher(this, host.groupOwners);
+  }
+
+  get consumers(): readonly QueueConsumer[] {
+    return this.#dispatcher.consumers;
   }
 
   get messageCount(): number {
-    return this.backlog.size + this.scheduled.size + this.delivering.size;
+    return this.backlog.size + this.paged.size + this.scheduled.size + this.delivering.size;
   }
 
   get isPaused(): boolean {
-    return this.#paused;
+    return this.#pause !== 'none';
   }
 
   /** Stops deliveries to consumers, though not to browsers. */
-  pause(): void {
-    this.#paused = true;
+  pause({ lasting = false } = {}): void {
+    if (this.#pause !== 'lasting') this.#pause = lasting ? 'lasting' : 'untilRestart';
   }
 
   resume(): void {
-    this.#paused = false;
+    this.#pause = 'none';
     this.dispatch();
+  }
+
+  /** The messages that wait for a consumer, in the order in which a browser sees them. */
+  ready(): MessageReference[] {
+    return [...this.backlog.toArray(), ...this.paged.toArray()];
+  }
+
+  /** Moves a browser's cursor to its next message, and returns that. */
+  browse(cursor: Cursor): MessageReference | undefined {
+    const lastPaged = cursor.get(PAGES) ?? -Infinity;
+    for (let reference; (reference = this.backlog.peek(cursor));) {
+      passOver(cursor, reference);
+      if (reference.order > lastPaged) return reference;
+    }
+    const reference = this.paged.after(lastPaged);
+    if (reference) cursor.set(PAGES, reference.order);
+    return reference;
   }
 
   /** Takes out up to `max` of the ready and scheduled messages that pass the test. The caller discards or moves them. */
@@ -112,8 +145,10 @@ export class Queue {
     const isWanted = (reference: MessageReference): boolean => count < max && test(reference) && ++count > 0;
     const ready = this.backlog.extract(isWanted);
     const scheduled = this.scheduled.extract(({ reference }) => isWanted(reference));
+    const paged = this.paged.extract(isWanted);
     this.counts.acknowledged += count;
-    return [...ready, ...scheduled.map(({ reference }) => reference)];
+    this.#planPageRead();
+    return [...ready, ...scheduled.map(({ reference }) => reference), ...paged];
   }
 
   add(reference: MessageReference): void {
@@ -123,7 +158,9 @@ export class Queue {
     }
     this.counts.added++;
     reference.order = ++this.#lastOrder;
-    this.#place(reference, scheduledTimeOf(reference));
+    const pages = this.address.settings.whenFull === 'page' && isFull(this.address, -reference.bytes);
+    if (pages || this.paged.size > 0) this.paged.add(reference);
+    else this.#place(reference, scheduledTimeOf(reference));
     this.dispatch();
   }
 
@@ -131,11 +168,13 @@ export class Queue {
     if (!this.delivering.delete(reference)) return;
     this.counts.acknowledged++;
     this.#host.discard(reference);
+    this.#planPageRead();
   }
 
   /** A consumer found that its message had expired. */
   expire(reference: MessageReference): void {
     if (this.delivering.delete(reference)) this.#moveExpired(reference);
+    this.#planPageRead();
   }
 
   /** Takes delivered messages back, or dead-letters those that have had all their attempts. */
@@ -159,34 +198,50 @@ export class Queue {
   }
 
   attach(consumer: QueueConsumer): void {
-    const { name, maxConsumers } = this.config;
-    if (consumer.browseOnly) {
-      this.browsers.add(consumer);
-    } else if (maxConsumers >= 0 && this.consumers.length >= maxConsumers) {
-      throw new Refusal('MAX_CONSUMER_LIMIT_EXCEEDED', `Queue "${name}" allows ${maxConsumers} consumers`);
-    } else {
-      this.#lineUp(consumer);
-    }
+    if (consumer.browseOnly) this.browsers.add(consumer);
+    else this.#dispatcher.add(consumer);
   }
 
   /** The caller hands the consumer's messages to `takeBack`, which also lets others take over its groups. */
   detach(consumer: QueueConsumer): void {
     if (this.browsers.delete(consumer)) return;
-    this.consumers.splice(this.consumers.indexOf(consumer), 1);
-    if (this.#exclusiveConsumer === consumer) this.#exclusiveConsumer = undefined;
+    this.#dispatcher.remove(consumer);
     if (this.config.livesWith === 'consumers' && this.consumers.length === 0) this.#host.deleteQueue(this);
   }
 
   /** Delivers until no consumer can take more. */
   dispatch(): void {
     // An expired message may be moved into this very queue.
-    if (this.#dispatching || this.#paused) return;
+    if (this.#dispatching || this.isPaused) return;
     this.#dispatching = true;
     try {
-      while (this.backlog.size > 0 && this.consumers.some((consumer) => this.#serve(consumer)));
+      this.#dispatcher.run();
     } finally {
       this.#dispatching = false;
     }
+    this.#planPageRead();
+  }
+
+  /** Returns whether a message of the backlog had expired, and so has left it. */
+  expireIfDue(reference: MessageReference): boolean {
+    if (expiryOf(reference) > time.epochMs()) return false;
+    this.backlog.remove(reference);
+    this.#moveExpired(reference);
+    return true;
+  }
+
+  handOver(reference: MessageReference, consumer: QueueConsumer): void {
+    this.backlog.remove(reference);
+    this.delivering.add(reference);
+    reference.consumer = consumer;
+    consumer.deliver(reference);
+  }
+
+  /** Forgets what Artemis does not write to its journal. No consumer may be left. */
+  restart(): void {
+    for (const reference of this.withdraw(({ message }) => !message.durable)) this.#host.discard(reference);
+    Object.assign(this.counts, { added: this.messageCount, acknowledged: 0, expired: 0, deadLettered: 0 });
+    if (this.#pause === 'untilRestart') this.resume();
   }
 
   /** Drops every message. Consumers stay open, and what they still ack or return is ignored. */
@@ -198,44 +253,25 @@ export class Queue {
       this.#host.discard(reference);
     }
     this.delivering.clear();
+    this.#pageAlarm.cancel();
   }
 
-  /** Gives the consumer one message, if it can take any. */
-  #serve(consumer: QueueConsumer): boolean {
-    if (!consumer.isReady || (this.#exclusiveConsumer ?? consumer) !== consumer) return false;
-    for (let reference; (reference = this.backlog.next(consumer.cursor));) {
-      if (expiryOf(reference) <= time.epochMs()) {
-        this.backlog.remove(reference);
-        this.#moveExpired(reference);
-        continue;
-      }
-      if (!consumer.wants(reference) || !this.#claimGroup(reference, consumer)) continue;
-      if (this.config.exclusive) this.#exclusiveConsumer = consumer;
-      this.backlog.remove(reference);
-      this.delivering.add(reference);
-      this.consumers.splice(this.consumers.indexOf(consumer), 1);
-      this.#lineUp(consumer);
-      consumer.deliver(reference);
-      return true;
+  /** What consumers hold counts too, so consumers that do not ack can stall a paged queue. */
+  get #mayReadPage(): boolean {
+    const limit = this.address.settings.maxReadPageMessages;
+    return this.paged.size > 0 && !this.isPaused && this.backlog.size + this.delivering.size < limit;
+  }
+
+  #planPageRead(): void {
+    if (this.#mayReadPage) this.#pageAlarm.ringBy(time.now() + this.address.settings.pageReadDelayMs);
+  }
+
+  #readPages(): void {
+    for (let reference; this.#mayReadPage && (reference = this.paged.after(-Infinity));) {
+      this.paged.remove(reference);
+      this.#place(reference, scheduledTimeOf(reference));
     }
-    return false;
-  }
-
-  #claimGroup({ message }: MessageReference, consumer: QueueConsumer): boolean {
-    const group = message.properties.get(Header.groupId) ?? null;
-    if (group === null) return true;
-    const key = `${this.config.name}\0${String(group)}`;
-    const owner = this.#host.groupOwners.get(key);
-    if (owner && owner !== consumer && !owner.closed) return false;
-    const closes = message.properties.get(GROUP_SEQUENCE) === CLOSES_GROUP;
-    this.#host.groupOwners.set(key, closes ? undefined : consumer);
-    if (closes) this.#rewind();
-    return true;
-  }
-
-  #lineUp(consumer: QueueConsumer): void {
-    const position = this.consumers.findLastIndex((other) => other.priority >= consumer.priority) + 1;
-    this.consumers.splice(position, 0, consumer);
+    this.dispatch();
   }
 
   /** Makes consumers look again at the messages that they passed over. */
@@ -285,6 +321,7 @@ export class Queue {
     for (const reference of this.backlog.extract((each) => expiryOf(each) <= now))
       this.#moveExpired(reference);
     for (const reference of this.backlog.toArray()) this.#watchExpiry(reference);
+    this.dispatch();
   }
 }
 

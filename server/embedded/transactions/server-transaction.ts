@@ -1,7 +1,7 @@
 import { Header, type CoreMessage } from '../../../codec/index.js';
 import { encodedSize } from '../encoded-size.js';
 import { Refusal } from '../errors.js';
-import type { MessageStore } from '../queues/message-store.js';
+import type { Form, MessageStore } from '../queues/message-store.js';
 import type { MessageReference, Queue } from '../queues/queue.js';
 
 /** Sends and acks that take effect together. It is empty again after a commit or a rollback. */
@@ -16,8 +16,8 @@ export class ServerTransaction {
     this.#store = store;
   }
 
-  /** Takes the message over. `large` says that it came in pieces. A duplicate makes the commit fail. */
-  send(message: CoreMessage, large = false): void {
+  /** Takes the message over. A duplicate makes the commit fail. */
+  send(message: CoreMessage, form: Form = 'whole'): void {
     const { address } = message;
     if (address === null) throw new Refusal('ILLEGAL_STATE', 'The message has no address');
     const duplicateKey = duplicateKeyOf(message, address);
@@ -26,7 +26,7 @@ export class ServerTransaction {
       return;
     }
     if (duplicateKey !== undefined) this.#store.memory.check(duplicateKey.length);
-    for (const reference of this.#store.route(message, large)) this.#sent.push(reference);
+    for (const reference of this.#store.route(message, form)) this.#sent.push(reference);
     if (duplicateKey === undefined) return;
     // The id counts as seen only after the commit.
     this.#store.memory.take(duplicateKey.length);
@@ -37,9 +37,17 @@ export class ServerTransaction {
     for (const reference of references) this.#acked.push(reference);
   }
 
+  hasAcksOf(consumer: object): boolean {
+    return this.#acked.some((reference) => reference.consumer === consumer);
+  }
+
   /** Makes the commit roll back and throw this. */
   fail(failure: Error): void {
     this.#failure ??= failure;
+  }
+
+  get counts(): { sent: number; acknowledged: number } {
+    return { sent: this.#sent.length, acknowledged: this.#acked.length };
   }
 
   get isFailed(): boolean {
@@ -79,9 +87,9 @@ export class ServerTransaction {
 }
 
 /** Sends outside any transaction, where a duplicate is dropped without an error. */
-export function sendAtOnce(store: MessageStore, message: CoreMessage, large = false): void {
+export function sendAtOnce(store: MessageStore, message: CoreMessage, form: Form = 'whole'): void {
   const transaction = new ServerTransaction(store);
-  transaction.send(message, large);
+  transaction.send(message, form);
   if (!transaction.isFailed) transaction.commit();
 }
 

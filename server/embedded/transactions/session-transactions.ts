@@ -57,6 +57,10 @@ export class SessionTransactions {
     return this.#modes.autoCommitAcks ? undefined : this.#current;
   }
 
+  hasAcksOf(consumer: object): boolean {
+    return this.#current?.hasAcksOf(consumer) ?? false;
+  }
+
   acknowledge({ packet, consumerId, messageId }: AckRequest): void {
     const consumer = this.#consumers.get(consumerId);
     if (!consumer) throw new Refusal('ILLEGAL_STATE', `Consumer ${String(consumerId)} does not exist`);
@@ -128,9 +132,10 @@ export class SessionTransactions {
         this.#finish(request.xid).commit();
         break;
       case 'XaAfterFailed':
-        this.#branches
-          .find(request.xid)
-          .transaction.fail(new Refusal('GENERIC_EXCEPTION', 'The branch was marked as failed'));
+        this.#branch = this.#branches.has(request.xid)
+          ? this.#branches.find(request.xid)
+          : this.#branches.start(request.xid, this.#timeoutSeconds);
+        this.#branch.transaction.fail(new Refusal('GENERIC_EXCEPTION', 'The branch was marked as failed'));
         return undefined;
       case 'XaRollback':
         this.#rollBackWithUnacked(this.#finish(request.xid));
@@ -138,6 +143,7 @@ export class SessionTransactions {
       case 'XaSetTimeout':
         this.#timeoutSeconds =
           request.timeoutSeconds < 0 ? DEFAULT_XA_TIMEOUT_SECONDS : request.timeoutSeconds;
+        if (this.#branch) this.#branches.setTimeout(this.#branch, this.#timeoutSeconds);
         return { packet: 'XaSetTimeoutResponse', ok: true };
       case 'XaGetTimeout':
         return { packet: 'XaGetTimeoutResponse', timeoutSeconds: this.#timeoutSeconds };
@@ -159,7 +165,7 @@ export class SessionTransactions {
     this.#lastEnded = branch;
     if (!branch.over) return;
     branch.transaction.rollback();
-    throw new XaRefusal('XA_RBTIMEOUT', `Branch ${branch.key} has been rolled back`);
+    throw new XaRefusal('XAER_PROTO', `Branch ${branch.key} has been rolled back`);
   }
 
   #finish(xid: Xid): ServerTransaction {

@@ -10,7 +10,10 @@ export const DEFAULT_XA_TIMEOUT_SECONDS = 300;
 export interface XaBranch {
   readonly key: string;
   readonly transaction: ServerTransaction;
-  readonly timer: NodeJS.Timeout;
+  /** On the clock of `time.now`. */
+  readonly startedAt: number;
+  timeoutSeconds: number;
+  timer?: NodeJS.Timeout;
   /** Whether it has been committed or rolled back. */
   over: boolean;
 }
@@ -33,12 +36,28 @@ export class XaBranches {
     checkLimit('characters in a name', key.length);
     checkLimit('open XA branches', this.#open.size + 1);
     if (this.#open.has(key)) throw new XaRefusal('XAER_DUPID', `Branch ${key} has already been started`);
-    const timer = time
-      .setTimeout(() => this.abort(branch), Math.min(timeoutSeconds * 1000, MAX_TIMER_MS))
-      .unref();
-    const branch: XaBranch = { key, transaction: new ServerTransaction(this.#store), timer, over: false };
+    const transaction = new ServerTransaction(this.#store);
+    const branch: XaBranch = { key, transaction, startedAt: time.now(), timeoutSeconds, over: false };
+    this.setTimeout(branch, timeoutSeconds);
     this.#open.set(key, branch);
     return branch;
+  }
+
+  /** The time counts from the start of the branch. */
+  setTimeout(branch: XaBranch, seconds: number): void {
+    if (branch.over) return;
+    time.clearTimeout(branch.timer);
+    branch.timeoutSeconds = seconds;
+    const leftMs = Math.max(branch.startedAt + seconds * 1000 - time.now(), 0);
+    branch.timer = time.setTimeout(() => this.abort(branch), Math.min(leftMs, MAX_TIMER_MS)).unref();
+  }
+
+  get open(): XaBranch[] {
+    return [...this.#open.values()];
+  }
+
+  has(xid: Xid): boolean {
+    return this.#open.has(branchKeyOf(xid));
   }
 
   find(xid: Xid): XaBranch {

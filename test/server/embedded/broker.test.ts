@@ -120,7 +120,8 @@ test('deliveries wait for a client that does not read', async () => {
   await until(() => broker.queue('orders')?.deliveringCount, 'the first deliveries');
   assert.ok(broker.queue('orders')!.deliveringCount < 200);
   client.socket.resume();
-  assert.is((await (await opened).drain()).length, 200);
+  const consumer = await opened;
+  for (let n = 0; n < 200; n++) await consumer.next();
 });
 
 test('past maxBytes every kind of send fails with 210, and every byte is given back', async () => {
@@ -214,6 +215,35 @@ test('dropping connections returns their messages with counts raised', async () 
   assert.equal(counted(await (await (await RawClient.connect(broker.port)).session()).peek('q')), ['a2']);
 });
 
+test('a test can watch consumers, sessions and branches, and close a session', async () => {
+  const events: string[] = [];
+  const { broker, client, session } = await start({
+    onConsumer: ({ type, consumer }) => events.push(`${type} ${consumer.queue} ${consumer.heldCount}`),
+  });
+  await session.sendAll('orders', 'ab');
+  const xa = await client.session({ ...XA, name: 'worker' });
+  const consumer = await xa.consume('orders');
+  const [first] = await consumer.drain();
+  await xa.call('XaStart', { xid: newXid() });
+  await consumer.ack(first);
+  const [{ session: name, credits, held }] = broker.consumers('orders');
+  assert.equal([name, credits, held.map((each) => each.readText())], ['worker', Infinity, ['b']]);
+  assert.equal(
+    broker.branches().map(({ acknowledged, timeoutSeconds }) => [acknowledged, timeoutSeconds]),
+    [[1, 300]],
+  );
+  assert.is(
+    broker.faults.closeSessions(({ consumers }) => consumers.length > 0),
+    1,
+  );
+  assert.equal([broker.sessions().length, broker.consumers(), broker.branches()], [1, [], []]);
+  assert.equal(events, ['opened orders 0', 'closed orders 1']);
+  broker.pauseQueue('orders');
+  assert.equal(await session.peek('orders'), []);
+  broker.resumeQueue('orders');
+  assert.equal(counted(await session.peek('orders')), ['a2', 'b2']);
+});
+
 test('delayed replies come late and in order, though the work is done', async () => {
   const { broker, session } = await start();
   broker.faults.delayReplies(200);
@@ -243,7 +273,7 @@ test('a bad option or fault is named', async () => {
   );
   assert.match((await startFailure({ redeliveryDelay: 5 })).message, 'Unknown option redeliveryDelay');
   assert.match((await startFailure({ addressSettings: { 'a.*': {} } })).message, 'not a.*');
-  assert.match((await startFailure({ addressSettings: { a: { whenFull: 'page' } } })).message, 'whenFull');
+  assert.match((await startFailure({ addressSettings: { a: { whenFull: 'drop' } } })).message, 'whenFull');
   const { faults } = (await start()).broker;
   assert.throws(() => faults.reject('Receive'), /not a packet that a client sends/);
   assert.throws(() => faults.reject('Send', { count: 0 }), /count must be/);
