@@ -9,4 +9,4 @@ export { WaitQueue, type WaitOptions } from './wait-queue.js';
 export { Watchdog, type Waiter } from './watchdog.js';
 export { random } from './random.js';
 export { TimeSlice } from './time-slice.js';
-export { time } from './time.js';
+export { nextTick, time } from './time.js';

@@ -1,6 +1,6 @@
 import type { Socket } from 'node:net';
 import { CorewireError, FrameDecoder, type FrameDecoderOptions, type Packet } from '../../codec/index.js';
-import { throwIfAborted, time } from '../support/index.js';
+import { throwIfAborted, nextTick, time } from '../support/index.js';
 import { Alarm } from '../support/index.js';
 import { MAX_TIMER_MS } from '../support/index.js';
 import { initialDetails, type ConnectionDetails } from './details.js';
@@ -83,7 +83,7 @@ export class FramedSocket {
         this.#writer.release();
         this.#onBroken(socket.errored ?? undefined);
       };
-      if (socket.closed) process.nextTick(onClosed);
+      if (socket.closed) nextTick(onClosed);
       else socket.once('close', onClosed);
     });
     socket.resume();
@@ -173,7 +173,7 @@ export class FramedSocket {
     this.#paused = false;
     this.#restartIdleClock();
     // Deferred, so that onPacket never runs inside its own call.
-    process.nextTick(() => this.#deliver());
+    nextTick(() => this.#deliver());
     this.#socket.resume();
   }
 
