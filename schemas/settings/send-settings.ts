@@ -11,6 +11,10 @@ export const sendSettings = {
     .enum(['address', 'caller'])
     .default('address')
     .describe('Who shares an `Idempotency-Key`: all who send to an address, or one caller'),
+  idempotencyMode: z
+    .enum(['strict', 'fast'])
+    .default('strict')
+    .describe('Whether a single keyed message takes a lock and a transaction, or goes like a plain one'),
   clusterNodes: z.array(text).default([]).meta({
     description: 'The URL of each cluster node, in the same order on every replica. A key picks one of them',
     value: 'url',

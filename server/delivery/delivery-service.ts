@@ -7,6 +7,7 @@ import type { DeliveryContext } from './context.js';
 import { ReplicaConsumers } from './receive/replica-consumers.js';
 import type { AddressedMessage } from '../../schemas/api/settle.js';
 import { ackAndSend, type SentWithAck } from './send/ack-with-sends.js';
+import { KeyLocks } from './send/key-locks.js';
 import type { Lease } from './leases/lease.js';
 import { Leases } from './leases/leases.js';
 import { checkNameAllowed } from './names.js';
@@ -50,6 +51,7 @@ export class DeliveryService {
       leases,
       consumers: new ReplicaConsumers(settings),
       admission: new AdmissionControl(settings),
+      keyLocks: new KeyLocks(settings.brokerTimeoutMs),
     };
     this.ownClient = openUserClient(this.#context);
     this.secrets = new Secrets(this.#context, this.ownClient.client, replicaKeys);

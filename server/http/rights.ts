@@ -3,6 +3,7 @@ import { foreignReadingsOf } from '../../codec/message/foreign-readings.js';
 import { fieldError, quote } from '../../schemas/json/errors.js';
 import { destinationOf, splitQueueName } from '../client/low-level.js';
 import { checkNameAllowed, isReplyQueue } from '../delivery/names.js';
+import { confineDuplicateId } from '../delivery/send/keys.js';
 import type { Gateway } from './gateway.js';
 import type { Principal } from './login/caller-identity.js';
 import type { Action, Scopes } from './scopes.js';
@@ -73,13 +74,16 @@ export function authorize(
 
 /**
  * Refuses messages that would make a consumer, of any protocol, reply where the caller may not send, or take
- * the caller for someone else. Call it once the messages have all their properties.
+ * the caller for someone else. It also keeps them off other callers' idempotency keys. Call it once the
+ * messages have all their properties.
  */
 export function authorizeMessages(
   { settings }: Gateway,
   principal: Principal,
   messages: readonly CoreMessage[],
 ): void {
+  if (settings.idempotencyScope === 'caller')
+    for (const message of messages) confineDuplicateId(message, principal.name);
   if (principal.scopes?.isUnlimited ?? true) return;
   for (const message of messages) {
     for (const reading of foreignReadingsOf(message)) {

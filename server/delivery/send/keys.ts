@@ -14,15 +14,37 @@ export interface Keyed {
 }
 
 const CALLER_HASH_BYTES = 16;
+/** How every key that belongs to one caller begins: with that many bytes in base64url, and a colon. */
+const CALLER_PREFIX = /^[\w-]{21}[AQgw]:/;
+
+function prefixOf(caller: string): string {
+  return `${sha256(caller).toString('base64url', 0, CALLER_HASH_BYTES)}:`;
+}
+
+/** What goes before an id that would otherwise stand among another caller's keys. */
+function escapeFor(id: string, caller = ''): string {
+  return CALLER_PREFIX.test(id) && !id.startsWith(prefixOf(caller)) ? prefixOf(caller) : '';
+}
 
 /** The duplicate id that stands for a key on the broker. */
 export function duplicateIdOfKey(
   { idempotencyScope }: Settings,
   { idempotencyKey, caller }: Keyed,
 ): string | undefined {
-  if (idempotencyKey === undefined || caller === undefined || idempotencyScope === 'address')
-    return idempotencyKey;
-  return `${sha256(caller).toString('base64url', 0, CALLER_HASH_BYTES)}:${idempotencyKey}`;
+  if (idempotencyKey === undefined || idempotencyScope === 'address') return idempotencyKey;
+  return (caller === undefined ? escapeFor(idempotencyKey) : prefixOf(caller)) + idempotencyKey;
+}
+
+/** Moves a message's own duplicate id among its caller's keys, if it could use up a key of someone else. */
+export function confineDuplicateId({ properties }: CoreMessage, caller: string | undefined): void {
+  const id = properties.get(Header.duplicateId);
+  if (typeof id === 'string') {
+    properties.set(Header.duplicateId, escapeFor(id, caller) + id, 'string');
+  } else if (Buffer.isBuffer(id)) {
+    // The broker compares bytes, and those of a string are UTF-16.
+    const escape = Buffer.from(escapeFor(id.toString('utf16le'), caller), 'utf16le');
+    properties.set(Header.duplicateId, Buffer.concat([escape, id]), 'bytes');
+  }
 }
 
 /**
@@ -31,7 +53,7 @@ export function duplicateIdOfKey(
  * A received message that is posted back still has the duplicate id of its first send. That is data, and no
  * key: were the post dropped as a repeat, the ack that follows it would remove the only copy.
  */
-export async function withKey<Result extends { duplicate?: boolean }>(
+export async function withKey<Result extends object>(
   destination: Destination,
   messages: readonly CoreMessage[],
   key: string | undefined,
@@ -49,7 +71,7 @@ export async function withKey<Result extends { duplicate?: boolean }>(
   try {
     refuseRepeatedIds(messages);
     const result = await transmit();
-    if (result.duplicate !== true) return result;
+    if (!('duplicate' in result && result.duplicate === true)) return result;
   } catch (error) {
     const isRepeated = error instanceof DeliveryError && error.code === 'REPEATED_DUPLICATE_ID';
     if (!isRepeated && !hasCode(error, 'DUPLICATE_ID_REJECTED')) throw error;

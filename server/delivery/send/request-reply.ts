@@ -31,7 +31,7 @@ export function requestReply(
     const { reply } = await withKey(destinationOf(queue, 'anycast'), [message], key, async () => {
       const duplicateId = message.properties.has(Header.duplicateId) ? undefined : key;
       const options = { timeoutMs, replyToFormat, duplicateId, signal };
-      return { reply: await client.request(queue, message, options), duplicate: false };
+      return { reply: await client.request(queue, message, options) };
     });
     return unleasedJson(reply, { protobuf, decodeBytes });
   });

@@ -1,7 +1,10 @@
 import { DEFAULT_MIN_LARGE_MESSAGE_BYTES, Header, readHeaders } from '../../../codec/index.js';
 import type { CoreMessage, Routing } from '../../../codec/index.js';
+import { isPostedBack } from '../../../schemas/message/index.js';
 import { destinationOf } from '../../client/admin/destination.js';
+import { splitQueueName } from '../../client/admin/queues.js';
 import type { BatchResult, Client, SendResult } from '../../client/index.js';
+import { firstDuplicateId } from '../../client/producer/duplicate-ids.js';
 import type { DeliveryContext } from '../context.js';
 import { checkNameAllowed } from '../names.js';
 import { duplicateIdOfKey, withKey } from './keys.js';
@@ -62,29 +65,34 @@ export function sendRaw(
 }
 
 function sendWhole(
-  { settings }: DeliveryContext,
+  context: DeliveryContext,
   client: Client,
   target: SendTarget,
   messages: CoreMessage[],
 ): Promise<BatchResult | SendResult> {
+  const { settings } = context;
   const { name, routing } = target;
   const [first] = messages;
   if (first === undefined) return Promise.resolve(NOTHING_TO_SEND);
   const duplicateId = duplicateIdOfKey(settings, target);
-  // Only a transaction tells whether a duplicate id was a repeat, and large ones run side by side.
-  const isPlain =
-    messages.length === 1 &&
-    duplicateId === undefined &&
-    first.bodyBytes <= DEFAULT_MIN_LARGE_MESSAGE_BYTES &&
-    !first.properties.has(Header.duplicateId);
-  if (isPlain) return routing === 'anycast' ? client.send(name, first) : client.publish(name, first);
-  return withKey(destinationOf(name, routing), messages, duplicateId, () =>
-    client.sendBatch(name, messages, { routing, duplicateId }),
-  );
+  const hasOwnId = first.properties.has(Header.duplicateId);
+  // Large ones run side by side, each in a transaction.
+  const isOneSmall = messages.length === 1 && first.bodyBytes <= DEFAULT_MIN_LARGE_MESSAGE_BYTES;
+  const sendAlone = (): Promise<SendResult> =>
+    routing === 'anycast' ? client.send(name, first) : client.publish(name, first);
+  if (isOneSmall && duplicateId === undefined && !hasOwnId) return sendAlone();
+  // Only a transaction tells whether a duplicate id was a repeat, which a message that is posted back must know.
+  const isFast = isOneSmall && settings.idempotencyMode === 'fast' && !isPostedBack(first);
+  return keyed<BatchResult | SendResult>(context, target, messages, duplicateId, () => {
+    if (!isFast) return client.sendBatch(name, messages, { routing, duplicateId });
+    if (!hasOwnId && duplicateId !== undefined)
+      first.properties.set(Header.duplicateId, duplicateId, 'string');
+    return sendAlone();
+  });
 }
 
 function upload(
-  { settings }: DeliveryContext,
+  context: DeliveryContext,
   client: Client,
   target: SendTarget,
   message: CoreMessage,
@@ -93,10 +101,25 @@ function upload(
   const { name, routing } = target;
   const duplicateId = message.properties.has(Header.duplicateId)
     ? undefined
-    : duplicateIdOfKey(settings, target);
-  return withKey(destinationOf(name, routing), [message], duplicateId, () =>
+    : duplicateIdOfKey(context.settings, target);
+  return keyed(context, target, [message], duplicateId, () =>
     client.sendStream(name, message, source, { routing, duplicateId }),
   );
+}
+
+function keyed<Result extends object>(
+  { settings, keyLocks }: DeliveryContext,
+  { name, routing }: SendTarget,
+  messages: readonly CoreMessage[],
+  key: string | undefined,
+  transmit: () => Promise<Result>,
+): Promise<Result> {
+  const destination = destinationOf(name, routing);
+  const attempt = (): Promise<Result> => withKey(destination, messages, key, transmit);
+  const id = settings.idempotencyMode === 'fast' ? (firstDuplicateId(messages) ?? key) : undefined;
+  if (id === undefined) return attempt();
+  const { address = destination.name } = splitQueueName(destination.name);
+  return keyLocks.whileHolding(`${address}\0${id}`, attempt);
 }
 
 async function counted(

@@ -77,6 +77,100 @@ test('callers share their keys, as they stand, unless the scope is the caller', 
   }
 });
 
+test("no duplicate id of one caller uses up another's key", async () => {
+  const tokens = ['ann', 'bob'].map((name) => ({ name, token: name, send: ['*'], receive: ['*'] }));
+  const [client, gateway] = await Promise.all([
+    open(url),
+    gatewayTo(url, { tokens, idempotencyScope: 'caller' }),
+  ]);
+  const [ann, bob] = tokens.map(({ token }) => gateway.with(bearer(token)));
+  const [seen, queue] = ['seen', 'scoped'].map(uniqueName);
+  await ann.send(seen, {}, keyed('k'));
+  const [{ duplicateId, receipt }] = await bob.receive(seen, { waitMs: 20_000 });
+  const asBytes = Buffer.from(`${duplicateId}2`, 'utf16le').toString('base64');
+  const copies = [
+    () => bob.send(queue, { duplicateId: `${duplicateId}0` }),
+    () => bob.call('POST', `${queuePath(queue)}/raw?duplicateId=${duplicateId}1`),
+    () =>
+      bob.send(queue, { properties: { _AMQ_DUPL_ID: asBytes }, propertyTypes: { _AMQ_DUPL_ID: 'bytes' } }),
+    () =>
+      bob.call('POST', `${queuePath(queue)}/request?timeoutMs=1`, {
+        json: { duplicateId: `${duplicateId}3` },
+      }),
+    () =>
+      bob.call('POST', '/v1/ack', {
+        json: { receipts: [receipt], send: [{ queue, message: { duplicateId: `${duplicateId}4` } }] },
+      }),
+  ];
+  for (const [index, copy] of copies.entries()) {
+    await copy();
+    const { status, json } = await ann.send(queue, { body: 'ann' }, keyed(`k${index}`));
+    assert.equal([status, json.duplicate], [201, undefined], String(copy));
+  }
+  assert.is((await bodiesOn(client, queue)).filter((body) => body === 'ann').length, copies.length);
+  assert.is((await copies[0]()).json.duplicate, true);
+  assert.is((await ann.send(queue, { duplicateId: `${duplicateId}0` })).json.duplicate, true);
+});
+
+test('fast and strict sends know the same keys, and give the same ids', async () => {
+  const fastMode = { idempotencyMode: 'fast' } as const;
+  const [client, strict, fast] = await Promise.all([open(url), gatewayTo(url), gatewayTo(url, fastMode)]);
+  for (const send of [
+    (gateway: GatewayCaller, queue: string) => gateway.send(queue, { body: 'a' }, keyed('k')),
+    (gateway: GatewayCaller, queue: string) =>
+      gateway.send(queue, { duplicateId: 'own' }, keyed(uniqueName())),
+    (gateway: GatewayCaller, queue: string) =>
+      gateway.call('POST', `${queuePath(queue)}/raw`, { body: 'a', headers: keyed('k') }),
+  ]) {
+    for (const first of [strict, fast]) {
+      const queue = uniqueName('modes');
+      const { json } = await send(first, queue);
+      assert.equal((await send(fast, queue)).json, json);
+      assert.equal((await send(strict, queue)).json, { ...json, duplicate: true });
+      assert.equal(await idsOn(client, queue), [json.id]);
+    }
+  }
+  const queue = uniqueName('modes');
+  await fast.send(queue, { body: 'a' }, keyed('k'));
+  assert.is((await fast.send(queue, [{}, {}], keyed('k'))).json.duplicate, true);
+  const [received] = await fast.receive(queue, { waitMs: 20_000 });
+  await fast.send(queue, received);
+  await fast.ack([received]);
+  assert.equal(await bodiesOn(client, queue), ['a'], 'a message that is posted back is no repeat');
+});
+
+test('fast attempts that overlap at one replica store one message, also beside a large one', async () => {
+  const [client, fast] = await Promise.all([open(url), gatewayTo(url, { idempotencyMode: 'fast' })]);
+  const queue = uniqueName('overlap');
+  const bodies = ['x'.repeat(110_000), 'a', 'a', 'a'];
+  const attempts = range(20).flatMap((key) =>
+    bodies.map((body) => fast.send(queue, { body }, keyed(`${key}`))),
+  );
+  assert.ok((await Promise.all(attempts)).every(({ status }) => status === 201));
+  assert.is((await client.queryQueue(queue))?.messageCount, 20);
+});
+
+test('a fast send takes no lock, and its key is still good after a full address has refused it', async () => {
+  const [client, fast] = await Promise.all([open(url), gatewayTo(url, { idempotencyMode: 'fast' })]);
+  const queue = uniqueName('fail');
+  const { session } = await reconnectorOf(client).ready();
+  const data = createHash('sha256').update(`${queue}\0k`, 'utf16le').digest('base64');
+  await session.request({
+    packet: 'SessionAddUniqueMetadata',
+    key: 'corewire.claim',
+    data,
+    requiresConfirmation: true,
+  });
+  await until(
+    async () => (await fast.send(queue, { body: 'x'.repeat(8000) })).status === 503,
+    'a full address',
+  );
+  assert.is((await fast.send(queue, { body: 'a' }, keyed('k'))).json.code, 'ADDRESS_FULL');
+  await client.admin.purge(queue);
+  await until(async () => (await fast.send(queue, { body: 'a' }, keyed('k'))).status === 201, 'room');
+  assert.equal(await bodiesOn(client, queue), ['a']);
+});
+
 test('attempts that overlap on several connections store one message', async () => {
   const clients = await Promise.all(range(4).map(() => open(url)));
   const queue = uniqueName('overlap');
