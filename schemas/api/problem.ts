@@ -14,6 +14,10 @@ export const problemSchema = z
     title: z.string(),
     status: z.int(),
     ...cause,
+    count: z
+      .int()
+      .optional()
+      .describe('How many messages a purge or redrive had deleted or moved before it failed.'),
     requestId: z.string().optional().describe('Also in the log, and in the X-Request-Id header.'),
     failures: z
       .array(z.object({ index: z.int().describe('Its place in `receipts`.'), status: z.int(), ...cause }))

@@ -5,6 +5,8 @@ import { filterSchema as filter } from './filter-schema.js';
 const MAX_KEY_LENGTH = 255;
 const MAX_NAME_LENGTH = 1024;
 const MAX_PAGE_SIZE = 10_000;
+const MAX_REFS = 1000;
+const MAX_REF_LENGTH = 8192;
 const NEEDS_MANAGE = 'Only if the broker user has the `manage` permission.';
 
 export const queueSettingsSchema = z
@@ -54,7 +56,12 @@ export const queueSchema = z
       .describe(`How long ago the first ready message was sent, if there is one. ${NEEDS_MANAGE}`),
     paused: z.boolean().optional().describe(NEEDS_MANAGE),
     deadLetterAddress: z.string().optional().describe(`Left out if there is none. ${NEEDS_MANAGE}`),
-    warning: z.string().optional().describe('After a PUT: why the queue may not get what you expect.'),
+    warning: z
+      .string()
+      .optional()
+      .describe(
+        'Which nodes of a cluster are left out or, after a PUT, why the queue may not get what you expect.',
+      ),
   })
   .meta({ description: 'A queue or a subscription.' });
 
@@ -73,18 +80,34 @@ export const subscriptionQuerySchema = pageQuery(1000);
 
 export const moreSchema = z.boolean().describe('Whether another page follows.');
 
-export const purgeSchema = z.strictObject({ filter }).meta({ examples: [{}, { filter: "region = 'eu'" }] });
+export const coverageSchema = z.string().optional().describe('Which nodes of a cluster are left out.');
+
+const refs = z
+  .array(z.string().max(MAX_REF_LENGTH))
+  .max(MAX_REFS)
+  .optional()
+  .describe('Only the messages with these refs, which a browse gives. It cannot go with `filter`.');
+
+export const purgeSchema = z
+  .strictObject({ filter, refs })
+  .meta({ examples: [{}, { filter: "region = 'eu'" }] });
 
 export const purgedSchema = z
   .strictObject({
     count: z.int().min(0).describe('How many messages were removed.'),
-    warning: z.string().optional().describe('Says if the filter could not be applied to some messages.'),
+    warning: z
+      .string()
+      .optional()
+      .describe(
+        'Says if nodes of a cluster were left out, or the filter could not be applied to some messages.',
+      ),
   })
   .meta({ examples: [{ count: 3 }] });
 
 export const redriveSchema = z
   .strictObject({
     filter,
+    refs,
     max: whole(1, 2 ** 31 - 1)
       .optional()
       .describe('The most messages to move. The default is all that match.'),
@@ -100,12 +123,8 @@ export const redriveSchema = z
 export const redrivenSchema = z
   .strictObject({
     count: z.int().min(0).describe('How many messages were moved.'),
-    skipped: z
-      .int()
-      .min(1)
-      .optional()
-      .describe('How many matched, and stay because they have nowhere to go.'),
-    warning: z.string().optional().describe('Why they stay.'),
+    skipped: z.int().min(1).optional().describe('How many matched or were named, and were not moved.'),
+    warning: z.string().optional().describe('Why they were not, or which nodes of a cluster were left out.'),
   })
   .meta({ examples: [{ count: 3 }] });
 

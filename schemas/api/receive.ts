@@ -23,7 +23,7 @@ interface Leasing extends Reading {
 export interface ReceiveSchemas {
   receive: z.ZodType<Leasing & { max: number; waitMs: number }>;
   stream: z.ZodType<Leasing & { maxUnsettled: number }>;
-  browse: z.ZodType<Reading & { max: number; state: 'ready' | 'scheduled' }>;
+  browse: z.ZodType<Reading & { max: number; after?: string | undefined; state: 'ready' | 'scheduled' }>;
 }
 
 function upTo(max: number, preferred: number): z.ZodDefault<z.ZodInt> {
@@ -71,6 +71,10 @@ export function receiveSchemas({ maxBatch, maxWaitMs, maxLeaseMs }: Settings): R
     }),
     browse: z.strictObject({
       max: upTo(maxBatch, DEFAULT_BROWSE_MAX).describe('The most messages to return.'),
+      after: z
+        .string()
+        .optional()
+        .describe('The `next` of the page before. The broker reads past all earlier pages again.'),
       filter,
       decodeBytes: decodeBytesSchema,
       state: z
@@ -93,4 +97,5 @@ export const receivedSchema = z.strictObject({
 
 export const browsedSchema = receivedSchema.extend({
   more: z.boolean().describe('Whether `max` or a size limit ended the list.'),
+  next: z.string().optional().describe('While there is more: the `after` of the next page.'),
 });

@@ -112,6 +112,9 @@ const deliveryFields = {
   timestamp: z.int().describe('When the message was sent, in epoch milliseconds.'),
   deliveryCount: z.int().min(0).describe('How many times the message has been delivered.'),
   receipt: z.string().describe('Names this delivery in an ack, nack or extend.'),
+  ref: z
+    .string()
+    .describe('On a browsed message: names this copy on this queue alone, to delete or redrive it.'),
   decodeError: z.string().describe('Why the body is not, or not wholly, in the form that it claims.'),
   brokerProperties: z
     .record(z.string(), scalar)

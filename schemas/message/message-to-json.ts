@@ -20,6 +20,7 @@ const STOMP_LENGTH = 'content-length';
 export interface ReceivedExtra {
   deliveryCount: number;
   receipt?: string | undefined;
+  ref?: string | undefined;
   /** With either of these two, the body is left out. */
   bodyUrl?: string | undefined;
   bodyBytes?: number | undefined;
@@ -47,6 +48,7 @@ export function receivedToJson(
     String(message.priority);
   if (message.expiration > 0) json += `,"expiresAt":${time(message.expiration)}`;
   json += `,"timestamp":${time(message.timestamp)},"deliveryCount":${extra.deliveryCount}`;
+  if (extra.ref !== undefined) json += `,"ref":${jsonString(extra.ref)}`;
   return receipt === undefined ? `${json}}` : `${json},"receipt":${jsonString(receipt)}}`;
 }
 

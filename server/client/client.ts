@@ -3,8 +3,13 @@ import type { CoreMessage, Routing } from '../../codec/index.js';
 import { abortable, ignore, throwIfAborted, time } from '../support/index.js';
 import type { ConnectionDetails, FlushStrategy } from '../transport/index.js';
 import { timeLimited } from './time-limit.js';
-import { browse } from './consumer/library/browse.js';
-import type { BrowseOptions } from './consumer/library/browse.js';
+import { browse, browseNode, browsePage } from './consumer/library/browse.js';
+import type {
+  BrowsedMessage,
+  BrowseOptions,
+  BrowsePage,
+  BrowsePageOptions,
+} from './consumer/library/browse.js';
 import type { Payload } from './producer/create-message.js';
 import { Consumer } from './consumer/library/consumer.js';
 import type { ConsumeOptions } from './consumer/library/consumer.js';
@@ -13,6 +18,7 @@ import { ClientError } from './errors.js';
 import type { ClientEvents, Emit } from './connection/events.js';
 import { Reconnector } from './connection/reconnector.js';
 import { Admin } from './admin/admin.js';
+import { checkOptions } from './admin/arguments.js';
 import { resolveClientSettings } from './options.js';
 import type { CallOptions, ClientOptions, ClientSettings } from './options.js';
 import type { BatchResult, SendResult } from './producer/send-result.js';
@@ -93,7 +99,14 @@ export class Client extends EventEmitter<ClientEvents> {
       for (const create of this.#transientQueues.values()) await create(session);
     });
     this.#producers = new ProducerRegistry(this.#reconnector, this.#settings);
-    this.admin = new Admin(this.#reconnector, (queue, filter) => this.browse(queue, { filter }));
+    this.admin = new Admin(this.#reconnector, {
+      browse: (state, queue, filter) => browseNode(state, queue, { filter }),
+      provideQueue: (state, name) => destinationCacheOf(state).provideQueue(name),
+      forgetRoutes: () => {
+        for (const { current } of [this.#reconnector, ...this.#reconnector.clusterNodes])
+          if (current) destinationCacheOf(current).forget();
+      },
+    });
     // eslint-disable-next-line @typescript-eslint/no-deprecated -- this is what provides it
     this.link = linkOf(this.#reconnector);
     reconnectors.set(this, this.#reconnector);
@@ -202,8 +215,13 @@ export class Client extends EventEmitter<ClientEvents> {
   }
 
   /** Yields copies of the messages that are ready on a queue, and ends at its end. */
-  async *browse(queue: string, options: BrowseOptions = {}): AsyncGenerator<ReceivedMessage, void> {
-    yield* browse(await this.#reconnector.ready(options.signal), checkNameForm(queue), options);
+  async *browse(queue: string, options: BrowseOptions = {}): AsyncGenerator<BrowsedMessage, void> {
+    yield* browse(this.#reconnector, checkNameForm(queue), options);
+  }
+
+  /** One page of a browse. The broker sends all earlier pages again, so use `browse` to read a whole queue. */
+  async browsePage(queue: string, options: BrowsePageOptions = {}): Promise<BrowsePage> {
+    return browsePage(this.#reconnector, checkNameForm(queue), options);
   }
 
   /** Commits when `body` resolves and rolls back when it rejects. A break fails it; it is not run again. */
@@ -272,6 +290,7 @@ export class Client extends EventEmitter<ClientEvents> {
 
   /** Deletes a queue with its messages. Resolves to false if there was none. */
   async deleteQueue(name: string, options: CallOptions = {}): Promise<boolean> {
+    checkOptions('deleteQueue', options);
     const existed = await this.#change(options, (session) =>
       deleteQueue(session, checkNameForm(name), options),
     );

@@ -34,7 +34,12 @@ export {
   type TlsOptions,
   type TransportErrorCode,
 } from '../transport/index.js';
-export type { BrowseOptions } from './consumer/library/browse.js';
+export type {
+  BrowsedMessage,
+  BrowseOptions,
+  BrowsePage,
+  BrowsePageOptions,
+} from './consumer/library/browse.js';
 export { Client, connect } from './client.js';
 export { createMessage, type MessageOptions, type Payload } from './producer/create-message.js';
 export type { Consumer, ConsumeOptions, ReceiveOptions } from './consumer/library/consumer.js';
@@ -52,10 +57,10 @@ export type { SendOptions } from './producer/producer-registry.js';
 export type { BrokerNode } from './connection/topology.js';
 export type { Transaction } from './transaction/transaction.js';
 export type { AddressSettings } from './admin/address-settings.js';
-export type { Admin, PurgeOptions } from './admin/admin.js';
+export type { Admin, OperationOptions, PurgeOptions } from './admin/admin.js';
 export type { ListOptions, QueueDescription, QueuePage } from './admin/describe.js';
 export type { RedriveOptions, RedriveResult } from './admin/redrive.js';
-export type { ScheduledMessage } from './admin/scheduled.js';
+export type { ScheduledMessage, ScheduledOptions, ScheduledPage } from './admin/scheduled.js';
 export type { BodySchema } from './work/body-schema.js';
 export type { WorkContext } from './work/job.js';
 export type { WorkHandler, WorkOptions } from './work/work-options.js';

@@ -1,4 +1,5 @@
 import type { Client, QueueInfo } from '../client/index.js';
+import { findQueue, reconnectorOf, summed } from '../client/low-level.js';
 import { waitAtMost } from '../support/index.js';
 
 /** Well inside Prometheus's own 10 s, so that a silent broker does not cost a scrape the other metrics. */
@@ -16,7 +17,7 @@ export class QueueDepths {
     this.#names = [...new Set(names)];
   }
 
-  /** Leaves out a queue that is missing, or that the broker does not answer for in time. */
+  /** Leaves out a queue that is missing, or that a node does not answer for in time. */
   async read(): Promise<[name: string, queue: QueueInfo][]> {
     if (this.#names.length === 0 || !this.#client.isConnected) return [];
     await waitAtMost((this.#asking ??= this.#ask()), WAIT_MS);
@@ -27,8 +28,8 @@ export class QueueDepths {
     this.#answers = new Map();
     await Promise.allSettled(
       this.#names.map(async (name) => {
-        const queue = await this.#client.queryQueue(name);
-        if (queue) this.#answers.set(name, queue);
+        const { nodes, outage } = await findQueue(reconnectorOf(this.#client), name, undefined);
+        if (nodes.length > 0 && !outage) this.#answers.set(name, summed(nodes));
       }),
     );
     this.#asking = undefined;

@@ -58,6 +58,14 @@ export function refuseQuery({ query }: FastifyRequest, advice: string): void {
   }
 }
 
+/** For a DELETE, which would take more than was meant if it ignored an option in its query or its body. */
+export function refuseOptions(request: FastifyRequest, advice: string): void {
+  refuseQuery(request, advice);
+  if (requestText(request).trim() === 'null') return;
+  for (const key in membersOf(request))
+    throw fieldError('UNKNOWN_FIELD', [key], `this route takes no options; ${advice}`);
+}
+
 /** The IETF draft puts the key in quotes, and most callers do not. */
 export function idempotencyKeyOf({ headers }: FastifyRequest): string | undefined {
   const key = headers['idempotency-key'];

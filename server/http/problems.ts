@@ -30,7 +30,7 @@ const FRAMEWORK_ERRORS: Record<string, [ProblemCode, string] | undefined> = {
   ],
 };
 
-type Cause = Pick<ProblemJson, 'status' | 'code' | 'detail' | 'retryable' | 'field' | 'brokerCode'>;
+type Cause = Pick<ProblemJson, 'status' | 'code' | 'detail' | 'retryable' | 'field' | 'brokerCode' | 'count'>;
 
 /** Some receipts of an ack, nack or extend failed. */
 export class ReceiptsError extends HttpError {
@@ -131,6 +131,7 @@ function causeOf(thrown: unknown): Cause {
     retryable: retryable || status === 503,
     field: error instanceof SchemaError ? error.field : undefined,
     brokerCode: error instanceof BrokerError ? error.brokerCode : undefined,
+    count: (error as { count?: number }).count,
   };
 }
 

@@ -4,6 +4,8 @@ import { wholeNumber } from '../errors.js';
 import type { CallOptions } from '../options.js';
 import { managementOf } from './management.js';
 import type { Management } from './management.js';
+import { nodesWithQueue, summed, withWarning } from './nodes.js';
+import type { Coverage, Node, QueueOnNode } from './nodes.js';
 import { queryAddress, queryQueue } from './queues.js';
 import type { QueueInfo } from './queues.js';
 
@@ -18,6 +20,8 @@ export interface QueueDescription extends QueueInfo {
   paused?: boolean;
   /** Left out if the queue has none. */
   deadLetterAddress?: string;
+  /** Says which nodes of a cluster are left out, or that the queue is paused on only some. */
+  warning?: string;
 }
 
 export interface ListOptions extends CallOptions {
@@ -36,6 +40,8 @@ export interface QueuePage {
   queues: QueueDescription[];
   /** Whether there is another page. */
   more: boolean;
+  /** Says which nodes of a cluster are left out. */
+  warning?: string;
 }
 
 const DEFAULT_PAGE_SIZE = 100;
@@ -51,46 +57,73 @@ export async function describeQueue(
   return info && withDetails(managementOf(state), info);
 }
 
-/** Only the names come all at once. The broker's own paged list sorts every queue's state for each page. */
-export async function listQueues(state: ConnectionState, options: ListOptions): Promise<QueuePage> {
-  const names = await managementOf(state).ask<string[]>('broker', 'getQueueNames');
-  return pageOf(state, names, options, () => true);
+/** One description of a queue that one or more nodes have. The settings are those of the first. */
+export async function describeOnNodes(nodes: readonly QueueOnNode[]): Promise<QueueDescription> {
+  const parts = await Promise.all(nodes.map(({ state, queue }) => withDetails(managementOf(state), queue)));
+  const [first] = parts as [QueueDescription];
+  if (parts.length === 1) return first;
+  const sum = (key: 'scheduledCount' | 'deliveringCount'): number =>
+    parts.reduce((total, part) => total + (part[key] ?? 0), 0);
+  if (parts.some(({ paused }) => paused === undefined)) return summed(nodes);
+  const ages = parts.flatMap(({ oldestAgeMs }) => oldestAgeMs ?? []);
+  const pausedOn = parts.filter(({ paused }) => paused).length;
+  const whole = {
+    ...first,
+    ...summed(nodes),
+    scheduledCount: sum('scheduledCount'),
+    deliveringCount: sum('deliveringCount'),
+    ...(ages.length > 0 && { oldestAgeMs: Math.max(...ages) }),
+    paused: pausedOn === parts.length,
+  };
+  const isSplit = pausedOn > 0 && !whole.paused;
+  return withWarning(whole, isSplit ? `It is paused on ${pausedOn} of ${parts.length} nodes` : undefined);
 }
 
-export async function listSubscriptions(
-  state: ConnectionState,
+/** Only the names come all at once. The broker's own paged list sorts every queue's state for each page. */
+export function listQueues(coverage: Coverage<Node>, options: ListOptions): Promise<QueuePage> {
+  const namesOn = (state: ConnectionState): Promise<string[]> =>
+    managementOf(state).ask('broker', 'getQueueNames');
+  return pageOf(coverage, namesOn, options, () => true);
+}
+
+export function listSubscriptions(
+  coverage: Coverage<Node>,
   topic: string,
   options: ListOptions,
 ): Promise<QueuePage> {
-  const { queueNames } = await queryAddress(state.session, topic);
   return pageOf(
-    state,
-    queueNames,
+    coverage,
+    async ({ session }) => (await queryAddress(session, topic)).queueNames,
     options,
     ({ address, routing }) => address === topic && routing === 'multicast',
   );
 }
 
 async function pageOf(
-  state: ConnectionState,
-  allNames: readonly string[],
+  coverage: Coverage<Node>,
+  namesOn: (state: ConnectionState) => Promise<string[]>,
   { prefix = '', after = '', max = DEFAULT_PAGE_SIZE, include = () => true, signal }: ListOptions,
   belongs: (queue: QueueInfo) => boolean,
 ): Promise<QueuePage> {
   wholeNumber('max', max, 1, MAX_PAGE_SIZE);
-  const names = allNames.filter((name) => name.startsWith(prefix) && name > after && include(name)).sort();
-  const management = managementOf(state);
+  const { nodes } = coverage;
+  const allNames = new Set((await Promise.all(nodes.map(({ state }) => namesOn(state)))).flat());
+  const names = [...allNames]
+    .filter((name) => name.startsWith(prefix) && name > after && include(name))
+    .sort();
+  const find = async (name: string): Promise<QueueOnNode[]> =>
+    (await nodesWithQueue(nodes, name, signal)).filter(({ queue }) => belongs(queue));
   const queues: QueueDescription[] = [];
-  while (names.length > 0) {
+  let more = false;
+  while (names.length > 0 && !more) {
     const room = max - queues.length;
     // One more than there is room for tells whether another page follows.
     const batch = names.splice(0, Math.min(room + 1, QUEUES_AT_ONCE));
-    const answers = await Promise.all(batch.map((name) => queryQueue(state.session, name, { signal })));
-    const found = answers.filter((info): info is QueueInfo => info !== undefined && belongs(info));
-    queues.push(...(await Promise.all(found.slice(0, room).map((info) => withDetails(management, info)))));
-    if (found.length > room) return { queues, more: true };
+    const found = (await Promise.all(batch.map(find))).filter((holders) => holders.length > 0);
+    queues.push(...(await Promise.all(found.slice(0, room).map(describeOnNodes))));
+    more = found.length > room;
   }
-  return { queues, more: false };
+  return withWarning({ queues, more }, coverage.warning);
 }
 
 /** Whatever keeps the broker from telling more, the rest of the description stands. */

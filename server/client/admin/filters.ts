@@ -4,6 +4,9 @@ import { BrokerError } from '../errors.js';
 /** Parentheses, and what hides them from the broker's parser: literals, quoted names and comments. */
 const TOKEN = /'[^']*'?|"[^"]*"?|--[^\r\n]*|\/\*[^]*?(?:\*\/|$)|[()]/g;
 
+/** The parser's options, which hold only at the very start of a filter. */
+const OPTIONS = /^\s*((?:(?:no_)?(?:convert_string_expressions|hyphenated_props):)*)([^]*)$/;
+
 /** `text` as a string literal of the broker's filter language, in which only the quote is special. */
 export function filterLiteral(text: string): string {
   return `'${text.replaceAll("'", "''")}'`;
@@ -19,6 +22,8 @@ export function narrowed(filter: string, condition: string): string {
       throw new BrokerError(ExceptionCode.INVALID_FILTER_EXPRESSION, message);
     }
   }
+  if (filter.trim() === '') return condition;
+  const [, options = '', expression = ''] = OPTIONS.exec(filter) ?? [];
   // The line break ends a comment.
-  return filter.trim() === '' ? condition : `${condition} AND (${filter}\n)`;
+  return `${options}${condition} AND (${expression}\n)`;
 }

@@ -3,7 +3,7 @@ import type { CoreMessage } from '../../../codec/index.js';
 import { ignore, time } from '../../support/index.js';
 import type { ConnectionState } from '../connection/connection-state.js';
 import type { ConsumerPacket, Session, SessionConsumer } from '../connection/session.js';
-import { BrokerError, ClientError } from '../errors.js';
+import { BrokerError, ClientError, hasCode } from '../errors.js';
 import { timeLimited } from '../time-limit.js';
 import { createQueue, deleteQueue, queryQueue, temporaryName } from './queues.js';
 
@@ -35,9 +35,10 @@ export class ManagementSession implements SessionConsumer {
   #requestsOpen = 0;
   #idleTimer: NodeJS.Timeout | undefined;
 
-  constructor(state: ConnectionState, predecessor: ManagementSession | undefined) {
+  /** `trial` is a harmless request. It goes first, so that a missing permission shows before anything is changed. */
+  constructor(state: ConnectionState, predecessor: ManagementSession | undefined, trial?: CoreMessage) {
     this.#state = state;
-    this.#opened = this.#open(predecessor);
+    this.#opened = this.#open(predecessor, trial);
   }
 
   /** Resolves to the reply. `onSent` is called once the broker may have seen the request. */
@@ -49,7 +50,8 @@ export class ManagementSession implements SessionConsumer {
       if (this.error) throw this.error;
       onSent();
       const { callTimeout } = this.#state.settings;
-      return await timeLimited(this.#exchange(session, message), 'The broker did not reply', callTimeout);
+      const replied = this.#send(session, message).then(({ reply }) => reply);
+      return await timeLimited(replied, 'The broker did not reply', callTimeout);
     } catch (error) {
       // With one reply missing, every later one would be taken for another's.
       this.fail(error as Error);
@@ -88,8 +90,9 @@ export class ManagementSession implements SessionConsumer {
     void this.#session?.close();
   }
 
-  async #open(predecessor: ManagementSession | undefined): Promise<Session> {
+  async #open(predecessor: ManagementSession | undefined, trial: CoreMessage | undefined): Promise<Session> {
     if (predecessor) this.#replyQueue = await predecessor.#passOnReplyQueue();
+    await checkManagementAddress(this.#state);
     const session = (this.#session = await this.#state.connection.openSession('sending'));
     if (this.#replyQueue === undefined) {
       const name = temporaryName();
@@ -102,6 +105,12 @@ export class ManagementSession implements SessionConsumer {
     await session.request({ packet: 'CreateConsumer', consumerId, queueName: this.#replyQueue, ...fields });
     session.post({ packet: 'SessionStart' });
     session.post({ packet: 'ConsumerCredits', consumerId, credits: UNLIMITED_CREDITS });
+    try {
+      if (trial) await this.#send(session, trial);
+    } catch (error) {
+      // A purge may be what makes room for its own reply.
+      if (!hasCode(error, 'ADDRESS_FULL')) throw error;
+    }
     return session;
   }
 
@@ -117,7 +126,7 @@ export class ManagementSession implements SessionConsumer {
   }
 
   /** Asks for no producer credits: the broker stores no request, and a full broker must still be purged. */
-  async #exchange(session: Session, message: CoreMessage): Promise<CoreMessage> {
+  async #send(session: Session, message: CoreMessage): Promise<{ reply: Promise<CoreMessage> }> {
     const correlationId = String(++this.#requestsMade);
     message.address = this.#state.settings.managementAddress;
     message.properties.set(Header.replyTo, this.#replyQueue as string);
@@ -132,14 +141,31 @@ export class ManagementSession implements SessionConsumer {
         session.write({ packet: 'Send', message, requiresResponse: true, correlationId: id, senderId: 0 }),
       );
     } catch (error) {
-      if (error instanceof BrokerError) this.#repliesOwed--;
+      if (error instanceof BrokerError) {
+        this.#repliesOwed--;
+        const place = this.#pending.findIndex((pending) => pending.correlationId === correlationId);
+        if (place >= 0) this.#pending.splice(place, 1);
+      }
       throw error;
     }
-    return reply;
+    return { reply };
   }
 
   #closeWhenIdle(): void {
     const close = (): void => this.fail(new ClientError('CLIENT_CLOSED', 'The management session was idle'));
     this.#idleTimer = time.setTimeout(close, IDLE_MS).unref();
   }
+}
+
+/** The broker confirms a request to any other address and never replies. Its own is a queue with a count of -1. */
+async function checkManagementAddress({
+  session,
+  settings: { managementAddress },
+}: ConnectionState): Promise<void> {
+  if ((await queryQueue(session, managementAddress))?.messageCount === -1) return;
+  throw new ClientError(
+    'MANAGEMENT_FAILED',
+    `The broker's management address is not ${JSON.stringify(managementAddress)}. ` +
+      'Set managementAddress to the management-address of its broker.xml',
+  );
 }

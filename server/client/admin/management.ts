@@ -2,7 +2,7 @@ import { CoreMessage, ExceptionCode } from '../../../codec/index.js';
 import { time } from '../../support/index.js';
 import { perConnection } from '../connection/connection-state.js';
 import type { ConnectionState } from '../connection/connection-state.js';
-import { BrokerError, ClientError, hasCode, isInDoubt, outcomeUnknown } from '../errors.js';
+import { BrokerError, ClientError, hasCode, outcomeUnknown } from '../errors.js';
 import { ManagementSession } from './management-session.js';
 import { TEMPORARY_PREFIX } from './queues.js';
 
@@ -62,18 +62,21 @@ export class Management {
   }
 
   /** Calls an operation that changes nothing. */
-  ask<Result>(resource: string, operation: string, ...parameters: unknown[]): Promise<Result> {
-    return this.#call('ask', resource, operation, parameters).catch(throwCause) as Promise<Result>;
+  async ask<Result>(resource: string, operation: string, ...parameters: unknown[]): Promise<Result> {
+    const reply = await this.#call('ask', resource, operation, parameters);
+    return resultOf(reply, (failure) => failure) as Result;
   }
 
   /** Calls an operation that changes something. If its reply is lost, the outcome is unknown. */
-  change<Result>(resource: string, operation: string, ...parameters: unknown[]): Promise<Result> {
-    return this.call(resource, operation, parameters).catch(throwCause) as Promise<Result>;
+  async change<Result>(resource: string, operation: string, ...parameters: unknown[]): Promise<Result> {
+    const reply = await this.#call('change', resource, operation, parameters);
+    // One that fails for a reason that we do not know may have done part of its work.
+    return resultOf(reply, (failure) => outcomeUnknown(operation, failure)) as Result;
   }
 
   /** Like `change`, but every failure that the operation reports is `MANAGEMENT_FAILED`. */
-  call(resource: string, operation: string, parameters: readonly unknown[]): Promise<unknown> {
-    return this.#call('change', resource, operation, parameters);
+  async call(resource: string, operation: string, parameters: readonly unknown[]): Promise<unknown> {
+    return managementResult(await this.#call('change', resource, operation, parameters));
   }
 
   async #call(
@@ -81,21 +84,23 @@ export class Management {
     resource: string,
     operation: string,
     parameters: readonly unknown[],
-  ): Promise<unknown> {
+  ): Promise<CoreMessage> {
     const request = managementRequest(resource, operation, parameters);
     let session = this.#sessions.get(kind);
-    if (session === undefined || session.error)
-      this.#sessions.set(kind, (session = new ManagementSession(this.#state, session)));
+    if (session === undefined || session.error) {
+      const trial = kind === 'change' ? managementRequest('broker', 'getNodeID', []) : undefined;
+      this.#sessions.set(kind, (session = new ManagementSession(this.#state, session, trial)));
+    }
     let isSent = false;
     const reply = await session
       .request(request, () => (isSent = true))
       .catch((error: unknown) => {
-        if (hasCode(error, 'SECURITY_EXCEPTION')) throw this.#refusal(error as BrokerError);
-        const wasRefused = error instanceof BrokerError && !isInDoubt(error);
-        throw kind === 'change' && isSent && !wasRefused ? outcomeUnknown(operation, error) : error;
+        const cause = hasCode(error, 'SECURITY_EXCEPTION') ? this.#refusal(error as BrokerError) : error;
+        // The broker runs an operation before it sends the reply, so it may be only the reply that it refuses.
+        throw kind === 'change' && isSent ? outcomeUnknown(operation, cause) : cause;
       });
     this.#refusedUntil = 0;
-    return managementResult(reply);
+    return reply;
   }
 
   #refusal({ brokerCode, message }: BrokerError): BrokerError {
@@ -111,7 +116,12 @@ export class Management {
 
 export const managementOf = perConnection((state) => new Management(state));
 
-function throwCause(error: unknown): never {
-  const { cause } = error as Error;
-  throw hasCode(error, 'MANAGEMENT_FAILED') && cause instanceof BrokerError ? cause : error;
+/** Throws a failure under the broker's code for it, or else as `unexplained` has it. */
+function resultOf(reply: CoreMessage, unexplained: (failure: Error) => Error): unknown {
+  try {
+    return managementResult(reply);
+  } catch (error) {
+    const { cause } = error as Error;
+    throw cause instanceof BrokerError ? cause : unexplained(error as Error);
+  }
 }

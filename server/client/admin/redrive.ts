@@ -1,23 +1,26 @@
-import { CoreMessage, CorewireError, errorMessage, PRODUCER_ID_VERSION } from '../../../codec/index.js';
-import { throwIfAborted } from '../../support/index.js';
+import { coreFilterOf, errorMessage } from '../../../codec/index.js';
 import type { ConnectionState } from '../connection/connection-state.js';
-import type { Session } from '../connection/session.js';
-import { BrokerError, ClientError, hasCode, wholeNumber } from '../errors.js';
+import { ClientError, hasCode, wholeNumber } from '../errors.js';
 import type { CallOptions } from '../options.js';
-import { addressSettingsOf } from './address-settings.js';
-import type { AddressSettings } from './address-settings.js';
-import { destinationCacheOf } from './destination-cache.js';
 import { filterLiteral, narrowed } from './filters.js';
 import { managementOf } from './management.js';
-import type { Management } from './management.js';
 import { MessageCounter, ORIGINAL_ADDRESS, ORIGINAL_QUEUE } from './message-counter.js';
 import type { Browse } from './message-counter.js';
-import { existingQueue, qualifiedName, queryQueue, splitQueueName } from './queues.js';
+import { Mover } from './mover.js';
+import type { Selection } from './mover.js';
+import { withWarning } from './nodes.js';
+import type { Coverage, QueueOnNode } from './nodes.js';
+import { afterProgress } from './progress.js';
+import { existingQueue, queryQueue, splitQueueName } from './queues.js';
 import type { QueueInfo } from './queues.js';
+import { parseRefs, refsOn } from './refs.js';
+import type { Ref } from './refs.js';
 
 export interface RedriveOptions extends CallOptions {
   /** Moves only the messages that match. */
   filter?: string | undefined;
+  /** Moves only the messages with these refs, 1,000 at most. */
+  refs?: readonly string[] | undefined;
   /** The most messages to move. */
   max?: number | undefined;
   /** Moves every message to this queue, wherever it came from. */
@@ -31,10 +34,17 @@ export interface RedriveOptions extends CallOptions {
 export interface RedriveResult {
   /** How many messages were moved. */
   count: number;
-  /** How many matched and stay because they have nowhere to go. Left out if none. */
+  /** How many matched or were named, and were not moved. Left out if none. */
   skipped?: number;
-  /** Why they stay. */
+  /** Why they were not, or which nodes of a cluster were left out. */
   warning?: string;
+}
+
+/** What a redrive needs from the client's sending and receiving sides. */
+export interface RedriveTools {
+  browse(state: ConnectionState, queue: string, filter: string): ReturnType<Browse>;
+  /** Creates a missing queue as a send would. */
+  provideQueue(state: ConnectionState, name: string): Promise<void>;
 }
 
 /** The messages that go to one queue. */
@@ -42,196 +52,175 @@ interface Move {
   name: string;
   /** Undefined while the queue has yet to be created. */
   target: QueueInfo | undefined;
-  filter: string;
-  count: number;
+  selection: Selection;
 }
 
-/** The broker holds the source queue for as long as one batch takes. */
-const BATCH_SIZE = 200;
-const MAX_REASONS = 5;
-
-/**
- * Has the broker move messages from one queue to others. Each batch is one transaction inside the broker, which
- * keeps a message in its own protocol's form, checks no duplicate id, and bypasses diverts and other subscriptions.
- * A consumer of ours could not even take an AMQP message that has no Core form.
- *
- * The broker's move asks for no right to send, and takes no care of a target that is full or closed. This does.
- */
-export class Redrive {
-  readonly #state: ConnectionState;
-  readonly #management: Management;
-  readonly #source: QueueInfo;
-  readonly #counter: MessageCounter;
-  readonly #options: RedriveOptions;
+/** What has become of the messages, on all nodes together. */
+class Tally {
+  moved = 0;
+  skipped = 0;
   readonly #reasons: string[] = [];
-  #moved = 0;
-  #skipped = 0;
 
-  constructor(state: ConnectionState, source: QueueInfo, options: RedriveOptions, browse: Browse) {
-    this.#state = state;
-    this.#management = managementOf(state);
-    this.#source = source;
-    this.#counter = new MessageCounter(this.#management, source, browse);
-    this.#options = options;
-  }
-
-  /** Moves no more than matched at the start, so it ends even if the messages fail again at once. */
-  async run(): Promise<RedriveResult> {
-    const { filter = '', to, max = Infinity, checkTarget } = this.#options;
-    wholeNumber('max', max, 1, Infinity);
-    const moves = to === undefined ? await this.#planReturns(filter) : [await this.#planMove(filter, to)];
-    for (const { name, target } of moves)
-      checkTarget?.(target?.address ?? splitQueueName(name).address ?? name);
-    if (moves.length > 0) await this.#carryOut(moves, max);
-    if (this.#skipped === 0) return { count: this.#moved };
-    const reasons = this.#reasons.slice(0, MAX_REASONS).join('; ');
-    const warning = `Not moved: ${reasons}${this.#reasons.length > MAX_REASONS ? '; and others' : ''}.`;
-    return { count: this.#moved, skipped: this.#skipped, warning };
-  }
-
-  async #planMove(filter: string, name: string): Promise<Move> {
-    const target = await queryQueue(this.#state.session, name);
-    if (target?.name === this.#source.name)
-      throw new ClientError('INVALID_ARGUMENT', 'Messages cannot be moved to the queue that they are on');
-    return { name, target, filter, count: await this.#counter.count(filter) };
-  }
-
-  async #planReturns(callerFilter: string): Promise<Move[]> {
-    const { total, origins } = await this.#counter.countOrigins(callerFilter);
-    const moves: Move[] = [];
-    origins.delete(this.#source.name);
-    for (const [name, count] of origins) {
-      const filter = narrowed(callerFilter, `${ORIGINAL_QUEUE} = ${filterLiteral(name)}`);
-      const target = await queryQueue(this.#state.session, name);
-      // A plain queue that has gone is made again, as a send would make it. A subscription is its owner's to make.
-      const wasPlainQueue = (): Promise<boolean> =>
-        this.#counter.hasAny(narrowed(filter, `${ORIGINAL_ADDRESS} = ${filterLiteral(name)}`));
-      if (target ?? (await wasPlainQueue())) moves.push({ name, target, filter, count });
-      else this.#skip(count, `from ${JSON.stringify(name)}, which no longer exists`);
-    }
-    const placed = moves.reduce((sum, { count }) => sum + count, this.#skipped);
-    if (total > placed) this.#skip(total - placed, 'with no known queue to go back to');
-    return moves;
-  }
-
-  async #carryOut(moves: readonly Move[], max: number): Promise<void> {
-    const trial = await this.#state.connection.openSession('transacted');
-    try {
-      const ready: (Move & { target: QueueInfo })[] = [];
-      for (const move of moves) {
-        await this.#unlessUnusable(move, async () => {
-          const target = await this.#provide(move);
-          await this.#checkTakes(trial, target);
-          ready.push({ ...move, target });
-        });
-      }
-      for (const move of ready) await this.#moveAll(trial, move, Math.min(move.count, max - this.#moved));
-    } catch (error) {
-      if (this.#moved > 0 && error instanceof CorewireError)
-        error.message = `The redrive stopped after moving ${this.#moved}; the rest can be redriven. ${error.message}`;
-      throw error;
-    } finally {
-      await trial.close();
-    }
-  }
-
-  /** One origin that takes no messages does not keep the others' from going back. */
-  async #unlessUnusable({ name, count }: Move, prepare: () => Promise<void>): Promise<void> {
-    try {
-      await prepare();
-    } catch (error) {
-      const codes = ['QUEUE_DOES_NOT_EXIST', 'QUEUE_NOT_ACCEPTING', 'ROUTING_MISMATCH'] as const;
-      if (this.#options.to !== undefined || !codes.some((code) => hasCode(error, code))) throw error;
-      this.#skip(count, `from ${JSON.stringify(name)} (${errorMessage(error)})`);
-    }
-  }
-
-  async #provide({ name, target }: Move): Promise<QueueInfo> {
-    if (target) return target;
-    await destinationCacheOf(this.#state).provideQueue(name);
-    return existingQueue(this.#state.session, name);
-  }
-
-  async #moveAll(
-    trial: Session,
-    { target, filter, count }: Move & { target: QueueInfo },
-    limit: number,
-  ): Promise<void> {
-    const source = this.#source.name;
-    const settings = await addressSettingsOf(this.#state, target.address);
-    // When a target refuses part of a batch, the broker hides the messages before it until it restarts.
-    const batchSize = mayRefuse(settings) ? 1 : BATCH_SIZE;
-    if (limit > 0 && (limit < count || batchSize === 1)) await this.#checkLimitHolds();
-    for (let left = limit; left > 0;) {
-      throwIfAborted(this.#options.signal);
-      await this.#checkTakes(trial, target);
-      const size = Math.min(left, batchSize);
-      const parameters = [size, filter, target.name, false, size];
-      const moved = await this.#management.change<number>(`queue.${source}`, 'moveMessages', ...parameters);
-      if (moved === 0) return;
-      left -= moved;
-      this.#moved += moved;
-      this.#options.onProgress?.(this.#moved);
-    }
-  }
-
-  /** Older brokers apply a move's limit only to the messages that they hold in memory. */
-  async #checkLimitHolds(): Promise<void> {
-    if (this.#state.session.version >= PRODUCER_ID_VERSION) return;
-    if (!(await this.#management.ask<boolean>(`address.${this.#source.address}`, 'isPaging'))) return;
-    const reason =
-      'A broker before 2.29 cannot move a limited number of messages from a queue that is paging';
-    throw new ClientError('INVALID_ARGUMENT', `${reason}; choose them with a filter, and move them all`);
-  }
-
-  /** Throws unless a message sent to the queue now would be stored there. */
-  async #checkTakes(trial: Session, target: QueueInfo): Promise<void> {
-    const { enabled, purgeOnNoConsumers, consumerCount } = await existingQueue(trial, target.name);
-    const refuse = (why: string): ClientError =>
-      new ClientError('QUEUE_NOT_ACCEPTING', `The queue ${JSON.stringify(target.name)} ${why}`);
-    if (!enabled) throw refuse('is disabled');
-    if (purgeOnNoConsumers && consumerCount === 0)
-      throw refuse('purges its messages while it has no consumer');
-    if (await this.#wouldDrop(target.address)) throw refuse('is full, and drops what it is sent');
-    await trySend(trial, target);
-  }
-
-  async #wouldDrop(address: string): Promise<boolean> {
-    const { addressFullMessagePolicy, maxSizeBytes, maxSizeMessages } = await addressSettingsOf(
-      this.#state,
-      address,
-    );
-    const hasReached = async (limit: number, getter: string): Promise<boolean> =>
-      limit >= 0 && (await this.#management.ask<number>(`address.${address}`, getter)) >= limit;
-    return (
-      addressFullMessagePolicy === 'DROP' &&
-      ((await hasReached(maxSizeBytes, 'getAddressSize')) || hasReached(maxSizeMessages, 'getMessageCount'))
-    );
-  }
-
-  #skip(count: number, why: string): void {
-    this.#skipped += count;
+  skip(count: number, why: string): void {
+    if (count <= 0) return;
+    this.skipped += count;
     this.#reasons.push(`${count} ${why}`);
   }
+
+  get warning(): string | undefined {
+    if (this.skipped === 0) return undefined;
+    const reasons = this.#reasons.slice(0, MAX_REASONS).join('; ');
+    return `Not moved: ${reasons}${this.#reasons.length > MAX_REASONS ? '; and others' : ''}.`;
+  }
 }
 
-function mayRefuse({ addressFullMessagePolicy: policy, pageFullMessagePolicy }: AddressSettings): boolean {
-  return policy === 'FAIL' || policy === 'DROP' || pageFullMessagePolicy !== undefined;
+const MAX_REASONS = 5;
+const NO_ORIGIN = 'with no known queue to go back to';
+const OUT_OF_REACH = 'that are not on this queue now, or that a consumer holds';
+
+/** Finds and checks every target on every node, and only then moves messages. */
+export async function redrive(
+  coverage: Coverage,
+  options: RedriveOptions,
+  tools: RedriveTools,
+): Promise<RedriveResult> {
+  wholeNumber('max', options.max ?? Infinity, 1, Infinity);
+  const refs = options.refs && parseRefs(options.refs);
+  const tally = new Tally();
+  const parts = coverage.nodes.map((node) => new NodeRedrive(node, options, tools, tally));
+  try {
+    let refsPlaced = 0;
+    for (const part of parts) {
+      const own = refs && (await refsOn(part.node, refs));
+      refsPlaced += own?.length ?? 0;
+      await part.plan(own);
+    }
+    tally.skip((refs?.length ?? 0) - refsPlaced, 'whose refs are of another queue or node');
+    for (const part of parts) await part.prepare();
+    for (const part of parts) await part.carryOut();
+  } catch (error) {
+    const done = `The redrive stopped after moving ${tally.moved}; the rest can be redriven.`;
+    throw tally.moved === 0 ? error : afterProgress(error, done, tally.moved);
+  } finally {
+    await Promise.all(parts.map((part) => part.close()));
+  }
+  const { moved: count, skipped, warning } = tally;
+  return withWarning(skipped === 0 ? { count } : { count, skipped }, coverage.warning, warning);
 }
 
-/** Sends an empty message and rolls it back, to learn whether this user may send there and there is room. */
-async function trySend(session: Session, target: QueueInfo): Promise<void> {
-  const message = new CoreMessage();
-  message.durable = false;
-  message.address = qualifiedName(target);
-  const sent = session.call((correlationId) =>
-    session.write({ packet: 'Send', message, requiresResponse: true, correlationId, senderId: 0 }),
-  );
-  const rolledBack = session.request({ packet: 'SessionRollback', considerLastMessageAsDelivered: false });
-  // Other refusals, such as that of a wildcard address, are about this message and not about a move.
-  const refused = sent.catch((error: unknown) => {
-    if (!(error instanceof BrokerError) || ['SECURITY_EXCEPTION', 'ADDRESS_FULL'].includes(error.code))
-      throw error;
-  });
-  await Promise.all([refused, rolledBack]);
+/** The part of a redrive that falls to one node. Messages stay on their node. */
+class NodeRedrive {
+  readonly node: QueueOnNode;
+  readonly #options: RedriveOptions;
+  readonly #tools: RedriveTools;
+  readonly #tally: Tally;
+  readonly #counter: MessageCounter;
+  readonly #mover: Mover;
+  #moves: Move[] = [];
+
+  constructor(node: QueueOnNode, options: RedriveOptions, tools: RedriveTools, tally: Tally) {
+    const { state, queue } = (this.node = node);
+    this.#options = options;
+    this.#tools = tools;
+    this.#tally = tally;
+    const browse: Browse = (filter) => tools.browse(state, queue.name, filter);
+    this.#counter = new MessageCounter(managementOf(state), queue, browse);
+    this.#mover = new Mover(node, browse, options.signal, (count) => {
+      tally.moved += count;
+      options.onProgress?.(tally.moved);
+    });
+  }
+
+  /** Changes nothing. */
+  async plan(refs: readonly Ref[] | undefined): Promise<void> {
+    const { to, checkTarget } = this.#options;
+    const filter = coreFilterOf(this.#options.filter ?? '');
+    if (to !== undefined) {
+      const target = await queryQueue(this.node.state.session, to);
+      if (target?.name === this.node.queue.name)
+        throw new ClientError('INVALID_ARGUMENT', 'Messages cannot be moved to the queue that they are on');
+      const selection = refs ? selectionOf(refs) : { filter, count: await this.#counter.count(filter) };
+      this.#moves.push({ name: to, target, selection });
+    } else {
+      const origins = refs ? this.#originsOfRefs(refs) : await this.#originsOfMatches(filter);
+      for (const [name, selection] of origins) await this.#planReturn(name, selection);
+    }
+    for (const { name, target } of this.#moves)
+      checkTarget?.(target?.address ?? splitQueueName(name).address ?? name);
+  }
+
+  /** Creates the missing targets, and makes sure that each takes messages. */
+  async prepare(): Promise<void> {
+    const { state } = this.node;
+    for (const move of this.#moves.splice(0)) {
+      const { name, selection } = move;
+      try {
+        if (!move.target) await this.#tools.provideQueue(state, name);
+        move.target ??= await existingQueue(state.session, name);
+        await this.#mover.roomIn(move.target);
+        this.#moves.push(move);
+      } catch (error) {
+        // One origin that takes no messages does not keep the others' from going back.
+        const codes = ['QUEUE_DOES_NOT_EXIST', 'QUEUE_NOT_ACCEPTING', 'ROUTING_MISMATCH'] as const;
+        if (this.#options.to !== undefined || !codes.some((code) => hasCode(error, code))) throw error;
+        this.#tally.skip(selection.count, `from ${JSON.stringify(name)} (${errorMessage(error)})`);
+      }
+    }
+  }
+
+  async carryOut(): Promise<void> {
+    const { max = Infinity } = this.#options;
+    for (const { target, selection } of this.#moves) {
+      const before = this.#tally.moved;
+      if (before >= max) return;
+      await this.#mover.move(selection, target as QueueInfo, max - before);
+      if ('numbers' in selection && this.#tally.moved < max)
+        this.#tally.skip(selection.count - (this.#tally.moved - before), OUT_OF_REACH);
+    }
+  }
+
+  close(): Promise<void> {
+    return this.#mover.close();
+  }
+
+  #originsOfRefs(refs: readonly Ref[]): [string, Selection][] {
+    const groups = new Map<string, Ref[]>();
+    const marked = refs.filter(({ origin }) => origin !== undefined && origin !== this.node.queue.name);
+    for (const ref of marked)
+      groups.set(ref.origin as string, [...(groups.get(ref.origin as string) ?? []), ref]);
+    this.#tally.skip(refs.length - marked.length, NO_ORIGIN);
+    return Array.from(groups, ([name, group]) => [name, selectionOf(group)]);
+  }
+
+  async #originsOfMatches(filter: string): Promise<[string, Selection][]> {
+    const { total, origins } = await this.#counter.countOrigins(filter);
+    origins.delete(this.node.queue.name);
+    this.#tally.skip(
+      [...origins.values()].reduce((rest, count) => rest - count, total),
+      NO_ORIGIN,
+    );
+    return Array.from(origins, ([name, count]) => [
+      name,
+      { filter: narrowed(filter, cameFrom(name)), count },
+    ]);
+  }
+
+  /** A plain queue that has gone is made again, as a send would make it. A subscription is its owner's to make. */
+  async #planReturn(name: string, selection: Selection): Promise<void> {
+    const target = await queryQueue(this.node.state.session, name);
+    const filter = 'filter' in selection ? selection.filter : cameFrom(name);
+    const wasPlainQueue = narrowed(filter, `${ORIGINAL_ADDRESS} = ${filterLiteral(name)}`);
+    const isPlainName = splitQueueName(name).address === undefined;
+    if (target ?? (isPlainName && (await this.#counter.hasAny(wasPlainQueue))))
+      this.#moves.push({ name, target, selection });
+    else this.#tally.skip(selection.count, `from ${JSON.stringify(name)}, which no longer exists`);
+  }
+}
+
+function cameFrom(queue: string): string {
+  return `${ORIGINAL_QUEUE} = ${filterLiteral(queue)}`;
+}
+
+function selectionOf(refs: readonly Ref[]): Selection {
+  return { numbers: refs.map(({ number }) => number), count: refs.length };
 }

@@ -41,6 +41,11 @@ export class Connection {
   redirect: Connector | undefined;
   /** Set by a user that can spare sessions. Resolves to whether it has closed one. */
   makeRoom: (() => Promise<boolean>) | undefined;
+  /** The broker's id, once it has said that it is in no cluster. */
+  loneNodeId: string | undefined;
+  /** Whether the broker has announced more than one node. */
+  isInCluster = false;
+  #firstNodeId: string | undefined;
   readonly #settings: ClientSettings;
   readonly #events: ConnectionEvents;
   readonly #sessions = new Map<Int64, Session>();
@@ -186,6 +191,9 @@ export class Connection {
       case 'ClusterTopologyV2':
       case 'ClusterTopologyV3':
       case 'ClusterTopologyV4':
+        this.isInCluster ||= packet.nodeId !== (this.#firstNodeId ??= packet.nodeId);
+        if (!packet.exit && !packet.primary && !packet.backup && !this.isInCluster)
+          this.loneNodeId = packet.nodeId;
         this.#events.onTopology(packet);
         break;
       case 'DisconnectV3':

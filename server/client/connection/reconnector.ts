@@ -30,7 +30,7 @@ export class Reconnector {
   #shortLivedConnections = 0;
   /** Set while the connection is being closed in order to log in again. */
   #isRenewing = false;
-  readonly #branches: Reconnector[] = [];
+  #clusterNodes: Reconnector[] | undefined;
 
   /** `restore` runs on each new connection before anyone else gets it. */
   constructor(settings: ClientSettings, emit: Emit, restore: (state: ConnectionState) => Promise<void>) {
@@ -86,20 +86,25 @@ export class Reconnector {
     }
   }
 
-  /** A connection to other brokers under the same settings. It is renewed and closed along with this one. */
-  branch(endpoints: Endpoint[]): Reconnector {
+  /** A connection to each of `clusterNodes`. Each opens at its first use, and is renewed and closed with this one. */
+  get clusterNodes(): readonly Reconnector[] {
+    return (this.#clusterNodes ??= this.#settings.clusterEndpoints.map((endpoints) =>
+      this.#branch(endpoints),
+    ));
+  }
+
+  #branch(endpoints: Endpoint[]): Reconnector {
     // Not a copy, because the login may be replaced later.
     const settings = Object.create(this.#settings) as ClientSettings;
     settings.endpoints = endpoints;
     settings.initialConnectAttempts = settings.reconnectAttempts;
-    const branch = new Reconnector(settings, ignore, () => Promise.resolve());
-    this.#branches.push(branch);
-    return branch;
+    settings.clusterEndpoints = [];
+    return new Reconnector(settings, ignore, () => Promise.resolve());
   }
 
   /** Logs in again at once, for when the credentials have changed. Calls wait for the new connection. */
   async renew(): Promise<void> {
-    const used = this.#branches.filter((branch) => branch.#state ?? branch.#lastError);
+    const used = this.clusterNodes.filter((branch) => branch.#state ?? branch.#lastError);
     await Promise.all([this.#renewOwn(), ...used.map((branch) => branch.renew())]);
   }
 
@@ -119,7 +124,7 @@ export class Reconnector {
 
   /** An abort cuts the socket, in place of waiting for the broker. */
   async close(signal?: AbortSignal): Promise<void> {
-    await Promise.all([this.#closeOwn(signal), ...this.#branches.map((branch) => branch.close(signal))]);
+    await Promise.all([this.#closeOwn(signal), ...this.clusterNodes.map((branch) => branch.close(signal))]);
   }
 
   async #closeOwn(signal: AbortSignal | undefined): Promise<void> {

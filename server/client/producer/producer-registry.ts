@@ -38,9 +38,7 @@ export class ProducerRegistry {
   constructor(reconnector: Reconnector, settings: ClientSettings) {
     this.#settings = settings;
     this.#ownNode = this.#newNode(reconnector);
-    this.#clusterNodes = settings.clusterEndpoints.map((endpoints) =>
-      this.#newNode(reconnector.branch(endpoints)),
-    );
+    this.#clusterNodes = reconnector.clusterNodes.map((node) => this.#newNode(node));
   }
 
   send(destination: Destination, payload: Payload, options: SendOptions = {}): Promise<SendResult> {

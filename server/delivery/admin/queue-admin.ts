@@ -1,19 +1,31 @@
 import { messageIdOf } from '../../../codec/index.js';
+import type { CoreMessage } from '../../../codec/index.js';
 import { fieldError, quote } from '../../../schemas/json/errors.js';
 import type {
   Client,
   ListOptions,
+  PurgeOptions,
   QueueDescription,
-  QueueInfo,
   QueuePage,
   RedriveOptions,
   RedriveResult,
 } from '../../client/index.js';
-import { hasCode, splitQueueName } from '../../client/low-level.js';
+import {
+  afterProgress,
+  deleteInSteps,
+  hasCode,
+  isAmongRefs,
+  isRef,
+  locateQueue,
+  reconnectorOf,
+  splitQueueName,
+  withWarning,
+} from '../../client/low-level.js';
 import type { DeliveryContext } from '../context.js';
 import { DeliveryError, shuttingDown } from '../errors.js';
 import { checkNameAllowed, isReserved } from '../names.js';
 import type { NameUse } from '../names.js';
+import type { Browsed } from '../receive/browse.js';
 import { declareQueue, declareSubscription, queueNotFound } from './declare.js';
 import type { Declared, QueueSettings } from './declare.js';
 import { scheduledJson } from './scheduled-json.js';
@@ -71,46 +83,42 @@ export class QueueAdmin {
     return withoutGuard(queue);
   }
 
-  /** A subscription that ends with its consumer is temporary too, but nobody replies to one, so it does not count. */
-  async isTemporary(name: string): Promise<boolean> {
-    const queue = await this.#client.queryQueue(name);
-    return queue?.temporary === true && queue.routing === 'anycast' && queue.address === queue.name;
-  }
-
   /** The messages that wait for their time, as lines of JSON. */
   async browseScheduled(
     name: string,
-    { max, filter }: { max: number; filter?: string | undefined },
-  ): Promise<{ messages: string[]; more: boolean }> {
+    { max, after, filter }: { max: number; after?: string | undefined; filter?: string | undefined },
+  ): Promise<Browsed> {
     if (filter !== undefined)
       throw fieldError('INVALID_FIELD', ['filter'], 'the broker cannot filter a list of scheduled messages');
-    const { messages, more } = await this.#operate(name, () =>
-      this.#client.admin.listScheduled(name, { max }),
+    const page = await this.#operate(name, () => this.#client.admin.listScheduled(name, { max, after }));
+    return { ...page, messages: page.messages.map(scheduledJson) };
+  }
+
+  /** Deletes the one message that a ref names, or all that share an id. */
+  async deleteMessage(name: string, id: string): Promise<Purged> {
+    const deleted = await this.#delete(
+      name,
+      (onWarning) => this.#client.admin.deleteMessages(name, id, { onWarning }),
+      async () => (isRef(id) ? this.#isAmong(name, [id]) : (message) => messageIdOf(message) === id),
     );
-    return { messages: messages.map(scheduledJson), more };
-  }
-
-  async deleteMessage(name: string, id: string): Promise<void> {
-    const remove = async (): Promise<boolean> =>
-      (await this.#client.admin.deleteMessage(name, id)) ||
-      (await this.#context.consumers.discard(name, (message) => messageIdOf(message) === id)) > 0;
-    if (await this.#operate(name, remove)) return;
+    if (deleted.count > 0) return deleted;
     const why = 'it has been acked or deleted, or a consumer holds it now';
-    throw new DeliveryError('MESSAGE_NOT_FOUND', `No message ${quote(id)} waits on ${quote(name)}: ${why}`);
+    const detail = `No message ${quote(id)} waits on ${quote(name)}: ${why}`;
+    throw new DeliveryError('MESSAGE_NOT_FOUND', deleted.warning ? `${detail}. ${deleted.warning}` : detail);
   }
 
-  /** The broker goes first, since it is the judge of whether this user may purge. */
-  purge(name: string, filter = ''): Promise<Purged> {
-    const { consumers } = this.#context;
-    return this.#operate(name, async () => {
-      const count = await this.#client.admin.purge(name, { filter });
-      if (filter.trim() === '') return { count: count + (await consumers.discard(name, () => true)) };
-      const unseen = consumers.buffered(name);
-      if (unseen === 0) return { count };
-      const why = 'the gateway had fetched them beside a message that is leased';
-      const warning = `The filter was not applied to ${unseen} of the messages: ${why}. Purge again once that is settled`;
-      return { count, warning };
-    });
+  async purge(name: string, { filter, refs }: Pick<PurgeOptions, 'filter' | 'refs'> = {}): Promise<Purged> {
+    const isFiltered = filter !== undefined && filter.trim() !== '';
+    const purged = await this.#delete(
+      name,
+      (onWarning) => this.#client.admin.purge(name, { filter, refs, onWarning }),
+      async () => (refs ? this.#isAmong(name, refs) : () => !isFiltered),
+    );
+    const unseen = isFiltered ? this.#context.consumers.buffered(name) : 0;
+    if (unseen === 0) return purged;
+    const why = 'the gateway had fetched them beside a message that is leased';
+    const warning = `The filter was not applied to ${unseen} of the messages: ${why}. Purge again once that is settled`;
+    return withWarning(purged, purged.warning, warning);
   }
 
   async redrive(name: string, options: RedriveOptions): Promise<RedriveResult> {
@@ -138,9 +146,9 @@ export class QueueAdmin {
     this.#check(name, 'delete');
     const queue = await this.#find(name);
     try {
-      const remove = (): Promise<boolean> => this.#client.deleteQueue(queue.name);
-      if (!(await this.#context.consumers.whenUnused(queue.name, remove))) throw queueNotFound(name);
+      await this.#context.consumers.whenUnused(queue, () => this.#client.admin.deleteQueue(queue));
     } catch (error) {
+      if (hasCode(error, 'QUEUE_DOES_NOT_EXIST')) throw queueNotFound(name);
       if (!hasCode(error, 'ILLEGAL_STATE')) throw error;
       const why = 'it has consumers, which include open leases, long polls and streams';
       throw new DeliveryError('QUEUE_IN_USE', `The queue ${quote(name)} cannot be deleted: ${why}`, error);
@@ -162,7 +170,9 @@ export class QueueAdmin {
   async #setDelivery(name: string, action: 'pause' | 'resume'): Promise<QueueDescription> {
     await this.#operate(name, () => this.#client.admin[action](name));
     this.#context.consumers.withhold(name, action === 'pause');
-    return this.describe(name);
+    return this.describe(name).catch((error: unknown) => {
+      throw afterProgress(error, `The queue was ${action}d, but could not be described.`);
+    });
   }
 
   #check(name: string, use: NameUse = 'existing'): void {
@@ -181,21 +191,41 @@ export class QueueAdmin {
     }
   }
 
-  async #find(name: string): Promise<QueueInfo> {
-    const queue = await this.#client.queryQueue(name);
-    if (queue === undefined) throw queueNotFound(name);
-    return queue;
+  /** Resolves to the queue's plain name. */
+  async #find(name: string): Promise<string> {
+    await locateQueue(reconnectorOf(this.#client), name, undefined).catch((error: unknown) => {
+      throw hasCode(error, 'QUEUE_DOES_NOT_EXIST') ? queueNotFound(name) : error;
+    });
+    return splitQueueName(name).queue;
+  }
+
+  /** Deletes on the broker, which is the judge of whether this user may, and then among what this replica has fetched. */
+  #delete(
+    name: string,
+    onBroker: (onWarning: (warning: string) => void) => Promise<number>,
+    testOfFetched: () => Promise<(message: CoreMessage) => boolean>,
+  ): Promise<Purged> {
+    const { consumers } = this.#context;
+    return this.#operate(name, async () => {
+      let warning: string | undefined;
+      const count = await deleteInSteps([
+        () => onBroker((text) => (warning = text)),
+        async () => (consumers.buffered(name) === 0 ? 0 : consumers.discard(name, await testOfFetched())),
+      ]);
+      return withWarning({ count }, warning);
+    });
+  }
+
+  async #isAmong(name: string, refs: readonly string[]): Promise<(message: CoreMessage) => boolean> {
+    return isAmongRefs(await reconnectorOf(this.#client).ready(), splitQueueName(name).queue, refs);
   }
 
   async #page(options: ListOptions, list: (options: ListOptions) => Promise<QueuePage>): Promise<QueuePage> {
     const { managementAddress } = this.#context.settings;
     const include = (name: string): boolean =>
       !isReserved(name, managementAddress) && (options.include?.(name) ?? true);
-    const { queues, more } = await this.#admitted(
-      (signal) => list({ ...options, include, signal }),
-      options.signal,
-    );
-    return { queues: queues.map(withoutGuard), more };
+    const page = await this.#admitted((signal) => list({ ...options, include, signal }), options.signal);
+    return { ...page, queues: page.queues.map(withoutGuard) };
   }
 
   async #operate<Result>(

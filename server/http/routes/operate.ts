@@ -1,6 +1,7 @@
 import type { FastifyReply, FastifyRequest } from 'fastify';
 import { z } from 'zod';
 import {
+  coverageSchema,
   moreSchema,
   purgedSchema,
   purgeSchema,
@@ -13,13 +14,14 @@ import {
 import { parseWith } from '../../../schemas/json/errors.js';
 import type { ListOptions } from '../../client/index.js';
 import { principalOf } from '../access.js';
-import { membersOf, refuseQuery } from '../input.js';
+import { membersOf, refuseOptions } from '../input.js';
 import { hangUpSignal } from '../output.js';
 import { authorize, checkMayUse, mayUse } from '../rights.js';
 import { named, route, type Route } from '../route.js';
 
 const MANAGING = { tag: 'Managing', rights: 'manage' } as const;
 const NEEDS_MANAGE = 'The broker user needs the `manage` permission.';
+const PURGED = named('Purged', purgedSchema);
 const NO_OPTIONS = z.strictObject({});
 
 /** The routes that look into queues and operate them. */
@@ -53,7 +55,10 @@ export function operatingRoutes(): Route[] {
       responses: {
         200: {
           description: 'One page, by name.',
-          schema: named('Queues', z.strictObject({ queues: z.array(queueSchema), more: moreSchema })),
+          schema: named(
+            'Queues',
+            z.strictObject({ queues: z.array(queueSchema), more: moreSchema, warning: coverageSchema }),
+          ),
         },
       },
       handle: ({ user, query, request, reply }) =>
@@ -73,14 +78,18 @@ export function operatingRoutes(): Route[] {
           description: 'One page, by name.',
           schema: named(
             'Subscriptions',
-            z.strictObject({ subscriptions: z.array(queueSchema), more: moreSchema }),
+            z.strictObject({
+              subscriptions: z.array(queueSchema),
+              more: moreSchema,
+              warning: coverageSchema,
+            }),
           ),
         },
       },
       async handle({ user, params, query, request, reply }) {
         const options = { ...query, ...visibleTo(request, reply) };
-        const { queues, more } = await user.queues.listSubscriptions(params.name, options);
-        return { subscriptions: queues, more };
+        const { queues, ...rest } = await user.queues.listSubscriptions(params.name, options);
+        return { subscriptions: queues, ...rest };
       },
     }),
     route({
@@ -90,13 +99,24 @@ export function operatingRoutes(): Route[] {
       operationId: 'deleteMessage',
       summary: 'Delete a message, or cancel a scheduled one',
       description: `A message that a consumer holds is not found. ${NEEDS_MANAGE}`,
-      params: { id: z.string().describe('The `id` that its send or a browse gave.') },
-      responses: { 204: { description: 'It was deleted.' } },
+      params: {
+        id: z
+          .string()
+          .describe(
+            'The `ref` that a browse gave, for that one copy, or an `id`, for all copies on the queue.',
+          ),
+      },
+      responses: {
+        200: { description: 'Several messages had this `id`, and all were deleted.', schema: PURGED },
+        204: { description: 'One message was deleted.' },
+      },
       problems: [404],
       async handle({ user, params, request, reply }) {
-        refuseQuery(request, 'it deletes the one message that the path names');
-        await user.queues.deleteMessage(params.name, params.id);
+        refuseOptions(request, 'it deletes what the path names');
+        const deleted = await user.queues.deleteMessage(params.name, params.id);
+        if (deleted.count > 1) return deleted;
         reply.code(204);
+        return undefined;
       },
     }),
     route({
@@ -107,9 +127,9 @@ export function operatingRoutes(): Route[] {
       summary: 'Delete all messages, or those that match',
       description: `Scheduled messages go too. Those that consumers hold stay. ${NEEDS_MANAGE}`,
       body: named('Purge', purgeSchema),
-      responses: { 200: { description: 'They were deleted.', schema: named('Purged', purgedSchema) } },
+      responses: { 200: { description: 'They were deleted.', schema: PURGED } },
       problems: [404],
-      handle: ({ user, params, body }) => user.queues.purge(params.name, body.filter),
+      handle: ({ user, params, body }) => user.queues.purge(params.name, body),
     }),
     route({
       ...MANAGING,

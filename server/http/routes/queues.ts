@@ -6,7 +6,7 @@ import {
   type QueueJson,
 } from '../../../schemas/api/queues.js';
 import type { Declared } from '../../delivery/index.js';
-import { refuseQuery } from '../input.js';
+import { refuseOptions } from '../input.js';
 import { named, route, type Route } from '../route.js';
 import { operatingRoutes } from './operate.js';
 
@@ -54,7 +54,7 @@ export function routes(): Route[] {
       responses: DELETED,
       problems: [404, 409],
       async handle({ user, params, request, reply }) {
-        refuseQuery(request, DELETES_ALL);
+        refuseOptions(request, DELETES_ALL);
         await user.queues.delete(params.name);
         reply.code(204);
       },
@@ -81,7 +81,7 @@ export function routes(): Route[] {
       responses: DELETED,
       problems: [404, 409],
       async handle({ user, params, request, reply }) {
-        refuseQuery(request, DELETES_ALL);
+        refuseOptions(request, DELETES_ALL);
         await user.queues.unsubscribe(params.name, params.queue);
         reply.code(204);
       },

@@ -62,7 +62,7 @@ export function routes(gateway: Gateway): Route[] {
       query: forms.browse,
       responses: {
         200: {
-          description: 'The first messages that are not leased.',
+          description: 'One page of the messages that are not leased.',
           schema: named('Browsed', browsedSchema),
         },
       },
@@ -72,7 +72,8 @@ export function routes(gateway: Gateway): Route[] {
           query.state === 'scheduled'
             ? await user.queues.browseScheduled(params.name, query)
             : await user.browse({ ...query, queue: params.name, signal: hangUpSignal(reply) });
-        return messagesJson(gateway, reply, `{${membersOf(browsed)},"more":${String(browsed.more)}}`);
+        const next = browsed.next === undefined ? '' : `,"next":${jsonString(browsed.next)}`;
+        return messagesJson(gateway, reply, `{${membersOf(browsed)},"more":${String(browsed.more)}${next}}`);
       },
     }),
   ];

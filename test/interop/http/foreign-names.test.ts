@@ -150,7 +150,7 @@ const NAME_FIELDS: Record<string, Record<string, NameField>> = {
 
 /** Fields that name no queue, address or user, whatever their route. `OPERATION.FIELD` holds for one route. */
 const NAMELESS = new Set(
-  `Idempotency-Key send message receipt receipts id filter max after prefix state reason
+  `Idempotency-Key send message receipt receipts id refs filter max after prefix state reason
   body type coreType schema bodyTypes propertyTypes durable priority ttlMs expiresAt delayMs deliverAt
   correlationId groupId duplicateId contentType timeoutMs replyToFormat
   waitMs leaseMs autoAck decodeBytes create maxUnsettled exclusive maxConsumers lastValueKey`.split(/\s+/),
@@ -264,11 +264,13 @@ test('dead letters go back only to an origin where the caller may send', async (
   await Promise.all([root.send(origin, 'x'), root.createQueue(dead)]);
   await root.manage(`queue.${origin}`, 'moveMessages', ['', dead]);
   await until(async () => (await root.queryQueue(dead)).messageCount === 1, 'the dead letter');
-  const redrive = (token: string) => as(token).call('POST', `${queuePath(dead)}/redrive`);
+  const redrive = (token: string, json?: object) =>
+    as(token).call('POST', `${queuePath(dead)}/redrive`, { json });
+  const refs = (await root.browsePage(dead)).messages.map(({ ref }) => ref);
   for (const prepare of [() => undefined, () => root.deleteQueue(origin)]) {
     await prepare();
     const before = await brokerState();
-    assert.is((await redrive('send')).json.code, 'FORBIDDEN');
+    for (const json of [{}, { refs }]) assert.is((await redrive('send', json)).json.code, 'FORBIDDEN');
     assert.equal(await brokerState(), before);
   }
   assert.is((await redrive('manage')).json.count, 1);

@@ -84,7 +84,8 @@ test('scheduled messages are listed, the soonest first, and cancelled by the id 
     correlationId: 'c',
   };
   const { ids } = (await gateway.send(queue, [late, { body: 'now' }, { body: 'soon', deliverAt }])).json;
-  const [soon, { timestamp, ...rest }] = await browse(gateway, queue, 'state=scheduled');
+  const [soon, { timestamp, ref, ...rest }] = await browse(gateway, queue, 'state=scheduled');
+  assert.is.not(ref, soon.ref);
   assert.equal([soon.id, soon.deliverAt, soon.type], [ids[2], deliverAt, 'text']);
   assert.type(timestamp, 'number');
   assert.equal(rest, {
