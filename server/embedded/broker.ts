@@ -16,7 +16,16 @@ import { plainQueue, splitName } from './queues/address-directory.js';
 import { Refusal } from './errors.js';
 import { FaultPlan, RESTART_RULES, type Faults, type RestartOptions } from './protocol/faults.js';
 import { parseFilter } from './filter/parser.js';
-import { checkOptions, checkValues, settingsFor, type EmbeddedBrokerOptions } from './options.js';
+import {
+  ADDRESS_RULES,
+  checkOptions,
+  checkValues,
+  overridden,
+  settingsFor,
+  type AddressSettings,
+  type Optional,
+  type EmbeddedBrokerOptions,
+} from './options.js';
 import { MessageStore, type Form } from './queues/message-store.js';
 import {
   branchViewOf,
@@ -162,6 +171,13 @@ export class EmbeddedBroker {
     const queue = directory.requireQueue(name);
     directory.remove(queue);
     for (const consumer of [...queue.consumers, ...queue.browsers]) consumer.disconnect();
+  }
+
+  /** Changes the settings of an address that exists. As in Artemis, producers that wait for credits go on waiting. */
+  configureAddress(name: string, settings: Optional<AddressSettings>): void {
+    checkValues(settings, ADDRESS_RULES);
+    const address = this.#state.store.directory.requireAddress(name);
+    address.settings = overridden(address.settings, settings);
   }
 
   /** Stops deliveries to the queue's consumers, until `resumeQueue` or a restart. */

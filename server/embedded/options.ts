@@ -23,7 +23,7 @@ export interface AddressSettings {
   pageReadDelayMs: number;
 }
 
-type Optional<T> = { [Key in keyof T]?: T[Key] | undefined };
+export type Optional<T> = { [Key in keyof T]?: T[Key] | undefined };
 
 export interface EmbeddedBrokerOptions extends Optional<AddressSettings> {
   /** Defaults to 0, a free port. */
@@ -69,7 +69,7 @@ const FUNCTION: Rule = ['a function', (value) => typeof value === 'function'];
 const isName = (value: unknown): boolean => typeof value === 'string' && value !== '';
 const addressOrNull: Rule = ['an address or null', (value) => value === null || isName(value)];
 
-const ADDRESS_RULES: Record<keyof AddressSettings, Rule> = {
+export const ADDRESS_RULES: Record<keyof AddressSettings, Rule> = {
   autoCreate: BOOLEAN,
   maxDeliveryAttempts: wholeNumber(-1),
   redeliveryDelayMs: wholeNumber(0),
@@ -126,8 +126,12 @@ export function settingsFor(address: string, options: EmbeddedBrokerOptions): Ad
     )
     .sort(([one], [other]) => specificity(one) - specificity(other))
     .map(([, settings]) => settings);
-  const given = [options, ...overrides]
+  return overridden(DEFAULTS, options, ...overrides);
+}
+
+export function overridden(base: AddressSettings, ...changes: Optional<AddressSettings>[]): AddressSettings {
+  const given = changes
     .flatMap((settings) => Object.entries<unknown>({ ...settings }))
     .filter(([name, value]) => name in DEFAULTS && value !== undefined);
-  return { ...DEFAULTS, ...Object.fromEntries(given) };
+  return { ...base, ...Object.fromEntries(given) };
 }

@@ -46,6 +46,44 @@ export function management(clause: Clause): void {
     assert.equal([fail.addressFullMessagePolicy, fail.maxSizeBytes], ['FAIL', 20_000]);
   });
 
+  clause('the broker lists a queue and its consumers, and moves one message', async ({ session }) => {
+    const manage = await managerOn(session);
+    const [queue, target] = [uniqueName(), uniqueName()];
+    await session.createQueue(target);
+    await session.sendAll(queue, 'ab');
+    await (await session.consume(queue, { credits: 1, filter: 'n IS NULL' })).next();
+    const list = async (operation: string, field: string) =>
+      JSON.parse(
+        await manage(
+          'broker',
+          operation,
+          JSON.stringify({ field, operation: 'EQUALS', value: queue }),
+          1,
+          10,
+        ),
+      );
+    const {
+      data: [row],
+      count,
+    } = await list('listQueues', 'name');
+    assert.equal(
+      [count, row.routingType, row.messageCount, row.deliveringCount, row.paused],
+      [1, 'ANYCAST', '2', '1', 'false'],
+    );
+    const [consumer] = (await list('listConsumers', 'queue')).data;
+    const [{ sequentialId, sessionID }] = JSON.parse(await manage(`queue.${queue}`, 'listConsumersAsJSON'));
+    assert.equal(
+      [consumer.id, consumer.session, consumer.filter, consumer.messagesInTransit],
+      [String(sequentialId), sessionID, 'n IS NULL', '1'],
+    );
+    const [{ message: ready }] = await session.peek(queue, { browseOnly: true });
+    const move = () => manage(`queue.${queue}`, 'moveMessage', ready.id, target);
+    assert.equal(
+      [await move(), await move(), await manage(`address.${queue}`, 'getMessageCount')],
+      [true, false, 1],
+    );
+  });
+
   clause('a queue tells what is ready, scheduled and being delivered', async ({ session }) => {
     const manage = await managerOn(session);
     const queue = uniqueName('dlq');

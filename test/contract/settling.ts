@@ -212,6 +212,33 @@ export function settling(clause: Clause): void {
     assert.is(await codeOf(receiver.call('XaEnd', { xid })), XAER_PROTO);
   });
 
+  clause('a session may join any open branch', async ({ session, open }) => {
+    const { queue, consumer, held } = await holding(await open(XA), 'ab');
+    const [other, xid] = [await open(XA), newXid()];
+    assert.is(await codeOf(consumer.session.call('XaJoin', { xid })), XAER_NOTA);
+    await Promise.all([other.call('XaStart', { xid }), other.call('XaEnd', { xid })]);
+    await consumer.session.call('XaJoin', { xid });
+    await consumer.ack(held[0]);
+    await consumer.session.call('XaEnd', { xid });
+    assert.is((await session.queryQueue(queue)).messageCount, 2);
+    await other.call('XaCommit', { xid, onePhase: true });
+    await session.untilCount(queue, 1);
+  });
+
+  clause('ending a branch again tells whether a duplicate id has failed it', async ({ session, open }) => {
+    const [queue, xid, once] = [uniqueName(), newXid(), { properties: { [Header.duplicateId]: 'once' } }];
+    await session.send(queue, 'a', once);
+    const sender = await open({ ...XA, autoCommitSends: false });
+    await sender.call('XaStart', { xid });
+    await sender.send(queue, 'b');
+    await Promise.all([sender.call('XaEnd', { xid }), sender.call('XaEnd', { xid })]);
+    await sender.call('XaJoin', { xid });
+    await sender.send(queue, 'a', once);
+    await sender.call('XaEnd', { xid });
+    assert.is(await codeOf(sender.call('XaEnd', { xid })), XAER_PROTO);
+    await sender.call('XaRollback', { xid });
+  });
+
   clause('a lost socket rolls back only the branch that ended last', async ({ session, open, connect }) => {
     const client = await connect();
     const { queue, consumer, held } = await holding(await client.session(XA), 'abc');

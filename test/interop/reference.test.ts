@@ -1,6 +1,7 @@
 // Also runs on the old broker.
 import * as assert from 'uvu/assert';
-import { startArtemis } from '../support/artemis.js';
+import { checkRestart } from '../contract/restarting.js';
+import { CURRENT_VERSION, startArtemis } from '../support/artemis.js';
 import { interopSuite } from '../support/interop-suite.js';
 import { startJavaPeer } from '../support/java-peer.js';
 
@@ -20,7 +21,8 @@ test('a persistent JMS message outlives a restart, unchanged; a non-persistent o
       ],
     });
 
-    await artemis.restart();
+    const isCurrent = artemis.version === CURRENT_VERSION;
+    await (isCurrent ? checkRestart(artemis.port, () => artemis.restart()) : artemis.restart());
 
     const [received, ...others] = await peer.receive({ ...orders, count: 2, timeoutMs: 0 });
     assert.is(artemis.status.version, artemis.version);
@@ -37,6 +39,8 @@ test('a persistent JMS message outlives a restart, unchanged; a non-persistent o
       region: 'string',
     });
     assert.is((await peer.queryQueue(orders)).messageCount, 0);
+    if (isCurrent)
+      await checkRestart(artemis.port, () => artemis.kill().then(() => artemis.start()), { crash: true });
   } finally {
     await Promise.all([artemis.dispose(), peer.close()]);
   }

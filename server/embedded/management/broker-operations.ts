@@ -1,9 +1,20 @@
+import type { BrokerState } from '../protocol/broker-state.js';
 import type { Address } from '../queues/address-directory.js';
-import type { MessageStore } from '../queues/message-store.js';
+import { listing, queueRow } from './listings.js';
 import { textParameter, type Operations } from './operations.js';
 
-export function brokerOperations({ directory }: MessageStore): Operations {
+export function brokerOperations({ nodeId, store: { directory, memory } }: BrokerState): Operations {
   return {
+    'getName/0': () => 'embedded',
+    'getVersion/0': () => 'in memory',
+    'getNodeID/0': () => nodeId,
+    'getGlobalMaxSize/0': () => memory.maxBytes,
+    'getAddressMemoryUsage/0': () => memory.usedBytes,
+    'listQueues/3': (...query) =>
+      listing(
+        [...directory.queues.keys()].sort().map((name) => queueRow(directory.requireQueue(name))),
+        ...query,
+      ),
     'getQueueNames/0': () => [...directory.queues.keys()],
     'getAddressSettingsAsJSON/1': (address) => {
       const settings = directory.settings(textParameter(address));
@@ -23,6 +34,7 @@ export function brokerOperations({ directory }: MessageStore): Operations {
 
 export function addressOperations(address: Address): Operations {
   return {
+    'getMessageCount/0': () => [...address.queues].reduce((sum, queue) => sum + queue.messageCount, 0),
     'getAddressSize/0': () => address.usedBytes,
     'getQueueNames/0': () => [...address.queues].map(({ config }) => config.name),
   };

@@ -2,24 +2,25 @@ import { userIdText, type CoreMessage } from '../../../codec/message/index.js';
 import { time } from '../../support/index.js';
 import { lacks } from '../errors.js';
 import { parseFilter } from '../filter/parser.js';
-import type { MessageStore } from '../queues/message-store.js';
+import type { BrokerState } from '../protocol/broker-state.js';
 import type { MessageReference, Queue } from '../queues/queue.js';
 import { numberParameter, textParameter, toJson, type Operations } from './operations.js';
+import { listedConsumers } from './session-operations.js';
 
 /** Artemis cuts each property that it lists at this length (management-message-attribute-size-limit). */
 const MAX_LISTED_LENGTH = 256;
 
-export function queueOperations(queue: Queue, store: MessageStore): Operations {
+export function queueOperations(queue: Queue, { store, sessions }: BrokerState): Operations {
   const remove = (test: (reference: MessageReference) => boolean): number => {
     const removed = queue.withdraw(test);
     for (const reference of removed) store.discard(reference);
     return removed.length;
   };
-  const move = (filter: unknown, name: unknown, max = -1): number => {
+  const move = (test: (reference: MessageReference) => boolean, name: unknown, max = -1): number => {
     const target = store.directory.queue(textParameter(name));
     if (target === queue) throw new Error('Cannot move messages onto itself');
     if (!target) throw new Error(`AMQ229049: No queue found for ${String(name)}`);
-    const moved = queue.withdraw(matcher(filter), max > 0 ? max : Infinity);
+    const moved = queue.withdraw(test, max > 0 ? max : Infinity);
     for (const reference of moved) store.move(reference, target);
     return moved.length;
   };
@@ -34,6 +35,13 @@ export function queueOperations(queue: Queue, store: MessageStore): Operations {
       const first = queue.backlog.peek();
       return first && time.epochMs() - Number(first.message.timestamp);
     },
+    'getMessagesAdded/0': () => queue.counts.added,
+    'listConsumersAsJSON/0': () =>
+      toJson(
+        [...sessions]
+          .flatMap(listedConsumers)
+          .filter(({ queueName, browseOnly }) => queueName === queue.config.name && !browseOnly),
+      ),
     'isPaused/0': () => queue.isPaused,
     'pause/0': () => queue.pause(),
     'pause/1': (lasting) => queue.pause({ lasting: lasting === true }),
@@ -47,10 +55,11 @@ export function queueOperations(queue: Queue, store: MessageStore): Operations {
     'removeMessage/1': (id) => remove(({ message }) => message.id === numberParameter(id)) > 0,
     'removeMessages/1': (filter) => remove(matcher(filter)),
     'removeAllMessages/0': () => remove(() => true),
-    'moveMessages/2': (filter, name) => move(filter, name),
+    'moveMessage/2': (id, name) => move(({ message }) => message.id === numberParameter(id), name) > 0,
+    'moveMessages/2': (filter, name) => move(matcher(filter), name),
     'moveMessages/5': (_flushLimit, filter, name, rejectDuplicates, max) => {
       if (rejectDuplicates === true) throw new Error(lacks('moveMessages with rejectDuplicates'));
-      return move(filter, name, numberParameter(max));
+      return move(matcher(filter), name, numberParameter(max));
     },
   };
 }

@@ -55,11 +55,11 @@ function invoke(request: CoreMessage, broker: BrokerState): unknown {
 
 function operationsOf(resource: string, broker: BrokerState): Operations {
   const { store } = broker;
-  if (resource === 'broker') return { ...brokerOperations(store), ...sessionOperations(broker) };
+  if (resource === 'broker') return { ...brokerOperations(broker), ...sessionOperations(broker) };
   const [, kind, name = ''] = /^(queue|address)\.(.*)$/s.exec(resource) ?? [];
   if (kind === undefined) throw new Error(lacks(`the management resource ${resource}`));
   const queue = kind === 'queue' && store.directory.queues.get(name);
-  if (queue) return queueOperations(queue, store);
+  if (queue) return queueOperations(queue, broker);
   const address = kind === 'address' && store.directory.address(name);
   if (address) return addressOperations(address);
   throw new Error(`AMQ229067: Cannot find resource with name ${resource}`);

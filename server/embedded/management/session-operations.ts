@@ -1,5 +1,6 @@
 import type { BrokerState } from '../protocol/broker-state.js';
 import type { ServerSession } from '../protocol/server-session.js';
+import { consumerRows, listing } from './listings.js';
 import { toJson, type Operations } from './operations.js';
 
 /** The broker's operations on sessions. */
@@ -13,6 +14,7 @@ export function sessionOperations({ sessions }: BrokerState): Operations {
   };
   return {
     'listAllConsumersAsJSON/0': () => toJson([...sessions].flatMap(listedConsumers)),
+    'listConsumers/3': (...query) => listing([...sessions].flatMap(consumerRows), ...query),
     'listSessionsAsJSON/1': (connectionId) =>
       toJson(
         onConnection(connectionId).map(({ name, consumers }) => ({
@@ -25,9 +27,11 @@ export function sessionOperations({ sessions }: BrokerState): Operations {
   };
 }
 
-function listedConsumers({ name, client, consumers }: ServerSession): Record<string, unknown>[] {
-  return Array.from(consumers.values(), ({ id, queue, browseOnly, filter, unacked }) => ({
+export function listedConsumers({ name, client, consumers }: ServerSession): Record<string, unknown>[] {
+  return Array.from(consumers.values(), ({ id, serial, createdAt, queue, browseOnly, filter, unacked }) => ({
     consumerID: id,
+    sequentialId: serial,
+    creationTime: createdAt,
     connectionID: client.id,
     sessionID: name,
     queueName: queue.config.name,

@@ -6,6 +6,8 @@ import { FramedSocket } from '../../transport/index.js';
 const DEFAULT_TTL_MS = 60_000;
 /** Deliveries stop while this much is held back by a delay. */
 const HIGH_WATER_BYTES = 1024 * 1024;
+/** And while this much is unsent, as with the write buffer of an Artemis acceptor. */
+const WRITE_BUFFER_BYTES = 128 * 1024;
 const MAX_DELAYED_BYTES = 64 * 1024 * 1024;
 
 export interface ClientSocketListener {
@@ -24,6 +26,7 @@ export class ClientSocket {
   readonly socket: FramedSocket;
   /** While set, what is sent is thrown away. */
   muted = false;
+  readonly remoteHost: string;
   readonly remotePort: number;
   readonly #listener: ClientSocketListener;
   readonly #delayed = new LinkedList<{ packet: Packet; bytes: number; dueAt: number }>();
@@ -32,10 +35,12 @@ export class ClientSocket {
   #awaitingDrain = false;
 
   constructor(socket: Socket, listener: ClientSocketListener) {
+    this.remoteHost = socket.remoteAddress ?? '';
     this.remotePort = socket.remotePort ?? 0;
     this.#listener = listener;
     this.socket = new FramedSocket(socket, {
       decoder: { handshake: 'required' },
+      highWaterBytes: WRITE_BUFFER_BYTES,
       idleTimeoutMs: DEFAULT_TTL_MS,
       onPacket: listener.onPacket,
       onClose: (error) => {

@@ -1,4 +1,5 @@
 import { CoreMessage, Header, type Int64, type PacketBody } from '../../../codec/index.js';
+import { time } from '../../support/index.js';
 import type { Cursor } from '../queues/backlog.js';
 import type { Filter } from '../filter/parser.js';
 import type { MessageReference, Queue, QueueConsumer } from '../queues/queue.js';
@@ -23,6 +24,8 @@ export interface DeliveryChannel {
 
 export interface ConsumerConfig {
   readonly id: Int64;
+  /** Unique in the whole broker. */
+  readonly serial: number;
   readonly filter: Filter | undefined;
   readonly browseOnly: boolean;
   readonly priority: number;
@@ -30,6 +33,8 @@ export interface ConsumerConfig {
 
 export class ServerConsumer implements QueueConsumer, AckingConsumer {
   readonly id: Int64;
+  readonly serial: number;
+  readonly createdAt = time.epochMs();
   readonly browseOnly: boolean;
   readonly priority: number;
   readonly cursor: Cursor = new Map();
@@ -47,6 +52,7 @@ export class ServerConsumer implements QueueConsumer, AckingConsumer {
 
   constructor(config: ConsumerConfig, queue: Queue, channel: DeliveryChannel) {
     this.id = config.id;
+    this.serial = config.serial;
     this.browseOnly = config.browseOnly;
     this.priority = config.priority;
     this.filter = config.filter;

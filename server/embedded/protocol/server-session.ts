@@ -18,6 +18,8 @@ const MAX_CHUNK_BYTES = 1024 * 1024;
 /** One channel of a connection: its consumers, its sends and its transaction. */
 export class ServerSession implements DeliveryChannel {
   readonly name: string;
+  readonly user: string;
+  readonly clientId: string;
   started = false;
   closed = false;
   readonly preAcknowledge: boolean;
@@ -32,6 +34,8 @@ export class ServerSession implements DeliveryChannel {
 
   constructor(config: SessionConfig, client: ClientSocket, broker: BrokerState, onClose: () => void) {
     this.name = config.name;
+    this.user = config.username ?? '';
+    this.clientId = ('clientId' in config ? config.clientId : null) ?? '';
     this.preAcknowledge = config.preAcknowledge;
     this.chunkBytes = Math.min(Math.max(config.minLargeMessageSize, 1), MAX_CHUNK_BYTES);
     this.#channel = config.sessionChannel;
@@ -166,7 +170,7 @@ export class ServerSession implements DeliveryChannel {
     if (this.consumers.has(id)) throw new Refusal('ILLEGAL_STATE', `Consumer ${String(id)} already exists`);
     checkLimit('consumers on a session', this.consumers.size + 1);
     const consumer = new ServerConsumer(
-      { id, filter: parseFilter(request.filter), browseOnly, priority },
+      { id, serial: this.#broker.store.nextId(), filter: parseFilter(request.filter), browseOnly, priority },
       queue,
       this,
     );

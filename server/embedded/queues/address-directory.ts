@@ -57,6 +57,12 @@ export class AddressDirectory {
     return this.#addresses.get(splitName(name).address);
   }
 
+  requireAddress(name: string): Address {
+    const address = this.address(name);
+    if (address) return address;
+    throw new Refusal('ADDRESS_DOES_NOT_EXIST', `AMQ229203: Address Does Not Exist: ${name}`);
+  }
+
   settings(name: string): AddressSettings {
     return this.address(name)?.settings ?? settingsFor(splitName(name).address, this.#options);
   }

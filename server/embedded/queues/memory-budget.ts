@@ -5,7 +5,7 @@ import type { AddressSettings } from '../options.js';
 /** An address, as far as its limits go. */
 export interface AddressUsage {
   readonly name: string;
-  readonly settings: AddressSettings;
+  settings: AddressSettings;
   usedBytes: number;
 }
 
@@ -19,10 +19,10 @@ interface CreditRequest {
 export class MemoryBudget {
   #usedBytes = 0;
   #waiting: CreditRequest[] = [];
-  readonly #maxBytes: number;
+  readonly maxBytes: number;
 
   constructor(maxBytes: number) {
-    this.#maxBytes = maxBytes;
+    this.maxBytes = maxBytes;
   }
 
   get usedBytes(): number {
@@ -31,8 +31,8 @@ export class MemoryBudget {
 
   /** Throws unless there is room. A `block` address always has room: it trusts producers to ask for credits. */
   check(bytes: number, address?: AddressUsage): void {
-    if (this.#usedBytes + bytes > this.#maxBytes) {
-      throw full(`The embedded broker is full: it holds at most ${this.#maxBytes} bytes (maxBytes)`);
+    if (this.#usedBytes + bytes > this.maxBytes) {
+      throw full(`The embedded broker is full: it holds at most ${this.maxBytes} bytes (maxBytes)`);
     }
     if (address?.settings.whenFull === 'fail' && isFull(address)) {
       throw full(`Address "${address.name}" is full: it holds ${address.settings.maxAddressBytes} bytes`);

@@ -123,6 +123,9 @@ export class SessionTransactions {
         this.#branches.abort(this.#branch);
         this.#branch = this.#branches.start(request.xid, this.#timeoutSeconds);
         break;
+      case 'XaJoin':
+        this.#branch = this.#branches.find(request.xid);
+        break;
       case 'XaEnd':
         this.#end(request.xid);
         break;
@@ -158,8 +161,8 @@ export class SessionTransactions {
   #end(xid: Xid): void {
     const branch = this.#branch;
     if (branch?.key !== branchKeyOf(xid)) {
-      this.#branches.find(xid);
-      return;
+      if (!this.#branches.find(xid).transaction.isFailed) return;
+      throw new XaRefusal('XAER_PROTO', `Branch ${branchKeyOf(xid)} can only be rolled back`);
     }
     this.#branch = undefined;
     this.#lastEnded = branch;

@@ -143,6 +143,15 @@ test('past maxBytes every kind of send fails with 210, and every byte is given b
   assert.equal([broker.usedBytes, warnings], [0, []]);
 });
 
+test('an address can be given room while it is in use', async () => {
+  const { broker, session } = await start({ maxAddressBytes: 1 });
+  await session.send('orders', 'a');
+  assert.is(await codeOf(session.send('orders', 'b')), 210);
+  broker.configureAddress('orders', { whenFull: 'page' });
+  await session.send('orders', 'b');
+  assert.throws(() => broker.configureAddress('missing', {}), /Does Not Exist/);
+});
+
 test('what it lacks is refused by name', async () => {
   const { client, session } = await start();
   const [xa, xid] = [await client.session(XA), newXid()];
