@@ -1,12 +1,8 @@
-import { open, unlink } from 'node:fs/promises';
-import type { FileHandle } from 'node:fs/promises';
-import { tmpdir } from 'node:os';
-import { join } from 'node:path';
 import { ActiveMQBuffer, BodyType, CorewireError, errorMessage } from '../../../codec/index.js';
 import type { CoreMessage } from '../../../codec/index.js';
 import { recordTextBytes } from '../../../codec/message/index.js';
 import { ClientError } from '../errors.js';
-import { random } from '../../support/index.js';
+import { openNamelessFile } from '../../support/nameless-file.js';
 
 export type RawBody =
   | { isText: true; chunks: AsyncIterable<string> }
@@ -104,13 +100,6 @@ async function withSpooled<Result>(
   } finally {
     await file.close();
   }
-}
-
-async function openNamelessFile(): Promise<FileHandle> {
-  const path = join(tmpdir(), `corewire-${random.uuid()}`);
-  const file = await open(path, 'wx+', 0o600);
-  await unlink(path);
-  return file;
 }
 
 function spoolFailed(cause: unknown): never {

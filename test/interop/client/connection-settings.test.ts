@@ -2,7 +2,7 @@ import { copyFileSync, writeFileSync } from 'node:fs';
 import * as assert from 'uvu/assert';
 import { connect, parseBrokerUrl } from '../../../server/client/index.js';
 import { unmask } from '../../../server/transport/index.js';
-import { DEFAULT_CODEC } from '../../../server/transport/masked-password.js';
+import { DEFAULT_CODEC } from '../../../server/transport/url/masked-password.js';
 import { sharedArtemis, startArtemis, uniqueName } from '../../support/artemis.js';
 import { certificates, revocationList, STORE_PASSWORD } from '../../support/certificates.js';
 import { COREWIRE, runCommand } from '../../support/command.js';

@@ -3,7 +3,7 @@ import { X509Certificate } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
-import { openPkcs12 } from '../../../server/transport/pkcs12.js';
+import { openPkcs12 } from '../../../server/transport/tls/pkcs12.js';
 import { tempFolder } from '../../support/temp-folder.js';
 
 const cwd = tempFolder('pkcs12');

@@ -1,5 +1,5 @@
-import { CorewireError } from '../../codec/errors.js';
-import { isHost } from './endpoint.js';
+import { CorewireError } from '../../../codec/errors.js';
+import { isHost } from '../endpoint.js';
 import { JAVA_ONLY_PARAMETERS, whyUnsafe, whyWithoutEffect } from './java-parameters.js';
 
 /** No message quotes the URL or a value: a mistyped URL can put a password anywhere. */

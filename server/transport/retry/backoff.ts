@@ -1,4 +1,4 @@
-import { atLeast, MAX_TIMER_MS, random } from '../support/index.js';
+import { atLeast, MAX_TIMER_MS, random } from '../../support/index.js';
 
 /** The wait in milliseconds after attempt number `attempt` (from 1), or undefined if that was the last. */
 export type Backoff = (attempt: number, random?: () => number) => number | undefined;

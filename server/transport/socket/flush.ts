@@ -1,4 +1,4 @@
-import { atLeast, MAX_TIMER_MS } from '../support/index.js';
+import { atLeast, MAX_TIMER_MS } from '../../support/index.js';
 
 /** Frames go to the socket once `maxBytes` are held or the first has waited `maxDelayMs`. */
 export interface FlushStrategy {

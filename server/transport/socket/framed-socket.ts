@@ -1,16 +1,16 @@
 import type { Socket } from 'node:net';
-import { CorewireError, FrameDecoder, type FrameDecoderOptions, type Packet } from '../../codec/index.js';
-import { throwIfAborted, nextTick, time } from '../support/index.js';
-import { Alarm } from '../support/index.js';
-import { MAX_TIMER_MS } from '../support/index.js';
+import { CorewireError, FrameDecoder, type FrameDecoderOptions, type Packet } from '../../../codec/index.js';
+import { throwIfAborted, nextTick, time } from '../../support/index.js';
+import { Alarm } from '../../support/index.js';
+import { MAX_TIMER_MS } from '../../support/index.js';
 import { initialDetails, type ConnectionDetails } from './details.js';
-import { formatAddress } from './endpoint.js';
-import { atLeast } from '../support/index.js';
-import { reasonOf, toError, TransportError } from './errors.js';
+import { formatAddress } from '../endpoint.js';
+import { atLeast } from '../../support/index.js';
+import { reasonOf, toError, TransportError } from '../errors.js';
 import { flushOnEndOfTurn, type FlushStrategy } from './flush.js';
 import { FrameWriter } from './frame-writer.js';
-import { handshakeError, isLateRefusal } from './tls.js';
-import { WaitQueue } from '../support/index.js';
+import { handshakeError, isLateRefusal } from '../tls/tls.js';
+import { WaitQueue } from '../../support/index.js';
 
 export interface FramedSocketOptions {
   onPacket: (packet: Packet, frameBytes: number) => void;

@@ -1,7 +1,7 @@
 import { isIP } from 'node:net';
 import { checkServerIdentity, createSecureContext, type ConnectionOptions } from 'node:tls';
-import type { TlsOptions } from './endpoint.js';
-import { reasonOf, systemCode, TransportError } from './errors.js';
+import type { TlsOptions } from '../endpoint.js';
+import { reasonOf, systemCode, TransportError } from '../errors.js';
 import { negotiationLimits } from './tls-negotiation.js';
 import { loadStores } from './tls-stores.js';
 

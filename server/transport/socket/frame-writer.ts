@@ -1,6 +1,12 @@
 import type { Socket } from 'node:net';
-import { BufferPool, ByteBufList, writeFrame, type ActiveMQBuffer, type Packet } from '../../codec/index.js';
-import { time } from '../support/index.js';
+import {
+  BufferPool,
+  ByteBufList,
+  writeFrame,
+  type ActiveMQBuffer,
+  type Packet,
+} from '../../../codec/index.js';
+import { time } from '../../support/index.js';
 import type { FlushStrategy } from './flush.js';
 
 /** A buffer this full is set aside for a gathered write, rather than grown and copied again. */

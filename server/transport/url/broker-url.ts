@@ -1,9 +1,9 @@
 import { isIPv6 } from 'node:net';
-import { formatAddress, isHost, isPort } from './endpoint.js';
-import type { Address, Endpoint, ProxyOptions, SocksOptions, TlsOptions } from './endpoint.js';
-import { reasonOf } from './errors.js';
+import { formatAddress, isHost, isPort } from '../endpoint.js';
+import type { Address, Endpoint, ProxyOptions, SocksOptions, TlsOptions } from '../endpoint.js';
+import { reasonOf } from '../errors.js';
 import { decodeMasked, unmask } from './masked-password.js';
-import { negotiationLimits } from './tls-negotiation.js';
+import { negotiationLimits } from '../tls/tls-negotiation.js';
 import {
   invalidUrl,
   isTlsParameter,

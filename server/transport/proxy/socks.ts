@@ -1,7 +1,7 @@
 import { lookup } from 'node:dns/promises';
 import type { Socket } from 'node:net';
-import { formatAddress, type Address, type SocksOptions } from './endpoint.js';
-import { TransportError } from './errors.js';
+import { formatAddress, type Address, type SocksOptions } from '../endpoint.js';
+import { TransportError } from '../errors.js';
 
 /** The address to ask the proxy for. Undefined for this machine, which Java too reaches directly. */
 export async function socksTarget(

@@ -1,4 +1,4 @@
-import { CorewireError } from '../../codec/errors.js';
+import { CorewireError } from '../../../codec/errors.js';
 import loadBlowfish from './blowfish.cjs';
 
 export const DEFAULT_CODEC = 'org.apache.activemq.artemis.utils.DefaultSensitiveStringCodec';

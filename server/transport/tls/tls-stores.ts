@@ -2,9 +2,9 @@ import { createHash } from 'node:crypto';
 import { readFile, stat } from 'node:fs/promises';
 import { createSecureContext, type SecureContextOptions } from 'node:tls';
 import { fileURLToPath } from 'node:url';
-import type { TlsOptions } from './endpoint.js';
-import { reasonOf } from './errors.js';
-import type { JavaStore } from './java-stores.js';
+import type { TlsOptions } from '../endpoint.js';
+import { reasonOf } from '../errors.js';
+import type { JavaStore } from './store-entries.js';
 
 /** Java's own `cacerts` takes under 200 KiB. */
 const MAX_STORE_BYTES = 16 * 1024 * 1024;

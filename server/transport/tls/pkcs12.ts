@@ -1,7 +1,7 @@
 import { createHmac, createPrivateKey, X509Certificate, type KeyObject } from 'node:crypto';
 import forge from 'node-forge';
 import { at, bytesOf, childrenOf, parseAsn1, type Asn1 } from './asn1.js';
-import type { JavaStore } from './java-stores.js';
+import type { JavaStore } from './store-entries.js';
 
 interface Bag {
   type: string;

@@ -1,7 +1,7 @@
 import { once } from 'node:events';
 import type { Socket, TcpNetConnectOpts } from 'node:net';
 import { connect as connectTls, type ConnectionOptions } from 'node:tls';
-import { CorewireError } from '../../codec/errors.js';
+import { CorewireError } from '../../../codec/errors.js';
 import {
   abortError,
   atLeast,
@@ -10,14 +10,14 @@ import {
   time,
   unwatchAbort,
   watchAbort,
-} from '../support/index.js';
-import type { Abortable } from '../support/index.js';
-import { formatAddress, isHost, isPort, type Address, type Endpoint } from './endpoint.js';
-import { reasonOf, TransportError } from './errors.js';
-import { network } from './network.js';
-import { tunnel, upgrade } from './proxy.js';
-import { socksTarget, socksTunnel } from './socks.js';
-import { handshakeError, prepareTls } from './tls.js';
+} from '../../support/index.js';
+import type { Abortable } from '../../support/index.js';
+import { formatAddress, isHost, isPort, type Address, type Endpoint } from '../endpoint.js';
+import { reasonOf, TransportError } from '../errors.js';
+import { network } from '../network.js';
+import { tunnel, upgrade } from '../proxy/proxy.js';
+import { socksTarget, socksTunnel } from '../proxy/socks.js';
+import { handshakeError, prepareTls } from '../tls/tls.js';
 
 export interface OpenSocketOptions extends Endpoint {
   signal?: AbortSignal;

@@ -2,13 +2,7 @@ import { createDecipheriv, createHash, createPrivateKey, hash, X509Certificate }
 import jks from 'jks-js';
 import { at, bytesOf, parseAsn1 } from './asn1.js';
 import { openPkcs12 } from './pkcs12.js';
-
-/** What a JKS, JCEKS or PKCS12 file holds, in PEM. */
-export interface JavaStore {
-  /** As in Java, these are the trusted entries and the first certificate of each key. */
-  trusted: string[];
-  identities: { alias: string; open(): { cert: string; key: string | Buffer } }[];
-}
+import type { JavaStore } from './store-entries.js';
 
 const JKS_MAGIC = Buffer.from('feedfeed', 'hex');
 const JCEKS_MAGIC = Buffer.from('cececece', 'hex');

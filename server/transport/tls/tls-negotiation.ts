@@ -1,5 +1,5 @@
 import { getCiphers, type SecureContextOptions, type SecureVersion } from 'node:tls';
-import type { TlsOptions } from './endpoint.js';
+import type { TlsOptions } from '../endpoint.js';
 
 /** Java lets a URL list older protocols too, and then never uses them. */
 const PROTOCOLS: readonly SecureVersion[] = ['TLSv1.2', 'TLSv1.3'];

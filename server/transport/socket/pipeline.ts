@@ -1,6 +1,13 @@
-import { CorewireError } from '../../codec/errors.js';
-import { abortError, atLeast, LinkedList, Watchdog, type ListNode, type Waiter } from '../support/index.js';
-import { RequestError, toError } from './errors.js';
+import { CorewireError } from '../../../codec/errors.js';
+import {
+  abortError,
+  atLeast,
+  LinkedList,
+  Watchdog,
+  type ListNode,
+  type Waiter,
+} from '../../support/index.js';
+import { RequestError, toError } from '../errors.js';
 
 export interface PipelineOptions<Reply = unknown> {
   /** Requests written and not yet answered. */

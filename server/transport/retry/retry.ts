@@ -1,7 +1,7 @@
-import { CorewireError } from '../../codec/errors.js';
-import { throwIfAborted } from '../support/index.js';
+import { CorewireError } from '../../../codec/errors.js';
+import { throwIfAborted } from '../../support/index.js';
 import type { Backoff } from './backoff.js';
-import { systemClock, type Clock } from '../support/index.js';
+import { systemClock, type Clock } from '../../support/index.js';
 
 interface ScheduleOptions {
   backoff: Backoff;

@@ -1,7 +1,7 @@
 import type { Socket } from 'node:net';
-import { random } from '../support/index.js';
-import { formatAddress, type Address, type HttpUpgradeOptions, type ProxyOptions } from './endpoint.js';
-import { TransportError } from './errors.js';
+import { random } from '../../support/index.js';
+import { formatAddress, type Address, type HttpUpgradeOptions, type ProxyOptions } from '../endpoint.js';
+import { TransportError } from '../errors.js';
 
 const MAX_REPLY_BYTES = 16 * 1024;
 const STATUS_PREFIX = 'HTTP/1.';
