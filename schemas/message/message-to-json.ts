@@ -36,7 +36,8 @@ export function receivedToJson(
 ): string {
   const { receipt, bodyUrl, bodyBytes, decodeError } = extra;
   let body: ReceivedBody;
-  if (bodyUrl !== undefined || bodyBytes !== undefined) body = { ...omittedBody(message), decodeError };
+  if (bodyUrl !== undefined || bodyBytes !== undefined)
+    body = { ...omittedBody(message, context), decodeError };
   else body = decodeError === undefined ? receivedBody(message, context) : opaqueBody(message, decodeError);
 
   let json = `{"id":${jsonString(messageIdOf(message))},"address":${jsonString(message.address ?? '')}${bodyKeys(body)}`;

@@ -19,10 +19,11 @@ export function receiveContextOf(
   queue: string,
   decodeBytes?: boolean,
 ): ReceiveContext {
-  const { queueSchemas } = settings;
+  const { queueSchemas, amqpJsonAsText } = settings;
   return {
     protobuf,
     schema: Object.hasOwn(queueSchemas, queue) ? queueSchemas[queue] : undefined,
     decodeBytes,
+    amqpJsonAsText,
   };
 }

@@ -14,6 +14,8 @@ export interface LeasedMessage {
   message: CoreMessage;
   /** The message as a line of JSON. */
   json: string;
+  /** How its caller wants the body read. */
+  reading: ReceiveContext;
 }
 
 export interface LeaseRequest {
@@ -43,7 +45,7 @@ export function leaseAll(
     if (bodyBytes > settings.maxInlineBytes || isOverBudget) {
       lease.body = autoAck ? 'ack when fetched' : 'waiting';
       const extra = { deliveryCount, receipt: lease.receipt, bodyUrl: bodyUrl(lease.receipt), bodyBytes };
-      return { lease, message, json: receivedToJson(message, extra, reading) };
+      return { lease, message, reading, json: receivedToJson(message, extra, reading) };
     }
     const extra = { deliveryCount, receipt: autoAck ? undefined : lease.receipt };
     const leased = withBody(lease, extra, bodyBytes, reading);
@@ -67,11 +69,12 @@ function withBody(
   const { message } = lease.delivery;
   try {
     const inflated = inflateMessage(message, Math.max(bodyBytes, 1));
-    return { lease, message: inflated, json: receivedToJson(inflated, extra, reading) };
+    return { lease, message: inflated, reading, json: receivedToJson(inflated, extra, reading) };
   } catch (error) {
     return {
       lease,
       message,
+      reading,
       json: receivedToJson(message, { ...extra, decodeError: errorMessage(error) }, reading),
     };
   }

@@ -33,6 +33,6 @@ export function requestReply(
       const options = { timeoutMs, replyToFormat, duplicateId, signal };
       return { reply: await client.request(queue, message, options) };
     });
-    return unleasedJson(reply, { protobuf, decodeBytes });
+    return unleasedJson(reply, { protobuf, decodeBytes, amqpJsonAsText: settings.amqpJsonAsText });
   });
 }

@@ -57,10 +57,10 @@ export class WebhookRequests {
   }
 
   /** A signature covers the whole body, so one that is too large to hold goes as a URL to fetch it from. */
-  #payloadOf({ lease, message, json }: LeasedMessage): HttpMessage {
-    const { format, queue, decodeBytes } = this.#settings;
+  #payloadOf({ lease, message, json, reading }: LeasedMessage): HttpMessage {
+    const { format, queue } = this.#settings;
     const isInline = lease.body === 'inline';
-    if (format === 'raw' && isInline) return toHttpMessage(message, { decodeBytes });
+    if (format === 'raw' && isInline) return toHttpMessage(message, reading);
     const { traceparent, tracestate } = message.properties.has('traceparent')
       ? contextHeadersOf(message)
       : {};
@@ -68,7 +68,7 @@ export class WebhookRequests {
     if (format !== 'cloudevents')
       return { headers: { ...trace, 'content-type': 'application/json' }, body: json };
     const bodyUrl = isInline ? undefined : (JSON.parse(json) as { bodyUrl: string }).bodyUrl;
-    const body = structuredEvent(message, queue, { decodeBytes }, bodyUrl);
+    const body = structuredEvent(message, queue, reading, bodyUrl);
     return { headers: { ...trace, 'content-type': CLOUD_EVENT_TYPE }, body };
   }
 }
