@@ -68,7 +68,9 @@ export function callWebhook(
           time.clearTimeout(timer);
           const { code = error.name } = error;
           // A request that undici refuses to write would be refused for ever, so it must count.
-          const isUnreachable = call === undefined && code !== 'UND_ERR_INVALID_ARG';
+          const isUnwritten = call === undefined && code !== 'UND_ERR_INVALID_ARG';
+          // Under TLS 1.3 a server refuses a client's certificate only after the request has gone out.
+          const isUnreachable = isUnwritten || code.startsWith('ERR_SSL_');
           // With several addresses to try, the error has a code and no text.
           resolve({ isUnreachable, reason: errorMessage(error) || code, errorType: code });
         },

@@ -1,58 +1,44 @@
 import type { Dispatcher } from 'undici';
-import { errorMessage, type Int64 } from '../../../codec/index.js';
+import { errorMessage } from '../../../codec/index.js';
 import type { WebhookSettings } from '../../../schemas/settings/webhook-settings.js';
+import { WorkLoop } from '../../client/low-level.js';
 import { tracePost, traceProcess } from '../../client/tracing.js';
-import { ignore, sleep, time, WaitQueue } from '../../support/index.js';
-import { exponentialBackoff, retry, type Backoff } from '../../transport/index.js';
+import { ignore, sleep, time } from '../../support/index.js';
+import type { Backoff } from '../../transport/index.js';
 import type { DeliveryContext } from '../context.js';
 import type { UserClient } from '../identity/user-client.js';
-import type { Lease } from '../leases/lease.js';
-import type { WebhookOutcome } from '../observer.js';
 import type { LeasedMessage } from '../receive/leased-messages.js';
-import { attemptBackoff, probeBackoff } from './pauses.js';
-import { WebhookAcks } from './webhook-acks.js';
+import { Failures, type Failure } from './failures.js';
+import { Outages } from './outages.js';
+import { attemptBackoff } from './pauses.js';
 import { callWebhook, type CallResult } from './webhook-call.js';
+import { WebhookQueue, type WebhookLog } from './webhook-queue.js';
 import { WebhookRequests } from './webhook-requests.js';
 
-const RECEIVE_BACKOFF = exponentialBackoff({ initialDelayMs: 500, maxDelayMs: 5000 });
-const MAX_REMEMBERED_FAILURES = 1000;
-
-/** How the calls for one message ended. `withheld` is for a message that got no further call. */
-interface Verdict {
-  outcome: WebhookOutcome | 'withheld';
-  reason: string;
-  retryAfterMs?: number | undefined;
-  /** Set after a nack. The broker may redeliver at once, which must not become a way around the pause. */
-  notBefore?: Deadline;
+/** What one call showed. `busy` is a status in `pauseStatuses`. */
+interface Call extends CallResult {
+  kind: 'delivered' | 'rejected' | 'unreachable' | 'busy' | 'failed';
+  /** For a call that reached the target and failed. */
+  failure?: Failure;
 }
 
-/** Gives a time by `time.now`, which may have moved since it was last asked. */
-type Deadline = () => number;
+/** How the calls for one message ended. After the last two it is given back with no delivery counted. */
+type Ending = 'delivered' | 'rejected' | 'failed' | 'unavailable' | 'withheld';
 
 /**
- * Pushes the messages of a queue to a URL. A 2xx acks, and a failure is retried and then nacked. An outage of the
- * target pauses all workers but one, which probes, and costs no message an attempt.
+ * Pushes the messages of a queue to a URL. A 2xx acks. A failure that is the message's own is retried and then
+ * nacked. An outage of the target pauses the loop while single probes go out, and costs no message an attempt.
  */
 export class Webhook {
-  /** Resolves when every worker has ended, and its acks with it. */
-  readonly stopped: Promise<unknown>;
   readonly #settings: WebhookSettings;
   readonly #context: DeliveryContext;
-  readonly #userClient: UserClient;
   readonly #dispatcher: Dispatcher;
   readonly #requests: WebhookRequests;
-  readonly #acks: WebhookAcks;
+  readonly #queue: WebhookQueue;
+  readonly #loop: WorkLoop<LeasedMessage>;
   readonly #backoff: Backoff;
-  readonly #stopping = new AbortController();
-  readonly #resumed = new WaitQueue();
-  /** The failed attempts of released messages. Without them, one that crashes the target would never be nacked. */
-  readonly #earlierFailures = new Map<Int64, number>();
-  /** Aborted during an outage, and at the stop. */
-  #running = new AbortController();
-  #isProbing = false;
-  /** The latest time that a Retry-After has named in an outage, by `time.now`. */
-  #noProbeBefore = 0;
-  #isPurgedWithoutConsumers = false;
+  readonly #failures: Failures;
+  readonly #outages: Outages;
 
   constructor(
     settings: WebhookSettings,
@@ -62,196 +48,189 @@ export class Webhook {
   ) {
     this.#settings = settings;
     this.#context = context;
-    this.#userClient = userClient;
     this.#dispatcher = dispatcher;
     this.#requests = new WebhookRequests(settings);
-    this.#acks = new WebhookAcks(context.leases);
+    this.#queue = new WebhookQueue(settings, context, userClient, this.#log);
+    this.#failures = new Failures(settings.concurrency);
     this.#backoff = attemptBackoff(settings.retry);
-    context.observer.webhookPaused(settings.queue, 0);
-    this.stopped = Promise.all(Array.from({ length: settings.concurrency }, () => this.#work())).then(() =>
-      this.#acks.flush(),
-    );
+    this.#loop = new WorkLoop(settings.concurrency, {
+      receive: (waitMs, signal) => this.#queue.receive(waitMs, signal),
+      run: (leased, signal) => this.#run(leased, signal),
+      onReceiveError: (error) =>
+        this.#log('warn', { reason: errorMessage(error) }, 'a webhook cannot receive'),
+    });
+    this.#outages = new Outages({
+      settings,
+      loop: this.#loop,
+      queue: this.#queue,
+      observer: context.observer,
+      log: this.#log,
+      probe: async (signal) => (await this.#probe(signal)) === 'unavailable',
+    });
+    this.#loop.resume();
   }
 
-  stop(): void {
-    this.#stopping.abort();
-    this.#running.abort();
-    this.#resumed.wakeAll();
-    void this.#acks.flush();
+  /** Resolves when the calls under way have ended, and their acks with them. */
+  async stop(): Promise<void> {
+    await Promise.all([this.#loop.stop(), this.#outages.stop()]);
+    await this.#loop.unconfirmed.acks();
   }
 
-  async #work(): Promise<void> {
-    let last: Verdict | undefined;
-    while (!this.#stopping.signal.aborted) {
-      const { signal } = this.#running;
-      if (signal.aborted) await this.#resumed.wait();
-      else last = await this.#deliverNext(signal, last?.notBefore);
-      if (last?.outcome === 'unavailable')
-        last = this.#isProbing ? undefined : await this.#waitOutOutage(last.reason);
-    }
+  async #run(leased: LeasedMessage, signal: AbortSignal): Promise<void> {
+    if ((await this.#deliver(leased, signal, 'job')) === 'delivered') this.#outages.noteSuccess();
   }
 
-  /** Gives the verdict of the probe that ended it. */
-  async #waitOutOutage(reason: string): Promise<Verdict | undefined> {
-    const { observer } = this.#context;
-    const { signal } = this.#stopping;
-    const backoff = probeBackoff(this.#settings.retry);
-    const startedAt = time.now();
-    this.#isProbing = true;
-    this.#running.abort();
-    observer.webhookPaused(this.#settings.queue, 1);
-    this.#log('warn', { reason }, 'a webhook is paused, because its target is down or busy');
-    let verdict: Verdict | undefined;
-    for (let probe = 1; !signal.aborted && !showsTargetUp(verdict); probe++) {
-      const dueAt = time.now() + (backoff(probe) ?? 0);
-      // A call that was under way when the outage began may still bring a later Retry-After.
-      verdict = await this.#deliverNext(signal, () => Math.max(dueAt, this.#noProbeBefore));
-    }
-    observer.webhookPaused(this.#settings.queue, -1);
-    if (signal.aborted) return undefined;
-    this.#log('info', { pausedMs: Math.round(time.now() - startedAt) }, 'a webhook has resumed');
-    this.#isProbing = false;
-    this.#running = new AbortController();
-    this.#resumed.wakeAll();
-    return verdict;
-  }
-
-  /** Gives undefined if the signal came before a message did. */
-  async #deliverNext(signal: AbortSignal, notBefore?: Deadline): Promise<Verdict | undefined> {
-    // A consumer that has no caller and no message closes. Where that would empty the queue, the pause holds one.
-    if (notBefore && !this.#isPurgedWithoutConsumers) await pauseUntil(notBefore, signal);
-    const leased = await this.#take(signal);
-    if (leased === undefined) return undefined;
-    const { traits, options } = leased.lease.terms.consumer;
-    options.credits.expectSteadyCaller?.();
-    this.#isPurgedWithoutConsumers = traits?.purgesOnNoConsumers === true;
-    if (notBefore) await pauseUntil(notBefore, signal);
-    return traceProcess(
-      this.#settings.queue,
-      leased.message,
-      async () => this.#settle(leased.lease, await this.#post(leased, signal)),
-      ({ outcome }) => (outcome === 'delivered' ? undefined : outcome),
-    );
-  }
-
-  async #take(signal: AbortSignal): Promise<LeasedMessage | undefined> {
-    const { queue, filter, decodeBytes } = this.#settings;
-    // The attempts bound how long a message is held, so its lease needs no limit of its own.
-    const request = {
-      queue,
-      filter,
-      decodeBytes,
-      max: 1,
-      waitMs: Infinity,
-      leaseMs: Infinity,
-      autoAck: false,
+  #deliver(leased: LeasedMessage, signal: AbortSignal, role: 'job' | 'probe'): Promise<Ending> {
+    const deliver = async (): Promise<Ending> => {
+      const ending = await this.#attempts(leased, signal, role);
+      if (ending === 'unavailable' || ending === 'withheld') await this.#queue.release(leased);
+      return ending;
     };
-    this.#acks.workerWaits(1);
-    const taken = await retry(() => this.#userClient.receiving.take(request, signal), {
-      backoff: RECEIVE_BACKOFF,
-      shouldRetry: () => true,
-      onRetry: (error, attempt) => {
-        if (attempt === 1) this.#log('warn', { reason: errorMessage(error) }, 'a webhook cannot receive');
-      },
-      signal,
-    }).catch(ignore);
-    this.#acks.workerWaits(-1);
-    return taken?.[0];
+    return this.#traced(leased, deliver);
   }
 
   /** Calls until the target takes the message, the attempts are used up, or an outage or the stop comes between. */
-  async #post(leased: LeasedMessage, signal: AbortSignal): Promise<Verdict> {
-    const { id } = leased.message;
-    let failures = this.#earlierFailures.get(id) ?? 0;
-    let verdict: Verdict = { outcome: 'withheld', reason: '' };
-    this.#earlierFailures.delete(id);
-    // Once the lease is lost, another worker has the message, and further attempts would only repeat it.
-    while (!signal.aborted && this.#context.leases.find(leased.lease.id)) {
-      verdict = await this.#call(leased);
-      if (verdict.outcome !== 'failed') break;
-      const delayMs = this.#backoff(++failures);
-      if (delayMs === undefined) return verdict;
-      await sleep(Math.max(delayMs, verdict.retryAfterMs ?? 0), signal).catch(ignore);
-      verdict = { outcome: 'withheld', reason: verdict.reason };
+  async #attempts(leased: LeasedMessage, signal: AbortSignal, role: 'job' | 'probe'): Promise<Ending> {
+    // Once the lease is lost, the message is someone else's, and further attempts would only repeat it.
+    while (!signal.aborted && this.#queue.holds(leased)) {
+      const call = await this.#call(leased);
+      if (call.kind === 'delivered' || call.kind === 'rejected') return this.#accept(leased, call, signal);
+      const { failure } = call;
+      if (failure === undefined) return this.#unavailable(call);
+      const { suspect } = failure;
+      const delayMs = this.#backoff(suspect.attempts + 1);
+      if (role === 'probe') this.#queue.tried.add(leased.message.id);
+      // With one call at a time, only this can show that other messages succeed. It breaks their order, so it is late.
+      const isLate = failure.isShared()
+        ? role === 'probe'
+        : delayMs === undefined && leased.lease.delivery.deliveryCount > 1;
+      const asksNext =
+        this.#settings.concurrency === 1 && call.kind === 'failed' && !suspect.isPassed && isLate;
+      const isOwn = asksNext && (await this.#doesNextSucceed(call, signal));
+      if (!isOwn && isOutage(call)) return this.#unavailable(call);
+      await this.#pauseAfter(call, delayMs, signal);
+      if (!isOwn && isOutage(call)) return 'withheld';
+      if (delayMs === undefined) {
+        suspect.attempts = 0;
+        this.#log('warn', { reason: call.reason }, 'a webhook did not take a message');
+        return this.#nack(leased);
+      }
+      suspect.attempts++;
+      // The target is back, and the other messages will show whether this one is at fault.
+      if (role === 'probe' && !suspect.isPassed) break;
     }
-    if (failures > 0 && (verdict.outcome === 'unavailable' || verdict.outcome === 'withheld')) {
-      const [oldest] = this.#earlierFailures.set(id, failures).keys();
-      if (this.#earlierFailures.size > MAX_REMEMBERED_FAILURES) this.#earlierFailures.delete(oldest ?? id);
-    }
-    return verdict;
+    return 'withheld';
   }
 
-  async #call(leased: LeasedMessage): Promise<Verdict> {
-    const startedAt = time.now();
+  async #call(leased: LeasedMessage, tellsOfOutage = (_result: CallResult): boolean => true): Promise<Call> {
+    const { id } = leased.message;
+    const [calledAt, startedAt] = [this.#failures.now(), time.now()];
     const result = await tracePost(this.#requests.url, (traceHeaders) =>
       callWebhook(this.#requests.requestFor(leased, traceHeaders), this.#dispatcher),
     );
-    const { reason, retryAfterMs } = result;
-    const outcome = outcomeOf(result, this.#settings);
+    const call: Call = Object.assign(result, { kind: kindOf(result, this.#settings) });
+    const { kind } = call;
+    const isTaken = kind === 'delivered' || kind === 'rejected';
+    if (isTaken) this.#failures.succeeded(id, calledAt);
+    else if (kind !== 'unreachable' && tellsOfOutage(result))
+      call.failure = this.#failures.failed(id, calledAt, result.status === undefined);
+    const outcome = isTaken ? kind : isOutage(call) ? 'unavailable' : 'failed';
     this.#context.observer.webhookCalled(this.#settings.queue, outcome, time.now() - startedAt);
-    if (outcome === 'unavailable') {
-      // Before the message is released, so that no idle worker takes it.
-      this.#running.abort();
-      this.#noProbeBefore = Math.max(this.#noProbeBefore, time.now() + (retryAfterMs ?? 0));
-    }
-    return { outcome, reason, retryAfterMs };
+    return call;
   }
 
-  async #settle(lease: Lease, verdict: Verdict): Promise<Verdict> {
-    const { leases } = this.#context;
-    const { outcome, reason, retryAfterMs = 0 } = verdict;
-    if (outcome === 'failed' || outcome === 'rejected')
-      this.#log('warn', { reason }, 'a webhook did not take a message');
-    // The target may have settled it already, through the receipt.
-    if (!leases.find(lease.id)) return verdict;
-    if (outcome === 'delivered') await this.#acks.add(lease);
-    else if (outcome === 'unavailable' || outcome === 'withheld') await leases.release([lease]).catch(ignore);
-    else if (outcome === 'failed' || !(await this.#reject(lease, reason))) {
-      // The consumer keeps a nacked message's place only if no other message is out.
-      await this.#acks.flush();
-      if (leases.find(lease.id)) await leases.settle([lease], 'nack').catch(ignore);
-      const resumesAt = time.now() + Math.max(retryAfterMs, this.#settings.retry.delayMs);
-      return { ...verdict, notBefore: () => resumesAt };
+  async #accept(leased: LeasedMessage, call: Call, signal: AbortSignal): Promise<Ending> {
+    if (call.kind === 'delivered') {
+      this.#loop.unconfirmed.add(this.#queue.settle(leased, 'ack'), leased.lease.delivery.bytes);
+      return 'delivered';
     }
-    return verdict;
+    this.#log('warn', { reason: call.reason }, 'a webhook did not take a message');
+    if (await this.#queue.reject(leased, call.reason)) return 'rejected';
+    await this.#pauseAfter(call, undefined, signal);
+    return this.#nack(leased);
   }
 
-  /** Gives false if it is refused, as without a dead-letter address. */
-  async #reject(lease: Lease, reason: string): Promise<boolean> {
-    try {
-      await this.#context.leases.reject([lease], `The webhook answered with ${reason}`);
-      return true;
-    } catch (error) {
-      this.#log('warn', { reason: errorMessage(error) }, 'a webhook cannot reject a message, and nacks it');
-      return false;
+  /** Also before a nack: the broker may redeliver at once, which must not become a way around the pause. */
+  async #pauseAfter(
+    { kind, retryAfterMs = 0 }: Call,
+    delayMs: number | undefined,
+    signal: AbortSignal,
+  ): Promise<void> {
+    const { retry } = this.#settings;
+    // A target with a rate limit may need as long again before it takes any call.
+    const busyMs = kind === 'busy' ? Math.min(this.#outages.lastLengthMs, retry.maxDelayMs) : 0;
+    await sleep(Math.max(delayMs ?? retry.delayMs, retryAfterMs, busyMs), signal).catch(ignore);
+  }
+
+  async #nack(leased: LeasedMessage): Promise<Ending> {
+    // A nacked message keeps its place in the queue only if no other is out.
+    await this.#loop.unconfirmed.acks();
+    await this.#queue.settle(leased, 'nack');
+    return 'failed';
+  }
+
+  /** Pauses before the message is given back, so that no idle lane takes it. */
+  #unavailable(call: Call): Ending {
+    this.#outages.noteFailure(call);
+    return 'unavailable';
+  }
+
+  /** Where the order of the queue is not promised, each probe is the next message, so that bad ones are passed. */
+  async #probe(signal: AbortSignal): Promise<Ending> {
+    const skipped: LeasedMessage[] = [];
+    const untried =
+      this.#settings.concurrency > 1 ? await this.#queue.takeUntried(skipped, signal) : undefined;
+    const probe = untried ?? skipped.shift() ?? (await this.#loop.next(signal));
+    let ending = probe ? await this.#deliver(probe, signal, 'probe') : 'withheld';
+    // One of these may crash the target. Beside other calls, that would look like an outage again.
+    for (const leased of skipped.toReversed()) {
+      if (ending === 'delivered' && this.#failures.of(leased.message.id)?.gotNoAnswer)
+        ending = await this.#deliver(leased, signal, 'probe');
     }
+    await this.#queue.release(...skipped);
+    return ending;
+  }
+
+  /** Calls once with a message from behind one that has failed. Only the same failure says that the target is down. */
+  async #doesNextSucceed(failed: Call, signal: AbortSignal): Promise<boolean> {
+    const skipped: LeasedMessage[] = [];
+    const next = await this.#queue.takeUntried(skipped, signal);
+    const tryOnce = async (leased: LeasedMessage): Promise<Ending> => {
+      const call = await this.#call(leased, ({ status }) => status === failed.status);
+      if (call.kind === 'delivered' || call.kind === 'rejected') return this.#accept(leased, call, signal);
+      if (call.kind !== 'unreachable') this.#queue.tried.add(leased.message.id);
+      skipped.push(leased);
+      return 'unavailable';
+    };
+    const ending = next && (await this.#traced(next, () => tryOnce(next)));
+    await this.#queue.release(...skipped);
+    return ending !== undefined && ending !== 'unavailable';
+  }
+
+  #traced({ message }: LeasedMessage, deliver: () => Promise<Ending>): Promise<Ending> {
+    return traceProcess(this.#settings.queue, message, deliver, (ending) =>
+      ending === 'delivered' ? undefined : ending,
+    );
   }
 
   /** The URL's path and query may hold a secret, so only its origin is logged. */
-  #log(level: 'info' | 'warn', fields: object, text: string): void {
-    this.#context.observer.log[level](
-      { queue: this.#settings.queue, target: this.#requests.url.origin, ...fields },
-      text,
-    );
-  }
+  readonly #log: WebhookLog = (level, fields, text) => {
+    const { queue } = this.#settings;
+    this.#context.observer.log[level]({ queue, target: this.#requests.url.origin, ...fields }, text);
+  };
 }
 
-function outcomeOf(
+function kindOf(
   { isUnreachable, status }: CallResult,
   { rejectStatuses, pauseStatuses }: WebhookSettings,
-): WebhookOutcome {
-  if (status === undefined) return isUnreachable ? 'unavailable' : 'failed';
+): Call['kind'] {
+  if (status === undefined) return isUnreachable ? 'unreachable' : 'failed';
   if (status < 300) return 'delivered';
   if (rejectStatuses.includes(status)) return 'rejected';
-  return pauseStatuses.includes(status) ? 'unavailable' : 'failed';
+  return pauseStatuses.includes(status) ? 'busy' : 'failed';
 }
 
-function showsTargetUp(verdict: Verdict | undefined): boolean {
-  return verdict !== undefined && verdict.outcome !== 'unavailable' && verdict.outcome !== 'withheld';
-}
-
-/** The signal cuts it short. */
-async function pauseUntil(deadline: Deadline, signal: AbortSignal): Promise<void> {
-  for (let ms; !signal.aborted && (ms = deadline() - time.now()) > 0;)
-    await sleep(Math.ceil(ms), signal).catch(ignore);
+/** While other messages say nothing either way, the kind of the failure decides. */
+function isOutage({ kind, failure }: Call): boolean {
+  return failure === undefined || failure.isShared() || (kind === 'busy' && !failure.suspect.isPassed);
 }

@@ -18,12 +18,12 @@ export class Webhooks {
 
   /** Takes no more messages and makes no more attempts. Calls under way may still finish and be acked. */
   stop(): void {
-    for (const webhook of this.#webhooks) webhook.stop();
+    for (const webhook of this.#webhooks) void webhook.stop();
   }
 
   async close(): Promise<void> {
     this.stop();
     await this.#agent.destroy();
-    await Promise.all(this.#webhooks.map(({ stopped }) => stopped));
+    await Promise.all(this.#webhooks.map((webhook) => webhook.stop()));
   }
 }

@@ -1,5 +1,6 @@
 import { once } from 'node:events';
 import { createServer } from 'node:https';
+import { connect as connectTcp, createServer as createTcpServer } from 'node:net';
 import * as assert from 'uvu/assert';
 import { connect } from '../../../server/client/index.js';
 import { uniqueName } from '../../support/artemis.js';
@@ -101,6 +102,48 @@ test('a message that takes its target down each time still ends as a dead letter
   await emptied();
   assert.equal([calls.length, (await deadLetters(30_000)).length], [17, 1]);
 });
+
+test('a message that always gets a 429 holds up no other, and uses up its attempts', async () => {
+  const answer = (response, calls) => reply(bodies(calls).at(-1) === 0 ? 429 : 200)(response);
+  const { client, queue, calls, emptied, deadLetters } = await startPair(
+    { concurrency: 4, retry: { ...QUICK, attempts: 2 } },
+    answer,
+    { prefix: 'dlq' },
+  );
+  await client.sendBatch(queue, numbers(31));
+  await emptied();
+  assert.equal(sorted(bodies(calls).filter((body) => body > 0)), numbers(31).slice(1));
+  assert.equal(
+    (await deadLetters(30_000)).map(({ body }) => body),
+    [0],
+  );
+});
+
+test('with one call at a time that message keeps its place, and the webhook stays paused', async () => {
+  const { client, queue, calls, logs } = await startPair({ retry: QUICK }, reply(429), { prefix: 'dlq' });
+  await client.sendBatch(queue, numbers(31));
+  await until(() => calls.length > 10, 'many probes');
+  assert.equal([new Set(bodies(calls)), new Set(counts(calls))], [new Set([0]), new Set([1])]);
+  assert.not(logs.some(({ text }) => /resumed/.test(text)));
+});
+
+for (const concurrency of [1, 4]) {
+  test(`a port forwarder that hangs up is an outage, at concurrency ${concurrency}`, async () => {
+    let hangUps = 0;
+    const forwarder = createTcpServer((socket) => {
+      socket.on('error', () => {});
+      if (++hangUps <= 30) socket.once('data', () => socket.destroy());
+      else socket.pipe(connectTcp(new URL(pair.target.origin).port, '127.0.0.1')).pipe(socket);
+    });
+    await once(forwarder.listen(0, '127.0.0.1'), 'listening');
+    forwarder.unref();
+    const url = `http://127.0.0.1:${forwarder.address().port}/`;
+    const pair = await startPair({ url, concurrency, retry: QUICK }, reply(200), { prefix: 'dlq' });
+    await pair.client.sendBatch(pair.queue, numbers(20));
+    await pair.emptied();
+    assert.equal([sorted(bodies(pair.calls)), await pair.deadLetters()], [numbers(20), []]);
+  });
+}
 
 test('a replica whose target is up gets the messages of one whose target is down', async () => {
   const down = await startPair(

@@ -43,6 +43,7 @@ export async function webhookSuite(title: string) {
     { prefix = 'hooks', isUp = true, login = '', settings = {} } = {},
   ) {
     const target = await createTarget(answer);
+    cleanUps.push(() => target.close());
     if (isUp) await target.open();
     const { queue = uniqueName(prefix) } = webhook;
     const url = `${target.origin.replace('//', `//${login}`)}/hook?key=hidden`;
@@ -51,10 +52,7 @@ export async function webhookSuite(title: string) {
       ...settings,
       webhooks: [{ queue, url, ...webhook, retry }],
     });
-    cleanUps.push(async () => {
-      await gateway.service.close();
-      target.close();
-    });
+    cleanUps.unshift(() => gateway.service.close());
     return {
       ...gateway,
       queue,
