@@ -1,5 +1,6 @@
 import { Buffer } from 'node:buffer';
 import type { Readable, Writable } from 'node:stream';
+import { INSPECT, printAs, type InspectArguments } from '../inspect.js';
 import {
   doubleFromBits,
   doubleHigh,
@@ -27,6 +28,7 @@ import {
   MAX_CAPACITY,
   unsignedIntBits,
 } from './checks.js';
+import { comparedViewOf } from './compared-view.js';
 import { BufferError, readOnlyError, underflowError } from './errors.js';
 import { int64FromBits, longFromBits, longHigh, longLow, type Int64 } from './int64.js';
 import { EMPTY_MEMORY, Memory } from './memory.js';
@@ -61,28 +63,27 @@ export type BufferClass<Buf> = new (
  * 0 <= readerIndex <= writerIndex <= capacity <= maxCapacity.
  */
 export class ByteBuf {
-  declare protected readonly memory: Memory;
+  readonly #memory: Memory = EMPTY_MEMORY;
   /** Where index 0 lies in `memory`. */
-  declare protected readonly base: number;
-  declare protected readonly sliced: boolean;
-  declare protected reader: number;
-  declare protected writer: number;
-  declare private readerMark: number;
-  declare private writerMark: number;
+  readonly #base: number = 0;
+  readonly #sliced: boolean = false;
+  #reader = 0;
+  #writer = 0;
+  #readerMark = 0;
+  #writerMark = 0;
   /** `maxCapacity`, or READ_ONLY, so that one comparison refuses both kinds of write. */
-  declare private writeLimit: number;
-  declare readonly maxCapacity: number;
+  #writeLimit = 0;
+  readonly #maxCapacity: number = 0;
+  /** The only field that assertion libraries see, so that they compare the readable bytes, as `equals` does. */
+  protected readonly compared: object = comparedViewOf(this);
 
   /** Use the static factories. With `sliceLength`, the buffer is a fixed window on `memory`. */
   constructor(memory: Memory, writerIndex: number, base = 0, sliceLength?: number) {
-    this.memory = memory;
-    this.base = base;
-    this.sliced = sliceLength !== undefined;
-    this.reader = 0;
-    this.writer = writerIndex;
-    this.readerMark = 0;
-    this.writerMark = 0;
-    this.writeLimit = this.maxCapacity = sliceLength ?? memory.maxCapacity;
+    this.#memory = memory;
+    this.#base = base;
+    this.#sliced = sliceLength !== undefined;
+    this.#writer = writerIndex;
+    this.#writeLimit = this.#maxCapacity = sliceLength ?? memory.maxCapacity;
   }
 
   /** An empty buffer that grows on demand. */
@@ -106,9 +107,9 @@ export class ByteBuf {
     length?: number,
   ): Buf {
     if (source instanceof ByteBuf) {
-      const start = index ?? source.reader;
-      const size = length ?? source.writer - start;
-      return source.passRights(new this(source.memory, size, source.locate(start, size), size));
+      const start = index ?? source.#reader;
+      const size = length ?? source.#writer - start;
+      return source.passRights(new this(source.#memory, size, source.locate(start, size), size));
     }
     const bytes = asBuffer(source);
     const memory = new Memory(bytes, checkSize('length', bytes.length));
@@ -127,51 +128,55 @@ export class ByteBuf {
 
   // Indexes, capacity and the reference count.
 
+  get maxCapacity(): number {
+    return this.#maxCapacity;
+  }
+
   get readerIndex(): number {
-    return this.reader;
+    return this.#reader;
   }
 
   set readerIndex(index: number) {
-    this.reader = checkSize('readerIndex', index, this.writer);
+    this.#reader = checkSize('readerIndex', index, this.#writer);
   }
 
   get writerIndex(): number {
-    return this.writer;
+    return this.#writer;
   }
 
   set writerIndex(index: number) {
-    this.memory.checkLive();
-    this.writer = checkSize('writerIndex', index, this.capacity, this.reader);
+    this.#memory.checkLive();
+    this.#writer = checkSize('writerIndex', index, this.capacity, this.#reader);
   }
 
   get capacity(): number {
-    return this.sliced ? this.maxCapacity : this.memory.capacity;
+    return this.#sliced ? this.maxCapacity : this.#memory.capacity;
   }
 
   /** Shrinking drops the bytes past the new end, and pulls the indexes back to it. */
   set capacity(capacity: number) {
     this.checkMutable();
-    if (this.sliced) throw new BufferError('UNSUPPORTED_OPERATION', 'A slice cannot change its capacity');
-    if (checkSize('capacity', capacity, this.maxCapacity) !== this.capacity) this.memory.resize(capacity);
-    this.reader = Math.min(this.reader, capacity);
-    this.writer = Math.min(this.writer, capacity);
+    if (this.#sliced) throw new BufferError('UNSUPPORTED_OPERATION', 'A slice cannot change its capacity');
+    if (checkSize('capacity', capacity, this.maxCapacity) !== this.capacity) this.#memory.resize(capacity);
+    this.#reader = Math.min(this.#reader, capacity);
+    this.#writer = Math.min(this.#writer, capacity);
   }
 
   get readableBytes(): number {
-    return this.writer - this.reader;
+    return this.#writer - this.#reader;
   }
 
   get writableBytes(): number {
-    return this.capacity - this.writer;
+    return this.capacity - this.#writer;
   }
 
   get maxWritableBytes(): number {
-    return this.maxCapacity - this.writer;
+    return this.maxCapacity - this.#writer;
   }
 
   /** Shared with every view of this buffer. */
   get refCnt(): number {
-    return this.memory.refCount;
+    return this.#memory.refCount;
   }
 
   isReadable(length = 1): boolean {
@@ -183,59 +188,59 @@ export class ByteBuf {
   }
 
   isReadOnly(): boolean {
-    return this.writeLimit === READ_ONLY;
+    return this.#writeLimit === READ_ONLY;
   }
 
   setIndex(readerIndex: number, writerIndex: number): this {
-    this.memory.checkLive();
+    this.#memory.checkLive();
     checkSize('writerIndex', writerIndex, this.capacity);
-    this.reader = checkSize('readerIndex', readerIndex, writerIndex);
-    this.writer = writerIndex;
+    this.#reader = checkSize('readerIndex', readerIndex, writerIndex);
+    this.#writer = writerIndex;
     return this;
   }
 
   /** Resets both indexes. The bytes stay. */
   clear(): this {
-    this.memory.checkLive();
-    this.reader = this.writer = 0;
+    this.#memory.checkLive();
+    this.#reader = this.#writer = 0;
     return this;
   }
 
   markReaderIndex(): this {
-    this.readerMark = this.reader;
+    this.#readerMark = this.#reader;
     return this;
   }
 
   resetReaderIndex(): this {
-    this.readerIndex = this.readerMark;
+    this.readerIndex = this.#readerMark;
     return this;
   }
 
   markWriterIndex(): this {
-    this.writerMark = this.writer;
+    this.#writerMark = this.#writer;
     return this;
   }
 
   resetWriterIndex(): this {
-    this.writerIndex = this.writerMark;
+    this.writerIndex = this.#writerMark;
     return this;
   }
 
   /** Moves the readable bytes to index 0. Indexes and marks move with them. */
   discardReadBytes(): this {
     this.checkMutable();
-    if (this.reader === 0) return this;
+    if (this.#reader === 0) return this;
     const kept = this.readableBytes;
     if (kept > 0) {
-      this.memory.write(this.locateWrite(0, kept), this.memory.view(this.base + this.reader, kept));
+      this.#memory.write(this.locateWrite(0, kept), this.#memory.view(this.#base + this.#reader, kept));
     }
-    this.shiftIndexes(this.reader);
+    this.shiftIndexes(this.#reader);
     return this;
   }
 
   /** Discards only when that frees half the capacity or copies nothing. */
   discardSomeReadBytes(): this {
-    const worthwhile = this.reader === this.writer || this.reader >= this.capacity >>> 1;
+    const worthwhile = this.#reader === this.#writer || this.#reader >= this.capacity >>> 1;
     return worthwhile ? this.discardReadBytes() : this;
   }
 
@@ -254,7 +259,7 @@ export class ByteBuf {
 
   /** Whether `length` more bytes now fit. If they cannot, `force` still grows to `maxCapacity`. */
   tryEnsureWritable(length: number, force = false): boolean {
-    this.memory.checkLive();
+    this.#memory.checkLive();
     const fits = checkSize('length', length) <= this.maxWritableBytes;
     if (this.isReadOnly()) return false;
     if (fits || force) this.ensureWritable(Math.min(length, this.maxWritableBytes));
@@ -262,24 +267,24 @@ export class ByteBuf {
   }
 
   retain(increment = 1): this {
-    this.memory.retain(increment);
+    this.#memory.retain(increment);
     return this;
   }
 
   /** Returns true if that was the last reference: the buffer and its views are then unusable. */
   release(decrement = 1): boolean {
-    return this.memory.release(decrement);
+    return this.#memory.release(decrement);
   }
 
   // Fixed-width values: `get` reads at an index, and `read` at `readerIndex`.
 
   getByte(index: number): number {
-    return this.memory.int8(this.locate(index, 1));
+    return this.#memory.int8(this.locate(index, 1));
   }
 
   readByte(): number {
-    const value = this.memory.int8(this.locateNext(1));
-    this.reader += 1;
+    const value = this.#memory.int8(this.locateNext(1));
+    this.#reader += 1;
     return value;
   }
 
@@ -292,12 +297,12 @@ export class ByteBuf {
   }
 
   getShort(index: number): number {
-    return this.memory.int16(this.locate(index, 2));
+    return this.#memory.int16(this.locate(index, 2));
   }
 
   readShort(): number {
-    const value = this.memory.int16(this.locateNext(2));
-    this.reader += 2;
+    const value = this.#memory.int16(this.locateNext(2));
+    this.#reader += 2;
     return value;
   }
 
@@ -326,12 +331,12 @@ export class ByteBuf {
   }
 
   getMedium(index: number): number {
-    return this.memory.int24(this.locate(index, 3));
+    return this.#memory.int24(this.locate(index, 3));
   }
 
   readMedium(): number {
-    const value = this.memory.int24(this.locateNext(3));
-    this.reader += 3;
+    const value = this.#memory.int24(this.locateNext(3));
+    this.#reader += 3;
     return value;
   }
 
@@ -360,12 +365,12 @@ export class ByteBuf {
   }
 
   getInt(index: number): number {
-    return this.memory.int32(this.locate(index, 4));
+    return this.#memory.int32(this.locate(index, 4));
   }
 
   readInt(): number {
-    const value = this.memory.int32(this.locateNext(4));
-    this.reader += 4;
+    const value = this.#memory.int32(this.locateNext(4));
+    this.#reader += 4;
     return value;
   }
 
@@ -427,13 +432,13 @@ export class ByteBuf {
 
   getLong(index: number): bigint {
     const at = this.locate(index, 8);
-    return longFromBits(this.memory.int32(at), this.memory.int32(at + 4));
+    return longFromBits(this.#memory.int32(at), this.#memory.int32(at + 4));
   }
 
   readLong(): bigint {
     const at = this.locateNext(8);
-    const value = longFromBits(this.memory.int32(at), this.memory.int32(at + 4));
-    this.reader += 8;
+    const value = longFromBits(this.#memory.int32(at), this.#memory.int32(at + 4));
+    this.#reader += 8;
     return value;
   }
 
@@ -451,25 +456,25 @@ export class ByteBuf {
   /** A long as a number when that is exact, which allocates no bigint. */
   getInt64(index: number): Int64 {
     const at = this.locate(index, 8);
-    return int64FromBits(this.memory.int32(at), this.memory.int32(at + 4));
+    return int64FromBits(this.#memory.int32(at), this.#memory.int32(at + 4));
   }
 
   readInt64(): Int64 {
     const at = this.locateNext(8);
-    const value = int64FromBits(this.memory.int32(at), this.memory.int32(at + 4));
-    this.reader += 8;
+    const value = int64FromBits(this.#memory.int32(at), this.#memory.int32(at + 4));
+    this.#reader += 8;
     return value;
   }
 
   getDouble(index: number): number {
     const at = this.locate(index, 8);
-    return doubleFromBits(this.memory.int32(at), this.memory.int32(at + 4));
+    return doubleFromBits(this.#memory.int32(at), this.#memory.int32(at + 4));
   }
 
   readDouble(): number {
     const at = this.locateNext(8);
-    const value = doubleFromBits(this.memory.int32(at), this.memory.int32(at + 4));
-    this.reader += 8;
+    const value = doubleFromBits(this.#memory.int32(at), this.#memory.int32(at + 4));
+    this.#reader += 8;
     return value;
   }
 
@@ -489,25 +494,25 @@ export class ByteBuf {
 
   setByte(index: number, value: number): this {
     checkByte(value);
-    this.memory.put8(this.locateWrite(index, 1), value);
+    this.#memory.put8(this.locateWrite(index, 1), value);
     return this;
   }
 
   writeByte(value: number): this {
     checkByte(value);
-    this.memory.put8(this.append(1), value);
+    this.#memory.put8(this.append(1), value);
     return this;
   }
 
   setShort(index: number, value: number): this {
     checkShort(value);
-    this.memory.put16(this.locateWrite(index, 2), value);
+    this.#memory.put16(this.locateWrite(index, 2), value);
     return this;
   }
 
   writeShort(value: number): this {
     checkShort(value);
-    this.memory.put16(this.append(2), value);
+    this.#memory.put16(this.append(2), value);
     return this;
   }
 
@@ -523,13 +528,13 @@ export class ByteBuf {
 
   setMedium(index: number, value: number): this {
     checkMedium(value);
-    this.memory.put24(this.locateWrite(index, 3), value);
+    this.#memory.put24(this.locateWrite(index, 3), value);
     return this;
   }
 
   writeMedium(value: number): this {
     checkMedium(value);
-    this.memory.put24(this.append(3), value);
+    this.#memory.put24(this.append(3), value);
     return this;
   }
 
@@ -545,13 +550,13 @@ export class ByteBuf {
 
   setInt(index: number, value: number): this {
     checkInt(value);
-    this.memory.put32(this.locateWrite(index, 4), value);
+    this.#memory.put32(this.locateWrite(index, 4), value);
     return this;
   }
 
   writeInt(value: number): this {
     checkInt(value);
-    this.memory.put32(this.append(4), value);
+    this.#memory.put32(this.append(4), value);
     return this;
   }
 
@@ -617,49 +622,49 @@ export class ByteBuf {
 
   setLong(index: number, value: Int64): this {
     const high = longHigh(value);
-    this.memory.put64(this.locateWrite(index, 8), high, longLow(value));
+    this.#memory.put64(this.locateWrite(index, 8), high, longLow(value));
     return this;
   }
 
   writeLong(value: Int64): this {
     const high = longHigh(value);
-    this.memory.put64(this.append(8), high, longLow(value));
+    this.#memory.put64(this.append(8), high, longLow(value));
     return this;
   }
 
   setLongLE(index: number, value: Int64): this {
     const high = longHigh(value);
-    this.memory.put64(this.locateWrite(index, 8), swap32(longLow(value)), swap32(high));
+    this.#memory.put64(this.locateWrite(index, 8), swap32(longLow(value)), swap32(high));
     return this;
   }
 
   writeLongLE(value: Int64): this {
     const high = longHigh(value);
-    this.memory.put64(this.append(8), swap32(longLow(value)), swap32(high));
+    this.#memory.put64(this.append(8), swap32(longLow(value)), swap32(high));
     return this;
   }
 
   setDouble(index: number, value: number): this {
     const high = doubleHigh(value);
-    this.memory.put64(this.locateWrite(index, 8), high, doubleLow(value));
+    this.#memory.put64(this.locateWrite(index, 8), high, doubleLow(value));
     return this;
   }
 
   writeDouble(value: number): this {
     const high = doubleHigh(value);
-    this.memory.put64(this.append(8), high, doubleLow(value));
+    this.#memory.put64(this.append(8), high, doubleLow(value));
     return this;
   }
 
   setDoubleLE(index: number, value: number): this {
     const high = doubleHigh(value);
-    this.memory.put64(this.locateWrite(index, 8), swap32(doubleLow(value)), swap32(high));
+    this.#memory.put64(this.locateWrite(index, 8), swap32(doubleLow(value)), swap32(high));
     return this;
   }
 
   writeDoubleLE(value: number): this {
     const high = doubleHigh(value);
-    this.memory.put64(this.append(8), swap32(doubleLow(value)), swap32(high));
+    this.#memory.put64(this.append(8), swap32(doubleLow(value)), swap32(high));
     return this;
   }
 
@@ -672,7 +677,7 @@ export class ByteBuf {
 
   getBytes(index: number, target: Transferable, ...extent: Extent): this {
     const length = ByteBuf.roomIn(target, extent);
-    const bytes = this.memory.view(this.locate(index, length), length);
+    const bytes = this.#memory.view(this.locate(index, length), length);
     if (target instanceof ByteBuf) {
       target.setBytes(extent.length === 2 ? extent[0] : target.writer, bytes);
       if (extent.length < 2) target.writer += length;
@@ -684,8 +689,8 @@ export class ByteBuf {
 
   setBytes(index: number, source: Transferable, ...extent: Extent): this {
     const bytes = ByteBuf.peek(source, extent);
-    this.memory.write(this.locateWrite(index, bytes.length), bytes);
-    if (source instanceof ByteBuf && extent.length < 2) source.reader += bytes.length;
+    this.#memory.write(this.locateWrite(index, bytes.length), bytes);
+    if (source instanceof ByteBuf && extent.length < 2) source.#reader += bytes.length;
     return this;
   }
 
@@ -698,49 +703,49 @@ export class ByteBuf {
     }
     const length = ByteBuf.roomIn(target, extent);
     this.locateReadable(length);
-    this.getBytes(this.reader, target, ...extent);
-    this.reader += length;
+    this.getBytes(this.#reader, target, ...extent);
+    this.#reader += length;
     return this;
   }
 
   writeBytes(source: Transferable, ...extent: Extent): this {
     if (source instanceof Uint8Array && extent.length === 0) {
-      this.memory.write(this.append(source.length), source);
+      this.#memory.write(this.append(source.length), source);
       return this;
     }
     const bytes = ByteBuf.peek(source, extent);
-    this.memory.write(this.append(bytes.length), bytes);
-    if (source instanceof ByteBuf && extent.length < 2) source.reader += bytes.length;
+    this.#memory.write(this.append(bytes.length), bytes);
+    if (source instanceof ByteBuf && extent.length < 2) source.#reader += bytes.length;
     return this;
   }
 
   setZero(index: number, length: number): this {
-    fillWithZeros(this.memory.views(this.locateWrite(index, length), length));
+    fillWithZeros(this.#memory.views(this.locateWrite(index, length), length));
     return this;
   }
 
   writeZero(length: number): this {
-    this.ensureWritable(length).setZero(this.writer, length);
-    this.writer += length;
+    this.ensureWritable(length).setZero(this.#writer, length);
+    this.#writer += length;
     return this;
   }
 
   skipBytes(length: number): this {
     this.locateReadable(length);
-    this.reader += length;
+    this.#reader += length;
     return this;
   }
 
   /** Reads `length` bytes into a Node Buffer that the caller owns. */
   readBuffer(length: number): Buffer {
-    const bytes = this.memory.copy(this.locateReadable(length), length);
-    this.reader += length;
+    const bytes = this.#memory.copy(this.locateReadable(length), length);
+    this.#reader += length;
     return bytes;
   }
 
   /** A copy of the readable bytes, or of a range. */
-  toBuffer(index = this.reader, length = this.writer - index): Buffer {
-    return this.memory.copy(this.locate(index, length), length);
+  toBuffer(index = this.#reader, length = this.#writer - index): Buffer {
+    return this.#memory.copy(this.locate(index, length), length);
   }
 
   /** The readable bytes without a copy. See `nioBuffer`. */
@@ -752,19 +757,19 @@ export class ByteBuf {
    * A view of the readable bytes, or of a range, valid until this buffer grows, compacts or is released.
    * It is a copy if the range spans components, or if the buffer is read-only, which a Node Buffer cannot be.
    */
-  nioBuffer(index = this.reader, length = this.writer - index): Buffer {
+  nioBuffer(index = this.#reader, length = this.#writer - index): Buffer {
     const at = this.locate(index, length);
-    return this.isReadOnly() ? this.memory.copy(at, length) : this.memory.view(at, length);
+    return this.isReadOnly() ? this.#memory.copy(at, length) : this.#memory.view(at, length);
   }
 
   /** Like `nioBuffer`, with one view for each component. */
-  nioBuffers(index = this.reader, length = this.writer - index): Buffer[] {
-    const views = this.memory.views(this.locate(index, length), length);
+  nioBuffers(index = this.#reader, length = this.#writer - index): Buffer[] {
+    const views = this.#memory.views(this.locate(index, length), length);
     return this.isReadOnly() ? views.map((view) => Buffer.from(view)) : views;
   }
 
   get nioBufferCount(): number {
-    return this.memory.views(this.base + this.reader, this.readableBytes).length;
+    return this.#memory.views(this.#base + this.#reader, this.readableBytes).length;
   }
 
   /** Always false: Node has one kind of memory. */
@@ -773,28 +778,28 @@ export class ByteBuf {
   }
 
   hasArray(): boolean {
-    return this.memory.scattered === undefined && !this.isReadOnly();
+    return this.#memory.scattered === undefined && !this.isReadOnly();
   }
 
   /** The backing array, in which index 0 lies at `arrayOffset`. */
   array(): Buffer {
     this.checkArray();
-    return this.memory.bytes;
+    return this.#memory.bytes;
   }
 
   get arrayOffset(): number {
     this.checkArray();
-    return this.base;
+    return this.#base;
   }
 
   getCharSequence(index: number, length: number, charset: Charset = 'utf8'): string {
-    return decodeCharSequence(this.memory.view(this.locate(index, length), length), charset);
+    return decodeCharSequence(this.#memory.view(this.locate(index, length), length), charset);
   }
 
   /** `length` counts bytes. */
   readCharSequence(length: number, charset: Charset = 'utf8'): string {
-    const text = decodeCharSequence(this.memory.view(this.locateReadable(length), length), charset);
-    this.reader += length;
+    const text = decodeCharSequence(this.#memory.view(this.locateReadable(length), length), charset);
+    this.#reader += length;
     return text;
   }
 
@@ -830,12 +835,12 @@ export class ByteBuf {
     checkInt(from);
     checkInt(to);
     checkByte(value);
-    this.memory.checkLive();
+    this.#memory.checkLive();
     const backwards = from > to;
     const start = backwards ? to : Math.max(from, 0);
     const length = (backwards ? Math.min(from, this.capacity) : to) - start;
     if (length <= 0) return -1;
-    const views = this.memory.views(this.locate(start, length), length);
+    const views = this.#memory.views(this.locate(start, length), length);
     const found = (backwards ? lastIndexIn : firstIndexIn)(views, value & 0xff);
     return found === -1 ? -1 : start + found;
   }
@@ -848,7 +853,7 @@ export class ByteBuf {
     if (args.length === 1) return this.bytesBefore(this.readableBytes, args[0]);
     if (args.length === 2) {
       this.locateReadable(args[0]);
-      return this.bytesBefore(this.reader, ...args);
+      return this.bytesBefore(this.#reader, ...args);
     }
     const [index, length, value] = args;
     this.locate(index, length);
@@ -884,13 +889,13 @@ export class ByteBuf {
   // Views, copies and streams.
 
   /** A fixed window on the readable bytes, or on a range. It shares the bytes, not the indexes. */
-  slice(index = this.reader, length = this.writer - index): ByteBuf {
-    return this.passRights(this.create(this.memory, length, this.locate(index, length), length));
+  slice(index = this.#reader, length = this.#writer - index): ByteBuf {
+    return this.passRights(this.create(this.#memory, length, this.locate(index, length), length));
   }
 
   readSlice(length: number): ByteBuf {
-    const slice = this.create(this.memory, length, this.locateReadable(length), length);
-    this.reader += length;
+    const slice = this.create(this.#memory, length, this.locateReadable(length), length);
+    this.#reader += length;
     return this.passRights(slice);
   }
 
@@ -898,7 +903,7 @@ export class ByteBuf {
   duplicate(): ByteBuf {
     const twin = this.passRights(this.twin());
     // Netty leaves the marks at 0 when it duplicates a slice or a read-only view.
-    return this.sliced || this.isReadOnly() ? twin : twin.markReaderIndex().markWriterIndex();
+    return this.#sliced || this.isReadOnly() ? twin : twin.markReaderIndex().markWriterIndex();
   }
 
   /** A duplicate that refuses writes. It still sees this buffer's. */
@@ -910,8 +915,8 @@ export class ByteBuf {
   }
 
   /** An independent, writable copy of the readable bytes, or of a range. */
-  copy(index = this.reader, length = this.writer - index): ByteBuf {
-    return this.create(new Memory(this.toBuffer(index, length), this.memory.maxCapacity), length);
+  copy(index = this.#reader, length = this.#writer - index): ByteBuf {
+    return this.create(new Memory(this.toBuffer(index, length), this.#memory.maxCapacity), length);
   }
 
   /** A Node stream that consumes the readable bytes. */
@@ -926,7 +931,7 @@ export class ByteBuf {
 
   /** Appends a whole stream and resolves to its length. On failure, `writerIndex` has not moved. */
   async writeBytesUntilEndStream(source: AsyncIterable<Uint8Array>): Promise<number> {
-    const start = this.writer;
+    const start = this.#writer;
     const length = await this.setBytesUntilEndStream(start, source);
     this.writerIndex = start + length;
     return length;
@@ -942,95 +947,121 @@ export class ByteBuf {
   /** With a charset, decodes the readable bytes or a range. Without, describes the indexes. */
   toString(...args: [charset?: Charset] | [index: number, length: number, charset: Charset]): string {
     if (args.length === 3) return this.getCharSequence(...args);
-    if (args[0] !== undefined) return this.getCharSequence(this.reader, this.readableBytes, args[0]);
+    if (args[0] !== undefined) return this.getCharSequence(this.#reader, this.readableBytes, args[0]);
     if (this.refCnt === 0) return `${this.constructor.name}(released)`;
-    return `${this.constructor.name}(readerIndex ${this.reader}, writerIndex ${this.writer}, capacity ${this.capacity})`;
+    return `${this.constructor.name}(readerIndex ${this.#reader}, writerIndex ${this.#writer}, capacity ${this.capacity})`;
   }
 
-  /** Keeps `console.log` from printing the backing array, which may hold other frames. */
-  [Symbol.for('nodejs.util.inspect.custom')](): string {
-    return this.toString();
+  /** Shows the readable bytes alone: the backing array may hold other frames. */
+  [INSPECT](...context: InspectArguments): string {
+    return this.refCnt === 0 ? this.toString() : printAs(this.toString(), this.content(), context);
+  }
+
+  // For subclasses. They are accessors, so that they stay out of comparisons.
+
+  protected get memory(): Memory {
+    return this.#memory;
+  }
+
+  protected get base(): number {
+    return this.#base;
+  }
+
+  protected get reader(): number {
+    return this.#reader;
+  }
+
+  protected set reader(index: number) {
+    this.#reader = index;
+  }
+
+  protected get writer(): number {
+    return this.#writer;
+  }
+
+  protected set writer(index: number) {
+    this.#writer = index;
   }
 
   // The locate methods check an access and give its position in `memory`. None moves an index.
 
   /** For a relative read. `length` is trusted; `memory` itself refuses the read once released. */
   protected locateNext(length: number): number {
-    if (this.reader + length > this.writer) throw this.underflow(length);
-    return this.base + this.reader;
+    if (this.#reader + length > this.#writer) throw this.underflow(length);
+    return this.#base + this.#reader;
   }
 
   /** For a relative read whose length comes from a caller or from the wire. */
   protected locateReadable(length: number): number {
-    if (!isSize(length) || length > this.writer - this.reader || this.memory.refCount === 0) {
+    if (!isSize(length) || length > this.#writer - this.#reader || this.#memory.refCount === 0) {
       throw this.underflow(length);
     }
-    return this.base + this.reader;
+    return this.#base + this.#reader;
   }
 
   protected locate(index: number, length: number): number {
-    this.memory.checkLive();
+    this.#memory.checkLive();
     checkRange(index, length, this.capacity);
-    return this.base + index;
+    return this.#base + index;
   }
 
   protected locateWrite(index: number, length: number): number {
     const end = isSize(index) && isSize(length) ? index + length : Infinity;
-    if (end > this.writeLimit || this.base + end >= this.memory.bytes.length) {
+    if (end > this.#writeLimit || this.#base + end >= this.#memory.bytes.length) {
       this.checkMutable();
       if (end > this.capacity) throw badRange(index, length, this.capacity);
-      this.memory.scattered?.checkWritable(this.base + index, length);
+      this.#memory.scattered?.checkWritable(this.#base + index, length);
     }
-    return this.base + index;
+    return this.#base + index;
   }
 
   /** For a relative write: grows if need be. `length` is trusted. */
   protected locateAppend(length: number): number {
-    const end = this.writer + length;
-    if (end > this.writeLimit || this.base + end >= this.memory.bytes.length) this.makeRoom(length);
-    return this.base + this.writer;
+    const end = this.#writer + length;
+    if (end > this.#writeLimit || this.#base + end >= this.#memory.bytes.length) this.makeRoom(length);
+    return this.#base + this.#writer;
   }
 
   /** Claims the next `length` bytes for a write that can no longer fail. */
   protected append(length: number): number {
     const at = this.locateAppend(length);
-    this.writer += length;
+    this.#writer += length;
     return at;
   }
 
   protected shiftIndexes(dropped: number): void {
-    this.reader -= dropped;
-    this.writer -= dropped;
-    this.readerMark = Math.max(this.readerMark - dropped, 0);
-    this.writerMark = Math.max(this.writerMark - dropped, 0);
+    this.#reader -= dropped;
+    this.#writer -= dropped;
+    this.#readerMark = Math.max(this.#readerMark - dropped, 0);
+    this.#writerMark = Math.max(this.#writerMark - dropped, 0);
   }
 
   protected forbidWrites(): void {
-    this.writeLimit = READ_ONLY;
+    this.#writeLimit = READ_ONLY;
   }
 
   private checkMutable(): void {
-    this.memory.checkLive();
+    this.#memory.checkLive();
     if (this.isReadOnly()) throw readOnlyError();
   }
 
   private makeRoom(length: number): void {
     this.checkMutable();
     if (length > this.maxWritableBytes) {
-      const write = `Cannot write ${length} bytes at index ${this.writer}`;
+      const write = `Cannot write ${length} bytes at index ${this.#writer}`;
       throw new BufferError('OUT_OF_BOUNDS', `${write}: the maximum capacity is ${this.maxCapacity}`);
     }
-    const end = this.base + this.writer + length;
-    if (end > this.memory.capacity) {
+    const end = this.#base + this.#writer + length;
+    if (end > this.#memory.capacity) {
       const powerOfTwo = 2 ** (32 - Math.clz32(end - 1));
-      this.memory.resize(Math.min(Math.max(powerOfTwo, MIN_GROWN_CAPACITY), this.memory.maxCapacity));
+      this.#memory.resize(Math.min(Math.max(powerOfTwo, MIN_GROWN_CAPACITY), this.#memory.maxCapacity));
     }
-    this.memory.scattered?.checkWritable(end - length, length);
+    this.#memory.scattered?.checkWritable(end - length, length);
   }
 
   private underflow(length: number): BufferError {
-    this.memory.checkLive();
-    return underflowError(length, this.reader, this.readableBytes);
+    this.#memory.checkLive();
+    return underflowError(length, this.#reader, this.readableBytes);
   }
 
   protected trueByte(): number {
@@ -1043,9 +1074,14 @@ export class ByteBuf {
   }
 
   private twin(): ByteBuf {
-    this.memory.checkLive();
-    const twin = this.create(this.memory, this.writer, this.base, this.sliced ? this.maxCapacity : undefined);
-    twin.reader = this.reader;
+    this.#memory.checkLive();
+    const twin = this.create(
+      this.#memory,
+      this.#writer,
+      this.#base,
+      this.#sliced ? this.maxCapacity : undefined,
+    );
+    twin.#reader = this.#reader;
     return twin;
   }
 
@@ -1055,7 +1091,7 @@ export class ByteBuf {
   }
 
   private checkArray(): void {
-    this.memory.checkLive();
+    this.#memory.checkLive();
     if (this.hasArray()) return;
     throw new BufferError('UNSUPPORTED_OPERATION', 'A read-only or composite buffer has no backing array');
   }
@@ -1069,15 +1105,15 @@ export class ByteBuf {
     if (!(source instanceof ByteBuf)) return bytesIn(source, extent);
     const length = lengthOf(extent) ?? source.readableBytes;
     const at = extent.length === 2 ? source.locate(extent[0], length) : source.locateReadable(length);
-    return source.memory.view(at, length);
+    return source.#memory.view(at, length);
   }
 
   private content(): Buffer {
-    return this.memory.view(this.base + this.reader, this.readableBytes);
+    return this.#memory.view(this.#base + this.#reader, this.readableBytes);
   }
 
   private resolve(scan: Scan): [number, number, ByteProcessor] {
-    if (scan.length === 1) return this.resolve([this.reader, this.readableBytes, scan[0]]);
+    if (scan.length === 1) return this.resolve([this.#reader, this.readableBytes, scan[0]]);
     this.locate(scan[0], scan[1]);
     return scan;
   }

@@ -7,12 +7,12 @@ import { Memory } from './memory.js';
 
 /** Several buffers seen as one, without a copy. Values may straddle components. */
 export class CompositeByteBuf extends ByteBuf {
-  private readonly components: Components;
+  readonly #components: Components;
 
   constructor(maxCapacity = MAX_CAPACITY) {
     const components = new Components();
     super(new Memory(NO_BYTES, checkSize('maxCapacity', maxCapacity), undefined, components), 0);
-    this.components = components;
+    this.#components = components;
   }
 
   static of(...parts: (ByteBuf | Bytes)[]): CompositeByteBuf {
@@ -22,7 +22,7 @@ export class CompositeByteBuf extends ByteBuf {
   }
 
   get numComponents(): number {
-    return this.components.list.length;
+    return this.#components.list.length;
   }
 
   /**
@@ -36,9 +36,9 @@ export class CompositeByteBuf extends ByteBuf {
       const message = `Cannot add ${content.capacity} bytes: the maximum capacity is ${this.maxCapacity}`;
       throw new BufferError('OUT_OF_BOUNDS', message);
     }
-    this.components.resize(this.writer);
+    this.#components.resize(this.writer);
     this.writer += content.capacity;
-    if (content.capacity > 0) this.components.add(content);
+    if (content.capacity > 0) this.#components.add(content);
     else content.release();
     return this;
   }
@@ -47,28 +47,28 @@ export class CompositeByteBuf extends ByteBuf {
   component(index: number): ByteBuf {
     this.memory.checkLive();
     checkSize('index', index, this.numComponents - 1);
-    return (this.components.list[index] as Component).content.duplicate();
+    return (this.#components.list[index] as Component).content.duplicate();
   }
 
   /** Copies all components into one, which makes access faster, and releases them. */
   consolidate(): this {
     const joined = this.toBuffer(0, this.capacity);
-    this.components.release();
-    if (joined.length > 0) this.components.add(ByteBuf.wrap(joined));
+    this.#components.release();
+    if (joined.length > 0) this.#components.add(ByteBuf.wrap(joined));
     return this;
   }
 
   /** Releases the components that have been read to their end. Copies nothing. */
   discardReadComponents(): this {
     this.memory.checkLive();
-    this.shiftIndexes(this.components.dropBefore(this.reader));
+    this.shiftIndexes(this.#components.dropBefore(this.reader));
     return this;
   }
 
   /** Drops the read bytes instead of moving the others over them, which would overwrite shared components. */
   override discardReadBytes(): this {
     this.discardReadComponents();
-    this.components.trimFirst(this.reader);
+    this.#components.trimFirst(this.reader);
     this.shiftIndexes(this.reader);
     return this;
   }

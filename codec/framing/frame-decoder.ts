@@ -113,7 +113,7 @@ export class FrameDecoder {
     const buffer = this.#buffer;
     try {
       return (
-        buffer.slice(buffer.readerIndex, size).readParts(this.#readFrequent) ??
+        buffer.peekParts(size, this.#readFrequent) ??
         readFrame(buffer.slice(buffer.readerIndex, size), this.version)
       );
     } catch {

@@ -3,6 +3,7 @@ import { checkByte } from '../buffer/checks.js';
 import type { Int64 } from '../buffer/int64.js';
 import type { Views } from '../buffer/memory.js';
 import { CodecError } from '../errors.js';
+import { INSPECT, printAs, type InspectArguments } from '../inspect.js';
 import { ActiveMQBuffer } from '../wire/active-mq-buffer.js';
 import type { FieldTrace } from '../wire/field-trace.js';
 import { putName } from '../wire/put-name.js';
@@ -30,6 +31,16 @@ const BODY_LENGTH_BIAS = 13;
 /** Three longs, three bytes, and the markers of the address and the user id. */
 const FIXED_HEADER_BYTES = 29;
 
+/** Bytes that hold text are often large, so they are decoded only if someone compares or prints them. */
+const TEXT_ON_DEMAND: PropertyDescriptor & ThisType<CoreMessage> = {
+  get() {
+    return this.body.toString('utf16le', TEXT_PREFIX_BYTES);
+  },
+  set(value: unknown) {
+    Object.defineProperty(this, 'content', { value, writable: true });
+  },
+};
+
 /** A Core message. Decoding copies what it keeps, so a message never changes under its holder. */
 export class CoreMessage {
   /** Given by the broker. */
@@ -47,6 +58,8 @@ export class CoreMessage {
   properties: TypedProperties;
   /** Text stays a string, so that it is copied once, straight to or from the frame. */
   #body: Buffer | string = NO_BYTES;
+  /** The body for assertion libraries, which cannot see `#body`. It is a string whenever the bytes are one text. */
+  private content: Buffer | string = NO_BYTES;
 
   constructor(properties: TypedProperties = new TypedProperties()) {
     this.properties = properties;
@@ -73,7 +86,7 @@ export class CoreMessage {
     const body = cursor.textFilling(length) ?? cursor.raw(length);
     trace?.ascend();
     const message = readWireHeaders(cursor);
-    message.#body = body;
+    message.content = message.#body = body;
     return message;
   };
 
@@ -92,7 +105,7 @@ export class CoreMessage {
   }
 
   set body(bytes: Uint8Array) {
-    this.#body = asBuffer(bytes);
+    this.#setBody(asBuffer(bytes));
   }
 
   get bodyBytes(): number {
@@ -117,7 +130,7 @@ export class CoreMessage {
   /** Makes this a JMS TextMessage. */
   setText(text: string | null): this {
     this.type = BodyType.text;
-    this.#body = text ?? Buffer.of(0);
+    this.#setBody(text ?? Buffer.of(0));
     return this;
   }
 
@@ -140,7 +153,7 @@ export class CoreMessage {
     copy.expiration = this.expiration;
     copy.timestamp = this.timestamp;
     copy.priority = this.priority;
-    copy.#body = this.#body;
+    copy.#setBody(this.#body);
     return copy;
   }
 
@@ -151,6 +164,22 @@ export class CoreMessage {
   encodeHeaders(buffer: ActiveMQBuffer): void {
     buffer.writeParts(wireHeaderBytes(this), putWireHeaders, this);
   }
+
+  [INSPECT](...context: InspectArguments): string {
+    const { id, address, userId, type, durable, expiration, timestamp, priority, properties } = this;
+    const body = typeof this.content === 'string' && type !== BodyType.text ? this.body : this.content;
+    return printAs(
+      'CoreMessage',
+      { id, address, userId, type, durable, expiration, timestamp, priority, properties, body },
+      context,
+    );
+  }
+
+  #setBody(body: Buffer | string): void {
+    this.#body = body;
+    if (typeof body === 'string' || body[0] !== 1 || !hasTextLength(body, body.length)) this.content = body;
+    else Object.defineProperty(this, 'content', TEXT_ON_DEMAND);
+  }
 }
 
 /**
@@ -158,13 +187,14 @@ export class CoreMessage {
  * what it can of another layout, such as that of `writeString`, and drops the rest.
  */
 export function checkTextLayout(head: Buffer, bodyBytes: number): void {
-  const textBytes = bodyBytes - TEXT_PREFIX_BYTES;
-  const isValid = head[0]
-    ? head.length >= TEXT_PREFIX_BYTES && head.readInt32BE(1) === textBytes && textBytes % 2 === 0
-    : bodyBytes <= 1;
-  if (isValid) return;
+  if (head[0] ? hasTextLength(head, bodyBytes) : bodyBytes <= 1) return;
   const problem = `its ${bodyBytes} bytes are not one text as writeNullableSimpleString writes it`;
   throw new CodecError('MALFORMED', problem);
+}
+
+function hasTextLength(head: Buffer, bodyBytes: number): boolean {
+  const textBytes = bodyBytes - TEXT_PREFIX_BYTES;
+  return head.length >= TEXT_PREFIX_BYTES && head.readInt32BE(1) === textBytes && textBytes % 2 === 0;
 }
 
 function readWireHeaders(cursor: ReadCursor): CoreMessage {

@@ -161,15 +161,24 @@ export class ActiveMQBuffer extends ByteBuf {
 
   /** Reads a value of many parts. If `read` throws, nothing is consumed. */
   readParts<Value>(read: (cursor: ReadCursor) => Value, trace?: FieldTrace): Value {
-    const { memory, base, reader, writer } = this;
-    const cursor =
-      base + writer <= memory.bytes.length
-        ? new ReadCursor(memory.withNumbers(), base, reader, writer, trace)
-        : new ReadCursor(new Memory(this.readableView(), 0).withNumbers(), -reader, reader, writer, trace);
+    const cursor = this.cursorTo(this.writer, trace);
     const value = read(cursor);
     this.reader = cursor.readerIndex;
     trace?.follow(this);
     return value;
+  }
+
+  /** Like `readParts` on a slice of the next `length` bytes, but makes none. It consumes nothing. */
+  peekParts<Value>(length: number, read: (cursor: ReadCursor) => Value): Value {
+    this.locateReadable(length);
+    return read(this.cursorTo(this.reader + length));
+  }
+
+  private cursorTo(end: number, trace?: FieldTrace): ReadCursor {
+    const { memory, base, reader } = this;
+    return base + end <= memory.bytes.length
+      ? new ReadCursor(memory.withNumbers(), base, reader, end, trace)
+      : new ReadCursor(new Memory(this.readableView(), 0).withNumbers(), -reader, reader, end, trace);
   }
 
   /** Writes a value of many parts. `put` fills exactly `length` bytes, or throws, and then none is added. */

@@ -2,6 +2,7 @@ import { Buffer } from 'node:buffer';
 import { asBuffer } from '../buffer/bytes.js';
 import { charCode, checkRange } from '../buffer/checks.js';
 import { invalidArgument } from '../buffer/errors.js';
+import { INSPECT, printAs, type InspectArguments } from '../inspect.js';
 
 export type Text = string | SimpleString;
 
@@ -135,6 +136,10 @@ export class SimpleString {
 
   toJSON(): string {
     return this.text;
+  }
+
+  [INSPECT](...context: InspectArguments): string {
+    return printAs('SimpleString', this.oddByte === undefined ? this.text : this.getData(), context);
   }
 }
 

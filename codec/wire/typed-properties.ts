@@ -1,9 +1,12 @@
 import type { Views } from '../buffer/memory.js';
+import { INSPECT, printAs, type InspectArguments } from '../inspect.js';
 import type { ActiveMQBuffer } from './active-mq-buffer.js';
+import { toBoolean, toBytes, toChar, toFraction, toText, toWhole } from './conversions.js';
 import type { FieldTrace } from './field-trace.js';
 import { putName } from './put-name.js';
 import { putOddByte } from './put.js';
 import type { ReadCursor } from './read-cursor.js';
+import { SimpleString, type Text } from './simple-string.js';
 import {
   checkCount,
   checkValue,
@@ -23,6 +26,8 @@ export interface OddBytes {
 
 export type Property = TypedValue & OddBytes & { name: string };
 
+type PropertyInput = ValueInput | SimpleString;
+
 /** Up to this many properties, scanning beats building an index. */
 const SCAN_LIMIT = 16;
 /** An empty name and a null. */
@@ -32,12 +37,18 @@ const MIN_PROPERTY_BYTES = 5;
 export class TypedProperties implements Iterable<Property> {
   /** Older Artemis writes an emptied set as present with a count of 0, where newer writes "absent". */
   presentWhenEmpty = false;
-  #entries: Property[] = [];
+  /** Not `#entries`, which an assertion library could not compare. */
+  private entries: Property[] = [];
   #index: Map<string, number> | undefined = undefined;
 
-  static from(values: Readonly<Record<string, ValueInput>>): TypedProperties {
+  /** From an object or a Map, with inferred types. Of other TypedProperties it makes a copy. */
+  static from(
+    values: Readonly<Record<string, PropertyInput>> | ReadonlyMap<Text, PropertyInput> | TypedProperties,
+  ): TypedProperties {
+    if (values instanceof TypedProperties) return values.clone();
     const properties = new TypedProperties();
-    for (const [name, value] of Object.entries(values)) properties.set(name, value);
+    for (const [name, value] of Symbol.iterator in values ? values : Object.entries(values))
+      properties.set(name, value);
     return properties;
   }
 
@@ -55,7 +66,7 @@ export class TypedProperties implements Iterable<Property> {
     trace?.descend();
     for (let position = 0; position < count; position++) {
       trace?.field(position);
-      properties.#entries.push(readProperty(cursor));
+      properties.entries.push(readProperty(cursor));
     }
     trace?.ascend();
     return properties;
@@ -63,7 +74,7 @@ export class TypedProperties implements Iterable<Property> {
 
   /** `encode`, as a part of a larger value. */
   static readonly put = (views: Views, start: number, properties: TypedProperties): number => {
-    const entries = properties.#entries;
+    const entries = properties.entries;
     const isAbsent = properties.#isAbsent;
     views.numbers.setInt8(start, isAbsent ? 0 : 1);
     if (isAbsent) return start + 1;
@@ -75,49 +86,99 @@ export class TypedProperties implements Iterable<Property> {
   };
 
   get size(): number {
-    return this.#entries.length;
+    return this.entries.length;
   }
 
-  has(name: string): boolean {
+  has(name: Text): boolean {
     return this.#find(name) >= 0;
   }
 
-  get(name: string): Value | undefined {
+  get(name: Text): Value | undefined {
     return this.entry(name)?.value;
   }
 
-  entry(name: string): Readonly<Property> | undefined {
+  entry(name: Text): Readonly<Property> | undefined {
     const position = this.#find(name);
-    return position < 0 ? undefined : this.#entries[position];
+    return position < 0 ? undefined : this.entries[position];
   }
 
-  /** Sets a value, keeping its place if the name exists. Throws if the value does not fit the type. */
-  set(name: string, value: ValueInput, type?: ValueType): this {
+  // Java's getters, which convert where it does. Each throws INVALID_VALUE where Java throws.
+
+  /** False if it is missing or null. A string is true if it is `true` in any case. */
+  getBooleanProperty(name: Text): boolean {
+    return toBoolean(this.entry(name), nameOf(name));
+  }
+
+  getByteProperty(name: Text): number {
+    return Number(toWhole(this.entry(name), nameOf(name), 'byte'));
+  }
+
+  getShortProperty(name: Text): number {
+    return Number(toWhole(this.entry(name), nameOf(name), 'short'));
+  }
+
+  getIntProperty(name: Text): number {
+    return Number(toWhole(this.entry(name), nameOf(name), 'int'));
+  }
+
+  getLongProperty(name: Text): bigint {
+    return toWhole(this.entry(name), nameOf(name), 'long');
+  }
+
+  getFloatProperty(name: Text): number {
+    return toFraction(this.entry(name), nameOf(name), 'float');
+  }
+
+  getDoubleProperty(name: Text): number {
+    return toFraction(this.entry(name), nameOf(name), 'double');
+  }
+
+  getCharProperty(name: Text): string {
+    return toChar(this.entry(name), nameOf(name));
+  }
+
+  getBytesProperty(name: Text): Buffer | null {
+    return toBytes(this.entry(name), nameOf(name));
+  }
+
+  getStringProperty(name: Text): string | null {
+    return toText(this.entry(name), nameOf(name));
+  }
+
+  getSimpleStringProperty(name: Text): SimpleString | null {
+    return SimpleString.of(this.getStringProperty(name));
+  }
+
+  /**
+   * Sets a value, keeping its place if the name exists. Throws if the value does not fit the type. As in Java, a
+   * null string or null bytes become a plain null.
+   */
+  set(name: Text, value: PropertyInput, type?: ValueType): this {
     const property = propertyOf(name, value, type);
     const position = this.#find(name);
     if (position >= 0) {
-      this.#entries[position] = property;
+      this.entries[position] = property;
     } else {
-      this.#index?.set(name, this.#entries.length);
-      this.#entries.push(property);
+      this.#index?.set(property.name, this.entries.length);
+      this.entries.push(property);
     }
     return this;
   }
 
   /** Adds a value at the end even if the name exists, as the wire allows. */
-  append(name: string, value: ValueInput, type?: ValueType, odd?: OddBytes): this {
+  append(name: Text, value: PropertyInput, type?: ValueType, odd?: OddBytes): this {
     const property = propertyOf(name, value, type);
     if (odd?.oddNameByte !== undefined) property.oddNameByte = odd.oddNameByte;
     if (odd?.oddValueByte !== undefined && property.type === 'string')
       property.oddValueByte = odd.oddValueByte;
-    this.#entries.push(property);
-    this.#index?.set(name, this.#entries.length - 1);
+    this.entries.push(property);
+    this.#index?.set(property.name, this.entries.length - 1);
     return this;
   }
 
-  delete(name: string): boolean {
+  delete(name: Text): boolean {
     if (!this.has(name)) return false;
-    this.#entries = this.#entries.filter((property) => property.name !== name);
+    this.entries = this.entries.filter((property) => property.name !== nameOf(name));
     this.#index = undefined;
     return true;
   }
@@ -125,7 +186,7 @@ export class TypedProperties implements Iterable<Property> {
   clone(): TypedProperties {
     const copy = new TypedProperties();
     copy.presentWhenEmpty = this.presentWhenEmpty;
-    copy.#entries = this.#entries.slice();
+    copy.entries = this.entries.slice();
     return copy;
   }
 
@@ -133,14 +194,30 @@ export class TypedProperties implements Iterable<Property> {
   toObject(): Record<string, Value> {
     // Assigning is several times as fast, but would take this one name for the prototype.
     if (this.has('__proto__'))
-      return Object.fromEntries(this.#entries.map(({ name, value }) => [name, value]));
+      return Object.fromEntries(this.entries.map(({ name, value }) => [name, value]));
     const values: Record<string, Value> = {};
-    for (const { name, value } of this.#entries) values[name] = value;
+    for (const { name, value } of this.entries) values[name] = value;
     return values;
   }
 
+  /** The values, with a long as a string, since JSON has no bigint. */
+  toJSON(): Record<string, unknown> {
+    return Object.fromEntries(
+      this.entries.map(({ name, type, value }) => [name, type === 'long' ? String(value) : value]),
+    );
+  }
+
+  /** A type is named where the value does not imply it. */
+  [INSPECT](...context: InspectArguments): string {
+    const shown = this.entries.map(({ name, type, value }) => [
+      name,
+      type === inferType(value) ? value : { [type]: value },
+    ]);
+    return printAs('TypedProperties', Object.fromEntries(shown), context);
+  }
+
   [Symbol.iterator](): Iterator<Property> {
-    return this.#entries.values();
+    return this.entries.values();
   }
 
   encode(buffer: ActiveMQBuffer): void {
@@ -149,19 +226,20 @@ export class TypedProperties implements Iterable<Property> {
 
   /** The size on the wire. */
   get encodedBytes(): number {
-    const entries = this.#entries;
+    const entries = this.entries;
     let bytes = this.#isAbsent ? 1 : 5;
     for (let index = 0; index < entries.length; index++) bytes += propertyBytes(entries[index] as Property);
     return bytes;
   }
 
   get #isAbsent(): boolean {
-    return this.#entries.length === 0 && !this.presentWhenEmpty;
+    return this.entries.length === 0 && !this.presentWhenEmpty;
   }
 
   /** As in Java, the last of two properties with one name wins. */
-  #find(name: string): number {
-    const entries = this.#entries;
+  #find(given: Text): number {
+    const name = nameOf(given);
+    const entries = this.entries;
     if (entries.length > SCAN_LIMIT) {
       this.#index ??= new Map(entries.map((property, position) => [property.name, position]));
       return this.#index.get(name) ?? -1;
@@ -172,11 +250,27 @@ export class TypedProperties implements Iterable<Property> {
   }
 }
 
-function propertyOf(name: string, value: ValueInput, given: ValueType | undefined): Property {
+function nameOf(name: Text): string {
+  return typeof name === 'string' ? name : String(name);
+}
+
+function propertyOf(text: Text, value: PropertyInput, given: ValueType | undefined): Property {
+  const name = nameOf(text);
+  if (typeof value === 'object') {
+    if (value instanceof SimpleString) return simpleStringProperty(name, value, given);
+    if (value === null && (given === 'string' || given === 'bytes')) return { name, type: 'null', value };
+  }
   const type = given ?? inferType(value);
   // Any other value is already as its inferred type holds it.
   const needsCheck = given !== undefined || type === 'long' || type === 'bytes';
   return { name, type, value: needsCheck ? checkValue(value, type, name) : value } as Property;
+}
+
+function simpleStringProperty(name: string, value: SimpleString, given: ValueType | undefined): Property {
+  const property = propertyOf(name, value.toString(), given);
+  if (property.type === 'string' && value.byteLength % 2 === 1)
+    property.oddValueByte = value.getData().at(-1);
+  return property;
 }
 
 function readProperty(cursor: ReadCursor): Property {

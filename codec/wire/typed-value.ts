@@ -85,7 +85,7 @@ function fit(value: ValueInput, type: ValueType): Value | undefined {
 
 function fitInteger(value: ValueInput, bound: number): number | undefined {
   return typeof value === 'number' && Number.isInteger(value) && value >= -bound && value < bound
-    ? value
+    ? value | 0
     : undefined;
 }
 

@@ -199,10 +199,10 @@ test('text takes Node and Java charset names, and is never mangled', () => {
   refuses(buffer, 'INVALID_ARGUMENT', () => buffer.readCharSequence(1, 'ebcdic'));
 });
 
-test('logging a buffer shows its indexes, not its bytes', () => {
+test('logging a buffer shows its indexes and its readable bytes, and no others', () => {
   assert.is(
-    inspect(ByteBuf.fixed(8).writeUtf8('secret')),
-    'ByteBuf(readerIndex 0, writerIndex 6, capacity 8)',
+    inspect(ByteBuf.fixed(8).writeUtf8('secret').skipBytes(4)),
+    'ByteBuf(readerIndex 4, writerIndex 6, capacity 8) <Buffer 65 74>',
   );
 });
 

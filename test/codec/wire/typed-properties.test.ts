@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
-import { ActiveMQBuffer, inferType, MAX_ITEMS, TypedProperties } from '../../../codec/index.js';
+import { ActiveMQBuffer, inferType, MAX_ITEMS, SimpleString, TypedProperties } from '../../../codec/index.js';
 
 const hasCode = (code: string) => (error) => error.code === code;
 const decode = (hex: string) => TypedProperties.decode(ActiveMQBuffer.wrap(Buffer.from(hex, 'hex')));
@@ -115,6 +115,19 @@ test('a name is written the same the second time, even one whose bytes spell a N
     assert.ok(actual.equals(expected));
   });
   fc.assert(property, { seed: 1, numRuns: 3000 });
+});
+
+test('properties are made from a Map or from others, and take SimpleStrings and null strings, as in Java', () => {
+  const [name, odd] = [SimpleString.of('a'), SimpleString.of(Buffer.of(98, 0, 7))];
+  const original = TypedProperties.from(new Map([['a', 1]])).set('b', 2, 'short');
+  const copy = TypedProperties.from(original);
+  assert.equal([...copy], [...original]);
+  assert.equal([copy.get(name), copy.has(name), copy.set(name, odd).size], [1, true, 2]);
+  assert.equal(copy.entry('a'), { name: 'a', type: 'string', value: 'b', oddValueByte: 7 });
+  assert.equal([copy.delete(name), copy.size, original.get('a')], [true, 1, 1]);
+  for (const type of ['string', 'bytes'] as const)
+    assert.is(copy.set('n', null, type).entry('n')?.type, 'null');
+  assert.throws(() => copy.set('n', null, 'int'), hasCode('INVALID_VALUE'));
 });
 
 test.run();

@@ -10,6 +10,11 @@ const JSON_TYPE = /^application\/(?:[^;]+\+)?json\s*(?:;|$)/i;
 
 /** A received message. Its body is decoded when asked for, so a bad one fails there and not in the loop. */
 export class ReceivedMessage<Content = unknown> {
+  // These two are fields, so that assertion libraries compare them.
+  /** The message as it came, still compressed if it was sent so. Reading it never fails. */
+  readonly wireMessage: CoreMessage;
+  /** 1 the first time. */
+  readonly deliveryCount: number;
   readonly #wire: WireDelivery;
   readonly #maxInlineBytes: number;
   readonly #bodyBytes: number;
@@ -17,6 +22,8 @@ export class ReceivedMessage<Content = unknown> {
 
   /** A large body within `maxInlineBytes` has been assembled by now. */
   constructor(wire: WireDelivery, maxInlineBytes: number) {
+    this.wireMessage = wire.message;
+    this.deliveryCount = wire.deliveryCount;
     this.#wire = wire;
     this.#maxInlineBytes = maxInlineBytes;
     this.#bodyBytes = bodySizeOf(wire);
@@ -28,11 +35,6 @@ export class ReceivedMessage<Content = unknown> {
    */
   get id(): string {
     return messageIdOf(this.#wire.message);
-  }
-
-  /** 1 the first time. */
-  get deliveryCount(): number {
-    return this.#wire.deliveryCount;
   }
 
   /** The body's size in Core's encoding, where text takes two bytes a character. */
@@ -49,11 +51,6 @@ export class ReceivedMessage<Content = unknown> {
   get message(): CoreMessage {
     if (this.isStreamed) return this.#wire.message;
     return (this.#inflated ??= inflateMessage(this.#wire.message, this.#maxInlineBytes));
-  }
-
-  /** The message as it came, still compressed if it was sent so. Reading it never fails. */
-  get wireMessage(): CoreMessage {
-    return this.#wire.message;
   }
 
   /** The values of the properties. `message.properties` has their types too. */
