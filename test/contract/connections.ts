@@ -54,4 +54,14 @@ export function connections(clause: Clause): void {
     await session.call('SessionClose');
     await other.call('SessionAddUniqueMetadata', label);
   });
+
+  clause('a unique label is free again once its key has another value', async ({ session, open }) => {
+    const other = await open();
+    for (const packet of ['SessionAddMetadataV2', 'SessionAddUniqueMetadata'] as const) {
+      const label = { key: 'lock', data: uniqueName('held'), requiresConfirmation: true };
+      await session.call('SessionAddUniqueMetadata', label);
+      await session.call(packet, { ...label, data: uniqueName('next') });
+      await other.call('SessionAddUniqueMetadata', label);
+    }
+  });
 }

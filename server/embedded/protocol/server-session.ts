@@ -31,6 +31,8 @@ export class ServerSession implements DeliveryChannel {
   readonly #broker: BrokerState;
   readonly #transactions: SessionTransactions;
   readonly #producer: ServerProducer;
+  /** Its unique labels by key. A key has one value, so a new one frees the old. */
+  readonly #labels = new Map<string, string>();
 
   constructor(config: SessionConfig, client: ClientSocket, broker: BrokerState, onClose: () => void) {
     this.name = config.name;
@@ -100,11 +102,14 @@ export class ServerSession implements DeliveryChannel {
         this.#onClose();
         break;
       case 'SessionAddUniqueMetadata':
-        this.#claimLabel(`${request.key}=${request.data}`);
+        this.#claimLabel(request.key, request.data);
         break;
-      // These feed only the management views of Artemis.
       case 'SessionAddMetadata':
       case 'SessionAddMetadataV2':
+        if (this.#labels.get(request.key) !== labelOf(request.key, request.data))
+          this.#dropLabel(request.key);
+        break;
+      // These feed only the management views of Artemis.
       case 'CreateProducer':
       case 'RemoveProducer':
       case 'PacketsConfirmed':
@@ -155,8 +160,7 @@ export class ServerSession implements DeliveryChannel {
     this.#producer.close();
     this.#transactions.close({ lost });
     for (const consumer of this.consumers.values()) consumer.close({ lost });
-    const labels = this.#broker.uniqueLabels;
-    for (const [label, owner] of labels) if (owner === this) labels.delete(label);
+    for (const key of this.#labels.keys()) this.#dropLabel(key);
   }
 
   #report(type: ConsumerEvent['type'], consumer: ServerConsumer): void {
@@ -180,13 +184,26 @@ export class ServerSession implements DeliveryChannel {
     return describeQueue(request.queueName, directory);
   }
 
-  #claimLabel(label: string): void {
+  #claimLabel(key: string, data: string): void {
+    const label = labelOf(key, data);
     const labels = this.#broker.uniqueLabels;
     if ((labels.get(label) ?? this) !== this) {
       throw new Refusal('DUPLICATE_METADATA', `Another session already has the label ${label}`);
     }
     checkLimit('characters in a name', label.length);
     checkLimit('unique labels', labels.size + 1);
+    this.#dropLabel(key);
     labels.set(label, this);
+    this.#labels.set(key, label);
   }
+
+  #dropLabel(key: string): void {
+    const label = this.#labels.get(key);
+    if (label !== undefined) this.#broker.uniqueLabels.delete(label);
+    this.#labels.delete(key);
+  }
+}
+
+function labelOf(key: string, data: string): string {
+  return `${key}=${data}`;
 }
