@@ -121,7 +121,7 @@ export class Rig {
   async connect(options: ClientOptions = {}, name = `client-${this.clients.length + 1}`): Promise<Client> {
     const client = new Client(this.urlFor(name), options);
     this.clients.push(client);
-    await client.ready();
+    await client.ready({ timeoutMs: Infinity });
     return client;
   }
 

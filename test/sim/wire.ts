@@ -43,6 +43,9 @@ export class Wire extends EventEmitter<WireEvents> {
   /** The open ones, without browsers. */
   readonly consumers = new Set<WireConsumer>();
 
+  /** Of each session, by its name. */
+  readonly channels = new Map<string, unknown>();
+
   constructor(private readonly world: World) {
     super();
     this.setMaxListeners(0);
@@ -82,6 +85,7 @@ export class Wire extends EventEmitter<WireEvents> {
     const { channel, consumerId } = packet;
     if (packet.packet === 'SessionClose')
       for (const each of consumers.values()) if (each.channel === channel) this.#close(each, false);
+    if (packet.sessionChannel !== undefined) this.channels.set(packet.name, packet.sessionChannel);
     if (consumerId === undefined) return;
     const key = `${channel} ${consumerId}`;
     if (packet.packet === 'CreateConsumer' && !packet.browseOnly) {

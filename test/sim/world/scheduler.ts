@@ -103,7 +103,8 @@ class Timer {
     readonly ms: number,
     private readonly values: unknown[],
   ) {
-    if (timers.keepsOrigins) this.origin = new Error().stack!.split('\n').slice(3, 6).join('\n');
+    if (timers.keepsOrigins && kind !== 'immediate')
+      this.origin = new Error().stack!.split('\n').slice(3, 6).join('\n');
     this.refresh();
   }
 

@@ -7,7 +7,7 @@ import { Scheduler, Timers } from './scheduler.js';
 
 /** Node runs all promises and ticks between two immediates, and polls the system only after the last of a batch. */
 const STEPS_PER_BATCH = 256;
-const MAX_STEPS = 2_000_000;
+const MAX_STEPS = 1_000_000;
 const MAX_VIRTUAL_MS = 30 * 24 * 3_600_000;
 
 export interface Failure {
