@@ -87,12 +87,20 @@ export const accessSettings = {
     .meta({ description: 'The rights of client certificates; the first match counts', fileOnly: true }),
   jwtIssuer: text.optional().meta({ description: 'The `iss` that a JWT must have', value: 'url' }),
   jwtAudience: text.optional().describe('The `aud` that a JWT must have'),
+  jwtClients: z.array(text).default([]).meta({
+    description: 'The values of `client_id`, besides `jwtAudience`, with which a JWT needs no `aud`',
+    value: 'id',
+  }),
+  jwtType: text.optional().meta({
+    description: 'The type that a JWT must have, in its header `typ` or its claim `typ` or `token_use`',
+    value: 'type',
+  }),
   jwksUrl: httpUrl
     .optional()
     .meta({ description: "The issuer's keys; left out, its discovery document names them", value: 'url' }),
   jwksRefreshMs: milliseconds(1000)
     .default(300_000)
-    .describe("Age at which the issuer's keys are fetched again"),
+    .describe("How often the issuer's keys are fetched again"),
   jwtAlgorithms: z
     .array(z.enum(JWT_ALGORITHMS))
     .min(1)
@@ -106,6 +114,9 @@ export const accessSettings = {
     .record(text, rightsSchema)
     .default({})
     .meta({ description: 'The rights of each role that this claim may name', fileOnly: true }),
+  passwordCheckMs: milliseconds(100)
+    .default(10_000)
+    .describe('How often the broker is asked whether the password of a Basic user still holds'),
   metricsCallers: z.array(text).default([]).meta({
     description: 'The callers who may read `/metrics`; left out, all who can log in',
     value: 'name',
@@ -129,6 +140,10 @@ export const replicaSettings = {
     .optional()
     .meta({ description: 'The former `secret`, while replicas restart with a new one', secret: true }),
   replicaUrl: httpUrl.optional().meta({ description: 'Where other replicas reach this one', value: 'url' }),
+  replicaCa: text.optional().meta({
+    description: "PEM certificates of the private authorities that sign the replicas' certificates",
+    path: true,
+  }),
 };
 
 export type Rights = z.output<typeof rightsSchema>;
@@ -163,7 +178,7 @@ const NEEDS: [setting: keyof Fields, needed: keyof Fields, why?: string][] = [
 
 /** The settings that belong to one kind of login, and those of them that it cannot do without. */
 const LOGIN_SETTINGS: [kind: AuthKind, required: (keyof Fields)[], optional: (keyof Fields)[]][] = [
-  ['jwt', ['jwtIssuer', 'jwtAudience'], ['jwksUrl', 'jwtRoles']],
+  ['jwt', ['jwtIssuer', 'jwtAudience'], ['jwksUrl', 'jwtRoles', 'jwtClients', 'jwtType']],
   ['certificate', ['tlsClientCa', 'certificates'], []],
 ];
 

@@ -1,13 +1,15 @@
 import { isUtf8 } from 'node:buffer';
-import type { FastifyRequest, onRequestHookHandler } from 'fastify';
+import type { FastifyReply, FastifyRequest, onRequestHookHandler } from 'fastify';
+import type { AuthKind } from '../../schemas/settings/access-settings.js';
 import { FORWARDED_HEADER } from '../delivery/index.js';
 import type { Caller, Credentials } from '../delivery/index.js';
 import { ignore, MAX_TIMER_MS } from '../support/index.js';
 import type { Gateway } from './gateway.js';
-import type { Principal } from './login/caller-identity.js';
+import type { CallerIdentity, Principal } from './login/caller-identity.js';
 import { ClientCertificates, VOUCHER_SCHEME } from './login/client-certificates.js';
 import type { JwtVerifier } from './login/jwt-verifier.js';
 import { StaticTokens } from './login/static-tokens.js';
+import { hangUpSignal } from './output.js';
 import { mayUse } from './rights.js';
 import { HttpError } from './statuses.js';
 
@@ -22,8 +24,8 @@ type Authenticated = FastifyRequest & { [PRINCIPAL]: Principal | null };
 type Login = (request: FastifyRequest) => Principal | Promise<Principal>;
 
 /** The hook that finds a request's principal, before any of its body is read. */
-export function authentication(gateway: Gateway): onRequestHookHandler {
-  const logIn = LOGINS[gateway.settings.auth](gateway);
+export function authentication(gateway: Gateway, closed: AbortSignal): onRequestHookHandler {
+  const logIn = LOGINS[gateway.settings.auth](gateway, closed);
   return (request, _reply, done) => {
     const admit = (principal: Principal): void => {
       (request as Authenticated)[PRINCIPAL] = principal;
@@ -35,10 +37,10 @@ export function authentication(gateway: Gateway): onRequestHookHandler {
   };
 }
 
-const LOGINS = {
+const LOGINS: Record<AuthKind, (gateway: Gateway, closed: AbortSignal) => Login> = {
   none: openLogin,
   basic: basicLogin,
-  token: tokenLogin,
+  token: (gateway) => tokenLogin(gateway, staticTokensOf(gateway)),
   jwt: jwtLogin,
   certificate: certificateLogin,
 };
@@ -58,17 +60,23 @@ function basicLogin({ delivery, browsers }: Gateway): Login {
     // A browser adds remembered Basic credentials by itself, so those need this as much as no login does.
     browsers.checkOrigin(headers);
     const credentials = basicCredentials(headers.authorization);
-    return { user: await delivery.logIn(credentials), name: credentials.user };
+    const user = await delivery.logIn(credentials);
+    return { user, name: credentials.user, withdrawn: user.withdrawal.signal };
   };
 }
 
-function tokenLogin(
-  { settings, delivery }: Gateway,
-  otherwise: (token: string) => ReturnType<Login> = refuseToken,
-): Login {
+function staticTokensOf({ settings, delivery }: Gateway): StaticTokens {
   const tokens = new StaticTokens();
   tokens.replace(settings);
   delivery.secrets.onChange((changed) => tokens.replace(changed));
+  return tokens;
+}
+
+function tokenLogin(
+  { delivery }: Gateway,
+  tokens: StaticTokens,
+  otherwise: (token: string) => ReturnType<Login> = refuseToken,
+): Login {
   return ({ headers }) => {
     const token = /^bearer +(\S+)$/i.exec(headers.authorization ?? '')?.[1];
     if (token === undefined)
@@ -82,9 +90,15 @@ function refuseToken(): never {
   throw new HttpError('UNAUTHENTICATED', 'The bearer token is not one that this gateway knows');
 }
 
-function jwtLogin(gateway: Gateway): Login {
+function jwtLogin(gateway: Gateway, closed: AbortSignal): Login {
   const { settings, log } = gateway;
   const user = gateway.delivery.ownClient;
+  const tokens = staticTokensOf(gateway);
+  const admit = (found: CallerIdentity): Principal => ({
+    user,
+    ...found,
+    name: tokens.nameApart('jwt', found.name),
+  });
   let verifier: JwtVerifier | undefined;
   const loading = import('./login/jwt-verifier.js').then(({ JwtVerifier }) => {
     const onFailure = (reason: string): void =>
@@ -92,11 +106,10 @@ function jwtLogin(gateway: Gateway): Login {
     return (verifier = new JwtVerifier(settings, onFailure));
   });
   loading.then((loaded) => loaded.prepare()).catch(ignore);
-  return tokenLogin(gateway, (token) => {
+  closed.addEventListener('abort', () => void loading.then((loaded) => loaded.close(), ignore));
+  return tokenLogin(gateway, tokens, (token) => {
     const known = verifier?.recall(token);
-    return known
-      ? { user, ...known }
-      : loading.then(async (loaded) => ({ user, ...(await loaded.verify(token)) }));
+    return known ? admit(known) : loading.then(async (loaded) => admit(await loaded.verify(token)));
   });
 }
 
@@ -104,16 +117,22 @@ function certificateLogin(gateway: Gateway): Login {
   const { settings, delivery, browsers } = gateway;
   const user = delivery.ownClient;
   const certificates = new ClientCertificates(settings.certificates, delivery.secrets.replicaKeys);
+  const tokens = staticTokensOf(gateway);
+  const admit = (found: CallerIdentity): Principal => ({
+    user,
+    ...found,
+    name: tokens.nameApart('certificate', found.name),
+  });
   const byToken =
-    settings.token !== undefined || settings.tokens.length > 0 ? tokenLogin(gateway) : undefined;
+    settings.token !== undefined || settings.tokens.length > 0 ? tokenLogin(gateway, tokens) : undefined;
   return (request) => {
     const { authorization } = request.headers;
     if (authorization?.startsWith(VOUCHER_SCHEME) && RECEIPT_ROUTE.test(request.routeOptions.url ?? ''))
-      return { user, ...certificates.redeem(authorization) };
+      return admit(certificates.redeem(authorization));
     if (authorization !== undefined && byToken) return byToken(request);
     // A browser shows a certificate by itself too.
     browsers.checkOrigin(request.headers);
-    return { user, ...certificates.identify(request.socket) };
+    return admit(certificates.identify(request.socket));
   };
 }
 
@@ -174,10 +193,25 @@ export async function* whileLoggedIn<Batch>(
     for (const signal of [hangUp, withdrawn]) signal?.removeEventListener('abort', end);
   }
   if (!ending.signal.aborted || hangUp.aborted) return;
-  const what = withdrawn?.aborted ? 'been replaced' : 'expired';
-  throw new HttpError(
+  throw loginEnded(withdrawn?.aborted ? 'been withdrawn or replaced' : 'expired');
+}
+
+/** Runs a wait until the caller hangs up or its login is withdrawn. In the second case it throws. */
+export function waitLoggedIn<Result>(
+  reply: FastifyReply,
+  wait: (signal: AbortSignal) => Promise<Result>,
+): Promise<Result> {
+  const { withdrawn } = principalOf(reply.request);
+  if (!withdrawn) return wait(hangUpSignal(reply));
+  return wait(hangUpSignal(reply, withdrawn)).catch((error: unknown) => {
+    throw withdrawn.aborted ? loginEnded('been withdrawn or replaced') : error;
+  });
+}
+
+function loginEnded(how: string): HttpError {
+  return new HttpError(
     'UNAUTHENTICATED',
-    `The token or certificate has ${what}; open the stream with a new one`,
+    `The token, certificate or password has ${how}; ask again with a new one`,
   );
 }
 

@@ -7,6 +7,8 @@ import { HttpError } from './statuses.js';
 
 /** Names that public DNS cannot serve, such as those of Compose and Kubernetes services. */
 const PRIVATE_NAME = /^[^.]+$|\.(?:local|internal|svc)$/;
+/** Every browser names its engine, and no tag or unchecked fetch can change that. PowerShell says `Mozilla` alone. */
+const BROWSER = /^Mozilla\/.*\b(?:AppleWebKit|Gecko|Trident)\//;
 const PREFLIGHT_SECONDS = '600';
 
 /** Keeps web pages from using a browser's access to the gateway. */
@@ -51,6 +53,29 @@ export class BrowserGuard {
     throw new HttpError(
       'ORIGIN_NOT_ALLOWED',
       `A web page from ${who} may not use this gateway; see the setting allowedOrigins`,
+    );
+  }
+
+  /**
+   * For a GET that consumes, after `checkOrigin`. Refuses tags, navigations and prefetches, whatever their site.
+   * Over plain HTTP to a name other than localhost, a browser says neither what asks nor for which site, so
+   * there a script must show its page, by Origin or Referer.
+   */
+  checkIsScript(headers: IncomingHttpHeaders): void {
+    const { origin, referer = '', authorization = '', 'sec-fetch-dest': destination } = headers;
+    // Only a script can add a token, or get an Origin onto a GET.
+    if (origin !== undefined || /^bearer /i.test(authorization)) return;
+    if (destination === undefined && !BROWSER.test(headers['user-agent'] ?? '')) return;
+    const page = URL.parse(referer);
+    const isOwnPage = page !== null && (page.host === headers.host || this.#allows(page.origin));
+    const isScript =
+      destination === undefined
+        ? isOwnPage && !/^(?:text\/(?:html|css)|image\/)/.test(headers.accept ?? '')
+        : destination === 'empty' && headers['sec-purpose'] === undefined;
+    if (isScript) return;
+    throw new HttpError(
+      'ORIGIN_NOT_ALLOWED',
+      "A browser may open a stream only with EventSource or fetch, from the gateway's origin or one in allowedOrigins",
     );
   }
 

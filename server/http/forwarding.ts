@@ -1,14 +1,19 @@
-import type { Agent, Dispatcher } from 'undici';
+import type { Socket } from 'node:net';
+import { promisify } from 'node:util';
+import type { Agent, buildConnector, Dispatcher } from 'undici';
 import { z } from 'zod';
 import { CorewireError, errorMessage } from '../../codec/index.js';
+import type { Settings } from '../../schemas/settings/settings.js';
 import { DeliveryError, FORWARDED_HEADER } from '../delivery/index.js';
 import type { Caller, OpenedBody, Replicas, SettleAction, SettleFailure } from '../delivery/index.js';
+import { readReplicaAuthorities } from './trust.js';
 
 /** Replicas come and go, and would otherwise be held to the 72 s that Fastify offers. */
 const IDLE_SOCKET_MS = 4000;
 /** The owner of a lease may itself wait for the broker before it answers. */
 const MARGIN_MS = 2000;
 const MAX_ANSWER_BYTES = 4 * 1024 * 1024;
+const UNTRUSTED = /^UNABLE_TO_(?:VERIFY_LEAF|GET_ISSUER)|SELF_SIGNED/;
 const BODY_HEADERS = /^(?:content-type|content-length|traceparent|tracestate|ce-.+)$/;
 
 const failureSchema = z.object({ code: z.string(), detail: z.string() });
@@ -18,11 +23,13 @@ const problemSchema = failureSchema.extend({
 
 /** Passes receipts on to the replica that holds their leases. It follows no redirect. */
 export class Forwarder implements Replicas {
+  readonly #settings: Settings;
   readonly #timeoutMs: number;
   #agent: Agent | undefined;
 
-  constructor(brokerTimeoutMs: number) {
-    this.#timeoutMs = brokerTimeoutMs + MARGIN_MS;
+  constructor(settings: Settings) {
+    this.#settings = settings;
+    this.#timeoutMs = settings.brokerTimeoutMs + MARGIN_MS;
   }
 
   async settle(
@@ -70,7 +77,12 @@ export class Forwarder implements Replicas {
     const { Agent, request } = await import('undici');
     const timeout = this.#timeoutMs;
     this.#agent ??= new Agent({
-      connectTimeout: timeout,
+      connect: (target, done) => {
+        this.#connect(target).then(
+          (socket) => done(null, socket),
+          (error: unknown) => done(error as Error, null),
+        );
+      },
       headersTimeout: timeout,
       bodyTimeout: timeout,
       keepAliveMaxTimeout: IDLE_SOCKET_MS,
@@ -80,6 +92,21 @@ export class Forwarder implements Replicas {
       return await request(url, { dispatcher: this.#agent, method: body ? 'POST' : 'GET', headers, body });
     } catch (cause) {
       throw unreachable(errorMessage(cause));
+    }
+  }
+
+  /** Node.js cannot add authorities to those that it trusts, so a certificate that fails those gets a second try. */
+  async #connect(target: buildConnector.Options): Promise<Socket> {
+    const { buildConnector } = await import('undici');
+    const open = (ca?: string): Promise<Socket> =>
+      promisify(buildConnector({ timeout: this.#timeoutMs, ca }))(target) as Promise<Socket>;
+    try {
+      return await open();
+    } catch (error) {
+      const isUntrusted = UNTRUSTED.test(String((error as NodeJS.ErrnoException).code));
+      const ca = isUntrusted ? await readReplicaAuthorities(this.#settings) : '';
+      if (ca === '') throw error;
+      return open(ca);
     }
   }
 }

@@ -9,6 +9,7 @@ import { Forwarder } from './forwarding.js';
 import { ThrottledLog } from './monitoring/throttled-log.js';
 import { Metrics } from './monitoring/metrics.js';
 import { Pressure } from './monitoring/pressure.js';
+import { checkReplicaCa } from './trust.js';
 
 /** What the routes and hooks of one gateway share. */
 export interface Gateway {
@@ -38,6 +39,7 @@ export async function openGateway(
   }
   const protobuf = await loadProtobufTypes(settings.protoFiles, settings.protoPaths);
   checkQueueSchemas(settings, protobuf);
+  await checkReplicaCa(settings);
   const prefix = settings.basePath + mountPath;
   const metrics = new Metrics();
   const log = new ThrottledLog(logger);
@@ -47,7 +49,7 @@ export async function openGateway(
     observer: observerOf(metrics, log),
     bodyUrl: (receipt) => `${prefix}/v1/bodies/${receipt}`,
   };
-  const forwarder = new Forwarder(settings.brokerTimeoutMs);
+  const forwarder = new Forwarder(settings);
   const delivery = new DeliveryService(options, forwarder);
   return {
     settings,

@@ -34,7 +34,16 @@ export function mount(app: FastifyInstance, gateway: Gateway): void {
     app.addContentTypeParser(type, (_request, _payload, done) => done(null));
 
   const { compressMinBytes } = gateway.settings;
-  const authenticate = authentication(gateway);
+  const closing = new AbortController();
+  app.addHook('onClose', (_app, done) => {
+    closing.abort();
+    done();
+  });
+  const authenticate = authentication(gateway, closing.signal);
+  const refuseTags: onRequestHookHandler = ({ headers }, _reply, done) => {
+    gateway.browsers.checkIsScript(headers);
+    done();
+  };
   const bufferBody = bodyBuffering(gateway);
   const methodsByPath = new Map<string, string[]>();
   for (const route of allRoutes(gateway)) {
@@ -42,12 +51,14 @@ export function mount(app: FastifyInstance, gateway: Gateway): void {
     const isPublic = route.rights === 'public';
     const hasHead = method === 'GET' && !route.consumes;
     const greet = greeting(gateway, route, !isPublic && !route.servedUnderLoad);
+    // No page of another site knows a secret path, so a link to one is its holder's own.
+    const guards = route.consumes && !route.hasSecretPath ? [refuseTags] : [];
     app.route({
       method,
       url: path,
       exposeHeadRoute: hasHead,
       ...(route.hasSecretPath && { logLevel: 'silent' }),
-      onRequest: isPublic ? greet : [greet, authenticate],
+      onRequest: isPublic ? greet : [greet, authenticate, ...guards],
       preValidation: isPublic || route.unparsedBody?.isStreamed ? [] : bufferBody,
       onSend: compressMinBytes > 0 ? compression(compressMinBytes) : [],
       handler: handlerOf(route),

@@ -1,5 +1,6 @@
 import type { Socket } from 'node:net';
 import type { FastifyReply } from 'fastify';
+import { unwatchAbort, watchAbort } from '../support/index.js';
 import type { Gateway } from './gateway.js';
 import { closeOnHangUp } from './hang-up.js';
 
@@ -11,17 +12,24 @@ const SOCKET_BUFFER_BYTES = 16 * 1024;
 /** A signal is slow to make, and a hang-up ends the connection, so the requests on one share theirs. */
 const hangUps = new WeakMap<Socket, AbortController>();
 
-/** Fires if the caller hangs up before it has its answer. */
-export function hangUpSignal({ raw }: FastifyReply): AbortSignal {
+/** Fires if the caller hangs up before it has its answer, or with `other`. */
+export function hangUpSignal({ raw }: FastifyReply, other?: AbortSignal): AbortSignal {
   const { socket } = raw.req;
   const controller = hangUps.get(socket) ?? new AbortController();
   hangUps.set(socket, controller);
-  const onClose = (): void => {
-    if (raw.writableEnded) return;
-    hangUps.delete(socket);
-    controller.abort();
+  const follower = {
+    abort(): void {
+      if (raw.writableEnded) return;
+      hangUps.delete(socket);
+      controller.abort();
+    },
   };
-  if (raw.destroyed) onClose();
+  const onClose = (): void => {
+    unwatchAbort(other, follower);
+    follower.abort();
+  };
+  watchAbort(other, follower);
+  if (raw.destroyed || other?.aborted) onClose();
   else closeOnHangUp(raw.on('close', onClose));
   return controller.signal;
 }

@@ -5,6 +5,7 @@ import type { FastifyInstance } from 'fastify';
 import { SettingsError, type Settings } from '../../schemas/settings/settings.js';
 import { watchContent } from '../support/watch-content.js';
 import { reasonOf } from '../transport/errors.js';
+import { asTrustAnchors } from './trust.js';
 
 /** What the gateway's own server needs for HTTPS, if the settings ask for that. */
 export async function readServerTls(settings: Settings): Promise<TlsOptions | undefined> {
@@ -63,9 +64,9 @@ function optionsOf(files: string): TlsOptions {
   if (ca === undefined) return { cert, key };
   try {
     new X509Certificate(ca);
+    // The login refuses a caller without a good certificate, so that probes and replicas can still connect.
+    return { cert, key, ca: asTrustAnchors(ca), requestCert: true, rejectUnauthorized: false };
   } catch (error) {
     throw unusable('tlsClientCa', error);
   }
-  // The login refuses a caller without a good certificate, so that probes and replicas can still connect.
-  return { cert, key, ca, requestCert: true, rejectUnauthorized: false };
 }

@@ -71,7 +71,19 @@ export function issueCertificate(name: string, options: CertificateOptions = {})
   const password = ['-passout', `pass:${STORE_PASSWORD}`];
   writeFileSync(file('ext'), extensions);
   const newKey = rsa ? NEW_RSA_KEY : NEW_KEY;
-  openssl('req', '-new', ...newKey, '-subj', subject, '-keyout', keyFile, '-out', file('csr'));
+  openssl(
+    'req',
+    '-new',
+    ...newKey,
+    '-utf8',
+    '-multivalue-rdn',
+    '-subj',
+    subject,
+    '-keyout',
+    keyFile,
+    '-out',
+    file('csr'),
+  );
   openssl('x509', '-req', ...contents, ...signing, '-out', certFile);
   openssl('pkcs12', '-export', '-in', certFile, '-inkey', keyFile, ...password, '-out', storeFile);
   const [cert, key] = [readFileSync(certFile, 'utf8'), readFileSync(keyFile, 'utf8')];

@@ -23,10 +23,10 @@ export async function startOpenIdProvider(clients: string[]) {
     issuer,
     keyRequests: 0,
 
-    /** Signs with a new key from now on, and by default goes on listing the old ones. */
-    rotateKey({ keepOld = true } = {}) {
+    /** Signs with a new key from now on, and goes on listing the newest `keepOld` of the others. */
+    rotateKey({ keepOld = Infinity } = {}) {
       const { privateKey: key } = generateKeyPairSync('ec', { namedCurve: 'P-256' });
-      keys = [{ kid: `key-${++generation}`, key }, ...(keepOld ? keys : [])];
+      keys = [{ kid: `key-${++generation}`, key }, ...keys.slice(0, keepOld)];
       handle = new Provider(issuer, {
         jwks: { keys: keys.map(({ kid, key }) => ({ ...key.export({ format: 'jwk' }), kid, use: 'sig' })) },
         clientDefaults: { id_token_signed_response_alg: 'ES256' },

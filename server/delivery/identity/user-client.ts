@@ -1,3 +1,4 @@
+import { setMaxListeners } from 'node:events';
 import type { CoreMessage } from '../../../codec/index.js';
 import type { Client } from '../../client/index.js';
 import type { RawBody } from '../../client/producer/raw-body.js';
@@ -18,6 +19,8 @@ export class UserClient {
   readonly client: Client;
   readonly receiving: Receiving;
   readonly queues: QueueAdmin;
+  /** Aborts when the broker no longer accepts the password that was passed through. */
+  readonly withdrawal = new AbortController();
   readonly #context: DeliveryContext;
   #calls = 0;
 
@@ -27,6 +30,7 @@ export class UserClient {
     this.receiving = new Receiving(context, client, identity);
     this.queues = new QueueAdmin(context, client);
     this.#context = context;
+    setMaxListeners(0, this.withdrawal.signal);
   }
 
   /** Whether closing it would cut no send, poll or stream. */

@@ -12,6 +12,9 @@ export const VOUCHER_SCHEME = 'Corewire-Replica ';
 /** Long enough for the replicas' clocks to differ. */
 const VOUCHER_MS = 60_000;
 
+/** A value ends at a comma, or at a plus that joins two attributes. Spaces around it do not count. */
+const ATTRIBUTE = /([\w.]+)\s*=\s*((?:\\.|[^,\\])+?)\s*(?=,|\+\s*[\w.]+\s*=|$)/g;
+
 interface Rule extends CertificateSettings {
   scopes: Scopes;
   /** All that a certificate must say, such as `CN=shop` and `O=Acme`. */
@@ -89,10 +92,17 @@ export class ClientCertificates {
 const isAlternativeName = (text: string): boolean => /^(?:DNS|URI|email):/.test(text);
 const attribute = (type: string, value: string): string => `${type.trim().toUpperCase()}=${value}`;
 
+/** Reads a subject as RFC 2253 writes it, and as `openssl` prints it, with `subject=` in front. */
 function factsIn(subject: string): string[] {
   if (isAlternativeName(subject)) return [subject];
-  return [...subject.matchAll(/([^,=]+)=((?:\\.|[^,\\])+)/g)].map(([, type = '', value = '']) =>
-    attribute(type, value.trim().replace(/\\(.)/g, '$1')),
+  const pairs = subject.replace(/^\s*subject\s*=(?=\s*[\w.]+\s*=)/, '').matchAll(ATTRIBUTE);
+  return [...pairs].map(([, type = '', value = '']) => attribute(type, unescaped(value)));
+}
+
+/** A backslash comes before a character that stands for itself, or before a byte of UTF-8 in hexadecimal. */
+function unescaped(value: string): string {
+  return value.replace(/((?:\\[\da-f]{2})+)|\\(.)/gi, (_, bytes: string | undefined, character: string) =>
+    bytes === undefined ? character : Buffer.from(bytes.replaceAll('\\', ''), 'hex').toString(),
   );
 }
 

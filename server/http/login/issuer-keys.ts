@@ -1,38 +1,44 @@
-import { createLocalJWKSet, type JSONWebKeySet } from 'jose';
+import { setMaxListeners } from 'node:events';
+import { createLocalJWKSet, type JSONWebKeySet, type JWK } from 'jose';
 import { errorMessage } from '../../../codec/errors.js';
 import { quote } from '../../../schemas/json/errors.js';
 import type { Settings } from '../../../schemas/settings/settings.js';
 import { ignore, sleep } from '../../support/index.js';
 import { HttpError } from '../statuses.js';
 
-export type KeySet = ReturnType<typeof createLocalJWKSet>;
 export type IssuerSettings = Pick<Settings, 'jwtIssuer' | 'jwksUrl' | 'jwksRefreshMs'>;
+
+export interface IssuerKey {
+  /** Gives the key for a token's header, or throws JWKSNoMatchingKey. */
+  lookUp: ReturnType<typeof createLocalJWKSet>;
+  /** Aborts when the issuer no longer lists the key. */
+  withdrawal: AbortController;
+}
 
 const FETCH_TIMEOUT_MS = 5000;
 const MAX_DOCUMENT_BYTES = 1024 * 1024;
 /** However many tokens with made-up keys arrive, the issuer is asked at most this often. */
 const FETCH_INTERVAL_MS = 1000;
-/** How soon keys past their age are asked for again while the issuer is down. */
+/** How soon the keys are asked for again while the issuer is down. */
 const RETRY_INTERVAL_MS = 10_000;
 
 /** The public keys of the issuer of JWTs. They stay in use for as long as it cannot be reached. */
 export class IssuerKeys {
   readonly #settings: IssuerSettings;
   readonly #onFailure: (reason: string) => void;
-  #known: { json: string; keys: KeySet } | undefined;
-  #fetching: Promise<KeySet> | undefined;
+  #known = new Map<string, IssuerKey>();
+  #fetching: Promise<void> | undefined;
   #askedAt = -Infinity;
-  #staleAt = Infinity;
+  #renewal: NodeJS.Timeout | undefined;
+  #isClosed = false;
 
   constructor(settings: IssuerSettings, onFailure: (reason: string) => void) {
     this.#settings = settings;
     this.#onFailure = onFailure;
   }
 
-  /** The same function for as long as the keys are the same. Old keys are renewed in the background. */
-  get current(): KeySet | undefined {
-    if (performance.now() >= this.#staleAt) this.refresh().catch(ignore);
-    return this.#known?.keys;
+  get current(): IssuerKey[] {
+    return [...this.#known.values()];
   }
 
   /** Whether `refresh` would ask at once. */
@@ -40,29 +46,52 @@ export class IssuerKeys {
     return performance.now() >= this.#askedAt + FETCH_INTERVAL_MS;
   }
 
-  /** Rejects with ISSUER_UNAVAILABLE. Calls that overlap share one answer. */
-  refresh(): Promise<KeySet> {
+  /** Rejects with ISSUER_UNAVAILABLE. Calls that overlap share one answer. It then repeats by itself. */
+  refresh(): Promise<void> {
     return (this.#fetching ??= this.#fetchKeys().finally(() => (this.#fetching = undefined)));
   }
 
-  async #fetchKeys(): Promise<KeySet> {
+  close(): void {
+    this.#isClosed = true;
+    clearTimeout(this.#renewal);
+  }
+
+  async #fetchKeys(): Promise<void> {
     const { jwksUrl, jwksRefreshMs } = this.#settings;
     if (!this.mayAsk) await sleep(this.#askedAt + FETCH_INTERVAL_MS - performance.now());
     this.#askedAt = performance.now();
     try {
       const json = await fetchText(jwksUrl ?? (await this.#discover()));
-      if (json !== this.#known?.json)
-        this.#known = { json, keys: createLocalJWKSet(JSON.parse(json) as JSONWebKeySet) };
-      this.#staleAt = performance.now() + jwksRefreshMs;
-      return this.#known.keys;
+      this.#replace(createLocalJWKSet(JSON.parse(json) as JSONWebKeySet).jwks().keys);
+      this.#renewAfter(jwksRefreshMs);
     } catch (error) {
-      this.#staleAt = performance.now() + Math.min(jwksRefreshMs, RETRY_INTERVAL_MS);
+      this.#renewAfter(Math.min(jwksRefreshMs, RETRY_INTERVAL_MS));
       this.#onFailure(errorMessage((error as Error).cause ?? error));
       throw new HttpError(
         'ISSUER_UNAVAILABLE',
         "The token's key is not known yet, and its issuer cannot be asked",
       );
     }
+  }
+
+  #replace(listed: JWK[]): void {
+    const before = this.#known;
+    this.#known = new Map(
+      listed.map((jwk) => {
+        const id = JSON.stringify([jwk.kid, jwk.use, jwk.alg, jwk.n, jwk.e, jwk.x, jwk.y]);
+        const withdrawal = before.get(id)?.withdrawal ?? new AbortController();
+        setMaxListeners(0, withdrawal.signal);
+        return [id, { lookUp: createLocalJWKSet({ keys: [jwk] }), withdrawal }];
+      }),
+    );
+    for (const [id, { withdrawal }] of before) if (!this.#known.has(id)) withdrawal.abort();
+  }
+
+  #renewAfter(ms: number): void {
+    clearTimeout(this.#renewal);
+    if (this.#isClosed) return;
+    const leftMs = Math.max(this.#askedAt + ms - performance.now(), 0);
+    this.#renewal = setTimeout(() => void this.refresh().catch(ignore), leftMs).unref();
   }
 
   async #discover(): Promise<string> {
@@ -82,7 +111,7 @@ async function fetchText(url: string): Promise<string> {
   const { status, body } = await fetch(url, {
     signal,
     redirect: 'manual',
-    headers: { accept: 'application/json' },
+    headers: { accept: 'application/json, application/jwk-set+json' },
   });
   const chunks: Uint8Array[] = [];
   let size = 0;

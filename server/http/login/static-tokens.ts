@@ -15,6 +15,7 @@ const digestOf = (token: string): Buffer => createHash('sha256').update(token).d
 /** The bearer tokens that the settings name. */
 export class StaticTokens {
   #known: KnownToken[] = [];
+  #names = new Set<string | undefined>();
 
   /** Tokens that the settings no longer have are withdrawn. */
   replace({ token, tokens }: Pick<Settings, 'token' | 'tokens'>): void {
@@ -30,8 +31,16 @@ export class StaticTokens {
       know(entry.token, { name: entry.name ?? `tokens[${index}]`, scopes: new Scopes(entry) }),
     );
     if (token !== undefined) this.#known.push(know(token, { name: 'token' }));
+    this.#names = new Set(this.#known.map(({ identity }) => identity.name));
     for (const { withdrawal } of before)
       if (!this.#known.some((known) => known.withdrawal === withdrawal)) withdrawal.abort();
+  }
+
+  /** A caller of another kind never goes by a token's name. If it has one, it is known as `KIND:NAME`. */
+  nameApart(kind: 'jwt' | 'certificate', name: string | undefined): string | undefined {
+    if (name === undefined) return undefined;
+    const isTaken = name.startsWith(`${kind}:`) || this.#names.has(name);
+    return isTaken ? `${kind}:${name}` : name;
   }
 
   /** Digests have one length, and every one is compared, so the time says nothing about any token. */

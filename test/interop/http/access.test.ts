@@ -8,6 +8,7 @@ import { certificates } from '../../support/certificates.js';
 import { examplesIn } from '../../support/doc-examples.js';
 import { basic, bearer, GatewayCaller, queuePath, startGateway } from '../../support/gateway.js';
 import { interopSuite } from '../../support/interop-suite.js';
+import { until, within } from '../../support/until.js';
 
 const test = interopSuite('access');
 const { url, port } = await sharedArtemis();
@@ -110,13 +111,18 @@ test('every caller may read the metrics, unless metricsCallers names some', asyn
   }
 });
 
-test("with Basic, the broker's roles decide, and users share nothing", async () => {
+test('with Basic, the broker decides, users share nothing, and only a password that holds has a place', async () => {
   const users = {
     ann: { password: 'ann-secret', roles: ['app'] },
     bob: { password: 'bob-secret', roles: ['guest'] },
+    cy: { password: 'cy-secret', roles: ['guest'] },
   };
-  const artemis = await startArtemis({ security: { users, permissions: { 'bank.#': { all: ['app'] } } } });
-  const gateway = await startGateway({ broker: artemis.url, auth: 'basic', brokerWaitMs: 30_000 });
+  const artemis = await startArtemis({
+    security: { users, permissions: { 'bank.#': { all: ['app'] } } },
+    core: { securityInvalidationInterval: 200 },
+  });
+  const limits = { brokerWaitMs: 30_000, passwordCheckMs: 200, maxUsers: 4 };
+  const gateway = await startGateway({ broker: artemis.url, auth: 'basic', ...limits });
   const [ann, bob] = ['ann', 'bob'].map((name) => gateway.with(basic(name, users[name].password)));
   assert.is((await ann.send('bank.orders', { body: 'x' })).status, 201);
   assert.is(
@@ -131,6 +137,23 @@ test("with Basic, the broker's roles decide, and users share nothing", async () 
     [leased.length, (await bob.ack(leased)).status, (await ann.ack(leased)).status],
     [1, 403, 200],
   );
+
+  const guesses = Array.from({ length: 150 }, (_, n) => gateway.with(basic('cy', `wrong${n}`)).send('a', {}));
+  assert.is((await gateway.with(basic('cy', 'cy-secret')).send('cy', {})).status, 201);
+  assert.equal(new Set((await Promise.all(guesses)).map(codeOf)), new Set(['401 LOGIN_REFUSED']));
+
+  await ann.send('bank.orders', { body: 'x' });
+  const held = await ann.receive('bank.orders', { waitMs: 20_000 });
+  const [stream, others] = [await ann.stream('bank.stream'), await bob.stream('bob')];
+  const poll = ann.call('POST', '/v1/queues/bank.polled/receive', { json: { waitMs: 30_000 } });
+  await until(async () => (await bob.metric('corewire_waiters')) === 3, 'the poll');
+  artemis.setPassword('ann', 'new-secret');
+  assert.is(codeOf(await poll), '401 UNAUTHENTICATED');
+  await within(stream.ended, 'the stream to end');
+  assert.equal([stream.problems[0].code, others.problems], ['UNAUTHENTICATED', []]);
+  others.close();
+  assert.is(codeOf(await ann.call('POST', '/v1/queues/bank.orders/receive')), '401 LOGIN_REFUSED');
+  assert.is((await gateway.with(basic('ann', 'new-secret')).ack(held)).status, 200);
   assert.not.match(JSON.stringify(gateway.log), /-secret|wrong/);
   await gateway.close();
   await artemis.dispose();

@@ -1,3 +1,4 @@
+import { execFileSync } from 'node:child_process';
 import { copyFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { Agent } from 'undici';
@@ -6,7 +7,7 @@ import { sharedArtemis, uniqueName } from '../../support/artemis.js';
 import { AUTHORITY, certificates, type Identity, issueCertificate } from '../../support/certificates.js';
 import { freePort } from '../../support/free-port.js';
 import { startGateway } from '../../support/gateway-process.js';
-import { bearer, GatewayCaller } from '../../support/gateway.js';
+import { bearer, GatewayCaller, startGateway as startInProcess } from '../../support/gateway.js';
 import { interopSuite } from '../../support/interop-suite.js';
 import { tempFolder } from '../../support/temp-folder.js';
 import { until } from '../../support/until.js';
@@ -37,6 +38,7 @@ writeFileSync(
     certificates: [
       { subject: 'CN=shop, O=Acme\\, Inc.', send: ['shop.#'] },
       { subject: 'URI:spiffe://acme/worker', receive: ['shop.#'] },
+      { subject: 'CN=x', name: 'prometheus' },
     ],
   }),
 );
@@ -45,11 +47,9 @@ const agents: Agent[] = [];
 async function startReplica() {
   const port = await freePort();
   const url = `https://127.0.0.1:${port}`;
-  const env = { NODE_EXTRA_CA_CERTS: authority.certFile };
   const process = await startGateway({
     broker,
     port,
-    env,
     ready: false,
     args: ['--config', config, '--replica-url', url],
   });
@@ -84,7 +84,8 @@ test('rights follow the subject, and only a trusted certificate has one', async 
 
 test('a token works beside certificates', async () => {
   assert.is((await first.as().with(bearer('scrape')).call('GET', '/metrics')).status, 200);
-  assert.is((await first.as(shop).call('GET', '/metrics')).status, 403);
+  for (const certificate of [shop, client('namesake-of-a-token', '/CN=x')])
+    assert.is((await first.as(certificate).call('GET', '/metrics')).status, 403);
 });
 
 test('a replica vouches for the caller whose receipt it forwards, and nobody else can', async () => {
@@ -99,6 +100,60 @@ test('a replica vouches for the caller whose receipt it forwards, and nobody els
   }
   assert.is((await second.as(worker).settle('extend', messages, 60_000)).status, 200);
   assert.is((await second.as(worker).ack(messages)).status, 200);
+});
+
+test('an intermediate authority will do, a subject may be pasted from openssl, and replicas may have their own authority', async () => {
+  const [intermediate, sibling] = ['intermediate', 'sibling'].map((name) =>
+    issueCertificate(name, { extensions: AUTHORITY, signer: otherAuthority }),
+  );
+  const subject = '/O=Müller \\+ Söhne, "GmbH" /OU=a+CN=shop';
+  const [member, cousin] = [intermediate, sibling].map((signer, n) =>
+    client(`member${n}`, subject, { signer }),
+  );
+  const pasted = execFileSync('openssl', [
+    'x509',
+    '-in',
+    member.certFile,
+    '-noout',
+    '-subject',
+    '-nameopt',
+    'RFC2253',
+  ])
+    .toString()
+    .slice(0, -1);
+  assert.match(pasted, 'M\\C3\\BCller');
+  const start = async (more = {}) => {
+    const port = await freePort();
+    const replicaUrl = `https://127.0.0.1:${port}`;
+    const { certFile: tlsCert, keyFile: tlsKey } = issueCertificate(`replica${port}`);
+    const rights = [{ subject: pasted, send: ['shop.#'], receive: ['shop.#'] }];
+    const tls = { tlsCert, tlsKey, tlsClientCa: intermediate.certFile, certificates: rights, ...more };
+    const replica = { broker, brokerWaitMs: 30_000, port, replicaUrl, secret: 'shared by the replicas' };
+    const gateway = await startInProcess({ ...replica, ...tls }, { ready: false });
+    const as = (cert: string, key: string) =>
+      new GatewayCaller(
+        replicaUrl,
+        {},
+        agents[agents.push(new Agent({ connect: { ca: authority.cert, cert, key } })) - 1],
+      );
+    return { gateway, as, member: as(member.cert, member.key) };
+  };
+  const [wary, trusting, queue] = [
+    await start(),
+    await start({ replicaCa: authority.certFile }),
+    uniqueName('shop'),
+  ];
+  assert.match(await send(wary.member, queue), /^201/);
+  assert.match(
+    await send(wary.as(member.cert + intermediate.cert + otherAuthority.cert, member.key)),
+    /^201/,
+  );
+  assert.match(await send(wary.as(cousin.cert + sibling.cert + otherAuthority.cert, cousin.key)), /^401/);
+  assert.is((await trusting.member.ack(await wary.member.receive(queue, { waitMs: 20_000 }))).status, 200);
+  await send(wary.member, queue);
+  assert.is((await wary.member.ack(await trusting.member.receive(queue, { waitMs: 20_000 }))).status, 503);
+  assert.match(await start({ replicaCa: config }).catch(String), /replicaCa: .*no PEM certificate/);
+  await Promise.all([wary, trusting].map(({ gateway }) => gateway.close()));
 });
 
 test('the authorities are read again when their file changes', async () => {

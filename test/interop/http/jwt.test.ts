@@ -1,6 +1,14 @@
-import { SignJWT, UnsecuredJWT } from 'jose';
+import { once } from 'node:events';
+import { createServer } from 'node:http';
+import { setFlagsFromString } from 'node:v8';
+import { runInNewContext } from 'node:vm';
+import { exportJWK, generateKeyPair, SignJWT, UnsecuredJWT } from 'jose';
 import * as assert from 'uvu/assert';
+import { parse } from 'yaml';
+import { parseSettings } from '../../../schemas/settings/settings.js';
+import { JwtVerifier } from '../../../server/http/login/jwt-verifier.js';
 import { sharedArtemis, uniqueName } from '../../support/artemis.js';
+import { examplesIn } from '../../support/doc-examples.js';
 import { freePort } from '../../support/free-port.js';
 import { bearer, queuePath, startGateway } from '../../support/gateway.js';
 import { interopSuite } from '../../support/interop-suite.js';
@@ -69,6 +77,10 @@ test('a token that is not good is refused with the reason', async () => {
     [await provider.sign({ iss: 'https://other.test' }), /another issuer/],
     [await provider.sign({ exp: seconds(-60) }), /has expired/],
     [await provider.sign({ exp: undefined }), /no claim exp/],
+    [await provider.sign({ aud: undefined }), /no claim aud/],
+    [await provider.sign({}, { typ: 'logout+jwt' }), /logout/],
+    [await provider.sign({ events: { 'http://schemas.openid.net/event/backchannel-logout': {} } }), /logout/],
+    [await provider.sign({ cnf: { jkt: 'thumbprint' } }), /cnf/],
     [await provider.sign({ nbf: seconds(300) }), /not valid yet/],
     [await provider.sign({}, { kid: 'unheard-of' }), /does not list/],
     [`${head}.${forged}.${signature}`, /wrong signature/],
@@ -96,9 +108,129 @@ test('a new key works at once, and a withdrawn one stops', async () => {
     201,
   );
   assert.is((await send(gateway, old)).status, 201);
-  provider.rotateKey({ keepOld: false });
+  provider.rotateKey({ keepOld: 0 });
   const queue = uniqueName();
   await until(async () => (await send(gateway, old, queue)).status === 401, 'the old key to be dropped');
+});
+
+test('a withdrawn key ends its streams and polls, though no request comes', async () => {
+  const gateway = await start({ jwksRefreshMs: 1000 });
+  const old = gateway.with(bearer(await provider.token('worker', EVERYTHING)));
+  provider.rotateKey();
+  const kept = gateway.with(bearer(await provider.token('worker', EVERYTHING)));
+  const [stream, other] = [await old.stream(uniqueName()), await kept.stream(uniqueName())];
+  const poll = old.call('POST', `${queuePath(uniqueName())}/receive`, { json: { waitMs: 30_000 } });
+  await until(async () => (await kept.metric('corewire_waiters')) === 3, 'the poll');
+  provider.rotateKey({ keepOld: 1 });
+  await within(stream.ended, 'the stream to end');
+  assert.equal([stream.problems[0].code, (await poll).status], ['UNAUTHENTICATED', 401]);
+  assert.is((await old.send(uniqueName(), {})).status, 401);
+  assert.equal([(await kept.send(uniqueName(), {})).status, other.problems], [201, []]);
+  other.close();
+});
+
+test("jwtType keeps ID tokens out, and a JWT never has a fixed token's name", async () => {
+  const tokens = [{ name: 'prometheus', token: 'scrape' }];
+  const gateway = await start({ jwtType: 'at+jwt', tokens, metricsCallers: ['prometheus', 'grafana'] });
+  const statusOf = async (token: string) =>
+    (await gateway.with(bearer(token)).call('GET', '/metrics')).status;
+  assert.is(await statusOf('scrape'), 200);
+  assert.is(await statusOf(await provider.token('prometheus', 'none')), 403);
+  for (const [typ, status] of [
+    ['application/AT+JWT', 200],
+    ['JWT', 401],
+    [undefined, 401],
+  ])
+    assert.is(await statusOf(await provider.sign({ sub: 'grafana' }, { typ })), status);
+});
+
+test('the recipes of security.md log in the tokens of their providers', async () => {
+  const { privateKey, publicKey } = await generateKeyPair('RS256');
+  const keys = [{ ...(await exportJWK(publicKey)), kid: 'k', use: 'sig', alg: 'RS256' }];
+  let issuer: string;
+  // As Kubernetes does, it serves its keys under their own media type alone.
+  const server = createServer(({ url, headers }, response) => {
+    if (url !== '/keys') response.end(JSON.stringify({ issuer, jwks_uri: `${origin}/keys` }));
+    else if (!headers.accept.includes('application/jwk-set+json')) response.writeHead(406).end();
+    else response.setHeader('content-type', 'application/jwk-set+json').end(JSON.stringify({ keys }));
+  });
+  const port = await freePort();
+  const origin = `http://127.0.0.1:${port}`;
+  await once(server.listen(port, '127.0.0.1').unref(), 'listening');
+  const orders = uniqueName('orders');
+  const account = { namespace: 'shop', serviceaccount: { name: 'api', uid: 'b1f0' } };
+  const [cognitoId, entraApp] = ['first-app-client-id', 'application-id-of-the-gateway'];
+  const seller = { realm_access: { roles: ['offline_access', 'seller'] }, azp: 'shop', sub: 'f3a1' };
+  const cognito = { sub: cognitoId, token_use: 'access', scope: 'corewire/seller', version: 2 };
+  const auth0 = {
+    sub: 'abc@clients',
+    azp: 'abc',
+    gty: 'client-credentials',
+    permissions: [`corewire.send:${orders}`],
+  };
+  /** For each provider, the claims that log in, and then some of the same signer that must not. */
+  const shapes = {
+    kubernetes: [
+      [{ aud: ['corewire'], sub: 'system:serviceaccount:shop:api', 'kubernetes.io': account }],
+      [{ aud: ['https://kubernetes.default.svc.cluster.local'], sub: 'system:serviceaccount:shop:api' }],
+    ],
+    cognito: [
+      [cognitoId, 'second-app-client-id'].map((id) => ({ ...cognito, client_id: id })),
+      [
+        { ...cognito, client_id: 'other' },
+        cognito,
+        { ...cognito, client_id: cognitoId, aud: 'other' },
+        { ...cognito, aud: cognitoId, token_use: 'id' },
+      ],
+    ],
+    realms: [
+      [{ ...seller, aud: ['corewire', 'account'], typ: 'Bearer', scope: 'profile email' }],
+      [{ ...seller, aud: 'corewire', typ: 'ID' }],
+    ],
+    microsoftonline: [
+      [{ aud: entraApp, azp: '6e74', sub: '0c9d', oid: '0c9d', roles: ['Orders.Send'], ver: '2.0' }],
+      [{ aud: 'another-application', azp: entraApp, roles: ['Orders.Send'], ver: '2.0' }],
+    ],
+    auth0: [
+      [{ ...auth0, aud: ['https://corewire.example', 'https://acme.eu.auth0.com/userinfo'] }],
+      [{ ...auth0, aud: 'abc' }],
+    ],
+  };
+  for (const [provided, [good, bad]] of Object.entries(shapes)) {
+    const example = examplesIn('security.md', 'yaml').findLast((text) => text.includes(provided));
+    const recipe = parse(example.replace('[orders]', `[${orders}]`).replace(/https:\/\/[^/\n]+/, origin));
+    issuer = recipe.jwtIssuer;
+    const gateway = await start(recipe);
+    const sign = (claims) =>
+      new SignJWT({ iss: issuer, iat: seconds(0), exp: seconds(600), ...claims })
+        .setProtectedHeader({ alg: 'RS256', kid: 'k', ...(!/kub|cog/.test(provided) && { typ: 'JWT' }) })
+        .sign(privateKey);
+    for (const claims of good) {
+      assert.is((await send(gateway, await sign(claims), orders)).status, 201, provided);
+      assert.is((await send(gateway, await sign(claims))).status, 403, provided);
+    }
+    for (const claims of bad)
+      assert.is((await send(gateway, await sign(claims), orders)).status, 401, provided);
+  }
+  server.close().closeAllConnections();
+});
+
+test('tokens that are remembered take little more memory than their text, whatever their role', async () => {
+  const patterns = (prefix: string) => Array.from({ length: 200 }, (_, n) => `${prefix}${n}.#`);
+  const jwtRoles = { wide: { send: patterns('team') } };
+  const verifier = new JwtVerifier(parseSettings({ ...settings, jwtRoles }), assert.unreachable);
+  setFlagsFromString('--expose-gc');
+  // V8 lets go of a compiled pattern only at the second collection.
+  const heapUsed = () => (runInNewContext('gc(), gc()'), process.memoryUsage().heapUsed);
+  await verifier.prepare();
+  const before = heapUsed();
+  for (let n = 0; n < 300; n++) {
+    const scope = ['wide', ...patterns(`corewire.send:own${n}.`)].join(' ');
+    assert.not.ok((await verifier.verify(await provider.sign({ scope }))).scopes.cover('send', 'other'));
+  }
+  const grown = heapUsed() - before;
+  assert.ok(grown < 20e6, `${grown} bytes`);
+  verifier.close();
 });
 
 test('made-up keys do not flood the issuer', async () => {

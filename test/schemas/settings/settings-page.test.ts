@@ -30,7 +30,7 @@ test('the example files in settings.md and security.md load', async () => {
   );
   const logins = [];
   for (const example of examplesIn('security.md', 'yaml')) logins.push((await load(example)).auth);
-  assert.equal(logins, ['token', 'jwt', 'jwt', 'certificate', 'token']);
+  assert.equal(logins, ['token', ...Array(6).fill('jwt'), 'certificate', 'token']);
 });
 
 test.run();
