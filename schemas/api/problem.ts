@@ -8,6 +8,16 @@ const cause = {
   brokerCode: z.int().optional().describe("The broker's own number for its refusal."),
 };
 
+/** `list` names the field that held the receipts. */
+export function failuresSchema(
+  list: string,
+): z.ZodOptional<z.ZodArray<z.ZodObject<typeof cause & Record<'index' | 'status', z.ZodInt>>>> {
+  return z
+    .array(z.object({ index: z.int().describe(`Its place in \`${list}\`.`), status: z.int(), ...cause }))
+    .optional()
+    .describe('The receipts that failed. Every other one succeeded.');
+}
+
 export const problemSchema = z
   .object({
     type: z.string(),
@@ -19,10 +29,7 @@ export const problemSchema = z
       .optional()
       .describe('How many messages a purge or redrive had deleted or moved before it failed.'),
     requestId: z.string().optional().describe('Also in the log, and in the X-Request-Id header.'),
-    failures: z
-      .array(z.object({ index: z.int().describe('Its place in `receipts`.'), status: z.int(), ...cause }))
-      .optional()
-      .describe('The receipts that failed. Every other one succeeded.'),
+    failures: failuresSchema('receipts'),
   })
   .meta({
     description: 'An RFC 9457 problem document.',

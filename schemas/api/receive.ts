@@ -3,6 +3,7 @@ import { receivedMessageSchema } from '../message/index.js';
 import { whole } from '../settings/settings-parts.js';
 import type { Settings } from '../settings/settings.js';
 import { filterSchema as filter } from './filter-schema.js';
+import { failuresSchema } from './problem.js';
 
 const DEFAULT_LEASE_MS = 30_000;
 const DEFAULT_BROWSE_MAX = 100;
@@ -21,7 +22,7 @@ interface Leasing extends Reading {
 
 /** Their ranges follow the settings. */
 export interface ReceiveSchemas {
-  receive: z.ZodType<Leasing & { max: number; waitMs: number }>;
+  receive: z.ZodType<Leasing & { max: number; waitMs: number; ack?: string[] | undefined }>;
   stream: z.ZodType<Leasing & { maxUnsettled: number }>;
   browse: z.ZodType<Reading & { max: number; after?: string | undefined; state: 'ready' | 'scheduled' }>;
 }
@@ -60,6 +61,11 @@ export function receiveSchemas({ maxBatch, maxWaitMs, maxLeaseMs }: Settings): R
       .strictObject({
         max: upTo(maxBatch, 1).describe('The most messages to return.'),
         waitMs: whole(0, maxWaitMs).default(0).describe('How long to wait for a first message.'),
+        ack: z
+          .array(z.string())
+          .max(maxBatch)
+          .optional()
+          .describe('Receipts to ack, from any queue. The broker has confirmed them before the answer.'),
         ...leasing,
       })
       .meta({ examples: [{ max: 10, waitMs: 1000 }] }),
@@ -94,6 +100,8 @@ export const receivedSchema = z.strictObject({
     .optional()
     .describe('Something about the queue or a message that needs your attention.'),
 });
+
+export const receivedWithAckSchema = receivedSchema.extend({ failures: failuresSchema('ack') });
 
 export const browsedSchema = receivedSchema.extend({
   more: z.boolean().describe('Whether `max` or a size limit ended the list.'),

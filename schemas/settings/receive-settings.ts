@@ -24,6 +24,9 @@ export const receiveSettings = {
   maxHeldBack: whole(0, 100_000)
     .default(1000)
     .describe('Messages of busy groups that a consumer holds while it looks for others'),
+  maxViewLagBytes: whole(1, LARGEST_IN_MEMORY)
+    .default(8 * MIB)
+    .describe('How far a viewer of a topic may fall behind before it is cut off'),
   consumerLingerMs: milliseconds(0)
     .default(3000)
     .describe('How long a consumer stays open after its last receive or lease'),

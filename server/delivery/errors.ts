@@ -8,6 +8,7 @@ const RETRYABLE = {
   TOO_MANY_USERS: true,
   REPLICA_UNREACHABLE: true,
   SPOOL_FAILED: true,
+  VIEWER_TOO_SLOW: true,
   LOGIN_REFUSED: false,
   FORBIDDEN: false,
   RESERVED_NAME: false,

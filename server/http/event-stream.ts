@@ -17,18 +17,20 @@ const HEADERS = {
 
 /**
  * Answers with one Server-Sent Event for each message. It asks for the next batch only when the caller has
- * taken the last, so a slow reader leaves messages on the broker.
+ * taken the last, so a slow reader leaves a queue's messages on the broker. EventSource sends `eventId` back when
+ * it reconnects.
  */
 export async function sendEvents(
   gateway: Gateway,
   reply: FastifyReply,
   batches: AsyncGenerator<Received, void>,
+  eventId?: string,
 ): Promise<void> {
   // A refusal that comes before the first batch still gets its own status.
   let batch = await batches.next();
   const response = reply.hijack().raw;
   response.writeHead(200, { ...(reply.getHeaders() as OutgoingHttpHeaders), ...HEADERS });
-  response.write(': open\n\n');
+  response.write(`: open\n${eventId === undefined ? '' : `id: ${eventId}\n`}\n`);
   const heartbeat = setInterval(() => response.write(': alive\n\n'), HEARTBEAT_MS);
   try {
     for (; !batch.done; batch = await batches.next()) {

@@ -139,9 +139,13 @@ function statusOf(error: CorewireError): number {
   return STATUS_OF_CODE.get(error.code) ?? (error.retryable ? 503 : error instanceof BrokerError ? 502 : 500);
 }
 
+export function failuresJson(failures: readonly SettleFailure[]): (Cause & { index: number })[] {
+  return failures.map(({ index, error }) => ({ index, ...causeOf(error) }));
+}
+
 /** Takes the code that the failures share. If they differ, one that is worth a retry sets the status. */
 function causeOfReceipts(error: ReceiptsError): Cause & Pick<ProblemJson, 'failures'> {
-  const failures = error.failures.map(({ index, error: cause }) => ({ index, ...causeOf(cause) }));
+  const failures = failuresJson(error.failures);
   const [first] = failures;
   if (first && failures.every(({ code }) => code === first.code)) {
     const { status, code, retryable, detail } = first;

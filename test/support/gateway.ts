@@ -127,9 +127,9 @@ export class GatewayCaller {
     return (await this.call('GET', queuePath(queue))).json;
   }
 
-  /** Opens a Server-Sent Events stream. `query` is such as `maxUnsettled=5`. */
-  async stream(queue: string, query = ''): Promise<EventStream> {
-    const url = `${this.url}${queuePath(queue)}/stream?${query}`;
+  /** Opens a Server-Sent Events stream. `query` is such as `maxUnsettled=5`. With `topicPath`, it views a topic. */
+  async stream(name: string, query = '', pathOf = queuePath): Promise<EventStream> {
+    const url = `${this.url}${pathOf(name)}/stream?${query}`;
     const { statusCode, body } = await request(url, { dispatcher: this.agent, headers: this.headers });
     const messages: Received[] = [];
     const problems: ProblemJson[] = [];

@@ -79,7 +79,7 @@ function checkMatches(queue: QueueInfo, { routing, address, ...settings }: Queue
 }
 
 /** The broker would give the address a second routing type, and so make one name mean two things. */
-async function refuseOtherRouting(client: Client, { address, routing }: Placement): Promise<void> {
+export async function refuseOtherRouting(client: Client, { address, routing }: Placement): Promise<void> {
   const info = await client.queryAddress(address);
   if (!info.exists) return;
   const kinds = info.routing ?? (await routingOfQueues(client, address, info.queueNames));

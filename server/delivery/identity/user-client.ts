@@ -11,6 +11,7 @@ import { requestReply } from '../send/request-reply.js';
 import { browse } from '../receive/browse.js';
 import type { ReplyRequest } from '../send/request-reply.js';
 import type { Browsed, BrowseRequest } from '../receive/browse.js';
+import { LiveViews } from '../views/live-views.js';
 
 /** All that a caller can do on the broker, under one identity and on one connection of its own. */
 export class UserClient {
@@ -18,6 +19,7 @@ export class UserClient {
   readonly identity: string;
   readonly client: Client;
   readonly receiving: Receiving;
+  readonly views: LiveViews;
   readonly queues: QueueAdmin;
   /** Aborts when the broker no longer accepts the password that was passed through. */
   readonly withdrawal = new AbortController();
@@ -28,6 +30,7 @@ export class UserClient {
     this.identity = identity;
     this.client = client;
     this.receiving = new Receiving(context, client, identity);
+    this.views = new LiveViews(context, client);
     this.queues = new QueueAdmin(context, client);
     this.#context = context;
     setMaxListeners(0, this.withdrawal.signal);
@@ -35,7 +38,7 @@ export class UserClient {
 
   /** Whether closing it would cut no send, poll or stream. */
   get isIdle(): boolean {
-    return this.#calls === 0 && this.receiving.isIdle && this.queues.isIdle;
+    return this.#calls === 0 && this.receiving.isIdle && this.views.isIdle && this.queues.isIdle;
   }
 
   send(target: SendTarget, messages: CoreMessage[]): Promise<SendOutcome> {

@@ -1,11 +1,14 @@
-import { browsedSchema, receivedSchema, receiveSchemas } from '../../../schemas/api/receive.js';
+import { browsedSchema, receivedWithAckSchema, receiveSchemas } from '../../../schemas/api/receive.js';
 import { jsonString } from '../../../schemas/json/json.js';
-import type { Received } from '../../delivery/index.js';
-import { whileLoggedIn } from '../access.js';
+import type { Received, SettleFailure } from '../../delivery/index.js';
+import { ackAndReceive } from '../../delivery/receive/ack-and-receive.js';
+import { callerOf, waitLoggedIn, whileLoggedIn } from '../access.js';
 import { sendEvents } from '../event-stream.js';
 import type { Gateway } from '../gateway.js';
 import { hangUpSignal, messagesJson } from '../output.js';
+import { failuresJson } from '../problems.js';
 import { named, route, TEXT, type Route } from '../route.js';
+import { viewRoute } from './view.js';
 
 const RECEIVING = { tag: 'Receiving', rights: 'receive' } as const;
 const REFUSALS = [404, 409, 429];
@@ -19,19 +22,29 @@ export function routes(gateway: Gateway): Route[] {
       path: '/v1/queues/:name/receive',
       operationId: 'receive',
       summary: 'Receive messages under a lease',
-      description: 'A message goes back to its queue unless it is acked before its lease ends.',
+      description:
+        'A message goes back to its queue unless it is acked before its lease ends. ' +
+        'A receipt in `ack` that fails is listed in `failures`, and the messages still come. ' +
+        'After an error, the receipts may or may not be acked.',
       body: named('Receive', forms.receive),
       responses: {
         200: {
           description: 'The messages, or none if the wait ended.',
-          schema: named('Received', receivedSchema),
+          schema: named('Received', receivedWithAckSchema),
         },
       },
       problems: REFUSALS,
-      async handle({ user, params, body, reply }) {
-        const request = Object.assign(body, { queue: params.name, signal: hangUpSignal(reply) });
-        const received = await user.receiving.receive(request);
-        return messagesJson(gateway, reply, `{${membersOf(received)}}`);
+      async handle({ user, params, body, request, reply }) {
+        const { ack = [] } = body;
+        const received = await waitLoggedIn<Received & { failures?: SettleFailure[] }>(reply, (signal) => {
+          const terms = Object.assign(body, { queue: params.name, signal });
+          return ack.length === 0
+            ? user.receiving.receive(terms)
+            : ackAndReceive(gateway.delivery.receipts, user.receiving, callerOf(request), terms, ack);
+        });
+        const { failures = [] } = received;
+        const failed = failures.length === 0 ? '' : `,"failures":${JSON.stringify(failuresJson(failures))}`;
+        return messagesJson(gateway, reply, `{${membersOf(received)}${failed}}`);
       },
     }),
     route({
@@ -53,6 +66,7 @@ export function routes(gateway: Gateway): Route[] {
         return sendEvents(gateway, reply, batches);
       },
     }),
+    viewRoute(gateway),
     route({
       ...RECEIVING,
       method: 'GET',

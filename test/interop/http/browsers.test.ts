@@ -144,4 +144,30 @@ browserTest(
   },
 );
 
+browserTest('EventSource views a topic, and hears of the gap when it has reconnected', async () => {
+  const topic = uniqueName('prices');
+  const page = await open(listed);
+  await page.evaluate(`new Promise((resolve) => {
+    globalThis.seen = [];
+    globalThis.source = new EventSource('${ORIGINS[2]}/v1/topics/${topic}/stream');
+    source.onmessage = ({ data }) => seen.push(JSON.parse(data).body);
+    source.addEventListener('warning', ({ data }) => seen.push(JSON.parse(data).warning));
+    source.onopen = resolve;
+  })`);
+  const seen = (count: number) =>
+    until(() => page.evaluate(`seen.length >= ${count} && seen`), `${count} events`) as Promise<string[]>;
+  const text = 'one\n\nevent: problem\r\ndata: two';
+  await client.publish(topic, text);
+  await seen(1);
+  gateway.app.server.closeAllConnections();
+  await seen(2);
+  await client.publish(topic, 'three');
+  assert.equal(await seen(3), [text, 'This view was interrupted, and may have missed messages', 'three']);
+  await page.close();
+  await until(
+    async () => (await client.queryAddress(topic)).queueNames.length === 0,
+    'the subscription to go',
+  );
+});
+
 test.run();

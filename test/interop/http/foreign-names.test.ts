@@ -120,6 +120,7 @@ const NAME_FIELDS: Record<string, Record<string, NameField>> = {
   },
   receive: receiving,
   stream: receiving,
+  viewTopic: receiving,
   browse: receiving,
   ack: {
     'send.queue': field(['send'], (queue) => acking({ queue, message: {} })),
@@ -150,7 +151,7 @@ const NAME_FIELDS: Record<string, Record<string, NameField>> = {
 
 /** Fields that name no queue, address or user, whatever their route. `OPERATION.FIELD` holds for one route. */
 const NAMELESS = new Set(
-  `Idempotency-Key send message receipt receipts id refs filter max after prefix state reason
+  `Idempotency-Key Last-Event-ID ack send message receipt receipts id refs filter max after prefix state reason
   body type coreType schema bodyTypes propertyTypes durable priority ttlMs expiresAt delayMs deliverAt
   correlationId groupId duplicateId contentType timeoutMs replyToFormat
   waitMs leaseMs autoAck decodeBytes create maxUnsettled exclusive maxConsumers lastValueKey`.split(/\s+/),
@@ -288,6 +289,10 @@ test('a foreign receipt settles nothing, and lists show no foreign name', async 
   ] as const)
     assert.is(await call(as('receive'), operationId, parts), '403 FORBIDDEN', operationId);
   assert.equal(await brokerState(), before);
+  const { json } = await as('receive').call('POST', `${queuePath(`${shop}.empty`)}/receive`, {
+    json: { ack: receipts },
+  });
+  assert.is(json.failures[0].code, 'FORBIDDEN');
   assert.is((await as('root').ack(leased)).status, 200);
   for (const url of [`/v1/queues?prefix=${area}`, `/v1/topics/${shop}.events/subscriptions`]) {
     const { json } = await as('manage').call('GET', url);

@@ -15,6 +15,7 @@ import {
   counts,
   fill,
   numbered,
+  poll,
   receipts,
   startReplica,
   WAIT,
@@ -220,6 +221,76 @@ test('workers whose connection is cut again and again give one output for each i
     bodies((await browse(a, output)).messages).sort((x, y) => x - y),
     bodies(numbered(300)),
   );
+});
+
+test('a receive acks first, at any replica, and lists the receipts that failed beside its messages', async () => {
+  const queue = await fill(a, uniqueName(), numbered(2));
+  const other = await fill(a, uniqueName(), numbered(2));
+  const [first, second] = await a.receive(queue, { max: 2, ...WAIT });
+  await a.ack([second]);
+  const { status, json } = await poll(b, other, { ack: ['nonsense', ...receipts([first, second])], ...WAIT });
+  assert.equal([status, bodies(json.messages)], [200, [0]]);
+  assert.equal(
+    json.failures.map(({ index, code }) => [index, code]),
+    [
+      [0, 'INVALID_RECEIPT'],
+      [2, 'ALREADY_ACKED'],
+    ],
+  );
+  assert.is((await client.queryQueue(queue)).messageCount, 0);
+  const ack = receipts(json.messages);
+  assert.is((await poll(b, other, { ack, max: 0 })).status, 400);
+  const { json: next } = await poll(b, other, { ack, ...WAIT });
+  assert.equal([Object.keys(next), bodies(next.messages)], [['messages'], [1]]);
+  assert.equal((await poll(b, other, { ack: receipts(next.messages) })).json, { messages: [] });
+  assert.is((await client.queryQueue(other)).messageCount, 0);
+});
+
+test('the leases that a receive acks hold back neither their group nor new leases', async () => {
+  const limited = await startReplica(url, { maxLeases: 1 });
+  for (const gateway of [a, limited]) {
+    const queue = await fill(
+      a,
+      uniqueName(),
+      numbered(4, () => ({ groupId: 'g' })),
+    );
+    let messages = await gateway.receive(queue, WAIT);
+    for (const expected of [[1], [2], [3], []]) {
+      messages = await gateway.receive(queue, { ack: receipts(messages) });
+      assert.equal(bodies(messages), expected);
+    }
+  }
+  await limited.close();
+});
+
+test('the ack and the receive are both sent before the broker has answered either', async () => {
+  const proxy = await startTcpProxy(port);
+  const far = await startReplica(`${proxy.url}?ha=false`, { readAheadBytes: 0, consumerLingerMs: 60_000 });
+  const queue = await fill(a, uniqueName(), numbered(2));
+  const ack = receipts(await far.receive(queue, WAIT));
+  proxy.hold('toClient');
+  const answer = poll(far, queue, { ack, ...WAIT });
+  await until(async () => {
+    const { messageCount, deliveringCount } = await client.admin.describeQueue(queue);
+    return messageCount === 1 && deliveringCount === 1;
+  }, 'the ack and the delivery');
+  proxy.heal();
+  assert.equal(bodies((await answer).json.messages), [1]);
+  await far.close();
+  await proxy.close();
+});
+
+test('a replica that does not confirm an ack does not use up the new leases', async () => {
+  const proxy = await startTcpProxy(port);
+  const silent = await startReplica(`${proxy.url}?ha=false`);
+  const [queue, other] = [await fill(a, uniqueName(), numbered(1)), await fill(a, uniqueName(), numbered(1))];
+  const ack = receipts(await silent.receive(queue, WAIT));
+  proxy.silence();
+  const { json } = await poll(a, other, { ack, leaseMs: 2000, ...WAIT });
+  assert.equal([bodies(json.messages), json.failures[0].code], [[0], 'OUTCOME_UNKNOWN']);
+  proxy.heal();
+  await silent.close();
+  await proxy.close();
 });
 
 test.run();

@@ -146,6 +146,11 @@ const SCENARIOS: Record<string, Scenario> = {
     stream.close();
     return stream;
   }),
+  'GET /v1/topics/{name}/stream': onTopic(async (user, name) => {
+    const stream = await user.stream(name, '', topicPath);
+    stream.close();
+    return stream;
+  }),
   'GET /v1/bodies/{receipt}': onLease((user, receipt) => user.call('GET', `/v1/bodies/${receipt}`)),
   'POST /v1/ack': settling('ack'),
   'POST /v1/ack with send': settling('ack', { send: [{ queue: TARGET, message: {} }] }),
