@@ -41,5 +41,10 @@ export const httpSettings = {
   maxHeapBytes: whole(0)
     .default(0)
     .describe('Heap use past which new work is shed, if that is less; 0 is no such limit'),
-  maxRssBytes: whole(0).default(0).describe('Resident memory past which new work is shed; 0 is never'),
+  maxRssPercent: whole(0, 100)
+    .default(75)
+    .describe("Share of the container's memory limit past which new work is shed; 0 is never"),
+  maxRssBytes: whole(0)
+    .default(0)
+    .describe('Resident memory past which new work is shed; 0 leaves it to maxRssPercent'),
 };

@@ -1,4 +1,4 @@
-import type { IncomingMessage, ServerResponse } from 'node:http';
+import { ServerResponse, type IncomingMessage } from 'node:http';
 import type { Socket } from 'node:net';
 import { reasonOf, systemCode } from '../transport/errors.js';
 import { PROBLEM_TYPE, problemOf } from './problems.js';
@@ -9,6 +9,22 @@ export const MAX_HEADER_BYTES = 64 * 1024;
 
 /** Connections on which a whole request was followed by bytes that are not HTTP. */
 const misframed = new WeakSet<Socket>();
+
+const openResponses = new WeakMap<Socket, ServerResponse[]>();
+
+/** The gateway's own server makes its responses of this class, so that it knows which are open on a connection. */
+export class TrackedResponse<
+  Request extends IncomingMessage = IncomingMessage,
+> extends ServerResponse<Request> {
+  constructor(...values: [request: Request]) {
+    super(...values);
+    const { socket } = values[0];
+    const open = openResponses.get(socket);
+    if (open) open.push(this);
+    else openResponses.set(socket, [this]);
+    this.on('finish', () => openResponses.get(socket)?.shift());
+  }
+}
 
 /**
  * Throws unless the request that has just ended can be trusted and answered. A Content-Length that is too small
@@ -39,8 +55,7 @@ export function answerClientError(error: Error, socket: Socket): void {
 }
 
 function answerInTurn(error: Error, socket: Socket): void {
-  // Node keeps the response under way here.
-  const current = (socket as Socket & { _httpMessage?: ServerResponse | null })._httpMessage;
+  const current = openResponses.get(socket)?.[0];
   if (current?.req.complete) {
     // That request may have been acted on, so only its handler knows the answer.
     misframed.add(socket);

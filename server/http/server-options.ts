@@ -1,7 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import type { FastifyHttpOptions, RawServerDefault } from 'fastify';
 import type { Settings } from '../../schemas/settings/settings.js';
-import { answerClientError, MAX_HEADER_BYTES } from './framing.js';
+import { answerClientError, MAX_HEADER_BYTES, TrackedResponse } from './framing.js';
 import { urlRewriter } from './paths.js';
 import { readServerTls } from './server-tls.js';
 
@@ -12,6 +12,7 @@ const TIMEOUT_CHECK_MS = 1000;
 export async function serverOptions(settings: Settings): Promise<FastifyHttpOptions<RawServerDefault>> {
   const { requestTimeoutMs, stallTimeoutMs } = settings;
   const server = {
+    ServerResponse: TrackedResponse,
     maxHeaderSize: MAX_HEADER_BYTES,
     headersTimeout: Math.min(stallTimeoutMs, requestTimeoutMs || Infinity),
     requestTimeout: requestTimeoutMs,

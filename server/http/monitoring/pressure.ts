@@ -16,7 +16,7 @@ export class Pressure {
   readonly #sendsInFlight: () => number;
   readonly #memory: MemoryWatch;
   readonly #held = new WeakMap<ServerResponse, number>();
-  readonly #sampler = setInterval(() => this.#sample(), SAMPLE_MS).unref();
+  readonly #sampler = setInterval(() => void this.#sample(), SAMPLE_MS).unref();
   #sampledAt = performance.now();
   #calmAt = performance.now();
   #lastDelayMs = 0;
@@ -25,8 +25,8 @@ export class Pressure {
   constructor(settings: Settings, sendsInFlight: () => number, log: ThrottledLog) {
     this.#settings = settings;
     this.#sendsInFlight = sendsInFlight;
-    this.#memory = new MemoryWatch(settings, (rssBytes) => {
-      const text = 'Memory stays past maxRssBytes with no work in hand; serving again until it grows further';
+    this.#memory = new MemoryWatch(settings, (rssBytes, setting) => {
+      const text = `Memory stays past ${setting} with no work in hand; serving again until it grows further`;
       log.write('warn', text, { rssBytes }, text);
     });
   }
@@ -59,7 +59,7 @@ export class Pressure {
     clearInterval(this.#sampler);
   }
 
-  #sample(): void {
+  async #sample(): Promise<void> {
     const { maxEventLoopDelayMs } = this.#settings;
     const now = performance.now();
     const delayMs = now - this.#sampledAt - SAMPLE_MS;
@@ -69,7 +69,7 @@ export class Pressure {
     const isBehind = maxEventLoopDelayMs > 0 && lastingDelayMs > maxEventLoopDelayMs;
     this.#overload = isBehind
       ? `it is ${Math.round(lastingDelayMs)} ms behind (maxEventLoopDelayMs)`
-      : this.#memory.sample(this.bufferedBytes === 0 && this.#sendsInFlight() === 0);
+      : await this.#memory.sample(this.bufferedBytes === 0 && this.#sendsInFlight() === 0);
     if (this.#overload === undefined) this.#calmAt = now;
     // A collection that the sample forced is no delay of the event loop's.
     this.#sampledAt = performance.now();
