@@ -40,7 +40,7 @@ step({
   stamp: 'dist/.built',
   inputs: ['codec', 'schemas', 'server', 'tsconfig.json', 'esbuild.config.js', 'package-lock.json'],
   output: 'dist/server/cli/start.js',
-  args: 'run build --silent -- --noCheck',
+  args: 'run build --silent -- --noCheck --declaration false',
 });
 
 // The second half starts with `exec`, because sh would not pass npm's signals on. cmd.exe has no such command.

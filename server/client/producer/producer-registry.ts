@@ -7,7 +7,7 @@ import type { CallOptions, ClientSettings } from '../options.js';
 import { traceSend } from '../tracing.js';
 import { sendBatch } from './batch.js';
 import type { Batch } from './batch.js';
-import { isStream } from './create-message.js';
+import { isBlob, isStream, readPayload } from './create-message.js';
 import type { MessageOptions, Payload } from './create-message.js';
 import { deriveIds, firstDuplicateId, nodeIndexOf } from './duplicate-ids.js';
 import { outgoingMessage } from './outgoing.js';
@@ -43,6 +43,10 @@ export class ProducerRegistry {
 
   send(destination: Destination, payload: Payload, options: SendOptions = {}): Promise<SendResult> {
     if (isStream(payload)) return this.#sendBytes(destination, payload, options);
+    if (isBlob(payload)) {
+      const contentType = options.contentType ?? (payload.type || undefined);
+      return this.#sendBytes(destination, payload.stream(), { ...options, contentType });
+    }
     try {
       this.#admit(options.signal);
       const messages = [outgoingMessage(this.#settings, destination, payload, options)] as const;
@@ -62,7 +66,8 @@ export class ProducerRegistry {
   ): Promise<BatchResult> {
     if (payloads.length === 0)
       throw new ClientError('INVALID_ARGUMENT', 'A batch needs at least one message');
-    const messages = payloads.map((payload) => outgoingMessage(this.#settings, destination, payload, each));
+    const read = payloads.some(isBlob) ? await Promise.all(payloads.map(readPayload)) : payloads;
+    const messages = read.map((payload) => outgoingMessage(this.#settings, destination, payload, each));
     const unnamed = messages.filter(({ properties }) => !properties.has(Header.duplicateId));
     // One repeated id fails the whole transaction, so one id is enough to guard it.
     const guard = (id: string): unknown => unnamed[0]?.properties.set(Header.duplicateId, id, 'string');

@@ -8,7 +8,7 @@ const { test, gatewayTo } = sendSuite('the client and sending pages');
 const { url } = await sharedArtemis();
 
 test('the examples in client.md print what their comments say, and the process then exits', async () => {
-  const examples = examplesIn('client.md', 'js').join('');
+  const examples = examplesIn('client.md', 'js', 'ts').join('');
   const close = 'await client.close();';
   const program = (examples.replace(close, '') + close)
     .replace('tcp://localhost:61616', url)
