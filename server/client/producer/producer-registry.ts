@@ -62,8 +62,9 @@ export class ProducerRegistry {
   async sendBatch(
     destination: Destination,
     payloads: readonly Payload[],
-    { duplicateId, ...each }: SendOptions = {},
+    options: SendOptions = {},
   ): Promise<BatchResult> {
+    const { duplicateId, ...each } = withoutRouting(options);
     if (payloads.length === 0)
       throw new ClientError('INVALID_ARGUMENT', 'A batch needs at least one message');
     const read = payloads.some(isBlob) ? await Promise.all(payloads.map(readPayload)) : payloads;
@@ -89,7 +90,8 @@ export class ProducerRegistry {
     source: BodySource,
     options: SendOptions = {},
   ): Promise<BatchResult> {
-    const compose = (): CoreMessage => outgoingMessage(this.#settings, destination, headers, options);
+    const own = withoutRouting(options);
+    const compose = (): CoreMessage => outgoingMessage(this.#settings, destination, headers, own);
     return this.#upload(destination, compose, source, options.signal);
   }
 
@@ -193,4 +195,9 @@ export class ProducerRegistry {
   #settled(): void {
     if (--this.#pending === 0) this.#finished.wakeAll();
   }
+}
+
+/** The option `routing` has gone into the destination, and is none of a message's. */
+function withoutRouting(options: SendOptions): SendOptions & { routing: undefined } {
+  return { ...options, routing: undefined };
 }
