@@ -91,10 +91,7 @@ export class Client extends EventEmitter<ClientEvents> {
     this.#settings = resolveClientSettings(url, options);
     // A listener runs after the client's own step, so that one that throws cannot break it.
     const emit: Emit = (name, ...values) =>
-      process.nextTick(() => {
-        for (const worker of this.#workers) worker.noticeLosses();
-        (this as EventEmitter).emit(name, ...values);
-      });
+      process.nextTick(() => (this as EventEmitter).emit(name, ...values));
     this.#reconnector = new Reconnector(this.#settings, emit, async ({ session }) => {
       for (const create of this.#transientQueues.values()) await create(session);
     });

@@ -71,6 +71,7 @@ const RETRYABLE = {
   INVALID_BODY: false,
   INVALID_ARGUMENT: false,
   INVALID_NAME: false,
+  REPEATED_DUPLICATE_ID: false,
   NO_DEAD_LETTER_ADDRESS: false,
   BODY_UNAVAILABLE: false,
   SPOOL_FAILED: true,

@@ -21,7 +21,7 @@ import { Secrets } from './identity/secrets.js';
 import { UserClients } from './identity/user-clients.js';
 import type { Webhooks } from './webhooks/webhooks.js';
 import { AdmissionControl } from './admission-control.js';
-import { hasCode } from '../client/low-level.js';
+import { hasCode, reconnectorOf, whyReceivesFail } from '../client/low-level.js';
 
 const PROBE_TIMEOUT_MS = 1000;
 /** How long the broker gets to take back open leases at shutdown. Closing the socket returns them too. */
@@ -49,7 +49,7 @@ export class DeliveryService {
     this.#context = {
       ...options,
       leases,
-      consumers: new ReplicaConsumers(settings),
+      consumers: new ReplicaConsumers(settings, () => leases.dropLost()),
       admission: new AdmissionControl(settings),
       keyLocks: new KeyLocks(settings.brokerTimeoutMs),
     };
@@ -81,7 +81,8 @@ export class DeliveryService {
     const { client } = this.ownClient;
     // An unready replica gets no requests, so the probe is what retries after refused credentials.
     client.start();
-    if (client.isConnected) return undefined;
+    const state = reconnectorOf(client).current;
+    if (state) return whyReceivesFail(state);
     const error = client.connectionError;
     // Anyone may read this, and the broker's refusals name the user.
     return error instanceof BrokerError

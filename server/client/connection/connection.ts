@@ -14,6 +14,7 @@ import { timeLimited } from '../time-limit.js';
 import { ignore, random, time } from '../../support/index.js';
 import { BrokerError, ClientError, closedError, hasCode } from '../errors.js';
 import type { ClientSettings } from '../options.js';
+import { SessionWatch } from './session-watch.js';
 import { Session } from './session.js';
 
 export type TopologyPacket = DeclaredPacket<`ClusterTopology${'' | 'V2' | 'V3' | 'V4'}`>;
@@ -82,6 +83,7 @@ export class Connection {
     for (; ; this.socket.version--) {
       try {
         const session = await this.openSession('sending');
+        this.watch(session);
         // This packet fixes the connection's version on the broker, so it waits until one is agreed.
         const clientVersion = this.socket.version;
         this.socket.send({
@@ -155,6 +157,19 @@ export class Connection {
     return session;
   }
 
+  /** Ends the connection if the broker turns out to have closed this session, without which it is of no use. */
+  watch(session: Session): void {
+    const why = 'has stopped answering a session, as it does when an operator closes one';
+    session.watch = new SessionWatch(
+      () => this.#ping(),
+      () => this.#disconnected(why),
+    );
+  }
+
+  get hasSilentSession(): boolean {
+    return [...this.#sessions.values()].some(({ watch }) => watch?.isSilent);
+  }
+
   /** Closing the sessions first returns unacked messages without raising their delivery counts. */
   async close(): Promise<void> {
     const sessions = [...this.#sessions.values()].filter((session) => session !== this.#control);
@@ -173,17 +188,23 @@ export class Connection {
     return session;
   }
 
+  #ping(): void {
+    const { connectionTTL, clientFailureCheckPeriod } = this.#settings;
+    const connectionTtl = clientFailureCheckPeriod < 0 ? -1 : connectionTTL;
+    if (!this.socket.closed) this.socket.send({ packet: 'Ping', channel: Channel.ping, connectionTtl });
+  }
+
   #startHeartbeat(): void {
-    const { connectionTTL, clientFailureCheckPeriod: delayMs } = this.#settings;
-    const connectionTtl = delayMs < 0 ? -1 : connectionTTL;
-    const ping = (): number => this.socket.send({ packet: 'Ping', channel: Channel.ping, connectionTtl });
+    const { clientFailureCheckPeriod: delayMs } = this.#settings;
     const backoff = constantBackoff(delayMs < 0 ? { delayMs: 0, maxAttempts: 1 } : { delayMs });
-    repeat(ping, { backoff, signal: this.#heartbeat.signal }).catch(ignore);
+    repeat(() => this.#ping(), { backoff, signal: this.#heartbeat.signal }).catch(ignore);
   }
 
   #dispatch(packet: Packet, frameBytes: number): void {
     switch (packet.packet) {
       case 'Ping':
+        for (const { watch } of this.#sessions.values()) watch?.echoed();
+        break;
       case 'Opaque':
       case 'Handshake':
         break;

@@ -3,6 +3,7 @@ import { Pipeline, RequestError } from '../../transport/index.js';
 import type { FramedSocket, RequestOptions } from '../../transport/index.js';
 import { ignore } from '../../support/index.js';
 import { BrokerError, ClientError } from '../errors.js';
+import type { SessionWatch } from './session-watch.js';
 
 const MAX_IN_FLIGHT = 16_384;
 const MAX_WAITING = 131_072;
@@ -56,6 +57,8 @@ export class Session {
   readonly channel: number;
   readonly consumers = new Map<Int64, SessionConsumer>();
   onCredits: ((packet: CreditPacket) => void) | undefined;
+  /** Set for a session that lasts as long as its connection. */
+  watch: SessionWatch | undefined;
   readonly #socket: FramedSocket;
   readonly #pipeline: Pipeline<DeclaredPacket>;
   readonly #onClosed: () => void;
@@ -73,6 +76,7 @@ export class Session {
       maxWaiting: MAX_WAITING,
       timeoutMs,
       isRefusal,
+      onTimeout: () => this.watch?.suspect(timeoutMs),
     });
   }
 
@@ -133,6 +137,7 @@ export class Session {
   }
 
   dispatch(packet: DeclaredPacket, frameBytes: number): void {
+    this.watch?.heard();
     switch (packet.packet) {
       case 'NullResponse':
       case 'Exception':
@@ -172,6 +177,7 @@ export class Session {
 
   fail(error: Error): void {
     this.#onClosed();
+    this.watch?.heard();
     this.#pipeline.failAll(error);
     for (const consumer of this.consumers.values()) consumer.fail(error);
     this.consumers.clear();

@@ -3,14 +3,15 @@ import { createQueue, deleteQueue, queryAddress, TEMPORARY_PREFIX, temporaryName
 import { perConnection } from '../connection/connection-state.js';
 import type { ConnectionState } from '../connection/connection-state.js';
 import { Dialer } from '../connection/dialer.js';
-import type { BrokerConsumer } from '../consumer/session/broker-consumer.js';
+import { FixedWindow } from '../consumer/engine/credit-policy.js';
+import { SharedConsumer } from '../consumer/engine/shared-consumer.js';
 import { consumerSessionOf } from '../consumer/session/consumer-session.js';
 import { hasCode } from '../errors.js';
 import type { ClientSettings } from '../options.js';
 
 export interface ReplyQueue {
   readonly name: string;
-  readonly consumer: BrokerConsumer;
+  readonly consumer: SharedConsumer;
   /** Closes the consumer and removes the queue. */
   close(): Promise<void>;
 }
@@ -51,7 +52,9 @@ class ReplyQueues {
     const name = temporaryName();
     // The broker removes a shared queue with its last consumer, under no permission, but keeps its address.
     await createQueue(session, name, { durable: false }, mayDelete ? 'temporary' : 'shared');
-    const consumer = consumers.openConsumer(name, {});
+    const options = { queue: name, ordering: 'arrival', credits: new FixedWindow(0) } as const;
+    const consumer = new SharedConsumer(this.#state, consumers, options);
+    consumer.open();
     const close = async (): Promise<void> => {
       await consumer.close();
       if (mayDelete) await deleteQueue(session, name).catch(ignore);

@@ -3,7 +3,6 @@ import type { CoreMessage } from '../../../codec/index.js';
 import { abortable, ignore, random } from '../../support/index.js';
 import type { Destination } from '../admin/destination.js';
 import type { ConnectionState } from '../connection/connection-state.js';
-import { PrefetchBuffer } from '../consumer/prefetch-buffer.js';
 import { ReceivedMessage } from '../consumer/library/received-message.js';
 import { BrokerError, ClientError } from '../errors.js';
 import type { ClientSettings } from '../options.js';
@@ -74,11 +73,11 @@ export async function requestReply<Content>(
   const opening = replyQueuesOf(state).open();
   try {
     const { name, consumer } = await abortable(opening, signal);
-    await abortable(consumer.opened, signal);
+    await abortable(consumer.open().opened, signal);
     request.properties.set(Header.replyTo, REPLY_TO_PREFIXES[replyToFormat] + name, 'string');
     const { warning } = await sendRequest(producers, destination, request, signal);
-    const reply = await new PrefetchBuffer(consumer, settings, 0)
-      .next(timeoutMs, signal)
+    const [reply] = await consumer
+      .receive({ max: 1, maxBytes: Infinity, waitMs: timeoutMs, create: false, signal })
       .catch((error: unknown) => {
         if (state.isOpen || signal?.aborted) throw error;
         throw noReply('the connection broke before a reply came', error);

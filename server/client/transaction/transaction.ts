@@ -4,12 +4,13 @@ import { destinationCacheOf } from '../admin/destination-cache.js';
 import { checkNameForm, destinationOf } from '../admin/destination.js';
 import type { Destination } from '../admin/destination.js';
 import type { ConnectionState } from '../connection/connection-state.js';
-import { BrokerConsumer } from '../consumer/session/broker-consumer.js';
-import { openedConsumer } from '../consumer/open-consumer.js';
-import { PrefetchBuffer } from '../consumer/prefetch-buffer.js';
+import { FixedWindow } from '../consumer/engine/credit-policy.js';
+import { SharedConsumer } from '../consumer/engine/shared-consumer.js';
+import { ConsumerSession } from '../consumer/session/consumer-session.js';
 import { ReceivedMessage } from '../consumer/library/received-message.js';
 import { ClientError } from '../errors.js';
 import type { ClientSettings } from '../options.js';
+import { readPayload } from '../producer/create-message.js';
 import type { MessageOptions, Payload } from '../producer/create-message.js';
 import { LocalTransaction } from '../producer/local-transaction.js';
 import { outgoingMessage } from '../producer/outgoing.js';
@@ -19,11 +20,7 @@ import { sendResultOf } from '../producer/send-result.js';
 import type { SendResult } from '../producer/send-result.js';
 import { measure } from '../producer/write-message.js';
 import { traceSend } from '../tracing.js';
-
-interface OpenConsumer {
-  consumer: BrokerConsumer;
-  buffer: PrefetchBuffer;
-}
+import { warnOfUnknownOptions } from '../unknown-options.js';
 
 /** Sends and receives that take effect together or not at all. Calls run in the order that they are made. */
 export class Transaction {
@@ -31,7 +28,7 @@ export class Transaction {
   readonly #settings: ClientSettings;
   readonly #local: LocalTransaction;
   readonly #signal: AbortSignal | undefined;
-  readonly #consumers = new Map<string, OpenConsumer>();
+  readonly #consumers = new Map<string, SharedConsumer>();
   /** Rejects once any call has failed, so that a transaction with a step missing cannot commit. */
   #steps: Promise<unknown> = Promise.resolve();
   #hasEnded = false;
@@ -57,10 +54,8 @@ export class Transaction {
   ): Promise<Result> {
     const local = await LocalTransaction.begin(state, settings, signal);
     const transaction = new Transaction(state, settings, local, signal);
-    return local.complete(
-      () => transaction.#perform(body),
-      () => transaction.#consumers.forEach(({ consumer }) => void consumer.close()),
-    );
+    const closeConsumers = (): void => transaction.#consumers.forEach((consumer) => void consumer.close());
+    return local.complete(() => transaction.#perform(body), closeConsumers).finally(closeConsumers);
   }
 
   /** Sends to a queue. Consumers see the message only after the commit. */
@@ -74,20 +69,29 @@ export class Transaction {
   }
 
   /** Takes one message. The commit acks it; a rollback returns it as a failed delivery. */
-  receive(
+  receive<Content = unknown>(
     queue: string,
     options: { waitMs?: number; filter?: string } = {},
-  ): Promise<ReceivedMessage | undefined> {
+  ): Promise<ReceivedMessage<Content> | undefined> {
+    warnOfUnknownOptions(this.#settings, 'receive', options, { waitMs: true, filter: true });
     return this.#step(async () => {
-      const { consumer, buffer } = await this.#consumerOf(checkNameForm(queue), options.filter);
-      const delivery = await buffer.next(options.waitMs ?? 0, this.#signal);
+      const consumer = this.#consumerOf(checkNameForm(queue), options.filter);
+      const terms = {
+        max: 1,
+        maxBytes: Infinity,
+        waitMs: options.waitMs ?? 0,
+        create: true,
+        signal: this.#signal,
+      };
+      const [delivery] = await consumer.receive(terms);
       if (delivery === undefined) return undefined;
-      const ack = { consumerId: consumer.id, messageId: delivery.id, requiresResponse: true };
+      consumer.settlements.forget(delivery);
+      const ack = { consumerId: delivery.consumer.id, messageId: delivery.id, requiresResponse: true };
       await this.#local.session.request(
         { packet: 'IndividualAcknowledge', ...ack },
         { signal: this.#signal },
       );
-      return new ReceivedMessage(delivery, this.#settings.maxInlineBytes);
+      return new ReceivedMessage<Content>(delivery, this.#settings.maxInlineBytes);
     });
   }
 
@@ -112,9 +116,14 @@ export class Transaction {
     return result;
   }
 
-  #send(name: string, routing: Routing, payload: Payload, options?: MessageOptions): Promise<SendResult> {
+  async #send(
+    name: string,
+    routing: Routing,
+    payload: Payload,
+    options?: MessageOptions,
+  ): Promise<SendResult> {
     const destination = destinationOf(name, routing);
-    const message = outgoingMessage(this.#settings, destination, payload, options);
+    const message = outgoingMessage(this.#settings, destination, await readPayload(payload), options);
     return traceSend(destination.name, [message], () => this.#write(destination, message));
   }
 
@@ -128,15 +137,19 @@ export class Transaction {
     return sendResultOf(found, message);
   }
 
-  async #consumerOf(queue: string, filter: string | undefined): Promise<OpenConsumer> {
+  #consumerOf(queue: string, filter: string | undefined): SharedConsumer {
     const key = JSON.stringify([queue, filter]);
-    let opened = this.#consumers.get(key);
-    if (opened === undefined) {
-      const open = (): BrokerConsumer => new BrokerConsumer(this.#local.session, queue, { filter });
-      const consumer = await openedConsumer(this.#state, queue, open, this.#signal);
-      opened = { consumer, buffer: new PrefetchBuffer(consumer, this.#settings, 0) };
-      this.#consumers.set(key, opened);
+    let consumer = this.#consumers.get(key);
+    if (consumer === undefined) {
+      const session = new ConsumerSession(this.#state, this.#local.session);
+      consumer = new SharedConsumer(this.#state, session, {
+        queue,
+        filter,
+        ordering: 'arrival',
+        credits: new FixedWindow(0),
+      });
+      this.#consumers.set(key, consumer);
     }
-    return opened;
+    return consumer;
   }
 }

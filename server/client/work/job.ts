@@ -28,9 +28,10 @@ export class Job implements WorkContext {
 
   get signal(): AbortSignal {
     if (this.#lost) return this.#lost.signal;
-    this.#lost = new AbortController();
-    this.noticeLoss();
-    return this.#lost.signal;
+    const lost = (this.#lost = new AbortController());
+    if (this.wire.state !== 'settled')
+      this.consumer.settlements.onLost(this.wire, (error) => lost.abort(error));
+    return lost.signal;
   }
 
   /** Why the message cannot be settled now, if it cannot. */
@@ -41,11 +42,6 @@ export class Job implements WorkContext {
     } catch (error) {
       return error as Error;
     }
-  }
-
-  noticeLoss(): void {
-    const { obstacle } = this;
-    if (this.#lost && obstacle && this.settling === undefined) this.#lost.abort(obstacle);
   }
 
   /** Gives up on the handler, which may go on running. */

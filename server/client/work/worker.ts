@@ -110,20 +110,23 @@ export class Worker extends EventEmitter<WorkerEvents> {
     return this.stop();
   }
 
-  /** @internal */
-  noticeLosses(): void {
-    for (const job of this.#running) job.noticeLoss();
-  }
-
   async #receive(waitMs: number, signal: AbortSignal): Promise<Job | undefined> {
     const queue = this.#queue;
     const { filter, create = true } = this.#options;
     const { consumer, deliveries } = await traceReceive(
       queue,
-      this.#pool.receive({ queue, filter, max: 1, maxBytes: Infinity, waitMs, create, signal }),
+      this.#pool.receive({
+        queue,
+        filter,
+        max: 1,
+        maxBytes: Infinity,
+        waitMs,
+        create,
+        isSteady: true,
+        signal,
+      }),
       (received) => received.deliveries.map((wire) => [wire, wire.message]),
     );
-    if (consumer !== this.#consumer) consumer.options.credits.expectSteadyCaller?.();
     this.#consumer = consumer;
     return deliveries[0] && new Job(deliveries[0], consumer);
   }
@@ -156,7 +159,7 @@ export class Worker extends EventEmitter<WorkerEvents> {
     this.#running.delete(job);
     if (job.isAbandoned) return 'TIMEOUT';
     if (failure) this.#report(failure.error, job.delivery);
-    else if (job.settling === undefined) void job.delivery.ack();
+    else if (job.settling === undefined) job.delivery.ackLazily();
     const report = (error: unknown): void => {
       if (error !== failure?.error) this.#report(error, job.delivery);
     };

@@ -169,7 +169,9 @@ export class QueueAdmin {
 
   async #setDelivery(name: string, action: 'pause' | 'resume'): Promise<QueueDescription> {
     await this.#operate(name, () => this.#client.admin[action](name));
-    this.#context.consumers.withhold(name, action === 'pause');
+    const isStillPaused = async (): Promise<boolean> =>
+      (await this.#client.admin.describeQueue(name))?.paused === true;
+    if (action === 'pause') this.#context.consumers.withhold(name, isStillPaused);
     return this.describe(name).catch((error: unknown) => {
       throw afterProgress(error, `The queue was ${action}d, but could not be described.`);
     });

@@ -33,7 +33,7 @@ function ownLoginSource(settings: DeliveryContext['settings']): () => Partial<Cr
 
 /** A client that reports to the observer, with a caller's credentials or the gateway's. It connects at its first use. */
 export function openUserClient(context: DeliveryContext, credentials?: Credentials): UserClient {
-  const { settings, observer, leases } = context;
+  const { settings, observer } = context;
   const fromUrl = parseBrokerUrl(settings.broker);
   const client = new Client(settings.broker, {
     // A caller's password is never unmasked, or a masked one would be as good as the real one.
@@ -60,7 +60,6 @@ export function openUserClient(context: DeliveryContext, credentials?: Credentia
     observer.log.info({ broker: formatAddress(broker), user }, 'connected to the broker');
   });
   client.on('disconnected', (error) => {
-    leases.dropLost();
     observer.log.warn({ reason: errorMessage(error), user }, 'lost the broker connection');
   });
   client.on('retrying', (error, attempt) => {

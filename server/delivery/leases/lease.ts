@@ -1,6 +1,15 @@
 import type { SharedConsumer, WireDelivery } from '../../client/low-level.js';
 import type { ListNode, Waiter } from '../../support/index.js';
 
+export interface LeaseListener {
+  /** The caller has settled or extended a lease. */
+  onAnswer(): void;
+  /** Called before the message goes back. */
+  onExpiry(): void;
+  /** So many have ended, on the broker too. */
+  onEnded(count: number): void;
+}
+
 /** What the leases of one receive have in common. */
 export interface LeaseTerms {
   /** As the caller wrote it. */
@@ -8,8 +17,7 @@ export interface LeaseTerms {
   /** The broker identity that received the messages. */
   readonly identity: string;
   readonly consumer: SharedConsumer;
-  /** Called when so many of them have ended. */
-  readonly onEnded?: ((count: number) => void) | undefined;
+  readonly listener?: LeaseListener | undefined;
 }
 
 /** A caller's hold on one message, until it settles the message or the time is up. */

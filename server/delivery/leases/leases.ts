@@ -1,7 +1,7 @@
 import { getHeapStatistics } from 'node:v8';
 import { CoreMessage } from '../../../codec/index.js';
 import { deadLetter, hasCode, outsideTrace, traceSettle } from '../../client/low-level.js';
-import type { Verdict, WireDelivery } from '../../client/low-level.js';
+import type { Settlement, SettleOptions, WireDelivery } from '../../client/low-level.js';
 import { ignore, time, WaitQueue, Watchdog } from '../../support/index.js';
 import { DeliveryError } from '../errors.js';
 import type { Observer } from '../observer.js';
@@ -72,16 +72,13 @@ export class Leases {
   /** The lease, if it is still open. */
   find(leaseId: string): Lease | undefined {
     const lease = this.#table.get(leaseId);
-    if (!(lease instanceof Lease)) return undefined;
-    if (lease.delivery.consumer.error === undefined) return lease;
-    this.settle([lease], 'nack').catch(ignore);
-    return undefined;
+    return lease instanceof Lease && lease.delivery.consumer.error === undefined ? lease : undefined;
   }
 
   /** Why `find` found nothing. */
   async whyEnded(leaseId: string): Promise<Error> {
     const ending = this.#table.get(leaseId);
-    return staleError(ending instanceof Lease ? 'reopened' : await ending);
+    return staleError(ending instanceof Lease ? (this.find(leaseId) ? 'reopened' : 'lost') : await ending);
   }
 
   /** The lease now ends `leaseMs` from now. */
@@ -89,20 +86,30 @@ export class Leases {
     if (this.#table.get(lease.id) !== lease) return;
     this.#watchdog.unwatch(lease);
     lease.timeoutMs = leaseMs;
+    lease.terms.listener?.onAnswer();
     this.#watchdog.watch(lease);
   }
 
   /** Ends open leases of one consumer, and resolves once the broker has confirmed. */
-  settle(leases: readonly Lease[], verdict: Verdict, ending?: Ending): Promise<void> {
+  settle(
+    leases: readonly Lease[],
+    settlement: Settlement,
+    options?: SettleOptions & { ending?: Ending },
+  ): Promise<void> {
     // As a rule they share a transaction, and so one promise.
     const transactions = new Set(
-      leases.map(({ terms, delivery }) => terms.consumer.settlements.settle(delivery, verdict)),
+      leases.map(({ terms, delivery }) => terms.consumer.settlements.settle(delivery, settlement, options)),
     );
     const done =
       transactions.size === 1
         ? ([...transactions][0] as Promise<void>)
         : Promise.all(transactions).then(ignore);
-    return this.#end(leases, verdict, ending ?? (verdict === 'ack' ? 'acked' : 'nacked'), done);
+    return this.#end(
+      leases,
+      settlement,
+      options?.ending ?? (settlement === 'ack' ? 'acked' : 'nacked'),
+      done,
+    );
   }
 
   /** Ends open leases of one consumer now. The consumer keeps their messages for `delayMs`, and then nacks them. */
@@ -157,7 +164,8 @@ export class Leases {
 
   /** Ends the leases whose consumer is gone, so that they no longer count against the limit. */
   dropLost(): void {
-    for (const { id } of this.#table.openLeases()) this.find(id);
+    for (const lease of this.#table.openLeases())
+      if (lease.delivery.consumer.error) this.settle([lease], 'nack', { ending: 'lost' }).catch(ignore);
   }
 
   /** Resolves when no lease is open or settling, or the time is up. */
@@ -171,7 +179,8 @@ export class Leases {
   }
 
   readonly #expire = (lease: Lease): void => {
-    outsideTrace(() => this.settle([lease], 'nack', 'expired')).catch(ignore);
+    if (lease.delivery.consumer.error === undefined) lease.terms.listener?.onExpiry();
+    outsideTrace(() => this.settle([lease], 'nack', { ending: 'expired' })).catch(ignore);
   };
 
   #begin(lease: Lease): void {
@@ -192,7 +201,10 @@ export class Leases {
       () => this.#ended(leases, success),
       (error: unknown) => this.#ended(leases, endingOf(leases, error)),
     );
-    for (const lease of leases) this.#close(lease, ended);
+    for (const lease of leases) {
+      this.#close(lease, ended);
+      if (success !== 'expired') lease.terms.listener?.onAnswer();
+    }
     return ended.then((ending) => (ending === 'lost' ? Promise.reject(staleError(ending)) : done));
   }
 
@@ -215,7 +227,7 @@ export class Leases {
       count++;
       if (leases[index + 1]?.terms === terms) continue;
       if (event) this.#observer.count(event, terms.queue, count);
-      terms.onEnded?.(count);
+      terms.listener?.onEnded(count);
       count = 0;
     }
     if (this.#open + this.#settling === 0) this.#emptied.wakeAll();

@@ -1,14 +1,15 @@
 import { errorMessage } from '../../../codec/index.js';
 import { quote } from '../../../schemas/json/errors.js';
 import type { Client } from '../../client/index.js';
-import { consumerClosedWarning, hasCode, traceReceive } from '../../client/low-level.js';
+import { hasCode, traceReceive } from '../../client/low-level.js';
 import type { ConsumerPool, SharedConsumer } from '../../client/low-level.js';
-import { sleep, throwIfAborted, time, WaitQueue } from '../../support/index.js';
+import { sleep, throwIfAborted } from '../../support/index.js';
 import type { DeliveryContext } from '../context.js';
 import { DeliveryError, isRetryable } from '../errors.js';
 import { checkNameAllowed } from '../names.js';
 import { leaseAll } from './leased-messages.js';
 import type { LeasedMessage, LeaseRequest } from './leased-messages.js';
+import { StreamLeases } from './stream-leases.js';
 
 export interface ReceiveRequest extends LeaseRequest {
   queue: string;
@@ -17,6 +18,8 @@ export interface ReceiveRequest extends LeaseRequest {
   filter?: string | undefined;
   /** With false, a missing queue is an error. */
   create?: boolean | undefined;
+  /** Whether the caller is sure to come back, as a webhook is. */
+  isSteady?: boolean | undefined;
   /** Fires when the caller hangs up. Messages that it has not been given go back uncounted. */
   signal?: AbortSignal | undefined;
 }
@@ -45,13 +48,12 @@ export class Receiving {
   #waits = 0;
 
   constructor(context: DeliveryContext, client: Client, identity: string) {
-    const { consumers, leases, observer } = context;
+    const { consumers, observer } = context;
     this.#context = context;
     this.#client = client;
     this.#identity = identity;
     this.#pool = consumers.poolOf(client);
     client.on('consumerClosed', (queue, warning) => {
-      leases.dropLost();
       observer.consumerClosed(queue);
       observer.log.warn({ queue, reason: warning }, 'the broker closed a consumer');
     });
@@ -74,7 +76,10 @@ export class Receiving {
     this.#waits++;
     try {
       const { messages, warning, consumer } = await this.#take(request, wait.signal);
-      return { messages: toJson(messages), warning: warning ?? purgeWarningOf(consumer) };
+      return {
+        messages: toJson(messages),
+        warning: warning ?? purgeWarningOf(consumer, settings.consumerLingerMs),
+      };
     } catch (error) {
       if (admission.isStopping && wait.signal.aborted) return { messages: [] };
       throw error;
@@ -86,7 +91,8 @@ export class Receiving {
 
   /**
    * Yields messages as they come, and takes more only when asked for the next. The first yield comes at once
-   * and may be empty: what is thrown before it will not pass by itself. It ends with the signal or a shutdown.
+   * and may be empty: what is thrown before it will not pass by itself. It ends with the signal or a shutdown,
+   * and throws when its reader has stalled.
    */
   async *stream(request: StreamRequest): AsyncGenerator<Received, void> {
     const { admission, settings } = this.#context;
@@ -95,20 +101,17 @@ export class Receiving {
       request.create === false ? 'existing' : 'receive',
       settings.managementAddress,
     );
-    const { signal, end } = admission.beginWait(request.signal);
-    const leaseEnded = new WaitQueue();
-    let room = request.maxUnsettled;
-    const onLeases = (change: number): void => {
-      if ((room -= change) > 0) leaseEnded.wakeAll();
-    };
+    const wait = admission.beginWait(request.signal);
+    const leases = new StreamLeases(request.maxUnsettled);
+    const signal = AbortSignal.any([wait.signal, leases.stalled]);
     let lastWarning: string | undefined;
     this.#waits++;
     try {
       if (!this.#client.isConnected) yield { messages: [] };
       for (let waitMs = 0; ; waitMs = Infinity) {
-        while (room <= 0) await leaseEnded.wait({ signal });
-        const terms = { ...request, max: Math.min(room, MAX_STREAM_BATCH), waitMs };
-        const { messages, warning } = await this.#take(terms, signal, onLeases).catch(
+        await leases.untilRoom(signal);
+        const terms = { ...request, max: Math.min(leases.room, MAX_STREAM_BATCH), waitMs };
+        const { messages, warning } = await this.#take(terms, signal, leases).catch(
           async (error: unknown): Promise<Received<LeasedMessage>> => {
             if (!isRetryable(error)) throw error;
             await sleep(RETRY_PAUSE_MS, signal);
@@ -123,10 +126,10 @@ export class Receiving {
         lastWarning = warning;
       }
     } catch (error) {
-      if (!signal.aborted) throw error;
+      if (!wait.signal.aborted) throw signal.aborted ? signal.reason : error;
     } finally {
       this.#waits--;
-      end();
+      wait.end();
     }
   }
 
@@ -135,21 +138,16 @@ export class Receiving {
     return (await this.#take(request, signal)).messages;
   }
 
-  /** `onLeases` hears of each change in how many of the messages are leased. */
   async #take(
     request: Omit<ReceiveRequest, 'signal'>,
     signal: AbortSignal,
-    onLeases?: (change: number) => void,
+    stream?: StreamLeases,
   ): Promise<Received<LeasedMessage> & { consumer: SharedConsumer }> {
-    const startedAt = time.now();
-    const { consumer, messages } = await traceReceive(
+    const { consumer, messages, warning } = await traceReceive(
       request.queue,
-      this.#lease(request, signal, onLeases),
+      this.#lease(request, signal, stream),
       (result) => result.messages.map(({ lease, message }) => [lease, message]),
     );
-    const { recovery } = consumer.options;
-    const warning =
-      recovery.isActive || recovery.closedAt > startedAt ? consumerClosedWarning(request.queue) : undefined;
     if (!request.autoAck || messages.length === 0) return { consumer, messages, warning };
     return { consumer, warning, ...(await this.#ackWhole(messages)) };
   }
@@ -157,13 +155,22 @@ export class Receiving {
   async #lease(
     request: Omit<ReceiveRequest, 'signal'>,
     signal: AbortSignal,
-    onLeases: ((change: number) => void) | undefined,
-  ): Promise<{ consumer: SharedConsumer; messages: LeasedMessage[] }> {
+    stream: StreamLeases | undefined,
+  ): Promise<Received<LeasedMessage> & { consumer: SharedConsumer }> {
     const { settings } = this.#context;
-    const { queue, filter, waitMs, create = true } = request;
+    const { queue, filter, waitMs, create = true, isSteady } = request;
     const max = Math.min(request.max, this.#leaseRoom());
-    const terms = { queue, filter, max, maxBytes: settings.maxResponseBytes, waitMs, create, signal };
-    const { consumer, deliveries } = await this.#pool.receive(terms);
+    const terms = {
+      queue,
+      filter,
+      max,
+      maxBytes: settings.maxResponseBytes,
+      waitMs,
+      create,
+      isSteady,
+      signal,
+    };
+    const { consumer, deliveries, warning } = await this.#pool.receive(terms);
     let room = 0;
     try {
       throwIfAborted(signal);
@@ -171,18 +178,14 @@ export class Receiving {
     } finally {
       for (const delivery of deliveries.splice(room)) consumer.settlements.putBack(delivery);
     }
-    if (deliveries.length === 0) return { consumer, messages: [] };
-    onLeases?.(deliveries.length);
-    const onEnded = onLeases && ((count: number) => onLeases(-count));
-    return {
+    if (deliveries.length === 0) return { consumer, warning, messages: [] };
+    const leaseTerms = {
+      queue,
+      identity: this.#identity,
       consumer,
-      messages: leaseAll(
-        this.#context,
-        { queue, identity: this.#identity, consumer, onEnded },
-        deliveries,
-        request,
-      ),
+      listener: stream?.granted(deliveries.length),
     };
+    return { consumer, warning, messages: leaseAll(this.#context, leaseTerms, deliveries, request) };
   }
 
   #leaseRoom(): number {
@@ -218,10 +221,10 @@ function toJson(messages: readonly LeasedMessage[]): string[] {
   return messages.map(({ json }) => json);
 }
 
-function purgeWarningOf({ traits, options }: SharedConsumer): string | undefined {
+function purgeWarningOf({ traits, options }: SharedConsumer, lingerMs: number): string | undefined {
   if (!traits?.purgesOnNoConsumers) return undefined;
   return (
     `The queue ${quote(options.queue)} discards its messages when its last consumer leaves, which the gateway's ` +
-    `does ${options.lingerMs} ms after the last receive or lease has ended. Keep a long poll, stream or webhook open`
+    `does ${lingerMs} ms after the last receive or lease has ended. Keep a long poll, stream or webhook open`
   );
 }

@@ -15,12 +15,17 @@ export class ReplicaConsumers {
   /** A pool goes with the client of a user who has left. */
   readonly #pools = new Set<WeakRef<ConsumerPool>>();
 
-  constructor({ consumerLingerMs, readAheadBytes, maxHeldBack, maxBufferedBytes }: Settings) {
+  constructor(
+    { consumerLingerMs, readAheadBytes, maxHeldBack, maxBufferedBytes }: Settings,
+    onLost: () => void,
+  ) {
     this.#options = {
       lingerMs: consumerLingerMs,
       readAheadBytes,
       maxHeldBack,
       assembling: new ByteBudget(maxBufferedBytes),
+      onLost,
+      siblings: () => this.#livePools,
     };
   }
 
@@ -49,9 +54,9 @@ export class ReplicaConsumers {
     return counts.reduce((sum, count) => sum + count, 0);
   }
 
-  /** Keeps them from callers while the queue is paused. */
-  withhold(queue: string, isWithheld: boolean): void {
-    for (const consumer of this.#of(queue)) consumer.withhold(isWithheld);
+  /** Keeps them from callers until `isStillPaused` says no, since the queue may be resumed anywhere. */
+  withhold(queue: string, isStillPaused: () => Promise<boolean>): void {
+    for (const consumer of this.#of(queue)) consumer.withhold(isStillPaused);
   }
 
   /**
@@ -75,10 +80,14 @@ export class ReplicaConsumers {
 
   /** Nacks what is waiting out a delay, and returns the rest uncounted. */
   async close(): Promise<void> {
-    await Promise.all([...this.#pools].map(async (pool) => pool.deref()?.close()));
+    await Promise.all(this.#livePools.map((pool) => pool.close()));
   }
 
   #of(queue: string): SharedConsumer[] {
-    return [...this.#pools].flatMap((pool) => pool.deref()?.of(queue) ?? []);
+    return this.#livePools.flatMap((pool) => pool.of(queue));
+  }
+
+  get #livePools(): ConsumerPool[] {
+    return [...this.#pools].flatMap((pool) => pool.deref() ?? []);
   }
 }

@@ -122,7 +122,7 @@ test('a message that goes back unseen is not overtaken in its group while other 
     const others = await proxied.receive(await filled(['other']));
     const consumer = session.openConsumer(queue, {});
     consumer.allow(1);
-    await until(() => consumer.arrived.length === 1, 'the first of the group');
+    await until(() => consumer.unsettled.size === 1, 'the first of the group');
     const rival = direct.receive(queue, { waitMs: 30_000, autoAck: true });
     await until(async () => (await direct.describe(queue)).consumerCount === 2, 'the rival to wait');
     const acked = proxied.ack(...others);

@@ -8,21 +8,24 @@ import { ack, bodies, fill, numbered, startReplica, WAIT, work } from './helpers
 
 const test = interopSuite('the order of a group, between consumers');
 const { url } = await sharedArtemis();
-const [a, b, client] = await Promise.all([startReplica(url), startReplica(url), connect(url)]);
-test.after(() => Promise.all([a.close(), b.close(), client.close()]));
+const [a, client] = await Promise.all([startReplica(url), connect(url)]);
+test.after(() => Promise.all([a.close(), client.close()]));
 
-test("a nacked message is not overtaken while another replica's group blocks the head of the queue", async () => {
+test("a nacked message is not overtaken while another consumer's group blocks the head of the queue", async () => {
   const messages = ['k', 'h', 'g', 'g', 'x'].map((groupId, body) => ({ groupId, body }));
   const queue = await fill(a, uniqueName(), messages);
-  const [kept, blocker] = await b.receive(queue, { ...WAIT, max: 2 });
+  const rival = client.consume(queue, { windowBytes: 0 });
+  const [kept, blocker] = [await rival.receive(WAIT), await rival.receive(WAIT)];
   const [first, other] = [await a.receive(queue, WAIT), await a.receive(queue, WAIT)];
   assert.equal(bodies([kept, blocker, ...first, ...other]), [0, 1, 2, 4]);
-  await b.settle('nack', [blocker]);
+  await blocker.nack();
   await a.settle('nack', first);
   assert.equal(await a.receive(queue, { waitMs: 300 }), []);
-  assert.equal(bodies(await work(b, queue, 1)), [1]);
+  const again = await rival.receive(WAIT);
+  assert.is(again.body, 1);
   assert.equal(bodies(await work(a, queue, 2)), [2, 3]);
-  await ack(a, [kept, ...other]);
+  await Promise.all([kept.ack(), again.ack(), ack(a, other)]);
+  await rival.close();
 });
 
 for (const [size, padding] of [

@@ -1,179 +1,193 @@
-import { LinkedList, time } from '../../../support/index.js';
-import type { BrokerConsumer, OpenReceive } from '../session/broker-consumer.js';
+import { time } from '../../../support/index.js';
+import type { BrokerConsumer, WireDelivery } from '../session/broker-consumer.js';
 
-/** What the callers who are waiting still lack. */
+/** What the callers who are waiting lack, and how much more the consumer may hold. */
 export interface Demand {
+  /** Already within the consumer's cap. */
   messages: number;
   /** The most that the first of them can take. */
   bytes: number;
   /** What the consumer has in its buffer besides. */
-  bufferedBytes: number;
+  unseenBytes: number;
+  /** What the cap leaves for reading ahead. */
+  roomMessages: number;
+  /** How many messages in a row have come for busy groups. */
+  heldBackRun: number;
 }
+
+/**
+ * `exact` asks for nothing that no caller is waiting for. `windowed` may, within a number of bytes. The broker
+ * takes such a surplus back only together with every other message of the consumer.
+ */
+export type CreditMode = 'exact' | 'windowed';
 
 /** Decides how many credits a consumer gives the broker. Credits are bytes, and callers want messages. */
 export interface CreditPolicy {
-  /** Whether it is meant to fetch more than callers have asked for. */
-  readonly isReadingAhead: boolean;
-  /** Returns true if the credits that are out may now bring more messages than were wanted. */
-  arrived?(bytes: number): boolean;
-  handedOut?(receive: OpenReceive): void;
-  /** Every message of a receive has been settled. */
-  settled?(): void;
-  /** The broker took this long to confirm an ack or nack. */
-  confirmed?(ms: number): void;
+  /** What the credits of the latest grant were for. An `estimate` may bring more than was wanted. */
+  readonly purpose: 'demand' | 'estimate' | 'reading ahead';
+  /** Past this time a grant must be made again, even if nothing has happened. */
+  readonly validUntil: number;
+  grant(consumer: BrokerConsumer, demand: Demand, mode: CreditMode): void;
+  arrived?(bytes: number): void;
+  /** The queue had no more, or nobody wants more. */
+  fetchEnded?(): void;
+  /** A steady caller is sure to come back, as a webhook is. */
+  handedOut?(deliveries: readonly WireDelivery[], isSteady: boolean): void;
+  /** The broker took `ms` to confirm that these were acked or nacked. */
+  settled?(deliveries: readonly WireDelivery[], ms: number): void;
   /** Stops reading ahead, if it does so only for callers that have kept coming back. */
   startOver?(): void;
-  /** Tells it of a caller that is sure to come back, such as a webhook. */
-  expectSteadyCaller?(): void;
-  grant(consumer: BrokerConsumer, demand: Demand, mayReadAhead: boolean): void;
-  /** How far to read past a large body that a caller is waiting for. The default is not at all. */
-  bytesBehindBody?(bufferedBytes: number): number;
 }
 
-/** Keeps a fixed window of bytes on the way, as the Java client does. */
-export class WindowCredits implements CreditPolicy {
-  readonly isReadingAhead = true;
-  readonly #window: number;
+/** The frame of a message with no address, body or property. */
+const SMALLEST_FRAME_BYTES = 59;
+
+/** Credits that bring `messages` at most, if none is smaller than `bytesEach`. Any credit at all brings one more. */
+function creditsFor(messages: number, bytesEach = SMALLEST_FRAME_BYTES): number {
+  return messages <= 0 ? 0 : (messages - 1) * bytesEach + 1;
+}
+
+function setCredits(consumer: BrokerConsumer, bytes: number): void {
+  consumer.allow(bytes);
+  consumer.revoke(bytes);
+}
+
+/** Keeps a fixed window of bytes on the way, as the Java client does. With 0 it is exact. */
+export class FixedWindow implements CreditPolicy {
+  readonly purpose: CreditPolicy['purpose'];
+  readonly validUntil = Infinity;
+  readonly #bytes: number;
 
   constructor(windowBytes: number) {
-    this.#window = windowBytes;
+    this.#bytes = windowBytes;
+    this.purpose = windowBytes > 0 ? 'reading ahead' : 'demand';
   }
 
-  grant(consumer: BrokerConsumer, { messages, bufferedBytes }: Demand): void {
-    const room = this.#window - bufferedBytes;
+  grant(consumer: BrokerConsumer, { messages, unseenBytes }: Demand): void {
+    const room = this.#bytes - unseenBytes;
+    // A large body asks for its own credits as it is read.
+    if (consumer.arriving) consumer.allowBehindBody(Math.max(room + consumer.arriving.size, 0));
+    else if (this.#bytes === 0) setCredits(consumer, creditsFor(messages));
     // In halves of the window, so that a message does not cost a packet.
-    if (this.#window > 0 && room - consumer.credits >= this.#window / 2) consumer.allow(room);
-    if (messages > 0) consumer.allow(1);
-    else if (this.#window === 0) consumer.revoke();
-  }
-
-  bytesBehindBody(bufferedBytes: number): number {
-    return Math.max(this.#window - bufferedBytes, 0);
+    else consumer.allow(room - consumer.credits >= this.#bytes / 2 ? room : Math.min(messages, 1));
   }
 }
 
-/** Callers count as coming back if the next receive follows the last settlement within this time. */
-export const COME_BACK_MS = 250;
-/** A caller that holds its messages longer than this is slow, and gains little from reading ahead. */
-const SLOW_RECEIVE_MS = 1000;
-/** Reading ahead starts once callers have worked through this many messages without a pause. */
-const STREAK_MESSAGES = 64;
-/** A steady caller has only to show that it is quick. */
-const STEADY_STREAK_MESSAGES = 8;
-/** Their pace is how many messages they settle in this time, and it stays no further ahead. */
+/** Callers that stay away for this long have paused. */
+export const PAUSE_MS = 250;
+/** A caller that keeps a message longer than this is slow, and gains little from reading ahead. */
+const SLOW_MS = 1000;
+/** Reading ahead starts once callers have settled this many messages with no slow one among them. */
+const STREAK = { any: 64, steady: 8 };
+/** Their pace is what they settle in this time, and it stays no further ahead. */
 const PACE_MS = 100;
-/**
- * It stays ahead by what callers settle in this many of the broker's round trips. More would not help, and messages
- * that wait long outlive the quick garbage collections.
- */
+/** More would not help, and messages that wait long outlive the quick garbage collections. */
 const AHEAD_ROUND_TRIPS = 4;
-/** About how many confirmations the measure of a round trip is the mean of. */
-const ROUND_TRIP_SAMPLES = 8;
-/** The smallest size is taken from between one and two such runs of messages. */
-const SIZE_EPOCH = 1000;
-/** A guess at sizes covers at most this many messages for each one that it has seen. */
-const GUESS_PER_SAMPLE = 8;
+/** An estimate covers at most this many messages for each one that has come. Means weigh about as many. */
+const SAMPLES = 8;
 
 /**
- * Asks for what callers are waiting for, and no more: the broker takes a surplus back only together with every
- * other message of the consumer. So it asks for what the missing messages would cost if all were as small as the
- * smallest of late. While callers keep coming back, it reads ahead in step with their pace.
+ * Follows the callers. In windowed mode it fetches the rest of a backlog that callers are waiting for by the
+ * smallest of its messages so far, and reads ahead while they keep coming back.
  */
-export class DemandCredits implements CreditPolicy {
-  isReadingAhead = false;
-  readonly #maxAheadBytes: number;
-  /** Oldest first. Only those before the oldest open one count as settled, so one slow lease ends a streak. */
-  readonly #receives = new LinkedList<OpenReceive>();
-  #streak = { receives: 0, messages: 0, lastSize: 0, at: -Infinity };
+export class PacedWindow implements CreditPolicy {
+  purpose: CreditPolicy['purpose'] = 'demand';
+  readonly #maxBytes: number;
+  /** What has come since callers began to wait, with no empty queue in between. */
+  readonly #fetched = { count: 0, smallest: Infinity };
+  readonly #streak = { messages: 0, commits: 0, at: -Infinity, needed: STREAK.any };
   #pace = { current: 0, previous: 0, since: 0 };
-  #streakNeeded = STREAK_MESSAGES;
-  #roundTripMs: number | undefined;
-  #samples = 0;
+  #lastBatch = 0;
   #meanBytes = 0;
-  #smallest = { current: Infinity, previous: Infinity };
+  #roundTripMs: number | undefined;
 
-  constructor(maxAheadBytes: number) {
-    this.#maxAheadBytes = maxAheadBytes;
+  constructor(maxBytes: number) {
+    this.#maxBytes = maxBytes;
   }
 
-  arrived(bytes: number): boolean {
-    const wasGuessed = this.#samples > 0 && bytes < this.#smallestBytes;
-    if (++this.#samples % SIZE_EPOCH === 0)
-      this.#smallest = { current: Infinity, previous: this.#smallest.current };
-    if (bytes < this.#smallest.current) this.#smallest.current = bytes;
-    this.#meanBytes += (bytes - this.#meanBytes) / Math.min(this.#samples, SIZE_EPOCH / 4);
-    return wasGuessed && !this.isReadingAhead;
+  get validUntil(): number {
+    return this.purpose === 'reading ahead' ? this.#streak.at + PAUSE_MS : Infinity;
   }
 
-  handedOut(receive: OpenReceive): void {
-    receive.startedAt = time.now();
-    // Behind a slow lease the list would grow without end, and none of it could count.
-    const oldest = this.#receives.first;
-    if (oldest && receive.startedAt - oldest.startedAt > SLOW_RECEIVE_MS) return;
-    this.#receives.push(receive);
+  arrived(bytes: number): void {
+    this.#fetched.count++;
+    this.#fetched.smallest = Math.min(this.#fetched.smallest, bytes);
+    this.#meanBytes += (bytes - this.#meanBytes) / (this.#meanBytes === 0 ? 1 : SAMPLES * SAMPLES);
   }
 
-  settled(): void {
-    while (this.#receives.first?.unsettled === 0) {
-      const { size, startedAt, endedAt } = this.#receives.shift() as OpenReceive;
-      if (endedAt - startedAt > SLOW_RECEIVE_MS || startedAt - this.#streak.at > SLOW_RECEIVE_MS)
-        this.#streak.receives = this.#streak.messages = 0;
-      if (endedAt - startedAt > SLOW_RECEIVE_MS) continue;
-      const streak = this.#streak;
-      streak.receives++;
-      streak.messages += streak.lastSize = size;
-      streak.at = Math.max(streak.at, endedAt);
-      const sinceMs = endedAt - this.#pace.since;
-      if (sinceMs > PACE_MS)
-        this.#pace = {
-          current: 0,
-          previous: sinceMs > 2 * PACE_MS ? 0 : this.#pace.current,
-          since: endedAt,
-        };
-      this.#pace.current += size;
-    }
+  fetchEnded(): void {
+    this.#fetched.count = 0;
+    this.#fetched.smallest = Infinity;
   }
 
-  confirmed(ms: number): void {
-    const mean = this.#roundTripMs ?? ms;
-    this.#roundTripMs = mean + (ms - mean) / ROUND_TRIP_SAMPLES;
+  handedOut(deliveries: readonly WireDelivery[], isSteady: boolean): void {
+    const now = time.now();
+    for (const delivery of deliveries) delivery.handedOutAt = now;
+    this.#lastBatch = deliveries.length;
+    if (isSteady) this.#streak.needed = STREAK.steady;
   }
 
-  expectSteadyCaller(): void {
-    this.#streakNeeded = STEADY_STREAK_MESSAGES;
+  settled(deliveries: readonly WireDelivery[], ms: number): void {
+    const now = time.now();
+    const streak = this.#streak;
+    const handedOutAt = deliveries[0]?.handedOutAt ?? now;
+    this.#roundTripMs = (this.#roundTripMs ?? ms) * (1 - 1 / SAMPLES) + ms / SAMPLES;
+    if (now - handedOutAt > SLOW_MS || handedOutAt - streak.at > SLOW_MS) this.startOver();
+    streak.messages += deliveries.length;
+    streak.commits++;
+    streak.at = now;
+    const { current, since } = this.#pace;
+    if (now - since > PACE_MS)
+      this.#pace = { current: 0, previous: now - since > 2 * PACE_MS ? 0 : current, since: now };
+    this.#pace.current += deliveries.length;
   }
 
   startOver(): void {
-    this.#streak.receives = this.#streak.messages = 0;
+    this.#streak.messages = this.#streak.commits = 0;
   }
 
-  grant(consumer: BrokerConsumer, demand: Demand, mayReadAhead: boolean): void {
-    const { messages, bytes, bufferedBytes } = demand;
-    const guessed = Math.min(messages - 1, this.#samples * GUESS_PER_SAMPLE);
-    // The broker delivers while any credit is left, so the last message needs just one.
-    const exact = messages === 0 ? 0 : Math.min((guessed > 0 ? guessed * this.#smallestBytes : 0) + 1, bytes);
-    const streak = this.#streak;
-    this.isReadingAhead =
-      mayReadAhead &&
-      this.#maxAheadBytes > 0 &&
-      streak.messages >= this.#streakNeeded &&
-      time.now() - streak.at < COME_BACK_MS;
-    if (!this.isReadingAhead) {
-      consumer.allow(exact);
-      consumer.revoke(exact);
+  grant(consumer: BrokerConsumer, demand: Demand, mode: CreditMode): void {
+    const isWindowed = mode === 'windowed' && this.#maxBytes > 0;
+    const exact = Math.min(creditsFor(demand.messages), demand.bytes);
+    this.purpose = isWindowed && this.#areCallersBusy(consumer) ? 'reading ahead' : 'demand';
+    if (consumer.arriving) return;
+    if (this.purpose === 'reading ahead') {
+      this.#readAhead(consumer, demand, exact);
       return;
     }
-    const share = Math.min((AHEAD_ROUND_TRIPS * (this.#roundTripMs ?? PACE_MS)) / PACE_MS, 1);
-    const ahead = Math.max(share * this.#pace.current, share * this.#pace.previous, 2 * streak.lastSize);
-    const aheadBytes = streak.receives < 2 ? 0 : Math.min(ahead * this.#meanBytes, this.#maxAheadBytes);
-    const likely = Math.min(messages * this.#meanBytes, bytes, exact + this.#maxAheadBytes - aheadBytes);
-    const wanted = Math.floor(likely + Math.max(aheadBytes - bufferedBytes, 0));
-    // In halves, so that a message does not cost a packet.
-    if (consumer.credits < exact || wanted - consumer.credits > aheadBytes / 2)
-      consumer.allow(Math.max(wanted, exact));
+    const estimate = isWindowed ? Math.min(this.#estimate(demand), demand.bytes, this.#maxBytes) : 0;
+    if (estimate > exact) this.purpose = 'estimate';
+    setCredits(consumer, Math.max(exact, estimate));
   }
 
-  get #smallestBytes(): number {
-    return Math.min(this.#smallest.current, this.#smallest.previous);
+  /** Nothing can be given back while a message is out, so one slow caller is enough to stop reading ahead. */
+  #areCallersBusy({ unsettled }: BrokerConsumer): boolean {
+    const { messages, commits, at, needed } = this.#streak;
+    if (messages < needed || commits < 2) return false;
+    const now = time.now();
+    return now < at + PAUSE_MS && now - (unsettled.first?.handedOutAt ?? now) <= SLOW_MS;
+  }
+
+  /** One message says nothing about the next. To get past a long run of a busy group, it asks for half as many again. */
+  #estimate({ messages, roomMessages, heldBackRun }: Demand): number {
+    const { count, smallest } = this.#fetched;
+    if (messages === 0 || count < 2) return 0;
+    const pastRun = heldBackRun > SAMPLES ? Math.min(heldBackRun >> 1, roomMessages) : 0;
+    return creditsFor(Math.min(Math.max(messages, pastRun), count * SAMPLES), smallest);
+  }
+
+  #readAhead(consumer: BrokerConsumer, demand: Demand, exact: number): void {
+    const { current, previous } = this.#pace;
+    const share = Math.min((AHEAD_ROUND_TRIPS * (this.#roundTripMs ?? 0)) / PACE_MS, 1);
+    const mean = this.#meanBytes;
+    const window = Math.max(share * current, share * previous, 2 * this.#lastBatch) * mean;
+    const ahead = Math.min(Math.min(window, this.#maxBytes) - demand.unseenBytes, demand.roomMessages * mean);
+    const likely = Math.min(demand.messages * mean, demand.bytes);
+    const most = Math.max(this.#maxBytes - demand.unseenBytes, 0);
+    const wanted = Math.max(Math.floor(Math.min(likely + Math.max(ahead, 0), most)), exact);
+    // In halves, so that a message does not cost a packet.
+    if (consumer.credits < exact || wanted - consumer.credits > Math.min(window, wanted) / 2)
+      consumer.allow(wanted);
+    else consumer.revoke(Math.max(most, exact));
   }
 }

@@ -10,7 +10,7 @@ import type { QueueInfo } from '../../admin/queues.js';
 import type { ConnectionState } from '../../connection/connection-state.js';
 import { ClientError } from '../../errors.js';
 import { ackWithSends } from '../settling/ack-with-sends.js';
-import type { QueueTraits } from './attachment.js';
+import type { QueueTraits } from './queue-traits.js';
 import type { WireDelivery } from '../session/broker-consumer.js';
 import type { SharedConsumer } from './shared-consumer.js';
 

@@ -18,77 +18,59 @@ export interface Readiness {
   isFull: boolean;
 }
 
-interface Returning {
+/**
+ * With `groups`, messages go out by priority, and each group to one caller at a time. An exclusive queue is one
+ * group. With `arrival` they go out as they came, which suits a single caller.
+ */
+export type Ordering = 'groups' | 'arrival';
+
+/** A nacked message whose group waits to learn if it is coming again. */
+export interface Returning {
   readonly delivery: WireDelivery;
-  readonly priority: number;
-  /** When the broker confirmed the nack. */
-  since: number;
+  /** Whether the broker has confirmed the nack. */
+  isConfirmed: boolean;
 }
 
-/** The group of every message of an exclusive queue, and what holds up messages that have no group. */
-const WHOLE_QUEUE = '';
-
-/**
- * The messages that a consumer has and no caller does.
- *
- * With `keepsOrder` they go out by priority, and a group is held back while a caller has one of its messages
- * or while a nacked one is on its way back. Otherwise they go out as they came.
- */
+/** The messages that a consumer has and no caller does. */
 export class DeliveryBuffer {
   bytes = 0;
-  /** Makes the queue one group. */
-  isExclusive = false;
-  /** Lets no message go out. */
-  isPaused = false;
-  /** How many messages in a row have come for groups that are held back. */
+  /** How many messages in a row have come for groups that are busy. */
   heldBackRun = 0;
-  readonly #keepsOrder: boolean;
+  readonly #ordering: Ordering;
+  readonly #isExclusive: () => boolean;
   readonly #deliveries = new LinkedList<WireDelivery>();
-  /** For each group that is held back, how many of its messages are out. */
+  /** For each busy group, how many of its messages are out or returning. */
   readonly #holds = new Map<string, number>();
   readonly #returning = new Map<Int64, Returning>();
-  /** Whatever arrives now was chosen by the broker after this time. */
-  #syncedAt = 0;
   #lastSequence = 0;
   #earliestExpiration = Infinity;
 
-  constructor(keepsOrder: boolean) {
-    this.#keepsOrder = keepsOrder;
+  constructor(ordering: Ordering, isExclusive: () => boolean) {
+    this.#ordering = ordering;
+    this.#isExclusive = isExclusive;
   }
 
   get size(): number {
     return this.#deliveries.size;
   }
 
-  /** Whether a group waits to learn if a nacked message is coming again. */
-  get awaitsReturn(): boolean {
-    return this.#returning.size > 0;
+  get hasBusyGroup(): boolean {
+    return this.#holds.size > 0;
   }
 
-  /** Whether one of those has a group. */
-  get awaitsGroupReturn(): boolean {
-    for (const { delivery } of this.#returning.values()) if (delivery.group !== undefined) return true;
-    return false;
-  }
-
-  /** Whether no message that arrived now could go out. */
-  get isShut(): boolean {
-    return this.isPaused || (this.isExclusive && this.#holds.has(WHOLE_QUEUE));
+  get returning(): ReadonlyMap<Int64, Returning> {
+    return this.#returning;
   }
 
   add(delivery: WireDelivery): void {
-    delivery.sequence = ++this.#lastSequence;
-    const isBack = this.#returning.size > 0 && this.#returning.has(delivery.id);
-    if (this.#keepsOrder) {
-      const group = delivery.message.properties.get(Header.groupId) ?? undefined;
-      if (group !== undefined) {
-        delivery.group = `group ${String(group)}`;
-        delivery.consumer.hasGroups = true;
-      }
-      if (this.#returning.size > 0) this.#noteArrival(delivery);
+    const returned = this.#returning.size > 0 ? this.#returning.get(delivery.id) : undefined;
+    delivery.sequence = returned?.delivery.sequence ?? ++this.#lastSequence;
+    if (returned) this.stopExpecting(returned);
+    if (this.#ordering === 'groups') {
+      delivery.group = this.#isExclusive() ? '' : groupIdOf(delivery);
       this.heldBackRun = this.#isFree(delivery) ? 0 : this.heldBackRun + 1;
     }
-    this.#insert(delivery, isBack);
+    this.#insert(delivery, returned !== undefined);
   }
 
   readiness({ max, maxBytes }: BatchLimits): Readiness {
@@ -97,7 +79,7 @@ export class DeliveryBuffer {
     let bytes = 0;
     for (let link = this.#deliveries.head; link; link = link.next) {
       const delivery = link.value;
-      if (this.isPaused || delivery.state === 'assembling') break;
+      if (delivery.state === 'assembling') break;
       if (!this.#isFree(delivery)) continue;
       bytes += delivery.bytes;
       if (++count >= max || bytes >= maxBytes) return { count, bytes, isFull: true };
@@ -105,69 +87,69 @@ export class DeliveryBuffer {
     return { count, bytes, isFull: false };
   }
 
-  /** Takes the first `count` messages that `readiness` has just counted, and holds their groups. */
+  /** Takes the first `count` messages that `readiness` has just counted, which makes their groups busy. */
   take(count: number): WireDelivery[] {
     return this.#held(this.#remove(this.#isFree, count));
   }
 
-  /** Takes the messages that pass a test, whether or not they are held back. */
+  /** Takes the messages that pass a test, whether or not their groups are busy. */
   takeWhere(test: (delivery: WireDelivery) => boolean): WireDelivery[] {
     return this.#held(this.#remove((delivery) => delivery.state !== 'assembling' && test(delivery)));
   }
 
-  /** A message that was taken is no longer out. */
-  settled(delivery: WireDelivery): void {
-    this.#hold(this.#groupOf(delivery), -1);
+  /** A message that was taken no longer keeps its group busy. Safe to call twice. */
+  release(delivery: WireDelivery): void {
+    if (delivery.holdsGroup) this.#hold(delivery, -1);
+    delivery.holdsGroup = false;
   }
 
   /** Takes back a message that was taken, at its old place. */
   putBack(delivery: WireDelivery): void {
-    this.settled(delivery);
+    this.release(delivery);
     this.#insert(delivery, true);
   }
 
-  /**
-   * Holds back the followers of a message that is about to be nacked. `withoutGroup` says whether to do so for
-   * a message that has no group, whose followers are all others that have none.
-   */
-  expectReturn(delivery: WireDelivery, withoutGroup: boolean): void {
-    const group = this.#groupOf(delivery);
-    if (!this.#keepsOrder || (group === undefined && !withoutGroup)) return;
-    this.#returning.set(delivery.id, { delivery, priority: delivery.message.priority, since: Infinity });
-    this.#hold(group ?? WHOLE_QUEUE, 1);
+  /** Keeps the group of a message that is being nacked busy, until it is back or `stopExpecting` is called. */
+  expectReturn(delivery: WireDelivery): void {
+    this.#returning.set(delivery.id, { delivery, isConfirmed: false });
+    this.#hold(delivery, 1);
   }
 
-  /** From `now` on the broker has the message again, unless its rules have sent it elsewhere. */
-  nackConfirmed(delivery: WireDelivery, now: number): void {
+  nackConfirmed(delivery: WireDelivery): void {
     const returning = this.#returning.get(delivery.id);
-    if (returning?.delivery === delivery) returning.since = now;
+    if (returning?.delivery === delivery) returning.isConfirmed = true;
   }
 
-  /** A marker that was asked for at `askedAt` has come. With `isDrained`, nothing else was ready. */
-  synced(askedAt: number, isDrained: boolean): void {
-    this.#syncedAt = Math.max(this.#syncedAt, askedAt);
-    if (isDrained) this.#stopExpecting(({ since }) => since < askedAt);
+  stopExpecting(returning: Returning): void {
+    if (this.#returning.get(returning.delivery.id) !== returning) return;
+    this.#returning.delete(returning.delivery.id);
+    this.#hold(returning.delivery, -1);
+  }
+
+  /** The groups that have messages here. */
+  groups(): Set<string | undefined> {
+    return new Set([...this.#deliveries].map(({ group }) => group));
   }
 
   /** Forgets the messages of a consumer that has closed, which the broker has back in their order. */
   drop(consumer: BrokerConsumer): void {
     this.#remove((delivery) => delivery.consumer === consumer);
-    if (this.size === 0) this.#stopExpecting(({ since }) => since < Infinity);
+    if (this.size > 0) return;
+    for (const returning of this.#returning.values())
+      if (returning.isConfirmed) this.stopExpecting(returning);
   }
 
-  #groupOf({ group }: WireDelivery): string | undefined {
-    return this.isExclusive ? WHOLE_QUEUE : group;
-  }
-
-  readonly #isFree = (delivery: WireDelivery): boolean =>
-    this.#holds.size === 0 || !this.#holds.has(this.#groupOf(delivery) ?? WHOLE_QUEUE);
+  readonly #isFree = ({ group }: WireDelivery): boolean => group === undefined || !this.#holds.has(group);
 
   #held(taken: WireDelivery[]): WireDelivery[] {
-    for (const delivery of taken) this.#hold(this.#groupOf(delivery), 1);
+    for (const delivery of taken) {
+      delivery.holdsGroup = true;
+      this.#hold(delivery, 1);
+    }
     return taken;
   }
 
-  #hold(group: string | undefined, change: number): void {
+  #hold({ group }: WireDelivery, change: number): void {
     if (group === undefined) return;
     const holds = (this.#holds.get(group) ?? 0) + change;
     if (holds === 0) this.#holds.delete(group);
@@ -177,34 +159,14 @@ export class DeliveryBuffer {
   /** `isBack` says that it has been in this buffer before. */
   #insert(delivery: WireDelivery, isBack: boolean): void {
     const deliveries = this.#deliveries;
-    deliveries.insert(delivery, this.#keepsOrder ? successorOf(deliveries, delivery, isBack) : undefined);
+    deliveries.insert(
+      delivery,
+      this.#ordering === 'groups' ? successorOf(deliveries, delivery, isBack) : undefined,
+    );
     this.bytes += delivery.bytes;
     const { expiration } = delivery.message;
     if (expiration !== 0 && expiration < this.#earliestExpiration)
       this.#earliestExpiration = Number(expiration);
-  }
-
-  /** A nacked message is back at the head of its queue, so a later one shows that it is dead, delayed or taken. */
-  #noteArrival(arrival: WireDelivery): void {
-    const returned = this.#returning.get(arrival.id);
-    if (returned) {
-      arrival.sequence = returned.delivery.sequence;
-      this.#forget(returned);
-      return;
-    }
-    this.#stopExpecting(
-      ({ delivery, priority, since }) =>
-        since < this.#syncedAt && arrival.id > delivery.id && arrival.message.priority <= priority,
-    );
-  }
-
-  #stopExpecting(isNotComing: (returning: Returning) => boolean): void {
-    for (const returning of this.#returning.values()) if (isNotComing(returning)) this.#forget(returning);
-  }
-
-  #forget({ delivery }: Returning): void {
-    this.#returning.delete(delivery.id);
-    this.#hold(this.#groupOf(delivery) ?? WHOLE_QUEUE, -1);
   }
 
   /** A message may expire while it waits here. The broker then moves it to its expiry address. */
@@ -236,4 +198,9 @@ export class DeliveryBuffer {
     }
     return removed;
   }
+}
+
+export function groupIdOf({ message }: WireDelivery): string | undefined {
+  const id = message.properties.get(Header.groupId) ?? undefined;
+  return id === undefined ? undefined : String(id);
 }

@@ -8,55 +8,74 @@ export interface ReceiveTerms extends BatchLimits {
   readonly waitMs: number;
   /** Whether a missing queue is created, where the broker allows that. */
   readonly create: boolean;
+  /** Whether the caller is sure to come back, as a webhook is. */
+  readonly isSteady?: boolean | undefined;
+  /** For a caller that takes no messages for the queue's end. It waits for as long as the broker keeps sending. */
+  readonly mustLook?: boolean | undefined;
   readonly signal: AbortSignal | undefined;
 }
 
+/** So long after its `waitMs`, a receive goes with what it has, however much more the broker is sending. */
+const LATE_MS = 2000;
+
 /** A caller that is waiting for messages. */
 export class PendingReceive implements Waiter {
+  /** When it is `due` it may end once the queue has been found to have no more, and when `late` even before. */
+  phase: 'waiting' | 'due' | 'late' = 'waiting';
+  /** Whether the queue has been found to have nothing more for it. */
+  hasLooked = false;
+  /** An estimate may have brought more than it asked for. That is given back, once. */
+  surplus: 'none' | 'possible' | 'given back' = 'none';
   readonly signal: AbortSignal | undefined;
   timeoutMs: number;
   deadline = Infinity;
   deadlineLink: ListNode<Waiter> | undefined = undefined;
   place: ListNode<PendingReceive> | undefined = undefined;
-  /** Whether the queue has been found to have nothing more for it. Until then it may not end empty. */
-  hasLooked = false;
-  /** Whether it has had its chance to wait for messages that the broker must read from disk. */
-  hasHadGrace = false;
 
   constructor(
     readonly owner: PendingReceives,
     readonly terms: ReceiveTerms,
     /** Only a marker that was asked for later speaks for it. */
     readonly since: number,
+    /** How much the broker had sent by then. */
+    public progress: number,
     readonly resolve: (deliveries: WireDelivery[]) => void,
     readonly reject: (error: unknown) => void,
   ) {
     this.signal = terms.signal;
-    this.timeoutMs = terms.waitMs === 0 ? Infinity : terms.waitMs;
+    this.timeoutMs = terms.waitMs;
   }
 
   abort(signal: AbortSignal): void {
     this.owner.fail(this, abortError(signal));
-    this.owner.onChange();
+    this.owner.events.onChange();
   }
 
   expire(): void {
-    this.owner.extend(this, 0);
+    this.owner.timeUp(this);
   }
+}
+
+interface PendingEvents {
+  onChange(): void;
+  /** It has had `timeoutMs` past its `waitMs`, and must be answered or failed now. */
+  onOverdue(receive: PendingReceive): void;
 }
 
 /** The callers that wait on one consumer, first come first served. */
 export class PendingReceives {
   /** How many messages they want in all. */
   wanted = 0;
-  /** Those whose time is up. */
+  /** Those that are due or late. */
   readonly due = new Set<PendingReceive>();
-  readonly onChange: () => void;
+  readonly events: PendingEvents;
+  readonly #timeoutMs: number;
   readonly #line = new LinkedList<PendingReceive>();
   readonly #watchdog = new Watchdog();
 
-  constructor(onChange: () => void) {
-    this.onChange = onChange;
+  constructor(timeoutMs: number, events: PendingEvents) {
+    this.#timeoutMs = timeoutMs;
+    this.events = events;
   }
 
   get size(): number {
@@ -67,27 +86,33 @@ export class PendingReceives {
     return this.#line.first;
   }
 
-  add(terms: ReceiveTerms, since: number): Promise<WireDelivery[]> {
+  add(terms: ReceiveTerms, since: number, progress: number): Promise<WireDelivery[]> {
     return new Promise((resolve, reject) => {
-      const receive = new PendingReceive(this, terms, since, resolve, reject);
+      const receive = new PendingReceive(this, terms, since, progress, resolve, reject);
       receive.place = this.#line.push(receive);
       this.wanted += terms.max;
-      if (terms.waitMs === 0) this.due.add(receive);
-      this.#watchdog.watch(receive);
+      if (terms.waitMs === 0) this.timeUp(receive);
+      else this.#watchdog.watch(receive);
     });
   }
 
-  /** Its time is now up in `ms`. With Infinity it waits until this is called again. */
-  extend(receive: PendingReceive, ms: number): void {
-    if (receive.place === undefined) return;
-    this.#watchdog.unwatch(receive);
-    receive.timeoutMs = ms === 0 ? Infinity : ms;
-    this.#watchdog.watch(receive);
-    if (ms > 0) this.due.delete(receive);
+  /** Moves a receive to its next phase. */
+  timeUp(receive: PendingReceive): void {
+    const lateMs = Math.min(LATE_MS, this.#timeoutMs / 2);
+    if (receive.phase === 'late') this.events.onOverdue(receive);
     else {
+      receive.phase = receive.phase === 'waiting' ? 'due' : 'late';
+      receive.timeoutMs = receive.phase === 'due' ? lateMs : this.#timeoutMs - lateMs;
       this.due.add(receive);
-      this.onChange();
+      this.#watchdog.watch(receive);
     }
+    this.events.onChange();
+  }
+
+  /** Gives an overdue receive the same time again. */
+  renew(receive: PendingReceive, progress: number): void {
+    receive.progress = progress;
+    this.#watchdog.watch(receive);
   }
 
   answer(receive: PendingReceive, deliveries: WireDelivery[]): void {
@@ -101,11 +126,12 @@ export class PendingReceives {
   }
 
   failAll(error: unknown, isAffected: (terms: ReceiveTerms) => boolean = () => true): void {
-    for (let place = this.first?.place; place;) {
-      const { value, next } = place;
-      if (isAffected(value.terms)) this.fail(value, error);
-      place = next;
-    }
+    for (const receive of [...this.#line]) if (isAffected(receive.terms)) this.fail(receive, error);
+    this.#watchdog.rest();
+  }
+
+  answerAll(): void {
+    for (const receive of [...this.#line]) this.answer(receive, []);
     this.#watchdog.rest();
   }
 

@@ -1,21 +1,21 @@
 import { ignore, MAX_TIMER_MS, time } from '../../../support/index.js';
 import { ClientError, wholeNumber } from '../../errors.js';
-import type { Verdict } from '../settling/ack-batcher.js';
-import type { Attachment } from './attachment.js';
-import type { Attachments } from './attachments.js';
-import type { OpenReceive, WireDelivery } from '../session/broker-consumer.js';
-import { deliveryLost } from '../session/consumer-session.js';
-import type { ConsumerSession } from '../session/consumer-session.js';
-import type { CreditPolicy } from './credit-policy.js';
+import type { BrokerConsumer, WireDelivery } from '../session/broker-consumer.js';
+import { deliveryLost } from '../settling/committer.js';
+import type { Committer, OnCommitted, Settlement } from '../settling/committer.js';
 import type { DeliveryBuffer } from './delivery-buffer.js';
 
-export interface SettlementsOwner {
-  session: ConsumerSession;
-  buffer: DeliveryBuffer;
-  attachments: Attachments;
-  credits: CreditPolicy;
-  /** Advances the clock that orders nacks and markers. */
-  tick(): number;
+export interface SettleOptions {
+  /** For an ack that nobody waits for. It gathers with others for a moment, and its group goes on at once. */
+  isLazy?: boolean | undefined;
+}
+
+export interface SettlementEvents {
+  /** A nack is about to be written. */
+  onNack(delivery: WireDelivery): void;
+  onCommitted: OnCommitted;
+  /** No message of this broker consumer is out any more. */
+  onNoneOut(consumer: BrokerConsumer): void;
   onChange(): void;
 }
 
@@ -26,36 +26,54 @@ function alreadySettled(): ClientError {
 /** The messages that a `SharedConsumer` has given to callers, until the broker has confirmed their fate. */
 export class Settlements {
   handedOut = 0;
-  readonly #owner: SettlementsOwner;
+  readonly #committer: Committer;
+  readonly #buffer: DeliveryBuffer;
+  readonly #events: SettlementEvents;
+  readonly #outOf = new Map<BrokerConsumer, { count: number }>();
   /** Each ends the delay of a nack at once. */
   readonly #delayed = new Set<() => void>();
+  readonly #lossListeners = new Map<WireDelivery, (error: Error) => void>();
+  /** Those that callers have settled, and of them those that only wait for the committer. */
   #settling = 0;
+  #committing = 0;
   #onFinished: (() => void) | undefined;
 
-  constructor(owner: SettlementsOwner) {
-    this.#owner = owner;
+  constructor(committer: Committer, buffer: DeliveryBuffer, events: SettlementEvents) {
+    this.#committer = committer;
+    this.#buffer = buffer;
+    this.#events = events;
+  }
+
+  /** Whether all that is out will be confirmed in a moment. */
+  get isAllCommitting(): boolean {
+    return this.#committing === this.handedOut;
+  }
+
+  hasOut(consumer: BrokerConsumer): boolean {
+    return this.#outOf.has(consumer);
   }
 
   handOut(count: number): WireDelivery[] {
-    const deliveries = this.#owner.buffer.take(count);
-    const receive = this.#openReceive(deliveries);
-    this.#owner.credits.handedOut?.(receive);
-    return deliveries;
+    return this.#out(this.#buffer.take(count));
   }
 
   /** Acks the buffered messages that pass a test, which no caller has seen. Resolves to their number. */
   async discard(test: (delivery: WireDelivery) => boolean): Promise<number> {
-    const deliveries = this.#owner.buffer.takeWhere(test);
-    this.#openReceive(deliveries);
+    const deliveries = this.#out(this.#buffer.takeWhere(test));
     await Promise.all(deliveries.map((delivery) => this.settle(delivery, 'ack')));
     return deliveries.length;
   }
 
   /** Resolves once the broker has confirmed. Those of one turn and one consumer share the promise. */
-  settle(delivery: WireDelivery, verdict: Verdict): Promise<void> {
+  settle(delivery: WireDelivery, settlement: Settlement, options?: SettleOptions): Promise<void> {
     if (delivery.state !== 'handed out') return Promise.reject(alreadySettled());
     this.#begin(delivery);
-    return this.#send(delivery, verdict);
+    const isLazy = options?.isLazy === true && settlement === 'ack';
+    if (isLazy && delivery.group !== undefined) {
+      this.#buffer.release(delivery);
+      this.#events.onChange();
+    }
+    return this.#commit(delivery, settlement, isLazy);
   }
 
   /** Keeps the messages, and so their groups, for `delayMs`, and then nacks them. A close ends the delay. */
@@ -67,7 +85,9 @@ export class Settlements {
       const nack = (): void => {
         time.clearTimeout(timer);
         this.#delayed.delete(nack);
-        resolve(Promise.all(deliveries.map((delivery) => this.#send(delivery, 'nack'))).then(ignore, ignore));
+        resolve(
+          Promise.all(deliveries.map((each) => this.#commit(each, 'nack', false))).then(ignore, ignore),
+        );
       };
       const timer = time.setTimeout(nack, delayMs).unref();
       this.#delayed.add(nack);
@@ -76,8 +96,13 @@ export class Settlements {
 
   /** Takes back a message that its caller has not acted on. No delivery is counted. */
   putBack(delivery: WireDelivery): void {
-    const isLost = this.#owner.attachments.of(delivery.consumer) === undefined;
-    this.#end([delivery], isLost ? 'settled' : 'buffered');
+    this.#end([delivery], delivery.consumer.error ? 'settled' : 'buffered');
+  }
+
+  /** For a message that needs no settling here: a browser's copy, or one that a local transaction acks. */
+  forget(delivery: WireDelivery): void {
+    delivery.consumer.unsettled.remove(delivery.link);
+    this.#end([delivery], 'settled');
   }
 
   /** Throws unless all of the messages can still be settled. */
@@ -107,27 +132,17 @@ export class Settlements {
     }
   }
 
-  /** For an `AckBatcher`. */
-  async commit({ consumer }: Attachment, verdict: Verdict, deliveries: WireDelivery[]): Promise<void> {
-    const { session, buffer, attachments, credits } = this.#owner;
-    const { pausesToRebalance = false, mayGiveBack = false } = attachments.traits ?? {};
-    // With several callers at work, messages without a group have no order to keep.
-    const isOnlyCaller = deliveries[0]?.receive?.unsettled === this.handedOut;
-    if (verdict === 'nack') for (const delivery of deliveries) buffer.expectReturn(delivery, isOnlyCaller);
-    // A paused queue would keep the nacked message while we hold its followers, so those must go back too.
-    if (verdict === 'nack' && pausesToRebalance && mayGiveBack && buffer.awaitsReturn && buffer.size > 0)
-      buffer.isPaused = true;
-    try {
-      const start = time.now();
-      await session[verdict](consumer, deliveries);
-      credits.confirmed?.(time.now() - start);
-    } finally {
-      // The broker does not look again by itself whether its pause may end.
-      if (pausesToRebalance) consumer.sync();
-      const now = this.#owner.tick();
-      if (verdict === 'nack') for (const delivery of deliveries) buffer.nackConfirmed(delivery, now);
-      this.#end(deliveries, 'settled');
-      this.#finished(deliveries.length);
+  /** Calls `listener` if the broker takes the message back while a caller has it. */
+  onLost(delivery: WireDelivery, listener: (error: Error) => void): void {
+    if (delivery.consumer.error) listener(deliveryLost(delivery.consumer.error));
+    else this.#lossListeners.set(delivery, listener);
+  }
+
+  /** A broker consumer has gone, and its messages with it. */
+  lose(consumer: BrokerConsumer): void {
+    for (const [delivery, listener] of this.#lossListeners) {
+      if (delivery.consumer === consumer && delivery.state === 'handed out')
+        listener(deliveryLost(consumer.error as Error));
     }
   }
 
@@ -137,17 +152,15 @@ export class Settlements {
     if (this.#settling > 0) await new Promise<void>((resolve) => (this.#onFinished = resolve));
   }
 
-  #openReceive(deliveries: readonly WireDelivery[]): OpenReceive {
-    const { attachments } = this.#owner;
-    const count = deliveries.length;
-    const receive: OpenReceive = { size: count, unsettled: count, startedAt: 0, endedAt: 0 };
+  #out(deliveries: WireDelivery[]): WireDelivery[] {
     for (const delivery of deliveries) {
       delivery.state = 'handed out';
-      delivery.receive = receive;
-      (attachments.of(delivery.consumer) as Attachment).handedOut++;
+      const out = this.#outOf.get(delivery.consumer);
+      if (out) out.count++;
+      else this.#outOf.set(delivery.consumer, { count: 1 });
     }
-    this.handedOut += count;
-    return receive;
+    this.handedOut += deliveries.length;
+    return deliveries;
   }
 
   #begin(delivery: WireDelivery): void {
@@ -156,32 +169,32 @@ export class Settlements {
     discardBody(delivery);
   }
 
-  #send(delivery: WireDelivery, verdict: Verdict): Promise<void> {
-    const { consumer } = delivery;
-    const attachment = this.#owner.attachments.of(consumer);
-    if (attachment) return attachment.acks.add(delivery, verdict);
-    this.#end([delivery], 'settled');
-    this.#finished(1);
-    const lost = Promise.reject(deliveryLost(consumer.error as Error));
-    lost.catch(ignore);
-    return lost;
+  #commit(delivery: WireDelivery, settlement: Settlement, isLazy: boolean): Promise<void> {
+    this.#committing++;
+    if (settlement === 'nack' && delivery.consumer.error === undefined) this.#events.onNack(delivery);
+    return this.#committer.settle(delivery, settlement, isLazy, this.#committed);
   }
 
+  readonly #committed: OnCommitted = (settlement, deliveries, ms) => {
+    this.#committing -= deliveries.length;
+    this.#events.onCommitted(settlement, deliveries, ms);
+    this.#end(deliveries, 'settled');
+    this.#finished(deliveries.length);
+  };
+
   #end(deliveries: readonly WireDelivery[], state: 'settled' | 'buffered'): void {
-    const { buffer, attachments, credits } = this.#owner;
-    const now = time.now();
-    for (const delivery of deliveries) {
-      const receive = delivery.receive as OpenReceive;
-      delivery.state = state;
-      if (state === 'buffered') buffer.putBack(delivery);
-      else buffer.settled(delivery);
-      if (--receive.unsettled === 0) receive.endedAt = now;
-      const attachment = attachments.of(delivery.consumer);
-      if (attachment && --attachment.handedOut === 0) attachments.closeIfDone(attachment);
-    }
     this.handedOut -= deliveries.length;
-    credits.settled?.();
-    this.#owner.onChange();
+    for (const delivery of deliveries) {
+      const { consumer } = delivery;
+      delivery.state = state;
+      if (this.#lossListeners.size > 0) this.#lossListeners.delete(delivery);
+      if (state === 'buffered') this.#buffer.putBack(delivery);
+      else this.#buffer.release(delivery);
+      if (--(this.#outOf.get(consumer) as { count: number }).count > 0) continue;
+      this.#outOf.delete(consumer);
+      this.#events.onNoneOut(consumer);
+    }
+    this.#events.onChange();
   }
 
   #finished(count: number): void {

@@ -2,43 +2,55 @@ import { Alarm, ignore, throwIfAborted, time } from '../../../support/index.js';
 import type { ByteBudget } from '../../../support/index.js';
 import type { ConnectionState } from '../../connection/connection-state.js';
 import { ClientError } from '../../errors.js';
-import type { Attachment, QueueTraits } from './attachment.js';
-import { Attachments } from './attachments.js';
-import type { AttachmentTarget } from './attachments.js';
-import type { WireDelivery } from '../session/broker-consumer.js';
+import { assemble, bodySizeOf } from '../bodies/received-body.js';
+import type { Recovery } from '../recovery/recovery.js';
+import type { BrokerConsumer, WireDelivery } from '../session/broker-consumer.js';
 import type { ConsumerSession } from '../session/consumer-session.js';
-import { COME_BACK_MS } from './credit-policy.js';
+import { QueueBrowser } from '../session/queue-browser.js';
+import type { Settlement } from '../settling/committer.js';
+import { BrokerConsumers } from './broker-consumers.js';
+import type { ConsumerTarget } from './broker-consumers.js';
+import { PAUSE_MS } from './credit-policy.js';
 import type { CreditPolicy } from './credit-policy.js';
 import { DeliveryBuffer } from './delivery-buffer.js';
-import type { BatchLimits, Readiness } from './delivery-buffer.js';
-import { MAX_PAGING_GRACE_MS, PagingGrace } from './paging-grace.js';
-import { Lookout } from '../session/peek.js';
+import type { BatchLimits, Ordering, Readiness } from './delivery-buffer.js';
+import { GroupWatch } from './group-watch.js';
+import { GRACE_MS, PagingGrace } from './paging-grace.js';
 import { PendingReceives } from './pending-receives.js';
 import type { PendingReceive, ReceiveTerms } from './pending-receives.js';
-import { noAnswerError } from '../prefetch-buffer.js';
-import { assemble, bodySizeOf } from '../bodies/received-body.js';
-import { ReturnWatch } from './return-watch.js';
+import type { QueueTraits } from './queue-traits.js';
 import { Settlements } from './settlements.js';
 
-export interface SharedConsumerOptions extends AttachmentTarget {
+export interface SharedConsumerOptions extends ConsumerTarget {
   credits: CreditPolicy;
-  /**
-   * Set for a consumer with many callers, which then gives a group to one receive at a time. It is the most
-   * messages to hold back while it looks for those of other groups.
-   */
-  maxHeldBack?: number | undefined;
-  /** How long it stays open with no caller waiting and no message out. Infinity is until `close`. */
-  lingerMs: number;
+  ordering: Ordering;
+  /** What it may hold that no caller is about to get. The default leaves that to `credits`. */
+  cap?: { messages: number; bytes: number } | undefined;
   /** Large bodies take turns in it as they are read into memory. */
   assembling?: ByteBudget | undefined;
-  onClose?: (() => void) | undefined;
+  /** No caller waits or has a message. */
+  onIdle?: (() => void) | undefined;
+  /** The broker has taken back messages that callers had. */
+  onLost?: (() => void) | undefined;
+  onClose?: ((closed: Promise<void>) => void) | undefined;
 }
 
+/**
+ * In `giving back` it hands out nothing, until no message is out and all can go back. `paused` is the same for a
+ * queue that was paused, except that receives end empty and each asks whether the pause still holds.
+ */
+type Phase =
+  | { name: 'running' | 'giving back' }
+  | { name: 'paused'; isStillPaused: () => Promise<boolean> }
+  | { name: 'closed'; done: Promise<void> };
+
+const RESOLVED = Promise.resolve();
+const RUNNING: Phase = { name: 'running' };
 const ONE: BatchLimits = { max: 1, maxBytes: Infinity };
 const NOTHING: Readiness = { count: 0, bytes: 0, isFull: false };
-const MAX_HELD_BACK_BYTES = 16 * 1024 * 1024;
-/** Past this many messages in a row for busy groups, it asks for more at a time to get past them. */
-const SHORT_RUN = 8;
+const NO_CAP = { messages: Infinity, bytes: Infinity };
+/** While callers wait, the broker is asked this often whether it has messages, which also shows that it answers. */
+const HEARTBEAT_MS = 5000;
 
 /**
  * Consumes one queue on one connection for any number of callers. Every event leads to `#advance`, which serves
@@ -48,59 +60,73 @@ export class SharedConsumer {
   readonly state: ConnectionState;
   readonly options: SharedConsumerOptions;
   readonly settlements: Settlements;
-  readonly #attachments: Attachments;
+  /** When the last caller left, while there is none. */
+  idleSince: number | undefined;
+  readonly #session: ConsumerSession;
+  readonly #consumers: BrokerConsumers;
   readonly #buffer: DeliveryBuffer;
-  readonly #pending = new PendingReceives(() => this.#schedule());
+  readonly #pending: PendingReceives;
+  readonly #browser: QueueBrowser;
+  readonly #groupWatch: GroupWatch;
   readonly #pagingGrace: PagingGrace;
-  readonly #returnWatch: ReturnWatch;
   readonly #alarm = new Alarm(() => this.#advance());
   readonly #closing = new AbortController();
-  /** Orders receives, nacks and markers. */
+  #phase: Phase = RUNNING;
+  /** Orders receives and questions to the broker. */
   #clock = 0;
-  /** When the marker was asked for that has just shown the queue to have no more, or 0. */
-  #drainedAt = 0;
-  /** When credits were found to be worth more messages than meant, until a marker shows how many came. */
-  #overshotAt: number | undefined;
-  #mayHaveSurplus = false;
+  /** One question at a time asks the broker whether it has more. `drainedAt` is the clock of one that it denied. */
+  readonly #question = { isOpen: false, askedAt: -Infinity, answers: 0, drainedAt: 0 };
   #assembling = 0;
-  #progress = { bytes: 0, at: Infinity };
-  #idleSince: number | undefined;
   #isScheduled = false;
-  #closed: Promise<void> | undefined;
 
   constructor(state: ConnectionState, session: ConsumerSession, options: SharedConsumerOptions) {
+    const { queue, filter, ordering } = options;
+    const onChange = (): void => this.#schedule();
     this.state = state;
     this.options = options;
-    const buffer = (this.#buffer = new DeliveryBuffer(options.maxHeldBack !== undefined));
-    const { queue, filter } = options;
-    const lookout = new Lookout({ session, queue, filter, timeoutMs: state.settings.callTimeout });
-    this.#pagingGrace = new PagingGrace(state, lookout);
-    this.#returnWatch = new ReturnWatch(lookout);
-    this.#attachments = new Attachments(state, session, options, {
+    this.#session = session;
+    const buffer = (this.#buffer = new DeliveryBuffer(ordering, () => this.traits?.isExclusive === true));
+    const browser = (this.#browser = new QueueBrowser(session, queue, filter));
+    this.#pagingGrace = new PagingGrace(state, queue, filter === undefined ? browser : undefined);
+    this.#pending = new PendingReceives(session.timeoutMs, {
+      onChange,
+      onOverdue: (each) => this.#endOverdue(each),
+    });
+    const consumers = (this.#consumers = new BrokerConsumers(state, session, options, {
       onDelivery: (delivery) => this.#arrived(delivery),
-      onSynced: (askedAt, isDrained) => this.#synced(askedAt, isDrained),
-      onBodyEnd: () => this.#schedule(),
-      onGone: (consumer) => buffer.drop(consumer),
+      onBodyEnd: onChange,
+      hasOut: (consumer) => this.settlements.hasOut(consumer),
+      onGone: (consumer) => {
+        buffer.drop(consumer);
+        this.settlements.lose(consumer);
+        if (this.settlements.hasOut(consumer)) options.onLost?.();
+      },
       onRefused: (error, mayCreate) => {
         this.#pending.failAll(error, ({ create }) => !(mayCreate && create));
         return this.#pending.size > 0;
       },
-      onChange: () => this.#schedule(),
-      commit: (attachment, verdict, deliveries) => this.settlements.commit(attachment, verdict, deliveries),
-    });
-    this.settlements = new Settlements({
-      session,
+      onChange,
+    }));
+    this.#groupWatch = new GroupWatch({
       buffer,
-      attachments: this.#attachments,
-      credits: options.credits,
-      tick: () => ++this.#clock,
-      onChange: () => this.#schedule(),
+      consumers,
+      browser,
+      timeoutMs: session.timeoutMs,
+      room: () => this.#room(NOTHING),
+      onStuck: () => this.#makeRoomForReturns(),
+      onChange,
+    });
+    this.settlements = new Settlements(session.committer, buffer, {
+      onNack: (delivery) => this.#nacking(delivery),
+      onCommitted: (settlement, deliveries, ms) => this.#committed(settlement, deliveries, ms),
+      onNoneOut: (consumer) => consumers.closeIfDone(consumer),
+      onChange,
     });
   }
 
   /** Known once a receive has been answered. */
   get traits(): QueueTraits | undefined {
-    return this.#attachments.traits;
+    return this.#consumers.traits;
   }
 
   /** Whether no caller waits or has a message. */
@@ -108,15 +134,32 @@ export class SharedConsumer {
     return this.#pending.size === 0 && this.settlements.handedOut === 0;
   }
 
+  /** How many messages it has read that no caller has. */
+  get buffered(): number {
+    return this.#buffer.size;
+  }
+
+  /** Whether it keeps something from other consumers: messages, groups or the whole queue. */
+  get holdsAnything(): boolean {
+    const { active } = this.#consumers;
+    if (this.buffered > 0 || this.#groupWatch.hasTiedGroups || active?.arriving) return true;
+    return this.traits?.isExclusive === true && active !== undefined && active.spent > 0;
+  }
+
+  /** The consumer on the broker, which otherwise opens at the first receive. */
+  open(): BrokerConsumer {
+    return this.#consumers.active ?? this.#consumers.open();
+  }
+
   /** Resolves to no messages if none came in time, or if the consumer is closed. Rejects at a break. */
   receive(terms: ReceiveTerms): Promise<WireDelivery[]> {
     throwIfAborted(terms.signal);
-    if (this.#closed) throw new ClientError('CONSUMER_CLOSED', 'The consumer was closed');
-    this.#idleSince = undefined;
+    if (this.#phase.name === 'closed') throw new ClientError('CONSUMER_CLOSED', 'The consumer was closed');
+    this.idleSince = undefined;
     const ready = this.#readyFor(terms);
     if (ready) return Promise.resolve(ready);
     this.#schedule();
-    return this.#pending.add(terms, ++this.#clock);
+    return this.#pending.add(terms, ++this.#clock, this.#progress);
   }
 
   /** The next message, if it needs no waiting. */
@@ -124,67 +167,83 @@ export class SharedConsumer {
     return this.#readyFor(ONE)?.[0];
   }
 
-  /** How many messages it has read that no caller has. */
-  get buffered(): number {
-    return this.#buffer.size;
-  }
-
   /**
-   * Stops reading ahead, and returns what it has read. The broker takes back all of a consumer's messages or
-   * none, so while a caller has one, the others stay.
+   * Stops reading ahead, and returns what it holds. The broker takes back all of a consumer's messages or none, so
+   * while a caller has one, the others stay. So they do on a queue that would act on a new consumer.
    */
-  async giveBack(): Promise<void> {
-    const attachments = this.#attachments;
-    const wasReadingAhead = this.options.credits.isReadingAhead;
+  async giveBack({ withGroups = false } = {}): Promise<void> {
+    const consumers = this.#consumers;
+    const wasReadingAhead = this.options.credits.purpose === 'reading ahead';
     this.options.credits.startOver?.();
     this.#schedule();
-    while (attachments.isChanging) await attachments.changed();
-    if (this.#closed) return this.#closed;
-    if (
-      this.settlements.handedOut === 0 &&
-      this.traits?.mayGiveBack &&
-      (wasReadingAhead || this.buffered > 0)
-    )
-      await attachments.giveBack();
+    while (consumers.isChanging) await consumers.changed();
+    if (this.#phase.name === 'closed') return this.#phase.done;
+    const isWorthIt = wasReadingAhead || (withGroups ? this.holdsAnything : this.buffered > 0);
+    if (isWorthIt && this.#mayGiveBack) await consumers.giveBack();
   }
 
-  /** For a paused queue: hands out none of what it has read, and gives that back as soon as it can. */
-  withhold(isWithheld: boolean): void {
-    this.#buffer.isPaused = isWithheld && this.buffered > 0 && this.traits?.mayGiveBack === true;
+  /** For a queue that has been paused: hands out none of what it has read, and gives that back as soon as it can. */
+  withhold(isStillPaused: () => Promise<boolean>): void {
+    if (this.#phase.name === 'running' && this.buffered > 0) this.#phase = { name: 'paused', isStillPaused };
     this.#schedule();
   }
 
   /** Finishes the settlements under way. Other messages go back to the queue, counts unchanged. */
   close(): Promise<void> {
-    if (this.#closed) return this.#closed;
+    if (this.#phase.name === 'closed') return this.#phase.done;
+    const done = Promise.resolve()
+      .then(() => this.settlements.finish())
+      .then(() => this.#consumers.close());
+    this.#phase = { name: 'closed', done };
     this.#closing.abort();
     this.#alarm.cancel();
-    for (let receive; (receive = this.#pending.first);) this.#pending.answer(receive, []);
-    this.options.onClose?.();
-    return (this.#closed = this.settlements.finish().then(() => this.#attachments.close()));
+    this.#groupWatch.close();
+    this.#pending.answerAll();
+    this.options.onClose?.(done);
+    return done;
   }
 
-  #readyFor(limits: BatchLimits): WireDelivery[] | undefined {
-    if (this.#pending.size > 0 || this.#mayHaveSurplus || !this.#mayHandOut) return undefined;
-    const { count, isFull } = this.#buffer.readiness(limits);
-    if (!isFull) return undefined;
-    const deliveries = this.settlements.handOut(count);
-    this.#grant(NOTHING);
-    this.#ringWhileReadingAhead();
-    return deliveries;
+  get #mayGiveBack(): boolean {
+    return this.settlements.handedOut === 0 && this.traits?.swap === 'harmless';
   }
 
   get #mayHandOut(): boolean {
-    return this.traits !== undefined && !this.#attachments.isChanging && this.#closed === undefined;
+    return this.#phase.name === 'running' && this.traits !== undefined && !this.#consumers.isChanging;
+  }
+
+  /** Changes whenever the broker sends this consumer something. */
+  get #progress(): number {
+    return this.#question.answers + (this.#consumers.active?.spent ?? 0);
+  }
+
+  /** How many more messages it may hold besides those that are `ready` for the first caller. */
+  #room(ready: Readiness): number {
+    const { cap = NO_CAP } = this.options;
+    const buffer = this.#buffer;
+    return buffer.bytes - ready.bytes >= cap.bytes
+      ? 0
+      : Math.max(cap.messages - (buffer.size - ready.count), 0);
+  }
+
+  #readyFor(limits: BatchLimits & Pick<ReceiveTerms, 'isSteady'>): WireDelivery[] | undefined {
+    if (this.#pending.size > 0 || !this.#mayHandOut) return undefined;
+    const { count, isFull } = this.#buffer.readiness(limits);
+    if (!isFull) return undefined;
+    const deliveries = this.#handOut(count, limits);
+    if (this.options.ordering === 'groups') this.#schedule();
+    else this.#grant(0, NOTHING);
+    return deliveries;
+  }
+
+  #handOut(count: number, { isSteady = false }: Pick<ReceiveTerms, 'isSteady'>): WireDelivery[] {
+    if (count === 0) return [];
+    const deliveries = this.settlements.handOut(count);
+    this.options.credits.handedOut?.(deliveries, isSteady);
+    return deliveries;
   }
 
   #arrived(delivery: WireDelivery): void {
     const { credits, assembling } = this.options;
-    if (credits.arrived?.(delivery.bytes)) {
-      this.#overshotAt = ++this.#clock;
-      this.#mayHaveSurplus = true;
-    }
-    this.#pagingGrace.arrived();
     const size = delivery.large ? bodySizeOf(delivery) : Infinity;
     if (size <= this.state.settings.maxInlineBytes) {
       delivery.state = 'assembling';
@@ -198,249 +257,255 @@ export class SharedConsumer {
       });
     }
     this.#buffer.add(delivery);
+    if (delivery.group !== undefined) this.#groupWatch.arrived(delivery);
+    credits.arrived?.(delivery.bytes);
+    this.#pagingGrace.arrived();
     this.#schedule();
   }
 
-  #synced(askedAt: number, isDrained: boolean): void {
-    this.#progress.at = Infinity;
-    if (askedAt > (this.#overshotAt ?? Infinity)) this.#overshotAt = undefined;
-    const needsProof = isDrained && this.#buffer.awaitsGroupReturn;
-    this.#buffer.synced(askedAt, isDrained && !needsProof);
-    if (needsProof) {
-      void this.#returnWatch.look((isEmpty) => {
-        this.#buffer.synced(askedAt, isEmpty);
-        this.#schedule();
-      });
+  /** A group waits for its nacked message. Otherwise a lone caller gets the broker's order, as after a rollback. */
+  #nacking(delivery: WireDelivery): void {
+    const { ordering, credits } = this.options;
+    if (ordering === 'arrival' || this.traits?.isNonDestructive !== false) return;
+    if (delivery.group !== undefined) this.#buffer.expectReturn(delivery);
+    else if (
+      this.#phase.name === 'running' &&
+      this.settlements.isAllCommitting &&
+      this.traits.swap === 'harmless'
+    ) {
+      if (credits.purpose === 'reading ahead' || this.buffered > 0) this.#phase = { name: 'giving back' };
     }
-    if (isDrained) this.#drainedAt = askedAt;
-    this.#schedule();
+  }
+
+  #committed(settlement: Settlement, deliveries: readonly WireDelivery[], ms: number): void {
+    this.options.credits.settled?.(deliveries, ms);
+    // The broker does not look again by itself whether its pause may end.
+    if (this.traits?.pausesToRebalance) deliveries[0]?.consumer.prompt();
+    if (settlement === 'ack') return;
+    for (const delivery of deliveries) this.#buffer.nackConfirmed(delivery);
+    this.#groupWatch.nackConfirmed();
+  }
+
+  /** Where no messages can go back, a group loses its order sooner than stand still. */
+  #makeRoomForReturns(): void {
+    if (this.settlements.handedOut > 0 || this.#pending.size === 0 || this.#phase.name !== 'running') return;
+    if (this.traits?.swap !== 'destructive') this.#phase = { name: 'giving back' };
+    else for (const returning of this.#buffer.returning.values()) this.#buffer.stopExpecting(returning);
+  }
+
+  #endOverdue(receive: PendingReceive): void {
+    const hasHeard = receive.progress !== this.#progress;
+    if (hasHeard) {
+      if (receive.terms.mustLook) this.#pending.renew(receive, this.#progress);
+      else this.#pending.answer(receive, []);
+      return;
+    }
+    const message = `The broker did not say within ${this.#session.timeoutMs} ms whether it has messages`;
+    this.#pending.fail(receive, new ClientError('TIMEOUT', message));
+    this.#session.suspect();
   }
 
   /** Once for all the frames of a read from the socket. */
   #schedule(): void {
     if (this.#isScheduled) return;
     this.#isScheduled = true;
-    queueMicrotask(this.#advance);
+    // Not queueMicrotask, which a test's fake timers hold back.
+    void RESOLVED.then(this.#advance);
   }
 
   readonly #advance = (): void => {
     this.#isScheduled = false;
-    if (this.#closed || this.#attachments.isChanging) return;
+    const { name } = this.#phase;
+    if (name === 'closed' || this.#consumers.isChanging) return;
     if (!this.state.isOpen) {
       const cause = this.state.connection.socket.error;
       this.#pending.failAll(cause ?? new ClientError('NOT_CONNECTED', 'The connection closed'));
       void this.close();
-      return;
+    } else if (
+      name === 'giving back' ? this.settlements.handedOut === 0 : name === 'paused' && this.#mayGiveBack
+    ) {
+      this.#phase = RUNNING;
+      this.options.credits.startOver?.();
+      void this.#consumers.giveBack();
+    } else if (name !== 'giving back' && this.#serve()) {
+      if (this.#pending.size > 0) this.#fetch();
+      else this.#rest();
+      if (this.options.ordering === 'groups' && this.#mayHandOut)
+        this.#groupWatch.advance(!this.#mayGiveBack);
     }
-    if (this.#buffer.isPaused && this.settlements.handedOut === 0) {
-      this.#buffer.isPaused = false;
-      void this.giveBack();
-      return;
-    }
-    if (this.traits) {
-      if (this.settlements.handedOut === 0 && !this.#buffer.awaitsReturn)
-        this.#buffer.isExclusive = this.traits.isExclusive && this.options.maxHeldBack !== undefined;
-      if (this.#settleSurplus()) return;
-      // A large body that is being read is part of what the marker found.
-      if (this.#assembling === 0) {
-        this.#serve(this.#drainedAt);
-        this.#drainedAt = 0;
-      } else this.#serve(0);
-    }
-    if (this.#pending.size > 0) this.#fetch();
-    else this.#rest();
   };
 
-  /**
-   * Messages that were smaller than guessed may have come in greater number than a lone caller wants. Nobody has
-   * seen them, so they can all go back at no cost. Returns true if callers must wait for that.
-   */
-  #settleSurplus(): boolean {
-    if (!this.#mayHaveSurplus) return false;
-    const { first, size } = this.#pending;
-    const { active } = this.#attachments;
-    if (first && active && size === 1 && this.settlements.handedOut === 0 && this.traits?.mayGiveBack) {
-      const { max } = first.terms;
-      const { count } = this.#buffer.readiness({ max: max + 1, maxBytes: Infinity });
-      if (count > max) {
-        this.#mayHaveSurplus = false;
-        this.#overshotAt = undefined;
-        void this.#attachments.giveBack();
-        return true;
-      }
-      if (this.#overshotAt !== undefined) {
-        if (count < max) return false;
-        this.#grant(NOTHING);
-        this.#sync(active);
-        return true;
-      }
-    }
-    this.#mayHaveSurplus = false;
-    this.#overshotAt = undefined;
-    return false;
-  }
-
-  /** Receives that came before `drainedAt` need not wait for a full batch. */
-  #serve(drainedAt: number): void {
+  /** Returns false if callers must wait until a surplus has been dealt with. */
+  #serve(isDrained = false): boolean {
     const pending = this.#pending;
+    const readinessFor = ({ terms }: PendingReceive): Readiness =>
+      this.#mayHandOut ? this.#buffer.readiness(terms) : NOTHING;
+    // A large body that is being read is part of what a marker found, and so are followers about to go free.
+    const isSettled = this.#assembling === 0 && !(this.#mayHandOut && this.#groupWatch.isUndecided);
+    const drainedAt = !isSettled ? 0 : isDrained ? Infinity : this.#question.drainedAt;
+    if (isSettled) this.#question.drainedAt = 0;
     for (let receive; (receive = pending.first);) {
-      const { count, isFull } = this.#buffer.readiness(receive.terms);
-      if (count === 0 || !(isFull || receive.since < drainedAt)) break;
-      pending.answer(receive, this.settlements.handOut(count));
+      const { count, isFull } = readinessFor(receive);
+      if (count === 0 || !(isFull || receive.since < drainedAt || receive.phase === 'late')) break;
+      if (isFull && receive.surplus === 'possible' && this.#dealWithSurplus(receive, count)) return false;
+      pending.answer(receive, this.#handOut(count, receive.terms));
     }
     for (const receive of pending.due) {
+      const mustWait = receive.terms.mustLook === true || (this.#assembling > 0 && receive === pending.first);
+      const hasHadItsTime = receive.phase === 'late' && receive.progress !== this.#progress && !mustWait;
       receive.hasLooked ||= receive.since < drainedAt;
-      if (!receive.hasLooked) continue;
-      const { count } = this.#buffer.readiness(receive.terms);
-      const mayBePaged = drainedAt < Infinity && receive.terms.waitMs < MAX_PAGING_GRACE_MS;
-      if (count === 0 && mayBePaged && !receive.hasHadGrace) this.#giveGrace(receive);
-      else pending.answer(receive, count === 0 ? [] : this.settlements.handOut(count));
+      if (receive.hasLooked || hasHadItsTime)
+        pending.answer(receive, this.#handOut(readinessFor(receive).count, receive.terms));
     }
+    return true;
   }
 
-  #giveGrace(receive: PendingReceive): void {
-    receive.hasHadGrace = true;
-    this.#pending.extend(receive, Infinity);
-    void this.#pagingGrace
-      .ms(this.#buffer.size + this.settlements.handedOut)
-      .then((ms) => this.#pending.extend(receive, ms));
+  /**
+   * Messages that were smaller than estimated may have come in greater number than a lone caller wants. Nobody has
+   * seen them, so they can all go back at no cost. Returns true if the caller must wait.
+   */
+  #dealWithSurplus(receive: PendingReceive, count: number): boolean {
+    const { active } = this.#consumers;
+    if (!active || this.#pending.size > 1 || !this.#mayGiveBack || receive.phase === 'late') return false;
+    if (this.#buffer.readiness({ max: count + 1, maxBytes: Infinity }).count > count) {
+      receive.surplus = 'given back';
+      void this.#consumers.giveBack();
+      return true;
+    }
+    if (!active.mayStillDeliver || active.arriving) return false;
+    active.revoke();
+    this.#ask(() => active.sync());
+    return true;
   }
 
   #fetch(): void {
-    const attachments = this.#attachments;
     const first = this.#pending.first as PendingReceive;
-    const ready = this.traits
-      ? this.#buffer.readiness(first.terms)
-      : { ...NOTHING, count: this.#buffer.size };
-    if (this.traits && this.options.recovery.isActive) {
-      if (this.#assembling === 0) this.#fetchInRecovery(ready);
+    const { recovery } = this.options;
+    const phase = this.#phase;
+    if (phase.name === 'paused') {
+      this.#askInTime(this.#pending.due.size > 0, PAUSE_MS, () => this.#askIfPaused(phase));
       return;
     }
-    let active = attachments.active ?? attachments.open();
-    if (this.#assembling > 0) {
-      const { consumer } = active;
-      if (consumer.arriving) {
-        const othersBytes = this.#buffer.bytes - consumer.arriving.size;
-        consumer.creditsBehindBody = this.options.credits.bytesBehindBody?.(othersBytes) ?? 0;
-      } else this.#grant(ready);
-      this.#expectProgress(active);
+    const ready = this.traits ? this.#buffer.readiness(first.terms) : { ...NOTHING, count: this.buffered };
+    const wanted = this.#wanted(first, ready);
+    if (this.traits && recovery?.isActive) {
+      if (this.#assembling === 0) this.#fetchInRecovery(recovery, ready.count === 0 && wanted > 0);
       return;
     }
-    const isStalled = this.#isStalled(ready);
+    let active = this.open();
     // The broker sends nothing behind a body that is not being read, which must not hold up other callers.
-    const isBlockedByOther = active.consumer.isStreaming && this.options.maxHeldBack !== undefined;
-    if (isBlockedByOther && !isStalled && ready.count === 0 && attachments.mayRetire)
-      active = attachments.open();
-    if (!isStalled && ready.count === 0 && active.consumer.arriving?.destroyed) {
-      // The rest of a body that nobody wants is passing.
-      this.#expectProgress(active);
+    const isBlocked = (): boolean => active.arriving !== undefined && this.#assembling === 0;
+    if (isBlocked() && wanted > 0 && ready.count === 0 && this.options.ordering === 'groups')
+      if (this.#consumers.mayRetire) active = this.#consumers.open();
+    this.#grant(wanted, ready);
+    if (this.#assembling > 0 || (ready.count === 0 && active.arriving?.destroyed)) return;
+    if (wanted === 0 || isBlocked()) {
+      if (this.traits) this.#serveAsDrained();
       return;
     }
-    if (isStalled || active.consumer.isStreaming) {
-      if (this.traits === undefined) return;
-      this.#serveAsDrained();
-      if (!active.consumer.isStreaming) active.consumer.revoke();
-      return;
-    }
-    this.#grant(ready);
-    const awaitsReturn = this.#buffer.awaitsReturn && !this.#returnWatch.isLooking;
-    if (ready.count > 0 || this.#pending.due.size > 0 || awaitsReturn) this.#sync(active);
-    if (active.promptsAt === Infinity) return;
-    if (active.promptsAt > time.now()) this.#alarm.ringBy(active.promptsAt);
-    else {
-      active.promptsAt = Infinity;
-      active.consumer.sync();
-    }
+    const isEstimate = this.options.credits.purpose === 'estimate';
+    if (isEstimate && first.surplus === 'none') first.surplus = 'possible';
+    const intervalMs = this.traits?.delaysDispatch ? PAUSE_MS : HEARTBEAT_MS;
+    const isUrgent = isEstimate || ready.count > 0 || this.#pending.due.size > 0;
+    this.#askInTime(isUrgent, intervalMs, () => this.#askIfDrained(active));
   }
 
-  #fetchInRecovery(ready: Readiness): void {
-    const { resumesAt, looksAgainAt } = this.options.recovery;
-    const now = time.now();
-    if (ready.count > 0 || this.#isStalled(ready) || resumesAt > now) {
-      if (resumesAt > now) this.#alarm.ringBy(resumesAt);
-      this.#serveAsDrained();
-    } else if (looksAgainAt > now && this.#pending.due.size === 0) this.#alarm.ringBy(looksAgainAt);
-    else {
-      const askedAt = ++this.#clock;
-      if (!this.#attachments.recoverOne((wasReady) => this.#synced(askedAt, !wasReady)))
-        this.#serveAsDrained();
-    }
+  /** How many messages to ask for. Whatever comes may belong to a busy group, and must then fit under the cap. */
+  #wanted(first: PendingReceive, ready: Readiness): number {
+    const { hasBusyGroup, returning } = this.#buffer;
+    const { isExclusive = false } = this.traits ?? {};
+    if (isExclusive && hasBusyGroup && returning.size === 0) return 0;
+    const sureToGo = hasBusyGroup ? 0 : first.terms.max - ready.count;
+    const mayStay = isExclusive && !hasBusyGroup ? 0 : this.#room(ready);
+    return Math.max(Math.min(this.#pending.wanted - ready.count, sureToGo + mayStay), 0);
+  }
+
+  #fetchInRecovery(recovery: Recovery, isWanted: boolean): void {
+    const stepsAt = isWanted ? recovery.nextStepAt(this.#pending.due.size > 0) : Infinity;
+    const askedAt = ++this.#clock;
+    const onDone = (wasReady: boolean): void => this.#answered(askedAt, !wasReady);
+    if (stepsAt > time.now()) this.#alarm.ringBy(stepsAt);
+    else if (this.#consumers.recover(recovery, this.#browser, onDone)) return;
+    this.#serveAsDrained();
   }
 
   /** Nothing more can come for now, which to a caller is an empty queue. */
   #serveAsDrained(): void {
     const waiting = this.#pending.size;
-    this.#serve(Infinity);
+    this.#serve(true);
     if (this.#pending.size < waiting) this.#schedule();
   }
 
-  /** Whether more messages would be of no use now. */
-  #isStalled(ready: Readiness): boolean {
-    const { maxHeldBack = Infinity } = this.options;
-    const buffer = this.#buffer;
-    if (buffer.awaitsReturn) return false;
-    const heldBack = buffer.size - ready.count;
-    return (
-      buffer.isShut ||
-      (heldBack > 0 && (heldBack >= maxHeldBack || buffer.bytes - ready.bytes >= MAX_HELD_BACK_BYTES))
-    );
-  }
-
-  #grant(ready: Readiness): void {
-    const { active } = this.#attachments;
-    // A large body asks for its own credits as it is read.
-    if (active === undefined || active.consumer.isStreaming || this.options.recovery.isActive) return;
-    const { first, wanted } = this.#pending;
-    const buffer = this.#buffer;
-    const missing = first && ready !== NOTHING ? Math.max(wanted - ready.count, 0) : 0;
-    const beyond = missing > 0 && buffer.heldBackRun > SHORT_RUN ? buffer.heldBackRun >> 1 : 0;
-    const room = Math.max((this.options.maxHeldBack ?? 0) - buffer.size, 0);
+  #grant(messages: number, ready: Readiness): void {
+    const { active } = this.#consumers;
+    const { credits, recovery } = this.options;
+    if (active === undefined || recovery?.isActive || this.#groupWatch.phase === 'fetching') return;
     const demand = {
-      messages: missing + Math.min(beyond, room),
-      bytes: Math.max((first?.terms.maxBytes ?? 0) - ready.bytes, 1),
-      bufferedBytes: buffer.bytes - ready.bytes,
+      messages,
+      bytes: Math.max((this.#pending.first?.terms.maxBytes ?? 0) - ready.bytes, 1),
+      unseenBytes: this.#buffer.bytes - ready.bytes,
+      roomMessages: this.#room(ready),
+      heldBackRun: this.#buffer.heldBackRun,
     };
-    this.options.credits.grant(active.consumer, demand, this.traits?.mayReadAhead === true);
+    const mayReadAhead =
+      this.traits?.mayReadAhead && this.#phase.name === 'running' && demand.roomMessages > 0;
+    credits.grant(active, demand, mayReadAhead ? 'windowed' : 'exact');
+    this.#alarm.ringBy(credits.validUntil);
   }
 
-  #sync(active: Attachment): void {
-    active.sync(++this.#clock);
-    this.#expectProgress(active);
-  }
-
-  /** Fails the callers if the broker owes a marker or a body, and sends this consumer nothing. */
-  #expectProgress({ consumer }: Attachment): void {
-    const { callTimeout } = this.state.settings;
+  #askInTime(isUrgent: boolean, intervalMs: number, question: () => Promise<boolean>): void {
     const now = time.now();
-    if (this.#progress.at === Infinity || this.#progress.bytes !== consumer.spent)
-      this.#progress = { bytes: consumer.spent, at: now };
-    if (now - this.#progress.at < callTimeout) this.#alarm.ringBy(this.#progress.at + callTimeout);
-    else {
-      this.#pending.failAll(noAnswerError(callTimeout));
-      this.#schedule();
+    const state = this.#question;
+    if (state.askedAt === -Infinity) state.askedAt = now;
+    if (now >= state.askedAt + intervalMs || (isUrgent && !state.isOpen && state.drainedAt === 0)) {
+      state.askedAt = now;
+      if (state.isOpen) this.#session.ping().catch(ignore);
+      else this.#ask(question);
     }
+    this.#alarm.ringBy(state.askedAt + intervalMs);
   }
 
-  /** No caller waits. After a moment the consumer lets go of all that it holds, and later it closes. */
+  /** `question` resolves to true if the broker had no more. */
+  #ask(question: () => Promise<boolean>): void {
+    if (this.#question.isOpen) return;
+    this.#question.isOpen = true;
+    const askedAt = ++this.#clock;
+    void question().then((isDrained) => {
+      this.#question.isOpen = false;
+      this.#answered(askedAt, isDrained);
+    });
+  }
+
+  #answered(askedAt: number, isDrained: boolean): void {
+    this.#question.answers++;
+    if (isDrained) {
+      this.#question.drainedAt = askedAt;
+      this.options.credits.fetchEnded?.();
+    }
+    this.#schedule();
+  }
+
+  async #askIfDrained(active: BrokerConsumer): Promise<boolean> {
+    if (!(await active.sync())) return false;
+    const isHurried = (receive: PendingReceive): boolean =>
+      receive.terms.waitMs < GRACE_MS.max && this.#buffer.readiness(receive.terms).count === 0;
+    if (this.options.browse || ![...this.#pending.due].some(isHurried)) return true;
+    return !(await this.#pagingGrace.wait(this.buffered + this.settlements.handedOut));
+  }
+
+  /** If the broker will not say, it is the judge of what it sends, and what has come goes out. */
+  async #askIfPaused(phase: Extract<Phase, { name: 'paused' }>): Promise<boolean> {
+    const isPaused = await phase.isStillPaused().catch(() => false);
+    if (!isPaused && this.#phase === phase) this.#phase = RUNNING;
+    return isPaused;
+  }
+
   #rest(): void {
-    const { lingerMs } = this.options;
-    this.#progress.at = Infinity;
-    this.#grant(NOTHING);
-    this.#ringWhileReadingAhead();
-    if (lingerMs === Infinity || this.settlements.handedOut > 0) return;
-    const now = time.now();
-    const idleSince = (this.#idleSince ??= now);
-    const givesBackAt = idleSince + Math.min(COME_BACK_MS, lingerMs);
-    if (this.#attachments.active === undefined && this.traits === undefined) void this.close();
-    else if (now < givesBackAt) this.#alarm.ringBy(givesBackAt);
-    else if (this.#attachments.holdsAnything && this.traits?.mayGiveBack) void this.#attachments.giveBack();
-    else if (now < idleSince + lingerMs) this.#alarm.ringBy(idleSince + lingerMs);
-    else void this.close();
-  }
-
-  /** Credits that are out for callers who may not come back must be looked at again. */
-  #ringWhileReadingAhead(): void {
-    if (this.options.lingerMs < Infinity && this.options.credits.isReadingAhead)
-      this.#alarm.ringBy(time.now() + COME_BACK_MS);
+    this.#question.askedAt = -Infinity;
+    this.options.credits.fetchEnded?.();
+    this.#grant(0, NOTHING);
+    if (this.settlements.handedOut > 0) return;
+    this.idleSince ??= time.now();
+    this.options.onIdle?.();
   }
 }

@@ -9,10 +9,11 @@ import type { ConnectionState } from '../../connection/connection-state.js';
 import type { Reconnector } from '../../connection/reconnector.js';
 import { ClientError, wholeNumber } from '../../errors.js';
 import type { CallOptions } from '../../options.js';
-import type { BrokerConsumer, WireDelivery } from '../session/broker-consumer.js';
+import { FixedWindow } from '../engine/credit-policy.js';
+import { SharedConsumer } from '../engine/shared-consumer.js';
+import type { WireDelivery } from '../session/broker-consumer.js';
 import { consumerSessionOf } from '../session/consumer-session.js';
-import { MAX_SKIPPED_IN_A_ROW } from '../session/peek.js';
-import { PrefetchBuffer } from '../prefetch-buffer.js';
+import { MAX_SKIPPED_IN_A_ROW } from '../session/queue-browser.js';
 import { BrowsePosition } from './browse-position.js';
 import { ReceivedMessage } from './received-message.js';
 
@@ -115,17 +116,25 @@ export async function* browseNode(
 ): AsyncGenerator<BrowsedMessage, void> {
   const { settings } = state;
   const tag = queueTag(await abortable(nodeIdIfKnown(state), signal), splitQueueName(queue).queue);
-  const browser = (await abortable(consumerSessionOf(state), signal)).openConsumer(queue, {
+  const session = await abortable(consumerSessionOf(state), signal);
+  const credits = new FixedWindow(settings.consumerWindowSize);
+  const browser = new SharedConsumer(state, session, {
+    queue,
     filter,
     browse: true,
+    ordering: 'arrival',
+    credits,
   });
   try {
-    const buffer = new PrefetchBuffer(browser, settings, settings.consumerWindowSize);
-    const total = queueInfoOf(await abortable(browser.opened, signal))?.messageCount ?? 0;
+    const total = queueInfoOf(await abortable(browser.open().opened, signal))?.messageCount ?? 0;
     for (let seen = 0; ; seen++) {
-      let delivery = await buffer.next(0, signal);
-      if (delivery === undefined && seen < total)
-        delivery = await resume(browser, buffer, total - seen, signal);
+      let delivery = browser.poll() ?? (await next(browser, signal));
+      if (delivery === undefined && seen < total) {
+        // The broker stops at a message that it cannot send, and each marker makes it go on.
+        for (let left = Math.min(total - seen, MAX_SKIPPED_IN_A_ROW); left > 0; left--)
+          browser.open().prompt();
+        delivery = await next(browser, signal);
+      }
       if (delivery === undefined) {
         if (onWarning && filter === undefined && seen < total) {
           const warning = await abortable(leftOutWarning(state, queue, total, seen), signal);
@@ -133,7 +142,7 @@ export async function* browseNode(
         }
         return;
       }
-      browser.unsettled.remove(delivery.link);
+      browser.settlements.forget(delivery);
       yield new BrowsedMessage(delivery, settings.maxInlineBytes, tag);
       delivery.large?.discard(
         new ClientError('DELIVERY_LOST', 'The browser moved on before the body was read'),
@@ -144,15 +153,12 @@ export async function* browseNode(
   }
 }
 
-/** The broker stops at a message that it cannot send, or at a full socket, and each marker makes it go on. */
-function resume(
-  browser: BrokerConsumer,
-  buffer: PrefetchBuffer,
-  unseen: number,
+async function next(
+  browser: SharedConsumer,
   signal: AbortSignal | undefined,
 ): Promise<WireDelivery | undefined> {
-  for (let prompts = Math.min(unseen, MAX_SKIPPED_IN_A_ROW); prompts > 0; prompts--) browser.sync();
-  return buffer.next(0, signal);
+  const terms = { max: 1, maxBytes: Infinity, waitMs: 0, create: false, mustLook: true, signal };
+  return (await browser.receive(terms))[0];
 }
 
 /** The broker says nothing when it leaves a message out, so only its counts can tell. */

@@ -9,7 +9,7 @@ import { warnOfUnknownOptions, type OptionNames } from '../../unknown-options.js
 import type { WireDelivery } from '../session/broker-consumer.js';
 import { CloseRecovery } from '../recovery/close-recovery.js';
 import { consumerSessionOf } from '../session/consumer-session.js';
-import { WindowCredits } from '../engine/credit-policy.js';
+import { FixedWindow } from '../engine/credit-policy.js';
 import { Delivery } from './delivery.js';
 import { withShortcut } from './polling-iterator.js';
 import { SharedConsumer } from '../engine/shared-consumer.js';
@@ -48,7 +48,7 @@ export class Consumer<Content = unknown> implements AsyncIterable<Delivery<Conte
   readonly #settings: ClientSettings;
   readonly #queue: string;
   readonly #options: ConsumeOptions;
-  readonly #credits: WindowCredits;
+  readonly #credits: FixedWindow;
   readonly #recovery = new CloseRecovery();
   readonly #onClose: () => void;
   readonly #closing = new AbortController();
@@ -72,7 +72,7 @@ export class Consumer<Content = unknown> implements AsyncIterable<Delivery<Conte
     this.#settings = settings;
     this.#queue = queue;
     this.#options = options;
-    this.#credits = new WindowCredits(consumerWindow(options.windowBytes ?? settings.consumerWindowSize));
+    this.#credits = new FixedWindow(consumerWindow(options.windowBytes ?? settings.consumerWindowSize));
     this.#onClose = onClose;
   }
 
@@ -190,7 +190,7 @@ export class Consumer<Content = unknown> implements AsyncIterable<Delivery<Conte
       priority,
       credits: this.#credits,
       recovery: this.#recovery,
-      lingerMs: Infinity,
+      ordering: 'arrival',
     }));
   }
 }

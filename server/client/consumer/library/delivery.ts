@@ -10,10 +10,11 @@ import type { SendResult } from '../../producer/send-result.js';
 import { traceSends, traceSettle } from '../../tracing.js';
 import { warnOfUnknownOptions, type OptionNames } from '../../unknown-options.js';
 import { ackWithSends, routedSendsOf } from '../settling/ack-with-sends.js';
-import type { Verdict } from '../settling/ack-batcher.js';
+import type { Settlement } from '../settling/committer.js';
 import type { WireDelivery } from '../session/broker-consumer.js';
 import { deadLetter } from '../engine/dead-letter.js';
 import { ReceivedMessage } from './received-message.js';
+import type { SettleOptions } from '../engine/settlements.js';
 import type { SharedConsumer } from '../engine/shared-consumer.js';
 
 export interface NackOptions extends CallOptions {
@@ -37,7 +38,7 @@ export type AddressedPayload = ({ queue: string } | { topic: string }) & { body?
 
 /** An attempt to settle a delivery. */
 export interface Settling {
-  operation: Verdict | 'delayed nack' | 'reject' | 'ack and send';
+  operation: Settlement | 'delayed nack' | 'reject' | 'ack and send';
   done: Promise<void>;
 }
 
@@ -65,6 +66,14 @@ export class Delivery<Content = unknown> extends ReceivedMessage<Content> {
   /** Removes the message from its queue. */
   ack(options?: CallOptions): Promise<void> {
     return abortable(this.#settle('ack'), options?.signal);
+  }
+
+  /**
+   * For a worker, which goes on without the broker's answer.
+   * @internal
+   */
+  ackLazily(): void {
+    void this.#settle('ack', { isLazy: true });
   }
 
   /**
@@ -128,9 +137,9 @@ export class Delivery<Content = unknown> extends ReceivedMessage<Content> {
     this.#unlink();
   }
 
-  #settle(verdict: Verdict): Promise<void> {
+  #settle(settlement: Settlement, options?: SettleOptions): Promise<void> {
     this.#unlink();
-    return this.#begin(verdict, this.#consumer.settlements.settle(this.#delivery, verdict));
+    return this.#begin(settlement, this.#consumer.settlements.settle(this.#delivery, settlement, options));
   }
 
   #unlink(): void {

@@ -1,22 +1,24 @@
 import type { Int64 } from '../../../../codec/index.js';
-import { time } from '../../../support/index.js';
+import { sleep, time } from '../../../support/index.js';
+import { queryQueue } from '../../admin/queues.js';
 import { hasCode } from '../../errors.js';
 import type { BrokerConsumer, WireDelivery } from '../session/broker-consumer.js';
-import { peek, untilSynced } from '../session/peek.js';
-import type { PeekTarget } from '../session/peek.js';
+import { syncWithin } from '../session/queue-browser.js';
+import type { ClosedOn, Recovery, RecoveryTarget } from './recovery.js';
 import { victimConditionOf } from './victim-condition.js';
 
 /** The broker's default `max-delivery-attempts`. So many closes in a row get no pause. */
 const QUICK_CLOSES = 10;
-const FIRST_PAUSE_MS = 100;
-const MAX_PAUSE_MS = 2000;
-/** How often the queue is looked at while victims are away. */
+/** How often the queue is looked at while victims are away, and the first pause after more closes. */
 const LOOK_AGAIN_MS = 100;
+const MAX_PAUSE_MS = 2000;
+/** How long a session may take to show that it was not closed together with its consumer. */
+const SESSION_PATIENCE_MS = 3000;
 /** Victims that have not come again this long after the last one have gone to another consumer. */
 const FORGET_AFTER_MS = 60_000;
 const MAX_CONSUMERS_AT_ONCE = 32;
 
-export function consumerClosedWarning(queue: string): string {
+function consumerClosedWarning(queue: string): string {
   return (
     `The broker closed the consumer of ${JSON.stringify(queue)}. The likely cause is an AMQP message that has no ` +
     'Core form: one with nested maps or lists in its body, or a timestamp or UUID property (AMQ222151 in the ' +
@@ -24,14 +26,11 @@ export function consumerClosedWarning(queue: string): string {
   );
 }
 
-export interface RecoveryTarget extends PeekTarget {
-  /**
-   * Gives a consumer that holds nothing, under the queue's filter and this condition. Under a condition it gives
-   * `count` of them, if the queue would deal its messages out among them.
-   */
-  openEmpty(condition: string | undefined, count: number): Promise<BrokerConsumer[]>;
-  /** Whether the queue has consumers other than ours. */
-  hasRivals(): Promise<boolean>;
+interface Plan {
+  condition?: string;
+  /** Whether a consumer that survives shows the cause to be gone. */
+  isLast: boolean;
+  isEmpty?: boolean;
 }
 
 /**
@@ -44,20 +43,18 @@ export interface RecoveryTarget extends PeekTarget {
  * If the filter lets the cause through as well, several consumers wait under it. The broker gives each a message in
  * turn, so the victim goes to another one than the cause.
  */
-export class CloseRecovery {
+export class CloseRecovery implements Recovery {
   isActive = false;
-  /** On the clock of `time.now`. */
-  closedAt = -Infinity;
+  #closedAt = -Infinity;
   /** No message is asked for before this time. */
-  resumesAt = 0;
+  #resumesAt = 0;
   /** Nothing was ready, and a caller that can wait need not look again before this time. */
-  looksAgainAt = 0;
+  #looksAgainAt = 0;
   /** The timestamps of those that have not come again, by id. */
   readonly #victims = new Map<Int64, Int64>();
   #lastVictimAt = 0;
   #closesInARow = 0;
   #consumersAtOnce = 1;
-  #mayBrowse = true;
   #hasRivals = false;
   #lastCondition: string | undefined;
 
@@ -66,26 +63,49 @@ export class CloseRecovery {
     return this.isActive && time.now() - this.#lastVictimAt < FORGET_AFTER_MS;
   }
 
-  closed(victims: Iterable<WireDelivery>): void {
-    for (const { id, message } of victims) this.#victims.set(id, message.timestamp);
-    this.isActive = true;
-    this.closedAt = this.#lastVictimAt = time.now();
-    const pauses = ++this.#closesInARow - QUICK_CLOSES;
-    if (pauses > 0)
-      this.resumesAt = this.closedAt + Math.min(FIRST_PAUSE_MS * 2 ** (pauses - 1), MAX_PAUSE_MS);
+  /** What to tell a caller that began to wait at `since`, if the recovery concerned it. */
+  warningFor(queue: string, since: number): string | undefined {
+    return this.isActive || this.#closedAt > since ? consumerClosedWarning(queue) : undefined;
   }
 
-  end(): void {
+  /** The broker gives no reason. If the queue and the session are still there, it was a message that it could not send. */
+  async closed({ state, session, queue }: ClosedOn, victims: Iterable<WireDelivery>): Promise<boolean> {
+    if ((await queryQueue(state.session, queue)) === undefined) {
+      this.#end();
+      return false;
+    }
+    // A session that an operator closes loses its consumers first, and answers for a moment longer.
+    if (!this.isActive) await sleep(LOOK_AGAIN_MS / 2);
+    const answered = session.ping();
+    session.suspect(SESSION_PATIENCE_MS);
+    await answered;
+    for (const { id, message } of victims) this.#victims.set(id, message.timestamp);
+    this.isActive = true;
+    this.#closedAt = this.#lastVictimAt = time.now();
+    const pauses = ++this.#closesInARow - QUICK_CLOSES;
+    if (pauses > 0)
+      this.#resumesAt = this.#closedAt + Math.min(LOOK_AGAIN_MS * 2 ** (pauses - 1), MAX_PAUSE_MS);
+    state.emit('consumerClosed', queue, consumerClosedWarning(queue));
+    return true;
+  }
+
+  nextStepAt(isUrgent: boolean): number {
+    return isUrgent ? this.#resumesAt : Math.max(this.#resumesAt, this.#looksAgainAt);
+  }
+
+  #end(): void {
     this.isActive = this.#hasRivals = false;
     this.#victims.clear();
     this.#closesInARow = 0;
     this.#consumersAtOnce = 1;
   }
 
-  /** Fetches one message at most for each consumer. Resolves to false if none was ready. */
   async step(target: RecoveryTarget): Promise<boolean> {
     if (!this.isRecent) this.#victims.clear();
-    const plan = await this.#plan(target);
+    const plan = await this.#plan(target).catch((error: unknown): Plan => {
+      if (hasCode(error, 'QUEUE_DOES_NOT_EXIST')) return { isLast: true, isEmpty: true };
+      throw error;
+    });
     if (plan !== undefined) {
       const consumers = await target.openEmpty(plan.condition, this.#consumersAtOnce);
       await fetchOneEach(consumers, target.timeoutMs);
@@ -96,44 +116,37 @@ export class CloseRecovery {
           this.#consumersAtOnce = Math.min(2 * this.#consumersAtOnce, MAX_CONSUMERS_AT_ONCE);
         return true;
       }
-      if (plan.isLast && (fetched.length > 0 || plan.isEmpty)) this.end();
+      if (plan.isLast && (fetched.length > 0 || plan.isEmpty)) this.#end();
       if (fetched.length > 0) {
         for (const { id } of fetched) if (this.#victims.delete(id)) this.#lastVictimAt = time.now();
         this.#closesInARow = 0;
         return true;
       }
     }
-    this.looksAgainAt = time.now() + LOOK_AGAIN_MS;
+    this.#looksAgainAt = time.now() + LOOK_AGAIN_MS;
     return false;
   }
 
-  /** Undefined if nothing can be taken safely now. `isLast` if a consumer that survives shows the cause to be gone. */
-  async #plan(
-    target: RecoveryTarget,
-  ): Promise<{ condition?: string; isLast: boolean; isEmpty?: boolean } | undefined> {
-    const hasVictims = this.#victims.size > 0;
-    if (this.#mayBrowse) {
-      try {
-        const first = await peek(target, true);
-        if (first === undefined || first.deliveryCount === 0) {
-          if (!hasVictims) return { isLast: true, isEmpty: first === undefined };
-          // Victims that a rival has taken never come again, and waiting for them would keep the cause alive.
-          if ((this.#hasRivals ||= await target.hasRivals())) return { isLast: false };
-          // Under a redelivery delay the victims and the cause may be back at any moment.
-          if (first === undefined) return undefined;
-        }
-        const condition = await victimConditionOf(target, first, this.#lastCondition);
-        if (condition === undefined) return undefined;
-        return { condition: (this.#lastCondition = condition), isLast: false };
-      } catch (error) {
-        if (hasCode(error, 'QUEUE_DOES_NOT_EXIST')) return { isLast: true, isEmpty: true };
-        if (!hasCode(error, 'SECURITY_EXCEPTION')) throw error;
-        this.#mayBrowse = false;
-      }
+  /** Undefined if nothing can be taken safely now. */
+  async #plan(target: RecoveryTarget): Promise<Plan | undefined> {
+    const head = await target.browser.peek({ pastUnsendable: true });
+    if (head === undefined) {
+      const [timestamp] = this.#victims.values();
+      if (timestamp === undefined) return { isLast: true, isEmpty: true };
+      return { condition: `AMQTimestamp = ${timestamp}`, isLast: false };
     }
-    const [timestamp] = this.#victims.values();
-    if (timestamp === undefined) return { isLast: true, isEmpty: true };
-    return { condition: `AMQTimestamp = ${timestamp}`, isLast: false };
+    const [first] = head;
+    if (first === undefined || first.deliveryCount === 0) {
+      if (this.#victims.size === 0) return { isLast: true, isEmpty: first === undefined };
+      // Victims that a rival has taken never come again, and waiting for them would keep the cause alive.
+      if ((this.#hasRivals ||= await target.hasRivals())) return { isLast: false };
+      // Under a redelivery delay the victims and the cause may be back at any moment.
+      if (first === undefined) return undefined;
+    }
+    const condition = await victimConditionOf(target.browser, first, this.#lastCondition);
+    return condition === undefined
+      ? undefined
+      : { condition: (this.#lastCondition = condition), isLast: false };
   }
 }
 
@@ -149,9 +162,8 @@ async function untilFetched(consumer: BrokerConsumer, timeoutMs: number): Promis
   try {
     for (let spent = -1, markers = 0; markers < 2 || spent !== consumer.spent; markers++) {
       spent = consumer.spent;
-      consumer.sync();
-      await untilSynced(consumer, timeoutMs, () => consumer.isStreaming);
-      if (consumer.isStreaming) return;
+      await syncWithin(consumer, timeoutMs);
+      if (consumer.arriving) return;
       consumer.revoke();
     }
   } catch (error) {

@@ -1,9 +1,7 @@
 import { messageIdOf } from '../../../../codec/index.js';
 import { idFilterOf } from '../../../../codec/message/index.js';
-import { narrowed } from '../../admin/filters.js';
 import type { WireDelivery } from '../session/broker-consumer.js';
-import { peek } from '../session/peek.js';
-import type { PeekTarget } from '../session/peek.js';
+import type { QueueBrowser } from '../session/queue-browser.js';
 
 const HASH_BITS = 12;
 /** Spreads sizes over 12 bits, so that among mixed sizes a browser that asks for one bit finds a match soon. */
@@ -17,12 +15,12 @@ const PLAIN_ID = /^[ -~]{1,256}$/;
  * has gone.
  */
 export async function victimConditionOf(
-  target: PeekTarget,
+  browser: QueueBrowser,
   { id, message }: WireDelivery,
   guess: string | undefined,
 ): Promise<string | undefined> {
   const holds = async (condition: string): Promise<boolean> =>
-    (await peek({ ...target, filter: narrowed(target.filter ?? '', condition) }, true))?.id === id;
+    (await browser.peek({ condition, pastUnsendable: true }))?.[0]?.id === id;
   const senderId = messageIdOf(message);
   const byId = PLAIN_ID.test(senderId) ? idFilterOf(senderId) : undefined;
   for (const condition of [byId, guess])

@@ -1,42 +1,26 @@
 import { coreFilterOf } from '../../../../codec/message/index.js';
 import { Header } from '../../../../codec/index.js';
 import type { CoreMessage, DeclaredPacket, Int64 } from '../../../../codec/index.js';
-import { ignore, LinkedList, WaitQueue } from '../../../support/index.js';
+import { ignore, LinkedList } from '../../../support/index.js';
 import type { ListNode } from '../../../support/index.js';
 import { RequestError } from '../../../transport/index.js';
+import type { ConsumerPacket, Session, SessionConsumer } from '../../connection/session.js';
 import { ClientError } from '../../errors.js';
 import { LargeBody } from '../bodies/large-body.js';
-import type { ConsumerPacket, Session, SessionConsumer } from '../../connection/session.js';
 
 export interface BrokerConsumerOptions {
   filter?: string | undefined;
   /** The broker serves consumers of a higher priority first. */
   priority?: number | undefined;
   browse?: boolean | undefined;
-  /** Takes the place of `arrived` and `changed`. */
   listener?: ConsumerListener | undefined;
 }
 
-/** Hears what happens to a consumer, in the order that it happened. */
 export interface ConsumerListener {
   onDelivery(delivery: WireDelivery): void;
-  /** `sequence` is what `sync` returned. */
-  onMarker(sequence: number): void;
   onBodyEnd(): void;
-  onFail(error: Error): void;
+  onFail(consumer: BrokerConsumer, error: Error): void;
 }
-
-/** The messages that one receive took. */
-export interface OpenReceive {
-  readonly size: number;
-  /** Set by a policy that needs it. */
-  startedAt: number;
-  unsettled: number;
-  /** When the last of them was settled. */
-  endedAt: number;
-}
-
-type CloseScheduler = (close: () => Promise<void>) => Promise<void>;
 
 /** A message that the broker has delivered to a consumer, and holds for it until it is settled. */
 export interface WireDelivery {
@@ -44,78 +28,89 @@ export interface WireDelivery {
   /** Without its body if `large` is set and not yet assembled, and still compressed if it was sent so. */
   message: CoreMessage;
   readonly deliveryCount: number;
-  /** The credits that its first frame cost. */
-  readonly frameBytes: number;
-  /** About what all its frames cost. */
+  /** About what all its frames cost in credits. */
   readonly bytes: number;
   readonly large: LargeBody | undefined;
   readonly consumer: BrokerConsumer;
   /** In its consumer's `unsettled`. */
   link: ListNode<WireDelivery> | undefined;
-  /** How far a `SharedConsumer` has got with it. */
   state: 'assembling' | 'buffered' | 'handed out' | 'settling' | 'settled';
-  /** Its place and its group in a `DeliveryBuffer`. */
+  /** These three are the `DeliveryBuffer`'s: its place, its group, and whether it keeps that group busy. */
   sequence: number;
   group: string | undefined;
-  receive: OpenReceive | undefined;
+  holdsGroup: boolean;
+  /** The `CreditPolicy`'s. */
+  handedOutAt: number;
 }
 
-/**
- * One consumer on the broker. Its owner decides what credits to give, takes messages from `arrived`, and
- * sleeps in `changed`.
- */
+/** The broker answers a forced delivery with a marker, behind whatever was ready. */
+interface Marker {
+  sequence: number;
+  /** The consumer's `spent` when it asked, and how far its credits reached. */
+  spent: number;
+  reach: number;
+  bytesRead: number;
+  resolve(isDrained: boolean): void;
+}
+
+/** The broker stops delivering while more than this waits to be written to the socket, but still sends a marker. */
+const BACKPRESSURE_BYTES = 32 * 1024;
+/** Other consumers may keep the socket busy for good. So many markers in a row with no message are proof too. */
+const QUIET_MARKERS = 3;
+
+/** One consumer on the broker, with its credits. Its owner decides how many to give. */
 export class BrokerConsumer implements SessionConsumer {
   readonly id: number;
   /** Rejects if the broker refuses the consumer. Credits and `sync` need not wait for it. */
   readonly opened: Promise<DeclaredPacket>;
-  readonly arrived: WireDelivery[] = [];
   /** Every message that the broker holds for this consumer, in the order that it delivered them. */
   readonly unsettled = new LinkedList<WireDelivery>();
   /** Bytes granted, less those seen to arrive. The broker delivers while its own count is above zero. */
   credits = 0;
-  /** What the broker may send behind the large body that is arriving, without waiting a round trip for more. */
-  creditsBehindBody = 0;
   /** Bytes seen to arrive since the consumer opened. */
   spent = 0;
-  /** Whether the broker may have tied a message group to this consumer. */
-  hasGroups = false;
+  /** The large body that is still arriving. Until it has, the consumer gets no other message. */
+  arriving: LargeBody | undefined;
   /** Why the consumer is gone, once it is. */
   error: Error | undefined;
   readonly #session: Session;
-  readonly #scheduleClose: CloseScheduler | undefined;
+  readonly #inQuiet: (close: () => Promise<void>) => Promise<void>;
   readonly #listener: ConsumerListener | undefined;
-  readonly #changes = new WaitQueue();
-  #large: LargeBody | undefined;
+  readonly #isBrowser: boolean;
+  readonly #markers: Marker[] = [];
   /** False while the request to create the consumer waits for room in the session's pipeline. */
   #isCreated = false;
-  #markersAsked = 0;
-  #markersSeen = 0;
+  #lastMarker = 0;
+  #quietMarkers = 0;
+  /** The value of `spent` up to which the broker may have delivered, under credits that were taken back too. */
+  #reach = 0;
+  #creditsBehindBody = 0;
   #closing: Promise<void> | undefined;
 
-  /** `scheduleClose` chooses the moment for a close that returns messages of a group. */
+  /** `inQuiet` chooses the moment for a close that returns messages of a group. */
   constructor(
     session: Session,
     queueName: string,
-    { filter, priority, browse = false, listener }: BrokerConsumerOptions,
-    scheduleClose?: CloseScheduler,
+    { filter, priority = 0, browse = false, listener }: BrokerConsumerOptions,
+    inQuiet: (close: () => Promise<void>) => Promise<void>,
   ) {
     this.#session = session;
     this.#listener = listener;
-    this.#scheduleClose = browse ? undefined : scheduleClose;
+    this.#inQuiet = inQuiet;
+    this.#isBrowser = browse;
     const consumerId = (this.id = session.newConsumerId());
     session.consumers.set(consumerId, this);
     this.opened = session.call(() => {
       const fields = {
         filter: filter === undefined ? null : coreFilterOf(filter),
         browseOnly: browse,
-        requiresResponse: true,
-        priority: priority ?? 0,
+        priority,
       };
-      session.write({ packet: 'CreateConsumer', consumerId, queueName, ...fields });
+      session.write({ packet: 'CreateConsumer', consumerId, queueName, requiresResponse: true, ...fields });
       this.#isCreated = true;
       if (this.credits !== 0) session.write({ packet: 'ConsumerCredits', consumerId, credits: this.credits });
-      if (this.#markersAsked > 0)
-        session.write({ packet: 'ForceDelivery', consumerId, sequence: this.#markersAsked });
+      if (this.#lastMarker > 0)
+        session.write({ packet: 'ForceDelivery', consumerId, sequence: this.#lastMarker });
     });
     this.opened.catch((error: unknown) => {
       // Unless the request only timed out, the broker has nothing to close.
@@ -124,19 +119,9 @@ export class BrokerConsumer implements SessionConsumer {
     });
   }
 
-  /** Whether a large body is still arriving. Until it has, the consumer gets no other message. */
-  get isStreaming(): boolean {
-    return this.#large !== undefined;
-  }
-
-  /** That body. */
-  get arriving(): LargeBody | undefined {
-    return this.#large;
-  }
-
-  /** Whether the marker of the last `sync` has come, and with it everything that was ready then. */
-  get isSynced(): boolean {
-    return this.#markersSeen === this.#markersAsked;
+  /** Whether a message may be on its way. After credits were taken back, only a marker shows that none is. */
+  get mayStillDeliver(): boolean {
+    return this.spent < this.#reach;
   }
 
   /** Whether no ack or nack of this message has been written. */
@@ -146,112 +131,82 @@ export class BrokerConsumer implements SessionConsumer {
 
   /** Tops the credits up to `bytes`. */
   allow(bytes: number): void {
-    if (this.credits < bytes) this.#adjust(bytes - this.credits);
+    if (this.credits >= bytes || bytes <= 0) return;
+    this.#adjust(bytes - this.credits);
+    const reach = this.spent + bytes;
+    this.#reach = Math.max(this.#reach, reach);
   }
 
   /** Takes back what is left above `bytes`. A reset would lose count of messages on their way, so this subtracts. */
   revoke(bytes = 0): void {
+    if (this.credits <= bytes) return;
     // -1 would lift the limit altogether.
-    if (this.credits - bytes === 1 && bytes > 0) return;
-    if (this.credits > bytes) this.#adjust(-Math.max(this.credits - bytes, 2));
+    this.#adjust(-Math.max(this.credits - bytes, 2));
+    this.allow(bytes);
   }
 
-  /** Asks for a marker after whatever is ready, which is how to find a queue empty without sleeping. */
-  sync(): number {
-    this.#markersAsked++;
-    if (this.#isOpen)
-      this.#session.post({ packet: 'ForceDelivery', consumerId: this.id, sequence: this.#markersAsked });
-    return this.#markersAsked;
+  /** Lets the broker send this much behind the large body that is arriving, without a round trip for more. */
+  allowBehindBody(bytes: number): void {
+    this.#creditsBehindBody = bytes;
   }
 
-  /** Resolves at the next message, marker or end of a large body, or to false when the time is up. */
-  async changed(signal: AbortSignal | undefined, timeoutMs: number): Promise<boolean> {
-    if (this.error) throw this.error;
-    try {
-      await this.#changes.wait({ signal, timeoutMs: Math.max(timeoutMs, 0) });
-      return true;
-    } catch (error) {
-      if (signal?.aborted || error === this.error) throw error;
-      return false;
-    }
+  /** Makes the broker look at the queue again, for which it has no timer. */
+  prompt(): void {
+    const sequence = ++this.#lastMarker;
+    if (this.#isOpen) this.#session.post({ packet: 'ForceDelivery', consumerId: this.id, sequence });
+  }
+
+  /**
+   * Resolves once all that was ready has come, or a large body has begun, or the consumer has gone. True says
+   * that the queue had no more for this consumer. So a queue is found empty without sleeping.
+   */
+  sync(): Promise<boolean> {
+    if (this.error || this.arriving) return Promise.resolve(false);
+    this.prompt();
+    const { spent, credits } = this;
+    const { bytesRead } = this.#session;
+    return new Promise((resolve) =>
+      this.#markers.push({ sequence: this.#lastMarker, spent, reach: spent + credits, bytesRead, resolve }),
+    );
   }
 
   accept(packet: ConsumerPacket, frameBytes: number): void {
     if (this.error) return;
     if (packet.packet === 'DisconnectConsumer') {
-      this.fail(
-        new ClientError(
-          'CONSUMER_CLOSED',
-          'The broker closed the consumer, as it does when a queue is deleted',
-        ),
-      );
+      const message = 'The broker closed the consumer, as it does when a queue is deleted';
+      this.fail(new ClientError('CONSUMER_CLOSED', message));
       void this.close();
-      return;
-    }
-    if (packet.packet === 'Receive' && isMarker(packet)) {
+    } else if (packet.packet === 'Receive' && isMarker(packet)) {
       const sequence = Number(packet.message.properties.get(Header.forcedDelivery));
-      this.#markersSeen = Math.max(this.#markersSeen, sequence);
-      this.#listener?.onMarker(sequence);
+      while (this.#markers[0] && this.#markers[0].sequence <= sequence)
+        this.#markerCame(this.#markers.shift() as Marker);
     } else {
       this.credits -= frameBytes;
       this.spent += frameBytes;
       if (packet.packet !== 'ReceiveContinuation') this.#arrive(packet, frameBytes);
       else {
-        const large = this.#large;
-        if (!packet.continues) this.#large = undefined;
+        const large = this.arriving;
+        if (!packet.continues) this.arriving = undefined;
         large?.accept(packet.body, packet.continues);
-        if (packet.continues) return;
-        this.#listener?.onBodyEnd();
+        if (!packet.continues) this.#listener?.onBodyEnd();
       }
     }
-    this.#changes.wakeAll();
   }
-
-  #arrive(packet: DeclaredPacket<'Receive' | 'ReceiveLarge'>, frameBytes: number): void {
-    const { message, deliveryCount } = packet;
-    this.creditsBehindBody = 0;
-    const large =
-      packet.packet === 'Receive'
-        ? undefined
-        : (this.#large = new LargeBody(Number(packet.bodySize), this.#allowForBody));
-    const delivery: WireDelivery = {
-      id: message.id,
-      message,
-      deliveryCount,
-      frameBytes,
-      bytes: frameBytes + (large?.size ?? 0),
-      large,
-      consumer: this,
-      link: undefined,
-      state: 'buffered',
-      sequence: 0,
-      group: undefined,
-      receive: undefined,
-    };
-    delivery.link = this.unsettled.push(delivery);
-    if (this.#listener) this.#listener.onDelivery(delivery);
-    else this.arrived.push(delivery);
-  }
-
-  /** In quarters, so that a piece does not cost a packet. */
-  readonly #allowForBody = (bodyBytes: number): void => {
-    const bytes = bodyBytes + this.creditsBehindBody;
-    if (this.credits <= bytes * 0.75) this.allow(bytes);
-  };
 
   /** Hands an expired message back, for the broker to move to its expiry address. */
   expire(delivery: WireDelivery): void {
     this.unsettled.remove(delivery.link);
-    this.#session.post({ packet: 'Expire', consumerId: this.id, messageId: delivery.id });
+    if (!this.#isBrowser)
+      this.#session.post({ packet: 'Expire', consumerId: this.id, messageId: delivery.id });
   }
 
   fail(error: Error): void {
     if (this.error) return;
     this.error = error;
     this.#session.consumers.delete(this.id);
-    this.#large?.destroy(error);
-    this.#changes.failAll(error);
-    this.#listener?.onFail(error);
+    this.arriving?.destroy(error);
+    this.#dropMarkers();
+    this.#listener?.onFail(this, error);
   }
 
   /** Returns the unsettled messages to their queue, counts unchanged. Never rejects. */
@@ -264,6 +219,53 @@ export class BrokerConsumer implements SessionConsumer {
     return this.#isCreated && this.error === undefined;
   }
 
+  #markerCame(marker: Marker): void {
+    const { spent, credits } = this;
+    if (marker.reach <= spent && credits <= 0 && this.#markers.length === 0) this.#reach = spent;
+    const hadCredits = credits > 0 && spent < marker.reach;
+    this.#quietMarkers = hadCredits && spent === marker.spent ? this.#quietMarkers + 1 : 0;
+    const wasHeldUp = this.#session.bytesRead - marker.bytesRead >= BACKPRESSURE_BYTES;
+    const isDrained = hadCredits && (!wasHeldUp || this.#quietMarkers >= QUIET_MARKERS);
+    if (isDrained) this.#quietMarkers = 0;
+    marker.resolve(isDrained);
+  }
+
+  #dropMarkers(): void {
+    for (const marker of this.#markers.splice(0)) marker.resolve(false);
+  }
+
+  #arrive(packet: DeclaredPacket<'Receive' | 'ReceiveLarge'>, frameBytes: number): void {
+    const { message, deliveryCount } = packet;
+    let large: LargeBody | undefined;
+    if (packet.packet === 'ReceiveLarge') {
+      large = this.arriving = new LargeBody(Number(packet.bodySize), this.#allowForBody);
+      this.#creditsBehindBody = 0;
+      this.#dropMarkers();
+    }
+    const delivery: WireDelivery = {
+      id: message.id,
+      message,
+      deliveryCount,
+      bytes: frameBytes + (large?.size ?? 0),
+      large,
+      consumer: this,
+      link: undefined,
+      state: 'buffered',
+      sequence: 0,
+      group: undefined,
+      holdsGroup: false,
+      handedOutAt: Infinity,
+    };
+    delivery.link = this.unsettled.push(delivery);
+    this.#listener?.onDelivery(delivery);
+  }
+
+  /** In quarters, so that a piece does not cost a packet. */
+  readonly #allowForBody = (bodyBytes: number): void => {
+    const bytes = bodyBytes + this.#creditsBehindBody;
+    if (this.credits <= bytes * 0.75) this.allow(bytes);
+  };
+
   async #close(): Promise<void> {
     await this.opened.catch(ignore);
     if (!this.#isCreated) return;
@@ -272,10 +274,12 @@ export class BrokerConsumer implements SessionConsumer {
       session
         .request({ packet: 'CloseConsumer', consumerId: this.id })
         .then(ignore, session.breakIfUnwritten);
-    const returnsGroup = [...this.unsettled].some(
-      ({ message, group }) => group !== undefined || message.properties.has(Header.groupId),
-    );
-    await (returnsGroup && this.#scheduleClose ? this.#scheduleClose(close) : close());
+    const returnsGroup =
+      !this.#isBrowser &&
+      [...this.unsettled].some(
+        ({ message, group }) => group !== undefined || message.properties.has(Header.groupId),
+      );
+    await (returnsGroup ? this.#inQuiet(close) : close());
   }
 
   #adjust(credits: number): void {

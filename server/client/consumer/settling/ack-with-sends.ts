@@ -1,21 +1,23 @@
-import { CORRELATED_SEND_VERSION, Header } from '../../../../codec/index.js';
+import { CORRELATED_SEND_VERSION, ExceptionCode } from '../../../../codec/index.js';
 import type { CoreMessage, Routing } from '../../../../codec/index.js';
 import { ignore } from '../../../support/index.js';
 import { destinationCacheOf } from '../../admin/destination-cache.js';
 import type { Route } from '../../admin/destination-route.js';
 import { destinationOf } from '../../admin/destination.js';
-import { perConnection } from '../../connection/connection-state.js';
 import type { ConnectionState } from '../../connection/connection-state.js';
 import type { Session } from '../../connection/session.js';
-import { ClientError } from '../../errors.js';
+import { BrokerError, ClientError } from '../../errors.js';
+import { duplicateIdOf } from '../../producer/duplicate-ids.js';
 import { sendLarge } from '../../producer/large-send.js';
 import { outgoingMessage } from '../../producer/outgoing.js';
-import { producerStateOf } from '../../producer/producer-state.js';
+import { producerStateOf, withProducer } from '../../producer/producer-state.js';
 import { explainRefusal } from '../../producer/refusals.js';
 import { Upload } from '../../producer/upload.js';
 import { isLarge, measure, writeSend } from '../../producer/write-message.js';
 import type { WireDelivery } from '../session/broker-consumer.js';
 import { consumerSessionOf } from '../session/consumer-session.js';
+import { Branch } from './branch.js';
+import { MAX_SHARED_BYTES } from './committer.js';
 
 export interface RoutedSend {
   route: Route;
@@ -24,15 +26,10 @@ export interface RoutedSend {
   source?: AsyncIterable<Buffer> | undefined;
 }
 
-interface Work {
-  deliveries: readonly WireDelivery[];
-  sends: readonly RoutedSend[];
-  resolve(): void;
-  reject(error: unknown): void;
-}
+/** The branch of an upload holds no ack yet, and ends with its connection. */
+const UPLOAD_SECONDS = 7 * 24 * 3600;
 
-/** Bounds what a shared transaction writes before it reads a reply. */
-const MAX_SHARED_BYTES = 1024 * 1024;
+const sessionsWithProducer = new WeakSet<Session>();
 
 /** Finds the way for each message, and makes it ready to go out. */
 export function routedSendsOf(
@@ -57,100 +54,115 @@ export async function ackWithSends(
   deliveries: readonly WireDelivery[],
   sends: readonly RoutedSend[],
 ): Promise<void> {
+  const { settings } = state;
   const { credits } = producerStateOf(state);
-  for (const { route, message } of sends)
-    await credits.take(route.creditAddress, measure(message), undefined, state.settings.callTimeout);
-  return new Promise((resolve, reject) => committerOf(state).add({ deliveries, sends, resolve, reject }));
+  const hasDuplicateId = checkDuplicateIds(sends);
+  let bytes = 0;
+  for (const { route, message, source } of sends) {
+    await credits.take(route.creditAddress, measure(message), undefined, settings.callTimeout);
+    bytes += source ? Infinity : measure(message);
+  }
+  if (bytes > MAX_SHARED_BYTES) return transferUpload(state, deliveries, sends);
+  // A repeated id fails a whole branch, and nothing may come between the pieces of a large message.
+  const goesAlone =
+    hasDuplicateId || sends.some(({ message }) => isLarge(message, settings.minLargeMessageSize));
+  return (await consumerSessionOf(state)).committer.transfer({
+    deliveries,
+    bytes: goesAlone ? Infinity : bytes,
+    async send(session, branch) {
+      await write(state, session, sends);
+      if (hasDuplicateId) await Promise.all([leave(branch), branch.join(session)]);
+    },
+  });
 }
 
-/** The sends of a transaction have the session to themselves for a round trip, so callers that wait share the next. */
-class Committer {
-  readonly #state: ConnectionState;
-  readonly #waiting: Work[] = [];
-  #isSending = false;
-
-  constructor(state: ConnectionState) {
-    this.#state = state;
-  }
-
-  add(work: Work): void {
-    this.#waiting.push(work);
-    if (!this.#isSending) void this.#drain();
-  }
-
-  async #drain(): Promise<void> {
-    this.#isSending = true;
-    while (this.#waiting.length > 0) {
-      let bytes = 0;
-      const end = this.#waiting.findIndex((work) => (bytes += sharedBytesOf(work)) > MAX_SHARED_BYTES);
-      await this.#run(this.#waiting.splice(0, end < 0 ? Infinity : Math.max(end, 1)));
+/** The broker does not notice one id twice inside a transaction, and would store both. Returns whether there is any. */
+function checkDuplicateIds(sends: readonly RoutedSend[]): boolean {
+  const seen = new Map<string, number>();
+  for (const [index, { route, message }] of sends.entries()) {
+    const id = duplicateIdOf(message);
+    if (id === undefined) continue;
+    const key = JSON.stringify([route.creditAddress, id]);
+    const earlier = seen.get(key);
+    if (earlier !== undefined) {
+      const why = `sends [${earlier}] and [${index}] have the same duplicateId`;
+      throw new ClientError('REPEATED_DUPLICATE_ID', `Nothing was acked or sent: ${why}`);
     }
-    this.#isSending = false;
+    seen.set(key, index);
   }
+  return seen.size > 0;
+}
 
-  /** Resolves when the sends are answered. The commit may still be under way. */
-  async #run(works: Work[]): Promise<void> {
-    const deliveries = works.flatMap((work) => work.deliveries);
-    const sends = works.flatMap((work) => work.sends);
-    const session = await consumerSessionOf(this.#state);
-    await new Promise<void>((onSent) => {
-      const send = (inBranch: Session): Promise<void> => this.#write(inBranch, sends).finally(onSent);
-      session.ackWithSends(deliveries, send).then(
-        () => works.forEach((work) => work.resolve()),
-        (error: unknown) => {
-          const isUntouched = deliveries.every((delivery) => delivery.consumer.holds(delivery));
-          // One caller's refusal is not the others'.
-          if (works.length > 1 && isUntouched) for (const work of works) void this.#run([work]);
-          else for (const work of works) work.reject(error);
-        },
-      );
+/** Fills the branch on a session of its own, so that nobody else's ack waits for the bodies. */
+async function transferUpload(
+  state: ConnectionState,
+  deliveries: readonly WireDelivery[],
+  sends: readonly RoutedSend[],
+): Promise<void> {
+  const { committer } = await consumerSessionOf(state);
+  const uploading = await state.connection.openSession('xa');
+  const branch = new Branch(uploading, state.settings).start();
+  try {
+    try {
+      await branch.renew(UPLOAD_SECONDS);
+      await write(state, uploading, sends);
+      await Promise.all([branch.renew(), leave(branch)]);
+    } catch (error) {
+      branch.fail().catch(ignore);
+      throw error;
+    }
+    await committer.transfer({
+      deliveries,
+      bytes: Infinity,
+      branch,
+      send: (session) => branch.join(session),
     });
+  } finally {
+    void uploading.close();
   }
+}
 
-  async #write(session: Session, sends: readonly RoutedSend[]): Promise<void> {
-    const { settings } = this.#state;
-    const options = { correlated: session.version >= CORRELATED_SEND_VERSION };
-    const replies: Promise<unknown>[] = [];
-    const expect = (reply: Promise<unknown>): void => {
-      reply.catch(ignore);
-      replies.push(reply);
-    };
-    for (const { route, message, source } of sends) {
-      if (source === undefined && !isLarge(message, settings.minLargeMessageSize)) {
-        const reply = session.call((id) => writeSend(session, route, message, id), options);
-        expect(
-          reply.catch((error: unknown) => {
-            throw explainRefusal(error, route);
-          }),
-        );
-        continue;
-      }
-      const upload = source && new Upload(source, settings.callTimeout);
-      await sendLarge({ session, route, message, source: upload, signal: undefined }, settings).finally(() =>
-        upload?.release(),
+async function leave(branch: Branch): Promise<void> {
+  if (await branch.leave()) return;
+  throw new BrokerError(
+    ExceptionCode.DUPLICATE_ID_REJECTED,
+    'Nothing was acked or sent: the broker already has a message with the duplicate id of one of the sends',
+  );
+}
+
+async function write(state: ConnectionState, session: Session, sends: readonly RoutedSend[]): Promise<void> {
+  const { settings } = state;
+  if (!sessionsWithProducer.has(session)) sessionsWithProducer.add(withProducer(session));
+  const options = { correlated: session.version >= CORRELATED_SEND_VERSION };
+  const replies: Promise<unknown>[] = [];
+  const expect = (reply: Promise<unknown>): void => {
+    reply.catch(ignore);
+    replies.push(reply);
+  };
+  for (const { route, message, source } of sends) {
+    if (source === undefined && !isLarge(message, settings.minLargeMessageSize)) {
+      const reply = session.call((id) => writeSend(session, route, message, id), options);
+      expect(
+        reply.catch((error: unknown) => {
+          throw explainRefusal(error, route);
+        }),
       );
+      continue;
     }
-    for (const route of new Set(sends.map((send) => send.route))) expect(this.#recheck(route, session));
-    await Promise.all(replies);
-  }
-
-  async #recheck(route: Route, session: Session): Promise<void> {
-    if (await destinationCacheOf(this.#state).recheck(route, session)) return;
-    const name = JSON.stringify(route.destination.name);
-    throw new ClientError(
-      'QUEUE_NOT_ACCEPTING',
-      `Nothing was sent to ${name}: it has just been deleted or disabled`,
+    const upload = source && new Upload(source, settings.callTimeout);
+    await sendLarge({ session, route, message, source: upload, signal: undefined }, settings).finally(() =>
+      upload?.release(),
     );
   }
+  for (const route of new Set(sends.map((send) => send.route))) expect(recheck(state, route, session));
+  await Promise.all(replies);
 }
 
-const committerOf = perConnection((state) => new Committer(state));
-
-/** A repeated duplicate id fails the commit itself, and a stream cannot be tried again, so those go alone. */
-function sharedBytesOf({ sends }: Work): number {
-  return sends.reduce(
-    (sum, { message, source }) =>
-      sum + (source || message.properties.has(Header.duplicateId) ? Infinity : measure(message)),
-    0,
+async function recheck(state: ConnectionState, route: Route, session: Session): Promise<void> {
+  if (await destinationCacheOf(state).recheck(route, session)) return;
+  const name = JSON.stringify(route.destination.name);
+  throw new ClientError(
+    'QUEUE_NOT_ACCEPTING',
+    `Nothing was sent to ${name}: it has just been deleted or disabled`,
   );
 }
