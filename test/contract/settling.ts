@@ -239,6 +239,20 @@ export function settling(clause: Clause): void {
     await sender.call('XaRollback', { xid });
   });
 
+  clause('a branch can be suspended and resumed until a duplicate id fails it', async ({ session, open }) => {
+    const [queue, xid, once] = [uniqueName(), newXid(), { properties: { [Header.duplicateId]: 'once' } }];
+    await session.send(queue, 'a', once);
+    const sender = await open({ ...XA, autoCommitSends: false });
+    await sender.call('XaStart', { xid });
+    await sender.call('XaSuspend', {});
+    await sender.call('XaResume', { xid });
+    await sender.send(queue, 'a', once);
+    assert.ok(await sender.call('XaSuspend', {}).then(() => false, () => true));
+    assert.is(await codeOf(sender.call('XaResume', { xid })), XAER_PROTO);
+    await sender.call('XaEnd', { xid });
+    await sender.call('XaRollback', { xid });
+  });
+
   clause('a lost socket rolls back only the branch that ended last', async ({ session, open, connect }) => {
     const client = await connect();
     const { queue, consumer, held } = await holding(await client.session(XA), 'abc');

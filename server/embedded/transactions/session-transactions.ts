@@ -26,6 +26,7 @@ export class SessionTransactions {
   readonly #store: MessageStore;
   readonly #branches: XaBranches;
   readonly #local: ServerTransaction | undefined;
+  readonly #suspended = new WeakSet<XaBranch>();
   #branch: XaBranch | undefined;
   /** Artemis rolls back only this ended branch when the socket is lost. Earlier ones wait for their timeout. */
   #lastEnded: XaBranch | undefined;
@@ -124,6 +125,17 @@ export class SessionTransactions {
         this.#branch = this.#branches.start(request.xid, this.#timeoutSeconds);
         break;
       case 'XaJoin':
+        this.#branch = this.#branches.find(request.xid);
+        break;
+      case 'XaSuspend':
+        if (!this.#branch) throw new XaRefusal('XAER_PROTO', 'The session is in no branch');
+        if (this.#branch.transaction.isFailed) throw new Refusal('INTERNAL_ERROR', 'The branch has failed');
+        this.#suspended.add(this.#branch);
+        this.#branch = undefined;
+        break;
+      case 'XaResume':
+        if (this.#branch || !this.#suspended.delete(this.#branches.find(request.xid)))
+          throw new XaRefusal('XAER_PROTO', 'The session is in a branch, or did not suspend this one');
         this.#branch = this.#branches.find(request.xid);
         break;
       case 'XaEnd':

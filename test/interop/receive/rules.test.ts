@@ -85,7 +85,7 @@ for (const [which, pick] of [
     const all = sessions.map(({ sessionID }) => sessionID);
     for (const id of pick(consumer, all))
       await client.manage('broker', 'closeSessionWithID', [consumer.connectionID, id]);
-    if (which !== 'consumer session') await gateway.send(queue, { body: 'lost' });
+    await (which === 'consumer session' ? poll(gateway, queue, {}) : gateway.send(queue, { body: 'lost' }));
     assert.is(
       (await until(() => gateway.log.find(({ reason }) => /operator/.test(reason)), 'the log')).msg,
       'lost the broker connection',

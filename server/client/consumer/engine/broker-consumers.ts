@@ -63,7 +63,11 @@ export class BrokerConsumers {
     this.#session = session;
     this.#target = target;
     this.#owner = owner;
-    this.#listener = { ...owner, onFail: (consumer, error) => this.#failed(consumer, error) };
+    this.#listener = {
+      onDelivery: (delivery) => this.traits && owner.onDelivery(delivery),
+      onBodyEnd: () => owner.onBodyEnd(),
+      onFail: (consumer, error) => this.#failed(consumer, error),
+    };
   }
 
   /** While this is true, no message may be asked for or handed out. */
@@ -171,7 +175,10 @@ export class BrokerConsumers {
     this.#all.set(consumer, condition === undefined ? 'opening' : 'narrowed');
     consumer.opened
       .then((reply) => {
+        // Messages can come before this answer, and what to do with them depends on it.
+        const early = this.traits || consumer.error ? [] : [...consumer.unsettled];
         this.traits = traitsOf(reply);
+        for (const delivery of early) this.#owner.onDelivery(delivery);
         this.#hasCreatedQueue = false;
         if (this.#all.get(consumer) === 'opening') this.#all.set(consumer, 'open');
         if (consumer === this.active) for (const other of this.#all.keys()) this.closeIfDone(other);

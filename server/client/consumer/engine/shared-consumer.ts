@@ -386,7 +386,7 @@ export class SharedConsumer {
       this.#askInTime(this.#pending.due.size > 0, PAUSE_MS, () => this.#askIfPaused(phase));
       return;
     }
-    const ready = this.traits ? this.#buffer.readiness(first.terms) : { ...NOTHING, count: this.buffered };
+    const ready = this.traits ? this.#buffer.readiness(first.terms) : { ...NOTHING, count: this.open().unsettled.size };
     const wanted = this.#wanted(first, ready);
     if (this.traits && recovery?.isActive) {
       if (this.#assembling === 0) this.#fetchInRecovery(recovery, ready.count === 0 && wanted > 0);

@@ -18,6 +18,7 @@ import type { WireDelivery } from '../session/broker-consumer.js';
 import { consumerSessionOf } from '../session/consumer-session.js';
 import { Branch } from './branch.js';
 import { MAX_SHARED_BYTES } from './committer.js';
+import type { Transfer } from './committer.js';
 
 export interface RoutedSend {
   route: Route;
@@ -25,6 +26,8 @@ export interface RoutedSend {
   /** The body as it is on the wire, in place of the message's own. */
   source?: AsyncIterable<Buffer> | undefined;
 }
+
+type Fill = Transfer['send'];
 
 /** The branch of an upload holds no ack yet, and ends with its connection. */
 const UPLOAD_SECONDS = 7 * 24 * 3600;
@@ -62,17 +65,22 @@ export async function ackWithSends(
     await credits.take(route.creditAddress, measure(message), undefined, settings.callTimeout);
     bytes += source ? Infinity : measure(message);
   }
-  if (bytes > MAX_SHARED_BYTES) return transferUpload(state, deliveries, sends);
+  const fill: Fill = async (session, branch) => {
+    await write(state, session, sends);
+    if (!hasDuplicateId || (await branch.canCommit())) return;
+    throw new BrokerError(
+      ExceptionCode.DUPLICATE_ID_REJECTED,
+      'Nothing was acked or sent: the broker already has a message with the duplicate id of one of the sends',
+    );
+  };
+  if (bytes > MAX_SHARED_BYTES) return transferUpload(state, deliveries, fill);
   // A repeated id fails a whole branch, and nothing may come between the pieces of a large message.
   const goesAlone =
     hasDuplicateId || sends.some(({ message }) => isLarge(message, settings.minLargeMessageSize));
   return (await consumerSessionOf(state)).committer.transfer({
     deliveries,
     bytes: goesAlone ? Infinity : bytes,
-    async send(session, branch) {
-      await write(state, session, sends);
-      if (hasDuplicateId) await Promise.all([leave(branch), branch.join(session)]);
-    },
+    send: fill,
   });
 }
 
@@ -97,7 +105,7 @@ function checkDuplicateIds(sends: readonly RoutedSend[]): boolean {
 async function transferUpload(
   state: ConnectionState,
   deliveries: readonly WireDelivery[],
-  sends: readonly RoutedSend[],
+  fill: Fill,
 ): Promise<void> {
   const { committer } = await consumerSessionOf(state);
   const uploading = await state.connection.openSession('xa');
@@ -105,8 +113,8 @@ async function transferUpload(
   try {
     try {
       await branch.renew(UPLOAD_SECONDS);
-      await write(state, uploading, sends);
-      await Promise.all([branch.renew(), leave(branch)]);
+      await fill(uploading, branch);
+      await Promise.all([branch.renew(), branch.leave()]);
     } catch (error) {
       branch.fail().catch(ignore);
       throw error;
@@ -120,14 +128,6 @@ async function transferUpload(
   } finally {
     void uploading.close();
   }
-}
-
-async function leave(branch: Branch): Promise<void> {
-  if (await branch.leave()) return;
-  throw new BrokerError(
-    ExceptionCode.DUPLICATE_ID_REJECTED,
-    'Nothing was acked or sent: the broker already has a message with the duplicate id of one of the sends',
-  );
 }
 
 async function write(state: ConnectionState, session: Session, sends: readonly RoutedSend[]): Promise<void> {

@@ -2,7 +2,7 @@ import { newUserId } from '../../../../codec/index.js';
 import type { PacketBody } from '../../../../codec/index.js';
 import { time } from '../../../support/index.js';
 import type { Session } from '../../connection/session.js';
-import { hasCode } from '../../errors.js';
+import { BrokerError, hasCode } from '../../errors.js';
 import type { ClientSettings } from '../../options.js';
 
 type Xid = Extract<PacketBody, { packet: 'XaStart' }>['xid'];
@@ -90,19 +90,21 @@ export class Branch {
     return time.now() - this.#renewedAt < (TIMEOUT_SECONDS * 1000) / 4;
   }
 
-  /**
-   * Takes the branch off its session. Resolves to whether it can still commit, which a repeated duplicate id
-   * prevents with no other sign: the broker accepts a second end only for a branch that can.
-   */
-  async leave(): Promise<boolean> {
-    const end = (): Promise<unknown> =>
-      this.#session.request({ packet: 'XaEnd', xid: this.#xid, failed: false });
-    const refused = (error: unknown): false => {
-      if (hasCode(error, 'XA_ERROR')) return false;
+  /** A repeated duplicate id dooms a branch with no other sign, but the broker suspends only one that can commit. */
+  async canCommit(): Promise<boolean> {
+    const session = this.#session;
+    try {
+      await Promise.all([session.request({ packet: 'XaSuspend' }), session.request({ packet: 'XaResume', xid: this.#xid })]);
+      return true;
+    } catch (error) {
+      if (error instanceof BrokerError) return false;
       throw error;
-    };
-    const [, canCommit] = await Promise.all([end(), end().then(() => true, refused)]);
-    return canCommit;
+    }
+  }
+
+  /** Takes the branch off its session, for another to join. */
+  async leave(): Promise<void> {
+    await this.#session.request({ packet: 'XaEnd', xid: this.#xid, failed: false });
   }
 
   /** No ack may be written until this has resolved. */
