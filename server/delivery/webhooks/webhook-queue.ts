@@ -32,11 +32,19 @@ export class WebhookQueue {
   async receive(waitMs: number, signal: AbortSignal): Promise<LeasedMessage | undefined> {
     const { queue, filter, decodeBytes } = this.#settings;
     // The attempts bound how long a message is held, so its lease needs no limit of its own.
-    const request = { queue, filter, decodeBytes, max: 1, waitMs, leaseMs: Infinity, autoAck: false };
+    const request = {
+      queue,
+      filter,
+      decodeBytes,
+      max: 1,
+      waitMs,
+      leaseMs: Infinity,
+      autoAck: false,
+      isSteady: true,
+    };
     const [leased] = await this.#userClient.receiving.take(request, signal);
     if (leased === undefined) return undefined;
-    const { traits, options } = leased.lease.terms.consumer;
-    options.credits.expectSteadyCaller?.();
+    const { traits } = leased.lease.terms.consumer;
     this.isPurgedWithoutConsumers = traits?.purgesOnNoConsumers === true;
     return leased;
   }
@@ -59,8 +67,9 @@ export class WebhookQueue {
     return this.#context.leases.find(lease.id) !== undefined;
   }
 
-  async settle(leased: LeasedMessage, verdict: 'ack' | 'nack'): Promise<void> {
-    if (this.holds(leased)) await this.#context.leases.settle([leased.lease], verdict).catch(ignore);
+  async settle(leased: LeasedMessage, settlement: 'ack' | 'nack'): Promise<void> {
+    if (this.holds(leased))
+      await this.#context.leases.settle([leased.lease], settlement, { isLazy: true }).catch(ignore);
   }
 
   /** Gives messages back with no delivery counted. */

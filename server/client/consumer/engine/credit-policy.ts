@@ -37,7 +37,6 @@ export interface CreditPolicy {
   settled?(deliveries: readonly WireDelivery[], ms: number): void;
   /** Stops reading ahead, if it does so only for callers that have kept coming back. */
   startOver?(): void;
-  expectSteadyCaller?(): void;
 }
 
 /** The frame of a message with no address, body or property. */

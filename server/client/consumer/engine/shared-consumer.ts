@@ -330,6 +330,7 @@ export class SharedConsumer {
     } else if (name !== 'giving back' && this.#serve()) {
       if (this.#pending.size > 0) this.#fetch();
       else this.#rest();
+      this.#consumers.active?.checkForGaps();
       if (this.options.ordering === 'groups' && this.#mayHandOut)
         this.#groupWatch.advance(!this.#mayGiveBack);
     }
@@ -386,7 +387,9 @@ export class SharedConsumer {
       this.#askInTime(this.#pending.due.size > 0, PAUSE_MS, () => this.#askIfPaused(phase));
       return;
     }
-    const ready = this.traits ? this.#buffer.readiness(first.terms) : { ...NOTHING, count: this.open().unsettled.size };
+    const ready = this.traits
+      ? this.#buffer.readiness(first.terms)
+      : { ...NOTHING, count: this.open().unsettled.size };
     const wanted = this.#wanted(first, ready);
     if (this.traits && recovery?.isActive) {
       if (this.#assembling === 0) this.#fetchInRecovery(recovery, ready.count === 0 && wanted > 0);

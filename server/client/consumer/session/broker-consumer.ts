@@ -30,6 +30,8 @@ export interface WireDelivery {
   readonly deliveryCount: number;
   /** About what all its frames cost in credits. */
   readonly bytes: number;
+  /** Its consumer's `spent` once it had come. */
+  readonly position: number;
   readonly large: LargeBody | undefined;
   readonly consumer: BrokerConsumer;
   /** In its consumer's `unsettled`. */
@@ -57,6 +59,8 @@ interface Marker {
 const BACKPRESSURE_BYTES = 32 * 1024;
 /** Other consumers may keep the socket busy for good. So many markers in a row with no message are proof too. */
 const QUIET_MARKERS = 3;
+/** For so many messages, a marker and a cumulative ack cost less than an ack for each. */
+const WORTH_A_MARKER = 4;
 
 /** One consumer on the broker, with its credits. Its owner decides how many to give. */
 export class BrokerConsumer implements SessionConsumer {
@@ -85,6 +89,9 @@ export class BrokerConsumer implements SessionConsumer {
   /** The value of `spent` up to which the broker may have delivered, under credits that were taken back too. */
   #reach = 0;
   #creditsBehindBody = 0;
+  /** The value of `spent` up to which no message is missing, and how many have come since the last marker was asked for. */
+  #gaplessTo = 0;
+  #arrivals = 0;
   #closing: Promise<void> | undefined;
 
   /** `inQuiet` chooses the moment for a close that returns messages of a group. */
@@ -129,6 +136,21 @@ export class BrokerConsumer implements SessionConsumer {
     return link?.list === this.unsettled;
   }
 
+  /**
+   * Whether a cumulative ack of this message would ack only messages that we have. The broker goes on for a moment
+   * after one that it could not send, and keeps that among the consumer's. It closes the consumer before it sends a
+   * marker that is asked for later, so only such a marker shows that there is no gap.
+   */
+  isGapless({ position }: WireDelivery): boolean {
+    return position <= this.#gaplessTo;
+  }
+
+  /** Asks for that marker, if it is worth it. */
+  checkForGaps(): void {
+    const isWorthIt = Math.min(this.#arrivals, this.unsettled.size) >= WORTH_A_MARKER && !this.#isBrowser;
+    if (isWorthIt && this.#markers.length === 0) void this.sync();
+  }
+
   /** Tops the credits up to `bytes`. */
   allow(bytes: number): void {
     if (this.credits >= bytes || bytes <= 0) return;
@@ -163,6 +185,7 @@ export class BrokerConsumer implements SessionConsumer {
   sync(): Promise<boolean> {
     if (this.error || this.arriving) return Promise.resolve(false);
     this.prompt();
+    this.#arrivals = 0;
     const { spent, credits } = this;
     const { bytesRead } = this.#session;
     return new Promise((resolve) =>
@@ -227,7 +250,9 @@ export class BrokerConsumer implements SessionConsumer {
     const wasHeldUp = this.#session.bytesRead - marker.bytesRead >= BACKPRESSURE_BYTES;
     const isDrained = hadCredits && (!wasHeldUp || this.#quietMarkers >= QUIET_MARKERS);
     if (isDrained) this.#quietMarkers = 0;
+    this.#gaplessTo = marker.spent;
     marker.resolve(isDrained);
+    this.checkForGaps();
   }
 
   #dropMarkers(): void {
@@ -247,6 +272,7 @@ export class BrokerConsumer implements SessionConsumer {
       message,
       deliveryCount,
       bytes: frameBytes + (large?.size ?? 0),
+      position: this.spent,
       large,
       consumer: this,
       link: undefined,
@@ -257,6 +283,7 @@ export class BrokerConsumer implements SessionConsumer {
       handedOutAt: Infinity,
     };
     delivery.link = this.unsettled.push(delivery);
+    this.#arrivals++;
     this.#listener?.onDelivery(delivery);
   }
 

@@ -239,15 +239,17 @@ async function allEnded(sends: readonly Promise<void>[]): Promise<void> {
   for (const result of await Promise.allSettled(sends)) if (result.status === 'rejected') throw result.reason;
 }
 
-/** The consumer's oldest messages take one cumulative ack, and others one each. */
-function takeAcks({ id: consumerId, unsettled }: BrokerConsumer, deliveries: readonly WireDelivery[]): Ack[] {
+/** The consumer's oldest messages take one cumulative ack, as far as that is safe, and others one each. */
+function takeAcks(consumer: BrokerConsumer, deliveries: readonly WireDelivery[]): Ack[] {
+  const { id: consumerId, unsettled } = consumer;
   let lastOfOldest: WireDelivery | undefined;
   const others = new Set<WireDelivery>();
   for (const delivery of deliveries) {
-    if (delivery === unsettled.first) lastOfOldest = unsettled.shift();
+    if (delivery === unsettled.first && consumer.isGapless(delivery)) lastOfOldest = unsettled.shift();
     else others.add(delivery);
   }
-  while (unsettled.first && others.delete(unsettled.first)) lastOfOldest = unsettled.shift();
+  while (unsettled.first && consumer.isGapless(unsettled.first) && others.delete(unsettled.first))
+    lastOfOldest = unsettled.shift();
   for (const { link } of others) unsettled.remove(link);
   const ackOf = (packet: Ack['packet'], { id }: WireDelivery): Ack => ({
     packet,
