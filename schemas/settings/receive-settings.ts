@@ -23,7 +23,7 @@ export const receiveSettings = {
     .describe('What a consumer may fetch for callers that keep coming back; 0 turns that off'),
   maxHeldBack: whole(0, 100_000)
     .default(1000)
-    .describe('Messages of busy groups that a consumer holds while it looks for others'),
+    .describe('The most messages that a consumer holds and no caller is about to get'),
   maxViewLagBytes: whole(1, LARGEST_IN_MEMORY)
     .default(8 * MIB)
     .describe('How far a viewer of a topic may fall behind before it is cut off'),

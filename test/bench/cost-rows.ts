@@ -3,6 +3,7 @@ import { ROUND_TRIP_MS } from './broker.js';
 import { checked, clientEndpoint, httpEndpoint, type Work } from './endpoints.js';
 import { column, figure, type Finding, median, type Row } from './findings.js';
 import { measureLargeMessage } from './large-message.js';
+import { SLOW_GROUPS } from './replica-row.js';
 import { alternate } from './rounds.js';
 import { OURS, type Stage } from './stage.js';
 import { cpuSeconds, residentMib } from './usage.js';
@@ -129,4 +130,4 @@ const largeMessage = soloRow('large-message', 'Client streams 256 MiB', measureS
   { key: 'receiveRate', subject: 'receiving', unit: 'MiB/s' },
 ]);
 
-export const COST_ROWS = [roundTrips, latency, footprint, largeMessage];
+export const COST_ROWS = [SLOW_GROUPS, roundTrips, latency, footprint, largeMessage];

@@ -19,6 +19,7 @@ import { GRACE_MS, PagingGrace } from './paging-grace.js';
 import { PendingReceives } from './pending-receives.js';
 import type { PendingReceive, ReceiveTerms } from './pending-receives.js';
 import type { QueueTraits } from './queue-traits.js';
+import { Questions } from './questions.js';
 import { Settlements } from './settlements.js';
 
 export interface SharedConsumerOptions extends ConsumerTarget {
@@ -69,13 +70,10 @@ export class SharedConsumer {
   readonly #browser: QueueBrowser;
   readonly #groupWatch: GroupWatch;
   readonly #pagingGrace: PagingGrace;
+  readonly #questions: Questions;
   readonly #alarm = new Alarm(() => this.#advance());
   readonly #closing = new AbortController();
   #phase: Phase = RUNNING;
-  /** Orders receives and questions to the broker. */
-  #clock = 0;
-  /** One question at a time asks the broker whether it has more. `drainedAt` is the clock of one that it denied. */
-  readonly #question = { isOpen: false, askedAt: -Infinity, answers: 0, drainedAt: 0 };
   #assembling = 0;
   #isScheduled = false;
 
@@ -92,6 +90,13 @@ export class SharedConsumer {
       onChange,
       onOverdue: (each) => this.#endOverdue(each),
     });
+    this.#questions = new Questions(
+      (isDrained) => {
+        if (isDrained) options.credits.fetchEnded?.();
+        onChange();
+      },
+      () => void session.ping().catch(ignore),
+    );
     const consumers = (this.#consumers = new BrokerConsumers(state, session, options, {
       onDelivery: (delivery) => this.#arrived(delivery),
       onBodyEnd: onChange,
@@ -159,7 +164,7 @@ export class SharedConsumer {
     const ready = this.#readyFor(terms);
     if (ready) return Promise.resolve(ready);
     this.#schedule();
-    return this.#pending.add(terms, ++this.#clock, this.#progress);
+    return this.#pending.add(terms, this.#questions.tick(), this.#progress);
   }
 
   /** The next message, if it needs no waiting. */
@@ -213,7 +218,7 @@ export class SharedConsumer {
 
   /** Changes whenever the broker sends this consumer something. */
   get #progress(): number {
-    return this.#question.answers + (this.#consumers.active?.spent ?? 0);
+    return this.#questions.answers + (this.#consumers.active?.spent ?? 0);
   }
 
   /** How many more messages it may hold besides those that are `ready` for the first caller. */
@@ -343,8 +348,7 @@ export class SharedConsumer {
       this.#mayHandOut ? this.#buffer.readiness(terms) : NOTHING;
     // A large body that is being read is part of what a marker found, and so are followers about to go free.
     const isSettled = this.#assembling === 0 && !(this.#mayHandOut && this.#groupWatch.isUndecided);
-    const drainedAt = !isSettled ? 0 : isDrained ? Infinity : this.#question.drainedAt;
-    if (isSettled) this.#question.drainedAt = 0;
+    const drainedAt = isSettled ? Math.max(this.#questions.takeDrainedAt(), isDrained ? Infinity : 0) : 0;
     for (let receive; (receive = pending.first);) {
       const { count, isFull } = readinessFor(receive);
       if (count === 0 || !(isFull || receive.since < drainedAt || receive.phase === 'late')) break;
@@ -375,7 +379,7 @@ export class SharedConsumer {
     }
     if (!active.mayStillDeliver || active.arriving) return false;
     active.revoke();
-    this.#ask(() => active.sync());
+    this.#questions.ask(() => active.sync());
     return true;
   }
 
@@ -384,7 +388,9 @@ export class SharedConsumer {
     const { recovery } = this.options;
     const phase = this.#phase;
     if (phase.name === 'paused') {
-      this.#askInTime(this.#pending.due.size > 0, PAUSE_MS, () => this.#askIfPaused(phase));
+      this.#alarm.ringBy(
+        this.#questions.askInTime(this.#pending.due.size > 0, PAUSE_MS, () => this.#askIfPaused(phase)),
+      );
       return;
     }
     const ready = this.traits
@@ -410,7 +416,7 @@ export class SharedConsumer {
     if (isEstimate && first.surplus === 'none') first.surplus = 'possible';
     const intervalMs = this.traits?.delaysDispatch ? PAUSE_MS : HEARTBEAT_MS;
     const isUrgent = isEstimate || ready.count > 0 || this.#pending.due.size > 0;
-    this.#askInTime(isUrgent, intervalMs, () => this.#askIfDrained(active));
+    this.#alarm.ringBy(this.#questions.askInTime(isUrgent, intervalMs, () => this.#askIfDrained(active)));
   }
 
   /** How many messages to ask for. Whatever comes may belong to a busy group, and must then fit under the cap. */
@@ -425,8 +431,8 @@ export class SharedConsumer {
 
   #fetchInRecovery(recovery: Recovery, isWanted: boolean): void {
     const stepsAt = isWanted ? recovery.nextStepAt(this.#pending.due.size > 0) : Infinity;
-    const askedAt = ++this.#clock;
-    const onDone = (wasReady: boolean): void => this.#answered(askedAt, !wasReady);
+    const askedAt = this.#questions.tick();
+    const onDone = (wasReady: boolean): void => this.#questions.answer(askedAt, !wasReady);
     if (stepsAt > time.now()) this.#alarm.ringBy(stepsAt);
     else if (this.#consumers.recover(recovery, this.#browser, onDone)) return;
     this.#serveAsDrained();
@@ -456,38 +462,6 @@ export class SharedConsumer {
     this.#alarm.ringBy(credits.validUntil);
   }
 
-  #askInTime(isUrgent: boolean, intervalMs: number, question: () => Promise<boolean>): void {
-    const now = time.now();
-    const state = this.#question;
-    if (state.askedAt === -Infinity) state.askedAt = now;
-    if (now >= state.askedAt + intervalMs || (isUrgent && !state.isOpen && state.drainedAt === 0)) {
-      state.askedAt = now;
-      if (state.isOpen) this.#session.ping().catch(ignore);
-      else this.#ask(question);
-    }
-    this.#alarm.ringBy(state.askedAt + intervalMs);
-  }
-
-  /** `question` resolves to true if the broker had no more. */
-  #ask(question: () => Promise<boolean>): void {
-    if (this.#question.isOpen) return;
-    this.#question.isOpen = true;
-    const askedAt = ++this.#clock;
-    void question().then((isDrained) => {
-      this.#question.isOpen = false;
-      this.#answered(askedAt, isDrained);
-    });
-  }
-
-  #answered(askedAt: number, isDrained: boolean): void {
-    this.#question.answers++;
-    if (isDrained) {
-      this.#question.drainedAt = askedAt;
-      this.options.credits.fetchEnded?.();
-    }
-    this.#schedule();
-  }
-
   async #askIfDrained(active: BrokerConsumer): Promise<boolean> {
     if (!(await active.sync())) return false;
     const isHurried = (receive: PendingReceive): boolean =>
@@ -504,7 +478,7 @@ export class SharedConsumer {
   }
 
   #rest(): void {
-    this.#question.askedAt = -Infinity;
+    this.#questions.rest();
     this.options.credits.fetchEnded?.();
     this.#grant(0, NOTHING);
     if (this.settlements.handedOut > 0) return;

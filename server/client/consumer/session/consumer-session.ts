@@ -1,4 +1,4 @@
-import { ignore, time } from '../../../support/index.js';
+import { ignore } from '../../../support/index.js';
 import { perConnection } from '../../connection/connection-state.js';
 import type { ConnectionState } from '../../connection/connection-state.js';
 import type { Session } from '../../connection/session.js';
@@ -34,17 +34,14 @@ export class ConsumerSession {
   }
 }
 
-/** How often a readiness check may cost the broker a request. */
-const CHECK_EVERY_MS = 1000;
-
 interface Opening {
   session?: Promise<ConsumerSession> | undefined;
   /** Why the latest attempt to open it failed. */
   refusal?: Error | undefined;
-  checkedAt: number;
+  isChecking: boolean;
 }
 
-const openings = perConnection((): Opening => ({ checkedAt: -Infinity }));
+const openings = perConnection((): Opening => ({ isChecking: false }));
 
 async function open(state: ConnectionState): Promise<ConsumerSession> {
   const session = await state.connection.openSession('xa');
@@ -74,10 +71,11 @@ export function consumerSessionOf(state: ConnectionState): Promise<ConsumerSessi
 /** Why receives cannot work on this connection, as far as is known. Asking has the broker asked again. */
 export function whyReceivesFail(state: ConnectionState): string | undefined {
   const opening = openings(state);
-  if ((opening.session ?? opening.refusal) && time.now() - opening.checkedAt >= CHECK_EVERY_MS) {
-    opening.checkedAt = time.now();
+  if ((opening.session ?? opening.refusal) && !opening.isChecking) {
+    opening.isChecking = true;
     consumerSessionOf(state)
       .then((session) => session.ping())
+      .finally(() => (opening.isChecking = false))
       .catch(ignore);
   }
   if (state.connection.hasSilentSession) return 'A session on the broker does not answer';
