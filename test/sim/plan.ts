@@ -47,7 +47,7 @@ export function planOf(dice: Dice): Plan {
     lanes.push((first.forwardsTo = { ...first, ...plain, queue: 'out', messages: 0 }));
   }
   return {
-    stormMs: dice.pick([1000, 5000, 20_000]),
+    stormMs: dice.pick([500, 2000, 8000]),
     timeoutMs,
     minLargeBytes: dice.pick([4 * KIB, 100 * KIB]),
     links: [linkOf(dice), linkOf(dice)],

@@ -25,7 +25,7 @@ export class Habits {
   workMs(): number {
     const { scene, dice } = this.part;
     if (!scene.isStormy) return 0;
-    return dice.chance(this.#stallChance) ? dice.pick([1500, 12_000, 25_000]) : dice.upTo(this.#thinkMs);
+    return dice.chance(this.#stallChance) ? dice.pick([1500, 1500, 9000]) : dice.upTo(this.#thinkMs);
   }
 
   /** Where a queue limits the attempts, some messages fail at every worker until they are dead. */

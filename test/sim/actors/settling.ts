@@ -32,7 +32,7 @@ export async function workOn(part: Part, habits: Habits, handouts: Handout[], gi
   if (verdict === 'reject') await settle(part, { action: 'reject' }, bad);
   else if (verdict === 'nack') await settle(part, { action: 'nack' }, bad);
   else if (verdict === 'nack later')
-    await settle(part, { action: 'nack', delayMs: dice.pick([300, 15_000]) }, bad);
+    await settle(part, { action: 'nack', delayMs: dice.pick([300, 6000]) }, bad);
 }
 
 /** Gives whether all were acked. */

@@ -8,7 +8,7 @@ export const streamer: Actor = async (part) => {
   const { scene, dice } = part;
   const habits = new Habits(part);
   const idle = new IdlePause(part);
-  const terms = { maxUnsettled: dice.pick([1, 3, 20]), leaseMs: dice.pick([1000, 30_000]) };
+  const terms = { maxUnsettled: dice.pick([1, 3, 20]), leaseMs: dice.pick([1000, 12_000]) };
   const working: Promise<void>[] = [];
   await scene.started;
   while (!scene.ended.aborted) {

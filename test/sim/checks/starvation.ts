@@ -2,7 +2,7 @@ import type { OpenWait, Tracked } from '../books.js';
 import type { Scene } from '../scene.js';
 import { readyOn } from './broker-state.js';
 
-const LOOK_EVERY_MS = 2500;
+const LOOK_EVERY_MS = 1200;
 /** A caller starves if it could have had one and the same message at so many looks in a row. */
 const LOOKS = 4;
 

@@ -1,0 +1,174 @@
+// Orders of events that the seeds bring about too rarely, and limits that are tighter than theirs.
+import { test } from 'uvu';
+import * as assert from 'uvu/assert';
+import { createMessage } from '../../../server/client/index.js';
+import { CALLER, type Replica, type Rig } from '../rig.js';
+import { simulate } from '../simulate.js';
+import { LOOPBACK } from '../world/link.js';
+
+const ROUND_TRIP_MS = 20;
+const codeOf = (call: Promise<unknown>) =>
+  call.then(
+    () => 'none',
+    ({ code }) => code,
+  );
+const bodiesOf = (messages) => messages.map(({ body }) => body);
+
+function farReplica(rig: Rig, settings = {}, quality = {}): Promise<Replica> {
+  rig.world.network.route('far').quality = { ...LOOPBACK, latencyMs: ROUND_TRIP_MS / 2, ...quality };
+  return rig.startReplica(settings, 'far');
+}
+
+function fill({ broker }: Rig, queue: string, count: number, input = {}): void {
+  for (let index = 0; index < count; index++) broker.send(queue, { body: String(index), ...input });
+}
+
+async function ackAndSend({ service }: Replica, { receipt }, queue: string, headers = {}) {
+  const leases = service.receipts.findAll([receipt], CALLER);
+  return service.ackAndSend(leases, [
+    { name: queue, routing: 'anycast', message: createMessage('out', headers) },
+  ]);
+}
+
+function nextPacket({ wire }: Rig, name: string): Promise<void> {
+  return new Promise((resolve) => wire.on('packet', ({ packet }) => packet === name && resolve()));
+}
+
+test("a plain ack stays out of another caller's branch, which then fails", () =>
+  simulate(async (rig) => {
+    fill(rig, 'in', 2);
+    const replica = await farReplica(rig);
+    const [forwarded, plain] = await replica.receive('in', { max: 2 });
+    rig.broker.faults.reject('Send', { code: 'SECURITY_EXCEPTION' });
+    const refused = codeOf(ackAndSend(replica, forwarded, 'out'));
+    await nextPacket(rig, 'XaStart');
+    await replica.ack([plain]);
+    assert.is(await refused, 'SECURITY_EXCEPTION');
+    await rig.world.sleep(1000);
+    assert.is(rig.broker.queue('in').acknowledged, 1);
+    await replica.ack([forwarded]);
+  }));
+
+test("one caller's refused send fails no other that shared its transaction", () =>
+  simulate(async (rig) => {
+    fill(rig, 'in', 6);
+    const replica = await farReplica(rig);
+    const [first, second, ...others] = await replica.receive('in', { max: 6 });
+    await Promise.all([ackAndSend(replica, first, 'good'), ackAndSend(replica, second, 'small')]);
+    // The replica still has credits for it, so only the broker can refuse.
+    rig.broker.configureAddress('small', { maxAddressBytes: 1 });
+    const queues = ['good', 'good', 'small', 'good'];
+    const codes = await Promise.all(
+      others.map((each, index) => codeOf(ackAndSend(replica, each, queues[index]))),
+    );
+    assert.equal(codes, ['none', 'none', 'ADDRESS_FULL', 'none']);
+    assert.equal(
+      ['in', 'good', 'small'].map((name) => rig.broker.queue(name).messageCount),
+      [1, 4, 1],
+    );
+  }));
+
+test('an ack of which the broker took a part is of unknown outcome, and not lost', () =>
+  simulate(async (rig) => {
+    fill(rig, 'q', 4);
+    const replica = await farReplica(rig);
+    const messages = await replica.receive('q', { max: 4 });
+    rig.broker.faults.reject('IndividualAcknowledge', { code: 'ILLEGAL_STATE' });
+    const failures = await replica.settle({ action: 'ack' }, [messages[1], messages[3]]);
+    assert.is(rig.broker.queue('q').acknowledged, 1);
+    assert.equal(
+      failures.map(({ error }) => error.code),
+      ['OUTCOME_UNKNOWN', 'OUTCOME_UNKNOWN'],
+    );
+  }));
+
+test('a marker that passes a backed-up socket does not make a queue look empty', () =>
+  simulate(async (rig) => {
+    const { world } = rig;
+    world.network.route('slow').quality = { ...LOOPBACK, bytesPerMs: 10_000, windowBytes: 16_384 };
+    const client = await rig.connect({ consumerWindowSize: 0 }, 'slow');
+    fill(rig, 'bulk', 100, { body: Buffer.alloc(20_000) });
+    rig.broker.createQueue('q');
+    const consumer = client.consume('q');
+    assert.is(await consumer.receive(), undefined);
+    fill(rig, 'q', 1);
+    await client.consume('bulk', { windowBytes: 4_000_000 }).receive();
+    assert.is((await consumer.receive())?.body, '0');
+  }));
+
+test('a receive on a silent link fails after brokerTimeoutMs, long before the connection is given up', () =>
+  simulate(async (rig) => {
+    const { world } = rig;
+    const replica = await farReplica(rig, { brokerTimeoutMs: 3000 });
+    await replica.receive('q');
+    world.network.linksOf('far')[0].silence();
+    const start = world.now;
+    assert.is(await codeOf(replica.receive('q', { waitMs: 1000 })), 'TIMEOUT');
+    assert.is(Math.round((world.now - start) / 100), 40);
+  }));
+
+test('rule 5: an idle consumer makes way on a queue that allows only one', () =>
+  simulate(async (rig) => {
+    rig.broker.createQueue('q', { maxConsumers: 1 });
+    for (const color of ['red', 'blue']) rig.broker.send('q', { body: color, properties: { color } });
+    const replica = await farReplica(rig);
+    for (const color of ['blue', 'red']) {
+      const messages = await replica.receive('q', { filter: `color = '${color}'` });
+      assert.equal(bodiesOf(messages), [color]);
+      await replica.ack(messages);
+    }
+  }));
+
+test('rule 6: a replica is not ready while the broker refuses it a session for receiving', () =>
+  simulate(async (rig) => {
+    const { world, broker } = rig;
+    const replica = await farReplica(rig);
+    await replica.service.ownClient.client.ready();
+    broker.faults.reject('XaSetTimeout', { code: 'SECURITY_EXCEPTION', count: Infinity });
+    assert.is.not(await codeOf(replica.receive('q')), 'none');
+    assert.ok(await replica.service.whyNotReady());
+    broker.faults.clear();
+    for (let probe = 0; probe < 2; probe++) await world.sleep(2000).then(() => replica.service.whyNotReady());
+    assert.is(await replica.service.whyNotReady(), undefined);
+  }));
+
+test('rule 6: a session that is closed while nobody receives is replaced before anybody does', () =>
+  simulate(async (rig) => {
+    const { world, broker } = rig;
+    const replica = await farReplica(rig, { brokerTimeoutMs: 2000, consumerLingerMs: 0 });
+    const sessions = new Set(
+      (await replica.service.ownClient.client.ready(), broker.sessions().map(({ name }) => name)),
+    );
+    await replica.receive('q');
+    await world.sleep(1000);
+    assert.is(broker.faults.closeSessions(({ name }) => !sessions.has(name)) > 0, true);
+    const answers = [];
+    for (let probe = 0; probe < 20; probe++)
+      answers.push(await world.sleep(500).then(() => replica.service.whyNotReady()));
+    assert.ok(
+      answers.some((reason) => reason !== undefined),
+      'the probe never told of it',
+    );
+    fill(rig, 'q', 1);
+    assert.equal(bodiesOf(await replica.receive('q')), ['0']);
+  }));
+
+test("rule 8: rejecting a large body delays no other caller's ack", () =>
+  simulate(async (rig) => {
+    const { world } = rig;
+    const replica = await farReplica(rig, { maxInlineBytes: 1000 });
+    await (await rig.connect()).send('large', Buffer.alloc(24 * 1024 * 1024));
+    fill(rig, 'small', 1);
+    const [large, small] = [await replica.receive('large'), await replica.receive('small')];
+    let isRejected = false;
+    const rejected = replica.settle({ action: 'reject' }, large).finally(() => (isRejected = true));
+    await nextPacket(rig, 'SendContinuation');
+    const start = world.now;
+    await replica.ack(small);
+    assert.ok(world.now - start < 2 * ROUND_TRIP_MS, `the ack took ${world.now - start} ms`);
+    assert.not(isRejected);
+    assert.equal(await rejected, []);
+    assert.is(rig.broker.queue('DLQ').messageCount, 1);
+  }));
+
+test.run();
