@@ -2,9 +2,12 @@ import { join } from 'node:path';
 import { fileURLToPath, pathToFileURL } from 'node:url';
 import type { EntryPoint } from './describe-types.js';
 
-/** What the release left behind. */
-export const stored = (path: string): string =>
-  fileURLToPath(new URL(`../vectors/release-0.1.0/${path}`, import.meta.url));
+/** Oldest first. */
+export const RELEASES = ['0.1.0', '0.2.0'];
+
+/** What a release left behind. */
+export const stored = (release: string, path: string): string =>
+  fileURLToPath(new URL(`../vectors/release-${release}/${path}`, import.meta.url));
 
 const ENTRY_POINTS = {
   codec: 'codec/index',

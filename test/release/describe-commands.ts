@@ -22,11 +22,11 @@ export async function describeCommands(build: Build): Promise<object> {
   ]);
 }
 
-/** Between them, the stored files name every setting. The `.env` ones also give the flags. */
-export async function describeSettings(build: Build): Promise<object> {
+/** Between them, the files of all releases name every setting. The `.env` ones also give the flags. */
+export async function describeSettings(build: Build, release: string): Promise<object> {
   const { createProgram } = await build.load('server/cli/program');
   const { loadSettings } = await build.load('server/cli/settings/load');
-  const folder = stored('settings');
+  const folder = stored(release, 'settings');
   const load = async (args: string[], environment: object) => {
     const serve = (createProgram() as Command).commands.find((command) => command.name() === 'serve')!;
     serve.parseOptions(args);
@@ -35,10 +35,10 @@ export async function describeSettings(build: Build): Promise<object> {
   };
   const results: Record<string, object> = {};
   for (const name of ['gateway.yaml', 'gateway.json']) {
-    results[name] = await load(['--config', stored(`settings/${name}`)], {});
+    results[name] = await load(['--config', stored(release, `settings/${name}`)], {});
   }
   for (const name of ['values.env', 'files.env']) {
-    const text = readFileSync(stored(`settings/${name}`), 'utf8').replaceAll('$FOLDER', folder);
+    const text = readFileSync(stored(release, `settings/${name}`), 'utf8').replaceAll('$FOLDER', folder);
     const variables = parseEnv(text) as Record<string, string>;
     results[`${name} as variables`] = await load([], variables);
     results[`${name} as flags`] = await load(Object.entries(variables).map(flagOf), {});

@@ -1,7 +1,7 @@
 // Calls every route with every request field, and notes the status, media type and field types of each answer.
 import { type Answer, type CallOptions, queuePath } from '../support/gateway.js';
 import { until } from '../support/until.js';
-import type { Build } from './build.js';
+import { type Build, RELEASES } from './build.js';
 import { typesOf } from './compare-json.js';
 import { runGateway } from './running-gateway.js';
 
@@ -26,7 +26,8 @@ const FULL_MESSAGE = {
 };
 const EVENT = { specversion: '1.0', id: '17', source: '/shop', type: 'order.placed', data: { order: 17 } };
 
-export async function describeRoutes(build: Build): Promise<Record<string, unknown>> {
+/** Routes that came after `release` are left out. */
+export async function describeRoutes(build: Build, release: string): Promise<Record<string, unknown>> {
   const { broker, gateway, close } = await runGateway(build, { maxInlineBytes: 200_000 });
   const answers: Record<string, unknown> = {};
   /** `route` is a method, a path and perhaps a few words that tell two calls apart. */
@@ -109,6 +110,33 @@ export async function describeRoutes(build: Build): Promise<Record<string, unkno
     answers['GET /v1/queues/streamed/stream'] = { status: stream.status, event: typesOf(event) };
     if (event) await gateway.ack([event]);
     stream.close();
+
+    if (RELEASES.indexOf(release) >= RELEASES.indexOf('0.2.0')) {
+      const leased = async () => {
+        await gateway.send('work', { body: 'job', properties: { a: 1 } });
+        return receiptsOf(await receive('work', { create: false, decodeBytes: true }));
+      };
+      await call('POST /v1/reject', { json: { receipts: await leased(), reason: 'unknown customer' } });
+      await call('POST /v1/nack later', { json: { receipts: await leased(), delayMs: 60_000 } });
+      const send = [{ queue: 'results', message: { body: 'done' } }];
+      await call('POST /v1/ack with sends', { json: { receipts: await leased(), send } });
+      await call('GET /v1/queues/DLQ/messages?decodeBytes=true');
+      await call('POST /v1/queues/DLQ/redrive', { json: { filter: 'a = 1', max: 1, to: 'results' } });
+      await call('GET /v1/queues?prefix=res&max=1&after=a');
+      await call('POST /v1/queues/results/pause');
+      await call('GET /v1/queues/results');
+      await call('POST /v1/queues/results/resume');
+      await call('POST /v1/queues/results/purge', { json: { filter: 'a = 1' } });
+      const [{ id }] = (await call('GET /v1/queues/batch/messages?state=scheduled')).json.messages;
+      await call('DELETE scheduled', {}, `/v1/queues/batch/messages/${id}`);
+      await gateway.call('PUT', '/v1/topics/prices/subscriptions/all', { json: {} });
+      await call('GET /v1/topics/prices/subscriptions?prefix=a&max=1');
+      await call('POST /v1/queues/-/messages?name=a/b', { json: { body: 'slash' } });
+      await call('POST /v1/queues/quotes/request?timeoutMs=1&replyToFormat=bare&decodeBytes=true', {
+        json: { body: 'ACME' },
+      });
+      await call('GET /');
+    }
 
     await call('POST /v1/codec/encode', { json: { packet: 'Ping' } });
     await call('POST /v1/codec/encode?to=hex&protocolVersion=130', { json: { packet: 'Ping' } });

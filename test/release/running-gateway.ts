@@ -13,7 +13,7 @@ export async function runGateway(build: Build, settings: object = {}) {
     broker: broker.url,
     logLevel: 'silent',
     maxEventLoopDelayMs: 0,
-    protoFiles: [stored('settings/shop.proto')],
+    protoFiles: [stored('0.1.0', 'settings/shop.proto')],
     ...settings,
   });
   const gateway = new GatewayCaller(await app.listen({ host: '127.0.0.1', port: 0 }));

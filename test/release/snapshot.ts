@@ -1,4 +1,4 @@
-// Describes a built release for the tests beside this file: tsx test/release/snapshot.ts RELEASE/dist
+// Describes a built release for the tests beside this file: tsx test/release/snapshot.ts VERSION CHECKOUT/dist
 import { writeFileSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { Build, stored } from './build.js';
@@ -8,7 +8,8 @@ import { describeTypes } from './describe-types.js';
 import { runGateway } from './running-gateway.js';
 import { SENT_MESSAGES } from './sent-messages.js';
 
-const release = new Build(resolve(process.argv[2]));
+const [version, dist] = process.argv.slice(2);
+const release = new Build(resolve(dist));
 
 /** One line for each entry, down to `depth`. */
 function linesOf(json: object, depth: number): string {
@@ -20,7 +21,7 @@ function linesOf(json: object, depth: number): string {
 }
 
 function save(name: string, json: object, depth = 1): void {
-  writeFileSync(stored(name), `${linesOf(json, depth)}\n`);
+  writeFileSync(stored(version, name), `${linesOf(json, depth)}\n`);
 }
 
 async function describeMessages(): Promise<object> {
@@ -42,6 +43,6 @@ async function describeMessages(): Promise<object> {
 
 save('types.json', describeTypes(await release.entryPoints()), 2);
 save('commands.json', await describeCommands(release), 3);
-save('settings.json', await describeSettings(release));
-save('routes.json', await describeRoutes(release));
+save('settings.json', await describeSettings(release, version));
+save('routes.json', await describeRoutes(release, version));
 save('messages.json', await describeMessages());

@@ -1,19 +1,31 @@
-// A program written against the release keeps working. Additions pass; never edit the snapshots to pass.
+// A program written against a release keeps working. Additions pass; never edit the snapshots to pass.
 import { readFileSync } from 'node:fs';
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
-import { Build, stored } from './build.js';
+import { Build, RELEASES, stored } from './build.js';
 import { jsonBreaks } from './compare-json.js';
 import { typeBreaks } from './compare-types.js';
 import { describeCommands, describeSettings } from './describe-commands.js';
 import { describeRoutes } from './describe-routes.js';
 import { describeTypes, type TypeSurface } from './describe-types.js';
 
-const snapshot = (name: string) => JSON.parse(readFileSync(stored(name), 'utf8'));
+const snapshot = (name: string, release = '0.1.0') => JSON.parse(readFileSync(stored(release, name), 'utf8'));
 const assertNone = (breaks: string[]) => assert.is(breaks.length, 0, breaks.join('\n    '));
 
+function assertEveryRelease<Shape>(
+  name: string,
+  current: Shape,
+  breaksOf: (old: Shape, now: Shape) => string[],
+) {
+  assertNone(
+    RELEASES.flatMap((release) =>
+      breaksOf(snapshot(name, release), current).map((each) => `${release}: ${each}`),
+    ),
+  );
+}
+
 test('every export and public member keeps its type', async () => {
-  assertNone(typeBreaks(snapshot('types.json'), describeTypes(await Build.current.entryPoints())));
+  assertEveryRelease('types.json', describeTypes(await Build.current.entryPoints()), typeBreaks);
 });
 
 test('the package still leads to each entry point and the command', () => {
@@ -23,15 +35,18 @@ test('the package still leads to each entry point and the command', () => {
 });
 
 test('every route takes its fields, and answers with the same status and fields', async () => {
-  assertNone(jsonBreaks(snapshot('routes.json'), await describeRoutes(Build.current)));
+  assertEveryRelease('routes.json', await describeRoutes(Build.current, RELEASES.at(-1)!), jsonBreaks);
 });
 
 test('every command keeps its arguments and flags', async () => {
-  assertNone(jsonBreaks(snapshot('commands.json'), await describeCommands(Build.current)));
+  assertEveryRelease('commands.json', await describeCommands(Build.current), jsonBreaks);
 });
 
 test('every setting reads the same from a flag, a variable and a file', async () => {
-  assertNone(jsonBreaks(snapshot('settings.json'), await describeSettings(Build.current)));
+  for (const release of RELEASES)
+    assertNone(
+      jsonBreaks(snapshot('settings.json', release), await describeSettings(Build.current, release), release),
+    );
 });
 
 test('the comparison of types refuses each kind of break, and lets additions pass', () => {
