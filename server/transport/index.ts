@@ -19,6 +19,7 @@ export { RequestError, TransportError, type TransportErrorCode } from './errors.
 export { flushInBatches, flushOnEach, flushOnEndOfTurn, type FlushStrategy } from './socket/flush.js';
 export { FramedSocket, type FramedSocketOptions } from './socket/framed-socket.js';
 export { unmask } from './url/masked-password.js';
+export { HostAddresses } from './socket/host-addresses.js';
 export { openSocket, type OpenSocketOptions } from './socket/open-socket.js';
 export { Pipeline, type PipelineOptions, type RequestOptions } from './socket/pipeline.js';
 export { repeat, retry, type RepeatOptions, type RetryOptions } from './retry/retry.js';

@@ -1,6 +1,6 @@
 import { CorewireError, errorMessage } from '../../../codec/index.js';
-import { unwatchAbort, watchAbort } from '../../support/index.js';
-import { openSocket } from '../../transport/index.js';
+import { time, unwatchAbort, watchAbort } from '../../support/index.js';
+import { HostAddresses, openSocket } from '../../transport/index.js';
 import type { Endpoint } from '../../transport/index.js';
 import { Connection } from './connection.js';
 import { BrokerError, ClientError, hasCode } from '../errors.js';
@@ -17,6 +17,8 @@ export interface DialerHooks {
 }
 
 const MAX_REDIRECTS = 5;
+/** No broker gives up on a connection that has been silent for less than this. */
+const SHORTEST_TTL_MS = 1500;
 
 /** Every broker of a list would answer the same, and more tries could lock the account. */
 function isRefusedLogin(error: unknown): boolean {
@@ -28,6 +30,10 @@ function isRefusedPath(error: unknown): boolean {
   return error instanceof CorewireError && !error.retryable && /^(TLS|PROXY)_/.test(String(error.code));
 }
 
+function isHangUp(error: Error): boolean {
+  return error instanceof CorewireError && error.code === 'CONNECTION_LOST';
+}
+
 /** Finds a broker that takes us: the last one, its backup, those of the URL, or where they redirect us. */
 export class Dialer {
   readonly topology = new Topology();
@@ -37,13 +43,15 @@ export class Dialer {
   readonly #hooks: DialerHooks;
   /** Where the last broker's journal, and so its memory of duplicate ids, is most likely to be. */
   #preferred: Endpoint[] = [];
+  #heartbeatMs: number;
 
   constructor(settings: ClientSettings, hooks: DialerHooks) {
     this.#settings = settings;
     this.#hooks = hooks;
+    this.#heartbeatMs = settings.clientFailureCheckPeriod;
   }
 
-  /** Tries each broker once. */
+  /** Tries each broker once, at each address of its name. */
   async dial(signal: AbortSignal): Promise<ConnectionState> {
     const known = [...this.#preferred, ...this.#settings.endpoints];
     const candidates = known.filter(
@@ -51,13 +59,16 @@ export class Dialer {
     );
     const failures: unknown[] = [];
     for (const endpoint of candidates) {
-      try {
-        return await this.#open(endpoint, MAX_REDIRECTS, signal);
-      } catch (error) {
-        this.wasRefused = isRefusedLogin(error);
-        if (this.wasRefused) throw error;
-        failures.push(error);
-      }
+      const addresses = new HostAddresses();
+      do {
+        try {
+          return await this.#open(endpoint, MAX_REDIRECTS, signal, addresses);
+        } catch (error) {
+          this.wasRefused = isRefusedLogin(error);
+          if (this.wasRefused) throw error;
+          failures.push(error);
+        }
+      } while (addresses.advance());
     }
     this.wasRefused = failures.every(isRefusedPath);
     // A refusal explains more than a standby's closed port.
@@ -65,18 +76,29 @@ export class Dialer {
     throw refusal ?? failures.at(-1);
   }
 
-  async #open(endpoint: Endpoint, redirectsLeft: number, signal: AbortSignal): Promise<ConnectionState> {
+  async #open(
+    endpoint: Endpoint,
+    redirectsLeft: number,
+    signal: AbortSignal,
+    addresses?: HostAddresses,
+  ): Promise<ConnectionState> {
     const { emit } = this.#hooks;
     let state: ConnectionState | undefined;
-    const socket = await openSocket({ ...endpoint, signal, lendsChunks: true });
-    const connection = new Connection(socket, endpoint, this.#settings, {
+    const socket = await openSocket({ ...endpoint, signal, addresses, lendsChunks: true });
+    const openedAt = time.now();
+    // Not a copy, because the login may be replaced later.
+    const settings = Object.create(this.#settings) as ClientSettings;
+    settings.clientFailureCheckPeriod = this.#heartbeatMs;
+    const connection = new Connection(socket, endpoint, settings, {
       onTopology: (packet) => {
         this.topology.update(packet);
         this.#rememberPartner(endpoint);
         emit('topology', this.topology.nodes);
       },
       onClose: (error) => {
-        if (state) this.#closed(state, error);
+        if (state === undefined) return;
+        this.#quickenHeartbeat(error, time.now() - openedAt);
+        this.#closed(state, error);
       },
     });
     const watcher = { abort: () => connection.socket.destroy() };
@@ -96,6 +118,14 @@ export class Dialer {
     } finally {
       unwatchAbort(signal, watcher);
     }
+  }
+
+  /** A broker may ignore our TTL and keep a shorter one. It does not say so, but only hangs up between two pings. */
+  #quickenHeartbeat(error: Error, openMs: number): void {
+    const sincePingMs = this.#heartbeatMs < 0 ? 0 : openMs % this.#heartbeatMs;
+    if (sincePingMs < SHORTEST_TTL_MS || !isHangUp(error)) return;
+    this.#heartbeatMs = Math.round(sincePingMs / 3);
+    error.message += `. In case the broker's connection-ttl-override or a proxy's idle limit did that, heartbeats now go every ${this.#heartbeatMs} ms`;
   }
 
   #closed(state: ConnectionState, error: Error): void {

@@ -14,6 +14,9 @@ interface Account {
   askedAt: number | undefined;
   /** A FAIL address refused that request. The broker still grants it once there is room. */
   refused: boolean;
+  /** Until then, an unanswered request is taken to mean that the address is full. */
+  recheckAt: number;
+  recheck: NodeJS.Timeout | undefined;
   readonly waiters: WaitQueue;
 }
 
@@ -24,6 +27,8 @@ const GRANTS_BEFORE_GROWTH = 4;
 const MAX_REQUEST = 2 ** 30;
 /** A wait for credits is a block, and not just a round trip, once it takes this long. */
 const BLOCKED_AFTER_MS = 250;
+/** The broker keeps each question until the address has room, so a long block is asked about less often. */
+const RECHECK_MS = { first: 1000, longest: 5000 };
 
 export function blockedError(address: string, ms: number): ClientError {
   const reason = 'it is full and its policy is BLOCK, or the disk is full';
@@ -69,7 +74,8 @@ export class ProducerCredits {
     while (!this.tryTake(address, bytes)) {
       if (this.#failure) throw this.#failure;
       const account = this.#accountOf(address);
-      if (account.refused) throw fullError(address);
+      if (account.refused && time.now() < account.recheckAt) throw fullError(address);
+      this.#recheckLater(address, account);
       try {
         await account.waiters.wait({ signal, timeoutMs: Math.max(deadline - time.now(), 0) });
       } catch (error) {
@@ -83,7 +89,10 @@ export class ProducerCredits {
 
   fail(error: Error): void {
     this.#failure = error;
-    for (const { waiters } of this.#accounts.values()) waiters.failAll(error);
+    for (const { waiters, recheck } of this.#accounts.values()) {
+      time.clearTimeout(recheck);
+      waiters.failAll(error);
+    }
   }
 
   #accountOf(address: string): Account {
@@ -96,6 +105,8 @@ export class ProducerCredits {
         grants: 0,
         askedAt: undefined,
         refused: false,
+        recheckAt: 0,
+        recheck: undefined,
         waiters: new WaitQueue(),
       };
       this.#accounts.set(address, account);
@@ -110,9 +121,29 @@ export class ProducerCredits {
   }
 
   #ask(address: string, account: Account): void {
-    account.askedAt = time.now();
+    account.askedAt ??= time.now();
+    account.recheckAt = time.now() + RECHECK_MS.first;
     const credits = Math.min(account.window - account.balance, MAX_REQUEST);
     this.#session.post({ packet: 'RequestProducerCredits', credits, address });
+  }
+
+  /**
+   * The broker answers a withheld request only when messages leave the address, and not when an operator raises
+   * its limit or lets it page. So while senders wait, a request for no credits asks whether it is still full.
+   */
+  #recheckLater(address: string, account: Account): void {
+    const recheck = (): void => {
+      account.recheck = undefined;
+      const [now, { askedAt }] = [time.now(), account];
+      if (askedAt === undefined || account.waiters.size === 0) return;
+      if (now >= account.recheckAt) {
+        account.refused = false;
+        account.recheckAt = now + Math.min(RECHECK_MS.first + (now - askedAt) / 10, RECHECK_MS.longest);
+        this.#session.post({ packet: 'RequestProducerCredits', credits: 0, address });
+      }
+      this.#recheckLater(address, account);
+    };
+    account.recheck ??= time.setTimeout(recheck, Math.max(account.recheckAt - time.now(), 0)).unref();
   }
 
   #answered({ packet, address, credits }: CreditPacket): void {
@@ -125,6 +156,11 @@ export class ProducerCredits {
       return;
     }
     const waitedMs = time.now() - account.askedAt;
+    if (credits === 0) {
+      // Sooner, it is the late answer to a question about an earlier block.
+      if (waitedMs >= RECHECK_MS.first) this.#ask(address, account);
+      return;
+    }
     account.askedAt = undefined;
     account.balance += credits;
     const wasStarved = account.waiters.wakeOne();

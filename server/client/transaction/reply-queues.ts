@@ -57,10 +57,25 @@ class ReplyQueues {
     consumer.open();
     const close = async (): Promise<void> => {
       await consumer.close();
-      if (mayDelete) await deleteQueue(session, name).catch(ignore);
-      this.#watch(name, !mayDelete);
+      const isGone = mayDelete && (await this.#delete(name).catch(() => false));
+      this.#watch(name, !isGone);
     };
     return { name, consumer, close };
+  }
+
+  /**
+   * Resolves to whether the address went too. The broker keeps it while it still counts the size of a reply, which
+   * it may do until the queue's deletion is stored. A second queue, which is empty, then takes the address along.
+   */
+  async #delete(name: string): Promise<boolean> {
+    const { session } = this.#state;
+    const deleted = async (): Promise<boolean> => {
+      await deleteQueue(session, name);
+      return !(await queryAddress(session, name)).exists;
+    };
+    if (await deleted()) return true;
+    await createQueue(session, name, {}, 'temporary');
+    return deleted();
   }
 
   /** Finds out whether this user may delete reply queues and their addresses, on a queue that goes away in either case. */

@@ -18,6 +18,7 @@ import { network } from '../network.js';
 import { tunnel, upgrade } from '../proxy/proxy.js';
 import { socksTarget, socksTunnel } from '../proxy/socks.js';
 import { handshakeError, prepareTls } from '../tls/tls.js';
+import type { HostAddresses } from './host-addresses.js';
 
 export interface OpenSocketOptions extends Endpoint {
   signal?: AbortSignal;
@@ -26,6 +27,8 @@ export interface OpenSocketOptions extends Endpoint {
    * saves allocating as many bytes as are read.
    */
   lendsChunks?: boolean;
+  /** Chooses among the addresses of the host name, or of the proxy's. */
+  addresses?: HostAddresses;
 }
 
 const DEFAULT_CONNECT_TIMEOUT_MS = 10_000;
@@ -87,12 +90,15 @@ class Attempt {
 
   async #openPlain(): Promise<Socket> {
     const endpoint = this.#endpoint;
-    const { proxy, socks, localAddress, localPort, noDelay = true } = endpoint;
+    const { proxy, socks, localAddress, localPort, noDelay = true, addresses } = endpoint;
     const target = socks && !proxy ? await socksTarget(endpoint, socks) : undefined;
     const { host, port } = proxy ?? (target && socks) ?? endpoint;
     const isDirect = !proxy && !target && !endpoint.tls && !endpoint.httpUpgrade;
     const open = endpoint.lendsChunks && isDirect ? connectLendingChunks : network.connect;
-    const socket = this.#own(() => open({ host, port, noDelay, localAddress, localPort }));
+    const socket = this.#own(() =>
+      open({ host, port, noDelay, localAddress, localPort, lookup: addresses?.lookup }),
+    );
+    addresses?.watch(socket);
     await once(socket, 'connect');
     this.stage = 'waiting for the proxy';
     if (proxy) await tunnel(socket, endpoint, proxy);
