@@ -9,7 +9,7 @@ const test = interopSuite('faults', { timeoutMs: 450_000 });
 
 test(`every promise holds through each fault once (seed ${SEED})`, async () => {
   const rig = await startRig({ seed: SEED, rate: 200 });
-  const trial = new Trial(rig, SEED);
+  const trial = new Trial(rig, SEED, { log: console.log });
   try {
     rig.traffic.start();
     await trial.round(faultsOf(rig));

@@ -1,10 +1,11 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { until, within } from '../support/until.js';
+import { until } from '../support/until.js';
 import { WITH_CORE_FORM, WITHOUT_CORE_FORM } from './amqp-sender.js';
 import { BROKER_STATE_FAULTS, refuseCredentials } from './broker-state-faults.js';
 import { CALLER_FAULTS } from './caller-faults.js';
 import type { Fault } from './fault.js';
 import { DEAD_LETTERS } from './lanes.js';
+import { relieveLeakedAddresses } from './leaked-size.js';
 import { LINK_FAULTS } from './link-faults.js';
 import { failOverAndBack, GATEWAY_ENDINGS, loseNode, PROCESS_FAULTS } from './process-faults.js';
 import { Random } from './random.js';
@@ -32,6 +33,7 @@ const FORBIDDEN_ERRORS =
   /^(?:INTERNAL|PROTOCOL_ERROR|MALFORMED_FRAME|XA_ERROR|SECURITY_EXCEPTION|INVALID_.*|\d+)$/;
 const EXAMPLES = 20;
 const COUNTING_PAUSE_MS = 200;
+const LEAK_CHECK_MS = 3000;
 
 interface TrialOptions {
   /** How many messages must be confirmed before the fault after this many. */
@@ -93,7 +95,14 @@ export class Trial {
     // Its connections to the primary would be counted.
     await topology.backup?.kill();
     const errorsBefore = new Map(traffic.callers.errors);
-    await within(traffic.stopProducing(), 'the last sends', RECOVERY_LIMIT_MS).catch((cause) => {
+    let isSending = true;
+    const lastSends = traffic.stopProducing().finally(() => (isSending = false));
+    const areSent = async (): Promise<boolean> => {
+      await Promise.race([lastSends, sleep(LEAK_CHECK_MS)]);
+      if (isSending) for (const note of await relieveLeakedAddresses(rig)) this.#log?.(note);
+      return !isSending;
+    };
+    await until(areSent, 'the last sends', RECOVERY_LIMIT_MS).catch((cause) => {
       const errors = [...traffic.callers.errors].map(
         ([code, count]) => `${code} ${count - (errorsBefore.get(code) ?? 0)}`,
       );
