@@ -262,10 +262,13 @@ test('expiry: what expires behind a busy worker is never delivered, even after a
     const hold = holdAt('90');
     await scene.attach(hold);
     await scene.send([...numbers(1, 90), ...perishable, 'last']);
-    await sleep(ttlMs + 100);
+    const expiry = Date.now() + ttlMs;
+    await scene.untilDelivered(90);
+    await scene.until(() => Date.now() > expiry, 'the time to live to pass');
     hold.release();
     await scene.until(() => scene.bodies.includes('last'), 'the last message');
     await scene.untilCount('MessageCount', 0);
+    await scene.until(async () => (await movedFrom(scene.queue, 'ExpiryQueue')) >= 6, 'the expired messages');
     return { bodies: scene.bodies, expired: await movedFrom(scene.queue, 'ExpiryQueue') };
   }));
 

@@ -16,8 +16,8 @@ export async function browsedBodies(gateway: GatewayCaller, queue: string, filte
   return bodiesOf(answer.json.messages);
 }
 
-/** Runs a gateway with one webhook, until its target has answered with each of these statuses. */
-export async function webhookCalls(settings: SettingsInput, webhook: object, statuses: number[]) {
+/** Runs a gateway with one webhook, until its target has answered with each of these statuses and the acks have landed. */
+export async function webhookCalls(settings: SettingsInput, webhook: { queue: string }, statuses: number[]) {
   const calls: { headers: IncomingHttpHeaders; json: Received }[] = [];
   const target = createServer(async (request, response) => {
     const count = calls.push({ headers: request.headers, json: (await json(request)) as Received });
@@ -28,6 +28,9 @@ export async function webhookCalls(settings: SettingsInput, webhook: object, sta
   const gateway = await startGateway({ ...settings, webhooks: [{ url, ...webhook }] } as SettingsInput);
   try {
     await until(() => calls.length >= statuses.length, 'the calls of the webhook');
+    const acked = () => gateway.metric(`corewire_messages_acked_total{destination="${webhook.queue}"}`);
+    const successes = statuses.filter((status) => status < 300).length;
+    await until(async () => (await acked()) >= successes, 'the acks of the webhook');
   } finally {
     await gateway.close();
     target.close().closeAllConnections();

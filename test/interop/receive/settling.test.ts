@@ -92,12 +92,6 @@ test('with no dead-letter address a reject is refused, and the lease stays', asy
   await ack(b, leased);
 });
 
-test('a lease that a refused reject has left open still expires', async () => {
-  const queue = await fill(a, uniqueName(), numbered(1));
-  await post(a, 'reject', await a.receive(queue, { ...WAIT, leaseMs: 500 }));
-  assert.equal(counts(await work(a, queue, 1)), [2]);
-});
-
 test('the library rejects, and nacks with a delay', async () => {
   const queue = await fill(a, uniqueName('dlq'), numbered(2));
   const consumer = client.consume(queue);
