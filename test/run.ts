@@ -1,5 +1,4 @@
 import { readdirSync, readFileSync, statSync } from 'node:fs';
-import { availableParallelism } from 'node:os';
 import { fileURLToPath } from 'node:url';
 import { parseArgs } from 'node:util';
 import { type Artemis, OLD_VERSION, startArtemis } from './support/artemis.js';
@@ -7,12 +6,12 @@ import { defaultVersion } from './support/artemis-releases.js';
 import { buildClassArchive } from './support/class-archive.js';
 import { compileSources } from './support/compiled-sources.js';
 import { HOW_TO_GET_JAVA, javaAvailable } from './support/java.js';
+import { runSideBySide } from './support/side-by-side.js';
 import { type Counts, type FileResult, runTestFile } from './support/test-file.js';
 
 const NEEDS_JAVA = /^test\/(interop\/|faults\/(?!ledger))/;
 const OLD_BROKER_MARK = /^\/\/ Also runs on the old broker\.$/m;
 const SLOW_MARK = /^\/\/ Takes minutes, so it starts first\.$/m;
-const PARALLEL_FILES = Number(process.env.TEST_JOBS) || Math.min(availableParallelism() + 1, 6);
 
 interface Job {
   file: string;
@@ -92,13 +91,6 @@ function record({ file, version }: Job, result: FileResult): void {
   total.skipped += result.skipped;
 }
 
-async function runAll(jobs: Job[]): Promise<void> {
-  const worker = async (): Promise<void> => {
-    for (let job = jobs.shift(); job; job = jobs.shift()) record(job, await run(job));
-  };
-  await Promise.all(Array.from({ length: PARALLEL_FILES }, worker));
-}
-
 process.chdir(fileURLToPath(new URL('..', import.meta.url)));
 // Exiting, unlike dying of the signal, ends the test processes and brokers.
 for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP']) process.on(signal, () => process.exit(1));
@@ -118,7 +110,8 @@ const skipNotice = javaFiles.length > 0 && !javaAvailable() ? skip(javaFiles) : 
 if (!process.env.NODE_V8_COVERAGE) process.env.COMPILED_SOURCES = await compileSources();
 if (javaFiles.length > 0 && !skipNotice) await buildClassArchive();
 
-await runAll(skipNotice ? plainJobs : [...javaJobs(javaFiles), ...plainJobs]);
+const jobs = skipNotice ? plainJobs : [...javaJobs(javaFiles), ...plainJobs];
+await runSideBySide(jobs, async (job) => record(job, await run(job)));
 
 for (const failure of failures) console.log(`\n${failure}`);
 if (skipNotice) console.log(`\n${skipNotice}`);
