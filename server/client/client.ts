@@ -1,6 +1,6 @@
 import { EventEmitter } from 'node:events';
 import type { CoreMessage, Routing } from '../../codec/index.js';
-import { abortable, ignore, throwIfAborted, time } from '../support/index.js';
+import { abortable, ignore, throwIfAborted, time, nextTick } from '../support/index.js';
 import type { ConnectionDetails, FlushStrategy } from '../transport/index.js';
 import { timeLimited } from './time-limit.js';
 import { browse, browseNode, browsePage } from './consumer/library/browse.js';
@@ -41,6 +41,7 @@ import type { BrokerNode } from './connection/topology.js';
 import { Transaction } from './transaction/transaction.js';
 import type { BodySource } from './producer/upload.js';
 import { destinationCacheOf } from './admin/destination-cache.js';
+import { warnOfUnknownOptions, type OptionNames } from './unknown-options.js';
 import { linkOf, type ClientLink } from './deprecated-link.js';
 import type { WorkHandler, WorkOptions } from './work/work-options.js';
 import { Worker } from './work/worker.js';
@@ -49,6 +50,29 @@ import { Worker } from './work/worker.js';
 const CLOSE_GRACE_MS = 10_000;
 /** How long after that the broker gets to take back the messages of handlers that did not finish. */
 const RETURN_MS = 1000;
+
+const BROWSE_OPTIONS: OptionNames<BrowseOptions> = { filter: true, onWarning: true, signal: true };
+const BROWSE_PAGE_OPTIONS: OptionNames<BrowsePageOptions> = {
+  filter: true,
+  max: true,
+  after: true,
+  endsPage: true,
+  signal: true,
+};
+const QUEUE_OPTIONS: OptionNames<QueueOptions> = {
+  address: true,
+  routing: true,
+  filter: true,
+  durable: true,
+  maxConsumers: true,
+  purgeOnNoConsumers: true,
+  exclusive: true,
+  lastValueKey: true,
+  nonDestructive: true,
+  ringSize: true,
+  autoDelete: true,
+  signal: true,
+};
 
 const reconnectors = new WeakMap<Client, Reconnector>();
 
@@ -90,8 +114,7 @@ export class Client extends EventEmitter<ClientEvents> {
     super();
     this.#settings = resolveClientSettings(url, options);
     // A listener runs after the client's own step, so that one that throws cannot break it.
-    const emit: Emit = (name, ...values) =>
-      process.nextTick(() => (this as EventEmitter).emit(name, ...values));
+    const emit: Emit = (name, ...values) => nextTick(() => (this as EventEmitter).emit(name, ...values));
     this.#reconnector = new Reconnector(this.#settings, emit, async ({ session }) => {
       for (const create of this.#transientQueues.values()) await create(session);
     });
@@ -115,7 +138,8 @@ export class Client extends EventEmitter<ClientEvents> {
   }
 
   /** Resolves once there is a connection. `timeoutMs` defaults to `offlineWaitMs`. */
-  async ready({ signal, timeoutMs }: CallOptions & { timeoutMs?: number } = {}): Promise<void> {
+  async ready({ signal, timeoutMs, ...others }: CallOptions & { timeoutMs?: number } = {}): Promise<void> {
+    warnOfUnknownOptions(this.#settings, 'ready', others, { timeoutMs: true, signal: true });
     await this.#reconnector.ready(signal, timeoutMs);
   }
 
@@ -197,8 +221,8 @@ export class Client extends EventEmitter<ClientEvents> {
   }
 
   /** Receives from a queue. The consumer attaches at its first read, and again after each break. */
-  consume(queue: string, options: ConsumeOptions = {}): Consumer {
-    const consumer: Consumer = new Consumer(
+  consume<Content = unknown>(queue: string, options: ConsumeOptions = {}): Consumer<Content> {
+    const consumer: Consumer<Content> = new Consumer(
       this.#reconnector,
       this.#settings,
       checkNameForm(queue),
@@ -212,25 +236,38 @@ export class Client extends EventEmitter<ClientEvents> {
   }
 
   /** Yields copies of the messages that are ready on a queue, and ends at its end. */
-  async *browse(queue: string, options: BrowseOptions = {}): AsyncGenerator<BrowsedMessage, void> {
-    yield* browse(this.#reconnector, checkNameForm(queue), options);
+  async *browse<Content = unknown>(
+    queue: string,
+    options: BrowseOptions = {},
+  ): AsyncGenerator<BrowsedMessage<Content>, void> {
+    warnOfUnknownOptions(this.#settings, 'browse', options, BROWSE_OPTIONS);
+    yield* browse(this.#reconnector, checkNameForm(queue), options) as AsyncGenerator<
+      BrowsedMessage<Content>,
+      void
+    >;
   }
 
   /** One page of a browse. The broker sends all earlier pages again, so use `browse` to read a whole queue. */
   async browsePage(queue: string, options: BrowsePageOptions = {}): Promise<BrowsePage> {
+    warnOfUnknownOptions(this.#settings, 'browsePage', options, BROWSE_PAGE_OPTIONS);
     return browsePage(this.#reconnector, checkNameForm(queue), options);
   }
 
   /** Commits when `body` resolves and rolls back when it rejects. A break fails it; it is not run again. */
   async transaction<Result>(
     body: (transaction: Transaction) => Promise<Result>,
-    { signal }: CallOptions = {},
+    { signal, ...others }: CallOptions = {},
   ): Promise<Result> {
+    warnOfUnknownOptions(this.#settings, 'transaction', others, { signal: true });
     return Transaction.run(await this.#reconnector.ready(signal), this.#settings, body, signal);
   }
 
   /** Sends a message and waits for one reply to its reply-to queue. */
-  async request(queue: string, payload: Payload, options: RequestOptions = {}): Promise<ReceivedMessage> {
+  async request<Content = unknown>(
+    queue: string,
+    payload: Payload,
+    options: RequestOptions = {},
+  ): Promise<ReceivedMessage<Content>> {
     const context = {
       state: await this.#reconnector.ready(options.signal),
       settings: this.#settings,
@@ -251,11 +288,13 @@ export class Client extends EventEmitter<ClientEvents> {
 
   /** Resolves to false if a queue of that name was already there. */
   createQueue(name: string, options: QueueOptions = {}): Promise<boolean> {
+    warnOfUnknownOptions(this.#settings, 'createQueue', options, QUEUE_OPTIONS);
     return this.#change(options, (session) => createQueue(session, checkNameForm(name), options, 'explicit'));
   }
 
   /** A queue that any client may declare alike. If it is not durable, it goes with its last consumer. */
   async createSharedQueue(name: string, { signal, ...options }: QueueOptions = {}): Promise<void> {
+    warnOfUnknownOptions(this.#settings, 'createSharedQueue', options, QUEUE_OPTIONS);
     const create = (session: Session): Promise<boolean> =>
       createQueue(session, checkNameForm(name), options, 'shared');
     await this.#change({ signal }, create);
@@ -264,6 +303,7 @@ export class Client extends EventEmitter<ClientEvents> {
 
   /** Resolves to the name of a queue that ends with this client. A break empties it. */
   async createTemporaryQueue({ signal, ...options }: QueueOptions = {}): Promise<string> {
+    warnOfUnknownOptions(this.#settings, 'createTemporaryQueue', options, QUEUE_OPTIONS);
     const name = temporaryName();
     const create = async (session: Session): Promise<boolean> => {
       if (await createQueue(session, name, options, 'temporary')) return true;
@@ -310,7 +350,12 @@ export class Client extends EventEmitter<ClientEvents> {
   }
 
   /** Lets handlers, sends and acks finish, returns unacked messages, and disconnects. An abort cuts that short. */
-  async close({ graceMs = CLOSE_GRACE_MS, signal }: { graceMs?: number } & CallOptions = {}): Promise<void> {
+  async close({
+    graceMs = CLOSE_GRACE_MS,
+    signal,
+    ...others
+  }: { graceMs?: number } & CallOptions = {}): Promise<void> {
+    warnOfUnknownOptions(this.#settings, 'close', others, { graceMs: true, signal: true });
     const deadline = time.now() + graceMs;
     if (this.#workers.size > 0) {
       // First, since their handlers may still send.
@@ -325,6 +370,10 @@ export class Client extends EventEmitter<ClientEvents> {
       ignore,
     );
     await this.#reconnector.close(signal);
+  }
+
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.close();
   }
 
   async #change({ signal }: CallOptions, change: (session: Session) => Promise<boolean>): Promise<boolean> {

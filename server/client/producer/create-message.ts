@@ -2,6 +2,7 @@ import { Blob } from 'node:buffer';
 import { types } from 'node:util';
 import {
   asBuffer,
+  ByteBuf,
   CoreMessage,
   newUserId,
   TypedProperties,
@@ -102,6 +103,7 @@ function newMessage(payload: Payload, now: number): CoreMessage {
   message.timestamp = now;
   if (typeof payload === 'string') message.setText(payload);
   else if (isBytes(payload)) writeBody(message, { type: 'bytes', value: asBuffer(payload) });
+  else if (payload instanceof ByteBuf) writeBody(message, { type: 'bytes', value: payload.toBuffer() });
   else if (payload instanceof TypedProperties) writeBody(message, { type: 'map', value: payload });
   else if (payload instanceof ReadBlob) {
     writeBody(message, { type: 'bytes', value: payload.bytes });
@@ -110,6 +112,8 @@ function newMessage(payload: Payload, now: number): CoreMessage {
     throw new ClientError('INVALID_ARGUMENT', 'A stream can only be sent by itself');
   else if (isBlob(payload))
     throw new ClientError('INVALID_ARGUMENT', 'Pass the Blob to a send, or await its arrayBuffer()');
+  else if ((payload as { wireMessage?: unknown } | null | undefined)?.wireMessage instanceof CoreMessage)
+    throw new ClientError('INVALID_ARGUMENT', 'To pass a received message on, send its message or its body');
   else if (payload !== undefined) {
     const { json, warning } = jsonOf(payload);
     writeHeaders(message.setText(json), { contentType: JSON_CONTENT_TYPE });

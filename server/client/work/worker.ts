@@ -1,7 +1,15 @@
 import { EventEmitter } from 'node:events';
 import { inspect, types } from 'node:util';
 import { CorewireError } from '../../../codec/index.js';
-import { abortable, ByteBudget, ignore, TimeSlice, unwatchAbort, watchAbort } from '../../support/index.js';
+import {
+  abortable,
+  ByteBudget,
+  ignore,
+  TimeSlice,
+  unwatchAbort,
+  watchAbort,
+  nextTick,
+} from '../../support/index.js';
 import type { Reconnector } from '../connection/reconnector.js';
 import { ConsumerPool } from '../consumer/engine/consumer-pool.js';
 import type { SharedConsumer } from '../consumer/engine/shared-consumer.js';
@@ -225,7 +233,7 @@ export class Worker extends EventEmitter<WorkerEvents> {
   /** A listener runs after the worker's own step, so that one that throws cannot break it. */
   #report(thrown: unknown, delivery: Delivery | undefined): void {
     const error = asError(thrown);
-    process.nextTick(() => {
+    nextTick(() => {
       if (this.listenerCount('error') > 0) this.emit('error', error, delivery);
       else {
         const what = delivery ? `failed on message ${JSON.stringify(delivery.id)}` : 'cannot receive';

@@ -92,7 +92,7 @@ export class ServerConsumer implements QueueConsumer, AckingConsumer {
     }
     if (!reference.hasCoreForm) {
       // Artemis closes the consumer in a later task. Until then it delivers more, since this cost no credit.
-      queueMicrotask(() => this.disconnect({ lost: true }));
+      void Promise.resolve().then(() => this.disconnect({ lost: true }));
       return;
     }
     const { message, deliveryCount } = reference;

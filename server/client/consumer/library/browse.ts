@@ -45,7 +45,7 @@ export interface BrowsePage {
 }
 
 /** A copy of a message that stays on its queue. */
-export class BrowsedMessage extends ReceivedMessage {
+export class BrowsedMessage<Content = unknown> extends ReceivedMessage<Content> {
   /** Names this copy on this queue alone, for `deleteMessage`, `purge` and `redrive`. */
   readonly ref: string;
 
