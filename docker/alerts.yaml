@@ -2,6 +2,17 @@
 groups:
   - name: corewire
     rules:
+      # A target is known for a gateway by a metric that it gave within the last day.
+      - alert: CorewireDown
+        expr: >-
+          (up == 0 and on (job, instance) last_over_time(corewire_broker_connected[1d]))
+          or absent(corewire_broker_connected)
+        for: 2m
+        labels: { severity: critical }
+        annotations:
+          summary: 'The gateway {{ $labels.instance }} cannot be scraped'
+          description: It has died, or Prometheus cannot reach it or log in. No other alert can fire for it.
+
       # With `auth: basic` and no broker user of its own, a gateway always reports 0. Drop this rule there.
       - alert: CorewireBrokerDisconnected
         expr: corewire_broker_connected == 0
@@ -66,6 +77,14 @@ groups:
         annotations:
           summary: The target of the webhook on {{ $labels.queue }} is down or busy
           description: Messages wait in the queue, and use up no delivery attempts.
+
+      - alert: CorewireWebhookCannotReceive
+        expr: corewire_webhook_receive_failing > 0
+        for: 5m
+        labels: { severity: critical }
+        annotations:
+          summary: The webhook on {{ $labels.queue }} cannot receive
+          description: The log has the cause, such as a missing permission or a name that is a topic's.
 
       - alert: CorewireWebhookFailing
         expr: >-

@@ -31,12 +31,17 @@ const IGNORED_HEADERS = new Map([
   ['JMSPriority', 'use priority'],
 ]);
 
+/** The optional attributes of a CloudEvent that must have a value if they are present. */
+const NEVER_EMPTY = /^cloudEvents[_:](?:subject|dataschema)$/;
+
 /** What to tell the sender of a message that the broker will accept, but not treat as its sender meant. */
 export function messageWarningOf(message: CoreMessage): string | undefined {
   for (const { name, value } of message.properties) {
     if (name === Header.scheduledDelivery) {
       const warning = deliveryTimeWarning(Number(value));
       if (warning !== undefined) return warning;
+    } else if (value === '' && NEVER_EMPTY.test(name)) {
+      return `The CloudEvent's ${name.replace(/.*[_:]/, '')} is empty, which the SDKs of consumers refuse: leave it out`;
     } else if (IGNORED_HEADERS.has(name)) {
       return `The property ${name} has no effect on this broker over Core: ${IGNORED_HEADERS.get(name)}`;
     }

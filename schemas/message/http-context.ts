@@ -10,7 +10,7 @@ import {
 } from './cloud-event-attributes.js';
 import { fieldError } from '../json/errors.js';
 import type { MessageContext } from './message-context.js';
-import { checkHeaderSize } from './message-properties.js';
+import { checkHeaderSize, headerSizeOf } from './message-properties.js';
 
 /** Request headers as Node gives them: lower-case names, and one character for each byte. */
 export type HttpHeaders = Readonly<Record<string, string | string[] | undefined>>;
@@ -22,6 +22,8 @@ const TRACEPARENT =
   /^(?!ff|00.{54})[\da-f]{2}-(?!0{32})[\da-f]{32}-(?!0{16})[\da-f]{16}-[\da-f]{2}(?:-[!-~]{0,200})?$/;
 const TRACESTATE_MEMBER = /^[a-z\d][a-z\d_*/@-]{0,255}=[ -+\--<>-~]{1,256}$/;
 const MAX_TRACESTATE_MEMBERS = 32;
+/** W3C Baggage asks that this many bytes be passed on. */
+const BAGGAGE = /^[ -~]{1,8192}$/;
 
 export function headerValue(headers: HttpHeaders, name: string): string | undefined {
   const value = headers[name];
@@ -29,7 +31,7 @@ export function headerValue(headers: HttpHeaders, name: string): string | undefi
 }
 
 /**
- * Makes properties of a request's trace context and `ce-*` headers, unless the message has its own.
+ * Makes properties of a request's trace context, baggage and `ce-*` headers, unless the message has its own.
  * Given a context, it checks the size of the headers again if it added any.
  */
 export function applyHttpContext(message: CoreMessage, headers: HttpHeaders, context?: MessageContext): void {
@@ -42,14 +44,27 @@ export function applyHttpContext(message: CoreMessage, headers: HttpHeaders, con
     for (const [name, value] of Object.entries(trace)) if (!properties.has(name)) properties.set(name, value);
   }
   if (context && properties.size > countBefore) checkHeaderSize(message, context.limits, []);
+  const baggage = headerValue(headers, 'baggage');
+  if (baggage === undefined || !BAGGAGE.test(baggage) || properties.has('baggage')) return;
+  properties.set('baggage', baggage, 'string');
+  // Its sender may not know of it, so it is no reason to refuse a message.
+  if (context && headerSizeOf(message) > context.limits.maxHeaderBytes) properties.delete('baggage');
 }
 
 /** The reverse of `applyHttpContext`. Every value is safe in a header. */
 export function contextHeadersOf(message: CoreMessage): Record<string, string> {
-  const headers = traceContext(message.properties.get('traceparent'), message.properties.get('tracestate'));
+  const headers = traceHeadersOf(message);
   for (const [name, value] of Object.entries(cloudEventAttributes(message) ?? {})) {
     if (name !== 'datacontenttype') headers[ATTRIBUTE_HEADER + name] = percentEncode(value);
   }
+  return headers;
+}
+
+/** A message's trace context and baggage, as far as they are valid. */
+export function traceHeadersOf({ properties }: CoreMessage): Record<string, string> {
+  const headers = traceContext(properties.get('traceparent'), properties.get('tracestate'));
+  const baggage = properties.get('baggage');
+  if (typeof baggage === 'string' && BAGGAGE.test(baggage)) headers.baggage = baggage;
   return headers;
 }
 

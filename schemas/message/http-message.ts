@@ -1,9 +1,9 @@
-import { BodyType, messageIdOf, readBody } from '../../codec/index.js';
+import { BodyType, readBody } from '../../codec/index.js';
 import type { CoreMessage } from '../../codec/index.js';
 import { contentTypeOf } from '../../codec/message/foreign-headers.js';
 import { textBytesOf } from '../../codec/message/text-size.js';
 import { decodeBody } from './body-decoder.js';
-import { contextHeadersOf, percentEncode } from './http-context.js';
+import { contextHeadersOf } from './http-context.js';
 import { charsetOf, isJsonType, JSON_TYPE, withUtf8Charset } from './media-type.js';
 import type { ReceiveContext } from './message-context.js';
 import { contentTypeFor, decodesAsText, receivedBody } from './received-body.js';
@@ -41,11 +41,6 @@ export function toHttpMessage(message: CoreMessage, context: ReceiveContext = {}
 export function downloadBytesOf(message: CoreMessage, bodyBytes: number): number | undefined {
   if (message.type === BodyType.text) return textBytesOf(message, bodyBytes);
   return message.type === BodyType.object ? Math.max(bodyBytes - OBJECT_PREFIX_BYTES, 0) : bodyBytes;
-}
-
-/** The message's id in a form that is safe in a header. An AMQP sender's id can be any text. */
-export function httpIdOf(message: CoreMessage): string {
-  return percentEncode(messageIdOf(message));
 }
 
 function textOfBytes(message: CoreMessage): string | undefined {

@@ -1,7 +1,7 @@
 export { createBodyDecoder } from './body-decoder.js';
 export { cloudEventSchema, cloudEventsFromJson, isCloudEventsJson } from './cloud-events.js';
 export { applyHttpContext, type HttpHeaders } from './http-context.js';
-export { downloadBytesOf, httpHeadersOf, httpIdOf, toHttpMessage, type HttpMessage } from './http-message.js';
+export { downloadBytesOf, httpHeadersOf, toHttpMessage, type HttpMessage } from './http-message.js';
 export { charsetOf, isJsonType, isTextType } from './media-type.js';
 export {
   DEFAULT_MESSAGE_LIMITS,

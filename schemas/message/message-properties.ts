@@ -113,8 +113,8 @@ export function checkTypesAreUsed(types: object, values: object, path: Path): vo
   }
 }
 
-export function checkPropertyCount(properties: object, limits: MessageLimits, path: Path): void {
-  const count = Object.keys(properties).length;
+export function checkPropertyCount(properties: object, limits: MessageLimits, path: Path, others = 0): void {
+  const count = Object.keys(properties).length + others;
   if (count <= limits.maxProperties) return;
   const problem = `a message may have ${limits.maxProperties} properties at most, not ${count}`;
   throw fieldError('LIMIT_EXCEEDED', path, problem);
@@ -123,8 +123,12 @@ export function checkPropertyCount(properties: object, limits: MessageLimits, pa
 /** What a message with a user id takes apart from its body, address and properties. */
 const BARE_MESSAGE_BYTES = 45;
 
+export function headerSizeOf({ properties }: CoreMessage): number {
+  return BARE_MESSAGE_BYTES + properties.encodedBytes;
+}
+
 export function checkHeaderSize(message: CoreMessage, limits: MessageLimits, path: Path): void {
-  const size = BARE_MESSAGE_BYTES + message.properties.encodedBytes;
+  const size = headerSizeOf(message);
   if (size <= limits.maxHeaderBytes) return;
   throw fieldError(
     'LIMIT_EXCEEDED',

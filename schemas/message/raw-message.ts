@@ -2,6 +2,7 @@ import { z } from 'zod';
 import { BodyType } from '../../codec/index.js';
 import type { CoreMessage, ValueType } from '../../codec/index.js';
 import { fieldError, parseWith } from '../json/errors.js';
+import { applyMappedHeaders, type HeaderMap } from './header-map.js';
 import { applyHttpContext, headerValue } from './http-context.js';
 import type { HttpHeaders } from './http-context.js';
 import { parseJson } from '../json/json.js';
@@ -37,7 +38,12 @@ const TEXT_TYPES = new Set<ValueType | undefined>([undefined, 'string', 'char', 
 const LITERAL = /^(?:true|false|-?(?:0|[1-9]\d*)(?:\.\d+)?(?:[eE][+-]?\d+)?)$/;
 
 /** Builds the message for a request whose body is the message body. */
-export function rawMessage(headers: HttpHeaders, query: unknown, context: MessageContext): RawMessage {
+export function rawMessage(
+  headers: HttpHeaders,
+  query: unknown,
+  context: MessageContext,
+  headerMap: HeaderMap = {},
+): RawMessage {
   const declared = headerValue(headers, 'content-type')?.trim() || undefined;
   const isText = isTextType(declared);
   const charset = isText ? charsetOf(declared) : undefined;
@@ -51,7 +57,11 @@ export function rawMessage(headers: HttpHeaders, query: unknown, context: Messag
   checkTypesAreUsed(types, values, ['propertyType']);
   checkPropertyCount(values, context.limits, ['property']);
   setProperties(message, values, types, ['property']);
-  applyHttpContext(message, headers);
+  const countBefore = message.properties.size;
+  applyMappedHeaders(message, headers, headerMap);
+  const mapped = message.properties.size - countBefore;
+  if (mapped > 0) checkPropertyCount(values, context.limits, [], mapped);
+  applyHttpContext(message, headers, context);
   checkHeaderSize(message, context.limits, []);
   return charset === undefined ? { message, isText } : { message, isText, charset };
 }

@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import { mappingProblem } from '../message/header-map.js';
 import { GIB, text, whole } from './settings-parts.js';
 
 export const sendSettings = {
@@ -7,6 +8,19 @@ export const sendSettings = {
   maxUploads: whole(1)
     .default(128)
     .describe('Bodies past 1 MiB that stream in at once; each holds a broker session or a temporary file'),
+  headerProperties: z
+    .record(text, text)
+    .superRefine((map, context) => {
+      for (const [header, property] of Object.entries(map)) {
+        const message = mappingProblem(header, property);
+        if (message !== undefined) context.addIssue({ code: 'custom', path: [header], message });
+      }
+    })
+    .default({})
+    .meta({
+      description: 'The property for each HTTP header of `/raw` and of webhooks',
+      value: 'header=property',
+    }),
   idempotencyScope: z
     .enum(['address', 'caller'])
     .default('address')

@@ -17,7 +17,7 @@ const retrySchema = z.strictObject({
 
 const statuses = z.array(whole(300, 599));
 
-export const webhookSchema = z.strictObject({
+const webhookFields = z.strictObject({
   queue: text.describe('The queue to deliver from'),
   url: httpUrl.describe('Where each message is posted; `user:password@` becomes Basic authentication'),
   secret: z
@@ -62,11 +62,36 @@ export const webhookSchema = z.strictObject({
     })
     .optional()
     .describe("Extra request headers, which replace the gateway's own of the same name"),
+  reply: z
+    .boolean()
+    .default(false)
+    .describe("Sends the body of a 2xx to the message's reply address, together with the ack"),
+  tlsCa: text.optional().meta({
+    description: "PEM certificates of the authorities to trust, in place of Node's own",
+    path: true,
+  }),
+  tlsCert: text.optional().meta({ description: 'PEM certificate chain to show the target', path: true }),
+  tlsKey: text.optional().meta({ description: 'PEM key of that certificate', path: true }),
+  proxy: httpUrl
+    .optional()
+    .describe('An HTTP proxy to tunnel through, with `user:password@` if it needs a login'),
   rejectStatuses: statuses.default([]).describe('Statuses that dead-letter the message at once'),
   pauseStatuses: statuses
     .default([429, 503])
     .describe('Statuses that mean an outage of the target, and cost the message no attempt'),
   retry: retrySchema.prefault({}),
+});
+
+export const webhookSchema = webhookFields.superRefine((webhook, context) => {
+  const refuse = (key: string, message: string): void =>
+    context.addIssue({ code: 'custom', path: [key], message });
+  if (webhook.tlsCert !== undefined && webhook.tlsKey === undefined) refuse('tlsCert', 'needs tlsKey');
+  if (webhook.tlsKey !== undefined && webhook.tlsCert === undefined) refuse('tlsKey', 'needs tlsCert');
+  const hasProxyLogin = Object.keys(webhook.headers ?? {}).some((name) =>
+    /^proxy-authorization$/i.test(name),
+  );
+  if (webhook.proxy !== undefined && hasProxyLogin)
+    refuse('proxy', 'takes its login in its URL, and not in headers');
 });
 
 /** With such a header the HTTP client makes no call, or none for most bodies. */

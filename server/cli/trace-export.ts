@@ -2,6 +2,7 @@ import type { TraceExport } from './trace-sdk.js';
 
 /** Registers an OTLP exporter if the standard `OTEL_*` variables ask for one. Otherwise it loads nothing. */
 export async function startTraceExport(warn: (text: string) => void): Promise<TraceExport | undefined> {
+  warnOfPropagators(warn);
   const exporters = variable('OTEL_TRACES_EXPORTER')
     ?.toLowerCase()
     .split(/\s*,\s*/);
@@ -22,6 +23,19 @@ export async function startTraceExport(warn: (text: string) => void): Promise<Tr
     return undefined;
   }
   return (await import('./trace-sdk.js')).registerExporter(protocol, warn);
+}
+
+/** Also without an exporter, since the gateway then still passes a caller's trace on. */
+function warnOfPropagators(warn: (text: string) => void): void {
+  const propagators =
+    variable('OTEL_PROPAGATORS')
+      ?.toLowerCase()
+      .split(/\s*,\s*/) ?? [];
+  const ignored = propagators.filter((name) => name !== 'tracecontext' && name !== 'baggage');
+  if (ignored.length > 0)
+    warn(
+      `OTEL_PROPAGATORS has "${ignored.join()}", which is ignored: the gateway uses tracecontext and baggage`,
+    );
 }
 
 function otlpVariable(name: string): string | undefined {

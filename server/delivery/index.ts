@@ -12,3 +12,4 @@ export type { SendOutcome, SendTarget } from './send/send.js';
 export type { SettleFailure } from './leases/receipt-router.js';
 export { unleasedJson } from './receive/unleased-json.js';
 export { scheduledJson } from './admin/scheduled-json.js';
+export { checkWebhookFilters } from './webhooks/check-filters.js';

@@ -19,5 +19,7 @@ export interface Observer {
   webhookCalled(queue: string, outcome: WebhookOutcome, ms: number): void;
   /** The number of paused webhooks on `queue` has changed. A 0 at the start makes the series exist. */
   webhookPaused(queue: string, change: 1 | -1 | 0): void;
+  /** The same for the webhooks whose receives fail. */
+  webhookReceiveFailing(queue: string, change: 1 | -1 | 0): void;
   log: { info: LogMethod; warn: LogMethod; error: LogMethod };
 }

@@ -88,6 +88,7 @@ function observerOf(metrics: Metrics, log: ThrottledLog): Observer {
     consumerClosed: (queue) => metrics.count('consumerClosed', queue, 1),
     webhookCalled: (queue, outcome, ms) => metrics.countWebhookCall(queue, outcome, ms),
     webhookPaused: (queue, change) => metrics.addPausedWebhooks(queue, change),
+    webhookReceiveFailing: (queue, change) => metrics.addWebhooksFailingToReceive(queue, change),
     log: { info: at('info'), warn: at('warn'), error: at('error') },
   };
 }

@@ -5,6 +5,7 @@ import fastifyPlugin from 'fastify-plugin';
 import { pino } from 'pino';
 import { parseSettings, type SettingsInput } from '../../schemas/settings/settings.js';
 import type { SecretChanges } from '../delivery/identity/secrets.js';
+import { checkWebhookFilters } from '../delivery/index.js';
 import { openGateway, type Gateway } from './gateway.js';
 import { logOutput } from './monitoring/log-output.js';
 import { answerUnknownPaths, mount } from './mount.js';
@@ -89,17 +90,25 @@ async function attach(
     drain: () => delivery.drain(),
     updateSecrets: (changes) => delivery.secrets.update(changes),
   });
-  // Before the server closes, which would wait for every poll and stream.
-  app.addHook('preClose', async () => {
+  const close = async (): Promise<void> => {
     pressure.close();
     await delivery.close();
     await gateway.forwarder.close();
-  });
+  };
+  // Before the server closes, which would wait for every poll and stream.
+  app.addHook('preClose', close);
   const inScope = (scope: FastifyInstance, _options: unknown, done: () => void): void => {
     mount(scope, gateway);
     if (ownsPaths) answerUnknownPaths(scope, gateway);
     done();
   };
   await app.register(inScope, { prefix });
-  await delivery.start();
+  try {
+    await checkWebhookFilters(delivery.ownClient.client, gateway.settings.webhooks);
+    await delivery.start();
+  } catch (error) {
+    // The caller gets no app that it could close.
+    await close();
+    throw error;
+  }
 }

@@ -1,4 +1,4 @@
-import { messageIdOf, type CoreMessage } from '../../../codec/index.js';
+import type { CoreMessage } from '../../../codec/index.js';
 import { compactJson, MAX_JSON_DEPTH } from '../../../schemas/json/json.js';
 import { cloudEventAttributes } from '../../../schemas/message/cloud-event-attributes.js';
 import {
@@ -7,6 +7,7 @@ import {
   toHttpMessage,
   type ReceiveContext,
 } from '../../../schemas/message/index.js';
+import { uniqueIdOf } from './webhook-id.js';
 
 export const CLOUD_EVENT_TYPE = 'application/cloudevents+json; charset=utf-8';
 
@@ -26,7 +27,7 @@ export function structuredEvent(
   const jmsType = message.properties.get('JMSType');
   const [contentType = '', data] = dataOf(body, headers['content-type']);
   const attributes = JSON.stringify({
-    id: messageIdOf(message),
+    id: own?.id ?? uniqueIdOf(message),
     source: `/queues/${encodeURIComponent(Buffer.from(queue).toString())}`,
     type: typeof jmsType === 'string' && jmsType !== '' ? jmsType : 'corewire.message',
     time: own ? undefined : timeOf(message),

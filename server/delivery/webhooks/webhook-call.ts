@@ -1,5 +1,6 @@
 import type { Dispatcher } from 'undici';
 import { errorMessage } from '../../../codec/index.js';
+import type { HttpHeaders } from '../../../schemas/message/index.js';
 import { time } from '../../support/index.js';
 
 /** The status decides. This much of the rest is read, only so that the socket can be used again. */
@@ -16,10 +17,17 @@ export interface WebhookRequest {
   timeoutMs: number;
 }
 
+export interface Answer {
+  headers: HttpHeaders;
+  body: Buffer;
+}
+
 export interface CallResult {
   /** Whether no connection could be made, which says nothing about the message. */
   isUnreachable: boolean;
   status?: number;
+  /** Of a 2xx, if it was asked for. */
+  answer?: Answer;
   retryAfterMs?: number | undefined;
   /** For a log line. It holds no part of the URL's path or query. */
   reason: string;
@@ -27,15 +35,20 @@ export interface CallResult {
   errorType?: string | undefined;
 }
 
-/** Posts once, and never rejects. A redirect is an answer like any other. */
+/**
+ * Posts once, and never rejects. A redirect is an answer like any other. With `maxAnswerBytes`, a 2xx counts only
+ * once its whole body has come.
+ */
 export function callWebhook(
   { origin, path, headers, body, timeoutMs }: WebhookRequest,
   dispatcher: Dispatcher,
+  maxAnswerBytes?: number,
 ): Promise<CallResult> {
   return new Promise((resolve) => {
     let call: Dispatcher.DispatchController | undefined;
     let timeout: Error | undefined;
-    let drainedBytes = 0;
+    let bytes = 0;
+    let kept: { result: CallResult; headers: HttpHeaders; chunks: Buffer[] } | undefined;
     const timer = time.setTimeout(() => {
       timeout = new Error(`no ${call ? 'answer' : 'connection'} within ${timeoutMs} ms`);
       resolve({ isUnreachable: call === undefined, reason: timeout.message, errorType: 'timeout' });
@@ -48,29 +61,35 @@ export function callWebhook(
           call = controller;
           if (timeout) controller.abort(timeout);
         },
-        onResponseStart(_controller, status, { 'retry-after': retryAfter }) {
+        onResponseStart(_controller, status, answerHeaders) {
           if (status < 200) return;
           const errorType = status < 300 ? undefined : String(status);
-          resolve({
+          const result = {
             isUnreachable: false,
             status,
-            retryAfterMs: parseRetryAfter(retryAfter),
+            retryAfterMs: parseRetryAfter(answerHeaders['retry-after']),
             reason: `status ${status}`,
             errorType,
-          });
+          };
+          if (status >= 300 || maxAnswerBytes === undefined) resolve(result);
+          else kept = { result, headers: answerHeaders, chunks: [] };
         },
         onResponseData(controller, chunk) {
-          if ((drainedBytes += chunk.length) > MAX_DRAINED_BYTES)
-            controller.abort(new Error('The answer is too long'));
+          const maxBytes = (kept && maxAnswerBytes) ?? MAX_DRAINED_BYTES;
+          if ((bytes += chunk.length) > maxBytes)
+            controller.abort(new Error(`the answer is over ${maxBytes} bytes`));
+          else kept?.chunks.push(chunk);
         },
-        onResponseEnd: () => time.clearTimeout(timer),
+        onResponseEnd() {
+          time.clearTimeout(timer);
+          if (kept)
+            resolve({ ...kept.result, answer: { headers: kept.headers, body: Buffer.concat(kept.chunks) } });
+        },
         onResponseError(_controller, error: NodeJS.ErrnoException) {
           time.clearTimeout(timer);
           const { code = error.name } = error;
           // A request that undici refuses to write would be refused for ever, so it must count.
-          const isUnwritten = call === undefined && code !== 'UND_ERR_INVALID_ARG';
-          // Under TLS 1.3 a server refuses a client's certificate only after the request has gone out.
-          const isUnreachable = isUnwritten || code.startsWith('ERR_SSL_');
+          const isUnreachable = call === undefined && code !== 'UND_ERR_INVALID_ARG';
           // With several addresses to try, the error has a code and no text.
           resolve({ isUnreachable, reason: errorMessage(error) || code, errorType: code });
         },

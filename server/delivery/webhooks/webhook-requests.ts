@@ -1,6 +1,7 @@
 import { unescape } from 'node:querystring';
-import { contextHeadersOf } from '../../../schemas/message/http-context.js';
-import { httpIdOf, toHttpMessage, type HttpMessage } from '../../../schemas/message/index.js';
+import { mappedHeadersOf, type HeaderMap } from '../../../schemas/message/header-map.js';
+import { percentEncode, traceHeadersOf } from '../../../schemas/message/http-context.js';
+import { toHttpMessage, type HttpMessage } from '../../../schemas/message/index.js';
 import type { WebhookSettings } from '../../../schemas/settings/webhook-settings.js';
 import { time } from '../../support/index.js';
 import { VERSION } from '../../support/version.js';
@@ -8,6 +9,7 @@ import type { LeasedMessage } from '../receive/leased-messages.js';
 import { CLOUD_EVENT_TYPE, structuredEvent } from './cloud-event.js';
 import { Signer } from './signer.js';
 import type { WebhookRequest } from './webhook-call.js';
+import { uniqueIdOf } from './webhook-id.js';
 
 /** Makes the requests of one webhook. */
 export class WebhookRequests {
@@ -15,11 +17,13 @@ export class WebhookRequests {
   readonly #origin: string;
   readonly #path: string;
   readonly #settings: WebhookSettings;
+  readonly #headerMap: HeaderMap;
   readonly #signer: Signer;
   /** In lower case, so that each replaces a header of the same name. */
   readonly #fixedHeaders: Record<string, string>;
 
-  constructor(settings: WebhookSettings) {
+  constructor(settings: WebhookSettings, headerMap: HeaderMap) {
+    this.#headerMap = headerMap;
     this.url = new URL(settings.url);
     this.#origin = this.url.origin;
     this.#path = this.url.pathname + this.url.search;
@@ -39,8 +43,10 @@ export class WebhookRequests {
   /** Each call gets a new timestamp and signature. */
   requestFor(leased: LeasedMessage, traceHeaders: Record<string, string>): WebhookRequest {
     const { headers, body } = this.#payloadOf(leased);
-    const id = httpIdOf(leased.message);
+    const id = percentEncode(uniqueIdOf(leased.message));
     const timestamp = String(Math.floor(time.epochMs() / 1000));
+    if (this.#settings.format !== 'json')
+      Object.assign(headers, mappedHeadersOf(leased.message, this.#headerMap));
     // Spreading into a new object costs several times as much.
     Object.assign(headers, traceHeaders, this.#fixedHeaders);
     headers['webhook-id'] = id;
@@ -61,10 +67,7 @@ export class WebhookRequests {
     const { format, queue } = this.#settings;
     const isInline = lease.body === 'inline';
     if (format === 'raw' && isInline) return toHttpMessage(message, reading);
-    const { traceparent, tracestate } = message.properties.has('traceparent')
-      ? contextHeadersOf(message)
-      : {};
-    const trace = { ...(traceparent && { traceparent }), ...(tracestate && { tracestate }) };
+    const trace = traceHeadersOf(message);
     if (format !== 'cloudevents')
       return { headers: { ...trace, 'content-type': 'application/json' }, body: json };
     const bodyUrl = isInline ? undefined : (JSON.parse(json) as { bodyUrl: string }).bodyUrl;

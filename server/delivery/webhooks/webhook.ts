@@ -1,5 +1,4 @@
-import type { Dispatcher } from 'undici';
-import { errorMessage } from '../../../codec/index.js';
+import { errorMessage, readHeaders } from '../../../codec/index.js';
 import type { WebhookSettings } from '../../../schemas/settings/webhook-settings.js';
 import { WorkLoop } from '../../client/low-level.js';
 import { tracePost, traceProcess } from '../../client/tracing.js';
@@ -11,8 +10,10 @@ import type { LeasedMessage } from '../receive/leased-messages.js';
 import { Failures, type Failure } from './failures.js';
 import { Outages } from './outages.js';
 import { attemptBackoff } from './pauses.js';
+import type { TargetClient } from './target-client.js';
 import { callWebhook, type CallResult } from './webhook-call.js';
 import { WebhookQueue, type WebhookLog } from './webhook-queue.js';
+import { ackWithReply } from './webhook-reply.js';
 import { WebhookRequests } from './webhook-requests.js';
 
 /** What one call showed. `busy` is a status in `pauseStatuses`. */
@@ -32,32 +33,42 @@ type Ending = 'delivered' | 'rejected' | 'failed' | 'unavailable' | 'withheld';
 export class Webhook {
   readonly #settings: WebhookSettings;
   readonly #context: DeliveryContext;
-  readonly #dispatcher: Dispatcher;
+  readonly #client: Pick<TargetClient, 'dispatcher'>;
   readonly #requests: WebhookRequests;
   readonly #queue: WebhookQueue;
   readonly #loop: WorkLoop<LeasedMessage>;
   readonly #backoff: Backoff;
   readonly #failures: Failures;
   readonly #outages: Outages;
+  #hasAnswered = false;
+  #isReceiveFailing = false;
 
   constructor(
     settings: WebhookSettings,
     context: DeliveryContext,
     userClient: UserClient,
-    dispatcher: Dispatcher,
+    client: Pick<TargetClient, 'dispatcher'>,
   ) {
     this.#settings = settings;
     this.#context = context;
-    this.#dispatcher = dispatcher;
-    this.#requests = new WebhookRequests(settings);
+    this.#client = client;
+    this.#requests = new WebhookRequests(settings, context.settings.headerProperties);
     this.#queue = new WebhookQueue(settings, context, userClient, this.#log);
     this.#failures = new Failures(settings.concurrency);
     this.#backoff = attemptBackoff(settings.retry);
     this.#loop = new WorkLoop(settings.concurrency, {
       receive: (waitMs, signal) => this.#queue.receive(waitMs, signal),
       run: (leased, signal) => this.#run(leased, signal),
-      onReceiveError: (error) =>
-        this.#log('warn', { reason: errorMessage(error) }, 'a webhook cannot receive'),
+      onReceiveError: (error) => {
+        this.#log('warn', { reason: errorMessage(error) }, 'a webhook cannot receive');
+        if (!this.#isReceiveFailing) context.observer.webhookReceiveFailing(settings.queue, 1);
+        this.#isReceiveFailing = true;
+      },
+      onRecovered: () => {
+        this.#log('info', {}, 'a webhook can receive again');
+        context.observer.webhookReceiveFailing(settings.queue, -1);
+        this.#isReceiveFailing = false;
+      },
     });
     this.#outages = new Outages({
       settings,
@@ -67,6 +78,7 @@ export class Webhook {
       log: this.#log,
       probe: async (signal) => (await this.#probe(signal)) === 'unavailable',
     });
+    context.observer.webhookReceiveFailing(settings.queue, 0);
     this.#loop.resume();
   }
 
@@ -101,15 +113,15 @@ export class Webhook {
       const delayMs = this.#backoff(suspect.attempts + 1);
       if (role === 'probe') this.#queue.tried.add(leased.message.id);
       // With one call at a time, only this can show that other messages succeed. It breaks their order, so it is late.
-      const isLate = failure.isShared()
+      const isLate = this.#isOutage(call)
         ? role === 'probe'
         : delayMs === undefined && leased.lease.delivery.deliveryCount > 1;
       const asksNext =
         this.#settings.concurrency === 1 && call.kind === 'failed' && !suspect.isPassed && isLate;
       const isOwn = asksNext && (await this.#doesNextSucceed(call, signal));
-      if (!isOwn && isOutage(call)) return this.#unavailable(call);
+      if (!isOwn && this.#isOutage(call)) return this.#unavailable(call);
       await this.#pauseAfter(call, delayMs, signal);
-      if (!isOwn && isOutage(call)) return 'withheld';
+      if (!isOwn && this.#isOutage(call)) return 'withheld';
       if (delayMs === undefined) {
         suspect.attempts = 0;
         this.#log('warn', { reason: call.reason }, 'a webhook did not take a message');
@@ -125,18 +137,43 @@ export class Webhook {
   async #call(leased: LeasedMessage, tellsOfOutage = (_result: CallResult): boolean => true): Promise<Call> {
     const { id } = leased.message;
     const [calledAt, startedAt] = [this.#failures.now(), time.now()];
+    const replyTo = this.#settings.reply ? readHeaders(leased.message).replyTo : undefined;
+    const maxAnswerBytes = replyTo === undefined ? undefined : this.#context.settings.maxBodyBytes;
     const result = await tracePost(this.#requests.url, (traceHeaders) =>
-      callWebhook(this.#requests.requestFor(leased, traceHeaders), this.#dispatcher),
+      callWebhook(this.#requests.requestFor(leased, traceHeaders), this.#client.dispatcher, maxAnswerBytes),
     );
     const call: Call = Object.assign(result, { kind: kindOf(result, this.#settings) });
+    this.#hasAnswered ||= result.status !== undefined;
+    if (replyTo !== undefined) await this.#reply(leased, replyTo, call);
     const { kind } = call;
     const isTaken = kind === 'delivered' || kind === 'rejected';
     if (isTaken) this.#failures.succeeded(id, calledAt);
     else if (kind !== 'unreachable' && tellsOfOutage(result))
       call.failure = this.#failures.failed(id, calledAt, result.status === undefined);
-    const outcome = isTaken ? kind : isOutage(call) ? 'unavailable' : 'failed';
+    const outcome = isTaken ? kind : this.#isOutage(call) ? 'unavailable' : 'failed';
     this.#context.observer.webhookCalled(this.#settings.queue, outcome, time.now() - startedAt);
     return call;
+  }
+
+  /** While other messages say nothing either way, the kind of the failure decides. */
+  #isOutage({ kind, failure }: Call): boolean {
+    if (failure === undefined || failure.isShared()) return true;
+    // Under TLS 1.3, a target that refuses our certificate hangs up only after the request has gone out.
+    const mayRefuseUs = !this.#hasAnswered && this.#requests.url.protocol === 'https:';
+    return !failure.suspect.isPassed && (kind === 'busy' || mayRefuseUs);
+  }
+
+  /** An answer that cannot be sent makes the call a failure, which the same rule judges as any other. */
+  async #reply(leased: LeasedMessage, replyTo: string, call: Call): Promise<void> {
+    if (call.answer === undefined || !this.#queue.holds(leased)) return;
+    try {
+      if (await ackWithReply(this.#context, leased, replyTo, call.answer)) return;
+      this.#log('warn', {}, "a webhook drops an answer, because the request's reply queue is gone");
+    } catch (error) {
+      if (!this.#queue.holds(leased)) return;
+      call.kind = 'failed';
+      call.reason = `its answer cannot be sent: ${errorMessage(error)}`;
+    }
   }
 
   async #accept(leased: LeasedMessage, call: Call, signal: AbortSignal): Promise<Ending> {
@@ -228,9 +265,4 @@ function kindOf(
   if (status < 300) return 'delivered';
   if (rejectStatuses.includes(status)) return 'rejected';
   return pauseStatuses.includes(status) ? 'busy' : 'failed';
-}
-
-/** While other messages say nothing either way, the kind of the failure decides. */
-function isOutage({ kind, failure }: Call): boolean {
-  return failure === undefined || failure.isShared() || (kind === 'busy' && !failure.suspect.isPassed);
 }

@@ -105,6 +105,7 @@ export class Metrics {
   readonly #responses = new Tally<RouteLabels, number>();
   readonly #webhookCalls = new Tally<string, WebhookOutcome>();
   readonly #pausedWebhooks = new Map<string, number>();
+  readonly #webhooksFailingToReceive = new Map<string, number>();
   /** The labels that have counted nothing since `#idleSince`. */
   #idleNames = new Set<string>();
   #idleSince = -Infinity;
@@ -132,6 +133,10 @@ export class Metrics {
   /** A queue may have several webhooks. */
   addPausedWebhooks(queue: string, change: number): void {
     this.#pausedWebhooks.set(queue, (this.#pausedWebhooks.get(queue) ?? 0) + change);
+  }
+
+  addWebhooksFailingToReceive(queue: string, change: number): void {
+    this.#webhooksFailingToReceive.set(queue, (this.#webhooksFailingToReceive.get(queue) ?? 0) + change);
   }
 
   /** These and the process's own metrics, in the Prometheus text format. */
@@ -188,6 +193,11 @@ export class Metrics {
         'webhook_paused',
         'Webhooks that wait for their target to come back',
         Array.from(this.#pausedWebhooks, ([queue, count]) => [{ queue }, count]),
+      ],
+      [
+        'webhook_receive_failing',
+        'Webhooks that cannot receive from their queue',
+        Array.from(this.#webhooksFailingToReceive, ([queue, count]) => [{ queue }, count]),
       ],
       ['log_lines_dropped_total', 'Log lines that could not be written', droppedLogLines()],
     ];

@@ -8,6 +8,7 @@ import { named, type Answer, type Content, type Route } from '../route.js';
 import { STATUS_OF_CODE } from '../statuses.js';
 import { SchemaConverter } from './schema-converter.js';
 import type { MediaTypes, OpenApiDocument, Operation, Parameter, Response } from './types.js';
+import { WEBHOOK_CALL } from './webhook-call.js';
 
 const INFO = {
   title: 'corewire',
@@ -30,6 +31,8 @@ export function openApiDocument({ settings, prefix }: Gateway, routes: readonly 
     const path = route.path.replace(/:(\w+)/g, '{$1}');
     (paths[path] ??= {})[route.method.toLowerCase()] = operationOf(route, converter);
   }
+  const webhooks =
+    settings.webhooks.length > 0 ? { message: { post: operationOf(WEBHOOK_CALL, converter) } } : undefined;
   const responses = problemResponses(converter);
   const scheme =
     SCHEMES[settings.auth] ??
@@ -40,6 +43,7 @@ export function openApiDocument({ settings, prefix }: Gateway, routes: readonly 
     servers: [{ url: prefix || '/' }],
     security: scheme ? [{ [scheme]: [] }] : [],
     paths,
+    webhooks,
     components: {
       schemas: converter.components,
       responses,
@@ -48,7 +52,7 @@ export function openApiDocument({ settings, prefix }: Gateway, routes: readonly 
   };
 }
 
-function operationOf(route: Route, converter: SchemaConverter): Operation {
+function operationOf(route: Omit<Route, 'handle'>, converter: SchemaConverter): Operation {
   const { operationId, tag, summary, rights, problems = [] } = route;
   const isPublic = rights === 'public';
   const need = isPublic || rights === 'login' ? [] : [`Needs the \`${rights}\` right.`];
@@ -71,7 +75,7 @@ function operationOf(route: Route, converter: SchemaConverter): Operation {
   };
 }
 
-function parametersOf(route: Route, converter: SchemaConverter): Parameter[] {
+function parametersOf(route: Omit<Route, 'handle'>, converter: SchemaConverter): Parameter[] {
   const inPath = Array.from(route.path.matchAll(/:(\w+)/g), ([, name = '']): [string, z.ZodType] => [
     name,
     route.params?.[name] ?? nameSchema(route.path, name),
@@ -107,7 +111,10 @@ function nameSchema(path: string, parameter: string): z.ZodType {
     .meta({ description, examples: [example] });
 }
 
-function requestBodyOf({ body, unparsedBody }: Route, converter: SchemaConverter): Operation['requestBody'] {
+function requestBodyOf(
+  { body, unparsedBody }: Omit<Route, 'handle'>,
+  converter: SchemaConverter,
+): Operation['requestBody'] {
   if (body) {
     return { required: !body.safeParse({}).success, content: mediaTypesOf({ [JSON_TYPE]: body }, converter) };
   }

@@ -10,6 +10,8 @@ const MAX_INT32 = 2 ** 31 - 1;
  */
 export function forGenerators(exact: OpenApiDocument): OpenApiDocument {
   const document = structuredClone(exact);
+  // A client makes no such call.
+  delete document.webhooks;
   const { schemas } = document.components;
   for (const [name, schema] of Object.entries(schemas)) schemas[name] = simplified(schema);
   for (const operation of Object.values(document.paths).flatMap((methods) => Object.values(methods))) {

@@ -38,6 +38,8 @@ export interface OpenApiDocument {
   servers: { url: string }[];
   security: Record<string, []>[];
   paths: Record<string, Record<string, Operation>>;
+  /** The call that the gateway makes, if it has webhooks. */
+  webhooks?: Record<string, { post: Operation }> | undefined;
   components: {
     schemas: Record<string, Schema>;
     responses: Record<string, Response>;

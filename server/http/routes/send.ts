@@ -66,7 +66,8 @@ export function routes(gateway: Gateway): Route[] {
       summary: 'Send a request and wait for its reply',
       description:
         'The gateway sets `replyTo` to a temporary queue. No reply in time is a 504, `NO_REPLY`, and a repeated ' +
-        'Idempotency-Key a 409. A CloudEvent is taken in structured and in binary mode.',
+        'Idempotency-Key a 409. A CloudEvent is taken in structured and in binary mode. ' +
+        'An HTTP service can give the reply, behind a webhook with `reply: true`.',
       query: requestQuerySchema(gateway.settings.maxWaitMs),
       unparsedBody: { content: { 'application/json': MESSAGE } },
       responses: {
@@ -82,6 +83,10 @@ function destinationRoutes(gateway: Gateway, kind: 'Queue' | 'Topic', routing: R
   const noun = kind === 'Queue' ? 'queue' : 'topic';
   const { maxRawBytes, stallTimeoutMs } = gateway.settings;
   const limits = { maxBytes: maxRawBytes, timeoutMs: stallTimeoutMs, advice: 'see the setting maxRawBytes' };
+  const mapped = Object.entries(gateway.settings.headerProperties).map(
+    ([header, property]): [string, z.ZodType] => [header, TEXT.describe(`Becomes \`${property}\`.`)],
+  );
+  const mappedNames = mapped.map(([header]) => `\`${header}\``).join(', ') || 'none';
   return [
     route({
       ...SENDING,
@@ -116,7 +121,12 @@ function destinationRoutes(gateway: Gateway, kind: 'Queue' | 'Topic', routing: R
       description:
         ANYONE_MAY_REPLY +
         'The body is streamed, and may have any content type: `text/*` and JSON make a TextMessage, and all ' +
-        'else a BytesMessage. The query also takes `property.NAME` and `propertyType.NAME`.',
+        'else a BytesMessage. The query also takes `property.NAME` and `propertyType.NAME`. The headers that ' +
+        `the setting \`headerProperties\` names become properties. Here it names ${mappedNames}.`,
+      headers: {
+        ...SENDING.headers,
+        ...Object.fromEntries(mapped.filter(([header]) => !header.endsWith('*'))),
+      },
       unparsedQuery: rawQuerySchema,
       unparsedBody: {
         content: { 'application/octet-stream': BYTES, 'text/plain': TEXT },
@@ -188,7 +198,12 @@ function rawMessageOf(
   query: unknown,
   bytes: Bytes,
 ): { message: CoreMessage; body: RawBody } {
-  const { message, isText } = rawMessage(headers, query, gateway.messageContext(params.name));
+  const { message, isText } = rawMessage(
+    headers,
+    query,
+    gateway.messageContext(params.name),
+    gateway.settings.headerProperties,
+  );
   const body = isText
     ? { isText, chunks: decoded(bytes, headers['content-type']) }
     : { isText, chunks: bytes };

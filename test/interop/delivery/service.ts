@@ -16,6 +16,7 @@ export async function startService(broker, settings = {}) {
     consumerClosed() {},
     webhookCalled() {},
     webhookPaused() {},
+    webhookReceiveFailing() {},
     log: { info: note, warn: note, error: note },
   };
   const service = new DeliveryService(

@@ -145,6 +145,21 @@ for (const concurrency of [1, 4]) {
   });
 }
 
+test('a target that demands a client certificate under TLS 1.3 is an outage', async () => {
+  const { server: identity, authority } = certificates();
+  const server = createServer({ ...identity, ca: authority.cert, requestCert: true, minVersion: 'TLSv1.3' });
+  await once(server.listen(0, '127.0.0.1'), 'listening');
+  server.unref();
+  const url = `https://localhost:${server.address().port}/`;
+  const pair = await startPair({ url, tlsCa: authority.certFile, retry: QUICK }, reply(200), {
+    prefix: 'dlq',
+  });
+  await pair.client.send(pair.queue, 'a');
+  await pair.paused();
+  await until(() => pair.counts.delivered >= 6, 'many probes');
+  assert.equal(await pair.deadLetters(), []);
+});
+
 test('a replica whose target is up gets the messages of one whose target is down', async () => {
   const down = await startPair(
     { concurrency: 4, retry: { delayMs: 600_000, maxDelayMs: 600_000 } },

@@ -1,9 +1,20 @@
+import { randomUUID, X509Certificate } from 'node:crypto';
+import { once } from 'node:events';
+import { writeFileSync } from 'node:fs';
+import { createServer } from 'node:https';
+import { join } from 'node:path';
 import { HTTP } from 'cloudevents';
 import { Webhook } from 'standardwebhooks';
 import * as assert from 'uvu/assert';
+import { uniqueName } from '../../support/artemis.js';
+import { certificates } from '../../support/certificates.js';
+import { startConnectProxy } from '../../support/connect-proxy.js';
+import { tempFolder } from '../../support/temp-folder.js';
+import { until } from '../../support/until.js';
+import { sendAmqp } from '../operate/helpers.js';
 import { reply, webhookSuite } from './webhook-pair.js';
 
-const { test, startPair } = await webhookSuite('what a webhook posts');
+const { test, artemis, startPair } = await webhookSuite('what a webhook posts');
 const TRACEPARENT = '00-0af7651916cd43dd8448eb211c80319c-b7ad6b7169203331-01';
 const JSON_TYPE = { contentType: 'application/json' };
 
@@ -47,6 +58,63 @@ test('an id of any text is sent in a form that the signature covers', async () =
   const secret = `whsec_${Buffer.alloc(24, 1).toString('base64')}`;
   const { calls } = await posted({ secret }, [['a', { properties: { NATIVE_MESSAGE_ID: 'Zürich\n17' } }]]);
   assert.is(new Webhook(secret).verify(String(calls[0].body), calls[0].headers).body, 'a');
+});
+
+test('messages that two runs of an AMQP sender number alike get ids of their own, which a redelivery keeps', async () => {
+  const queue = uniqueName('hooks');
+  const uuid = randomUUID();
+  const run = [1, 'one', undefined].map((message_id) => ({ message_id, body: 'same' }));
+  for (const messages of [run, run, [{ message_id: uuid, body: 'a' }]])
+    await sendAmqp(artemis.port, queue, messages);
+  const answer = (response, { length }) => reply(length % 2 === 1 ? 500 : 200)(response);
+  const { calls, emptied } = await startPair(
+    { queue, format: 'cloudevents', retry: { attempts: 1 } },
+    answer,
+  );
+  await emptied();
+  const ids = calls.map(({ headers }) => headers['webhook-id']);
+  const firsts = ids.filter((_, index) => index % 2 === 0);
+  assert.equal([new Set(firsts).size, ids], [7, firsts.flatMap((id) => [id, id])]);
+  assert.equal(
+    calls.map(({ body }) => JSON.parse(body).id),
+    ids,
+  );
+  assert.is(ids.at(-1), `ID:AMQP_NO_PREFIX:${uuid}`);
+});
+
+test('a target behind a proxy and a private authority gets a client certificate, read again when it changes', async () => {
+  const { server: identity, authority, client: good, untrusted } = certificates();
+  const [folder, proxy, subjects] = [
+    tempFolder('webhook'),
+    await startConnectProxy({ username: 'ann', password: 'p@ss' }),
+    [],
+  ];
+  const options = { ...identity, ca: authority.cert, requestCert: true };
+  const server = createServer(options, ({ socket }, response) => {
+    subjects.push(socket.getPeerX509Certificate().toString());
+    response.end();
+  });
+  await once(server.listen(0, '127.0.0.1'), 'listening');
+  const [tlsCert, tlsKey] = [join(folder, 'cert'), join(folder, 'key')];
+  const install = ({ cert, key }) => [writeFileSync(tlsCert, cert), writeFileSync(tlsKey, key)];
+  const webhook = {
+    url: `https://localhost:${server.address().port}/`,
+    proxy: `http://ann:p%40ss@127.0.0.1:${proxy.port}`,
+    ...{ tlsCa: authority.certFile, tlsCert, tlsKey, retry: { delayMs: 200, maxDelayMs: 200 } },
+  };
+  try {
+    install(untrusted);
+    const { client, queue, emptied } = await startPair(webhook, reply(200));
+    await client.send(queue, 'a');
+    await until(() => proxy.requests.length > 0, 'a refused call');
+    install(good);
+    await emptied();
+    assert.equal(subjects, [new X509Certificate(good.cert).toString()]);
+    assert.equal(new Set(proxy.requests), new Set([`localhost:${server.address().port}`]));
+  } finally {
+    server.close();
+    await proxy.stop();
+  }
 });
 
 test('decodeBytes gives JSON that came as bytes as JSON, in each format', async () => {

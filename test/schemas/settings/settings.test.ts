@@ -25,6 +25,7 @@ test('a webhook gets its defaults, also beside a partial retry', () => {
       format: 'json',
       decodeBytes: false,
       keyOverlapMs: 86_400_000,
+      reply: false,
       rejectStatuses: [],
       pauseStatuses: [429, 503],
       retry: {

@@ -27,4 +27,28 @@ test('each key of a secret is checked', () => {
   for (const secret of [`${key} short`, ' ']) assert.throws(() => parse({ secret }), /at least 12 bytes/);
 });
 
+test('a client certificate needs its key, and a proxy has its login in its URL', () => {
+  assert.throws(() => parse({ tlsCert: 'cert.pem' }), /tlsCert.*needs tlsKey/);
+  assert.throws(
+    () => parse({ proxy: 'http://127.0.0.1/', headers: { 'Proxy-Authorization': 'a' } }),
+    /in its URL/,
+  );
+});
+
+test('headerProperties maps no credential, and nothing that HTTP or the broker owns', () => {
+  const refusals = {
+    credential: [{ Authorization: 'a' }, { cookie: 'a' }, { 'X-Api-Key': 'a' }, { 'x-auth-token': 'a' }],
+    'belongs to HTTP': [{ host: 'a' }, { 'webhook-id': 'a' }, { 'ce-*': '*' }],
+    'reserved for the broker': [{ 'x-user': 'JMSXUserID' }, { 'x-to': '_AMQ_ROUTE_TO' }, { 'x-*': '_AMQ*' }],
+    'expected a header name': [{ '*': '*' }, { 'a b': 'a' }],
+    'both end in': [{ 'x-*': 'a' }],
+  };
+  for (const [reason, maps] of Object.entries(refusals))
+    for (const headerProperties of maps)
+      assert.throws(() => parseSettings({ headerProperties }), new RegExp(reason));
+  parseSettings({
+    headerProperties: { 'x-page-token': 'page', 'x-group': 'JMSXGroupID', 'x-type': 'JMSType' },
+  });
+});
+
 test.run();

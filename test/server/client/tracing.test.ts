@@ -32,6 +32,8 @@ test('variables that ask for no OTLP over HTTP load nothing, and say why if that
   const endpoint = { OTEL_EXPORTER_OTLP_ENDPOINT: broker.url.replace('tcp', 'http') };
   const cases: [object, RegExp][] = [
     [{ OTEL_SERVICE_NAME: 'shop', OTEL_EXPORTER_OTLP_ENDPOINT: '' }, /^$/],
+    [{ OTEL_PROPAGATORS: 'tracecontext, baggage' }, /^$/],
+    [{ OTEL_PROPAGATORS: 'tracecontext,b3' }, /"b3", which is ignored/],
     [{ ...endpoint, OTEL_SDK_DISABLED: 'TRUE' }, /^$/],
     [{ ...endpoint, OTEL_TRACES_EXPORTER: 'none' }, /^$/],
     [{ ...endpoint, OTEL_TRACES_EXPORTER: 'zipkin' }, /only otlp/],

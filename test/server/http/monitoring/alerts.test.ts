@@ -17,6 +17,7 @@ writeFileSync(join(cwd, 'alerts.yaml'), rules);
 
 /** In promtool's notation: the first value, and what each minute adds. */
 const HEALTHY = {
+  up: '1+0',
   broker_connected: '1+0',
   'http_responses_total{route="/v1/ack",status="200"}': '0+1000',
   'http_responses_total{route="/v1/ack",status="503"}': '0+1',
@@ -30,6 +31,7 @@ const HEALTHY = {
   'messages_expired_total{destination="orders"}': '0+1',
   'consumers_closed_total{destination="orders"}': '1+0',
   'webhook_paused{queue="orders"}': '0+0',
+  'webhook_receive_failing{queue="orders"}': '0+0',
   'webhook_calls_total{queue="orders",outcome="delivered"}': '0+1000',
   'webhook_calls_total{queue="orders",outcome="failed"}': '0+10',
   'queue_messages{queue="orders"}': '9000-10',
@@ -38,6 +40,7 @@ const HEALTHY = {
 };
 
 const TROUBLES: Record<string, Partial<typeof HEALTHY>> = {
+  CorewireDown: { up: '1 0+0' },
   CorewireBrokerDisconnected: { broker_connected: '0+0' },
   CorewireRequestsFailing: { 'http_responses_total{route="/v1/ack",status="503"}': '0+100' },
   CorewireShedding: { shedding: '1+0' },
@@ -46,6 +49,7 @@ const TROUBLES: Record<string, Partial<typeof HEALTHY>> = {
   CorewireLeasesExpiring: { 'messages_expired_total{destination="orders"}': '0+100' },
   CorewireConsumersClosed: { 'consumers_closed_total{destination="orders"}': '0+1' },
   CorewireWebhookPaused: { 'webhook_paused{queue="orders"}': '1+0' },
+  CorewireWebhookCannotReceive: { 'webhook_receive_failing{queue="orders"}': '1+0' },
   CorewireWebhookFailing: { 'webhook_calls_total{queue="orders",outcome="failed"}': '0+500' },
   CorewireBacklogGrowing: { 'queue_messages{queue="orders"}': '9000+10' },
   CorewireDeadLetters: { 'queue_messages{queue="DLQ"}': '1+0' },
@@ -58,7 +62,7 @@ function scenario(name: string, changes: Partial<typeof HEALTHY>, firing: string
     name,
     interval: '1m',
     input_series: series.map(([metric, values]) => ({
-      series: `corewire_${metric}`,
+      series: metric === 'up' ? metric : `corewire_${metric}`,
       values: `${values}x20`,
     })),
     promql_expr_test: [
@@ -74,7 +78,8 @@ function scenario(name: string, changes: Partial<typeof HEALTHY>, firing: string
 withPromtool('each alert fires on its own trouble, and none on a healthy gateway', async () => {
   assert.equal(Object.keys(TROUBLES), alerts);
   const troubles = Object.entries(TROUBLES).map(([alert, changes]) => scenario(alert, changes, [alert]));
-  const tests = [scenario('healthy', {}, []), ...troubles];
+  const gone = scenario('no target', { up: '1 stale _', broker_connected: '1 stale _' }, ['CorewireDown']);
+  const tests = [scenario('healthy', {}, []), gone, ...troubles];
   writeFileSync(join(cwd, 'tests.json'), JSON.stringify({ rule_files: ['alerts.yaml'], tests }));
   assert.match(await outputOf(['promtool', 'test', 'rules', 'tests.json'], { cwd }), 'SUCCESS');
 });
