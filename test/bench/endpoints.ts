@@ -30,6 +30,8 @@ export interface Work {
   perSecond?: number;
   /** Each send has an Idempotency-Key. */
   keyed?: boolean;
+  /** The library receives through `client.work`, with `inFlight` handlers, and not in a loop. */
+  byWorker?: boolean;
   /** So many messages in a row share a group. */
   groupRun?: number | undefined;
   /** How long a worker takes between a receive and its ack. */

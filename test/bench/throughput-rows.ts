@@ -88,6 +88,15 @@ const CLIENT: Spec[] = [
     against: [{ peers: [JAVA], atLeast: 1.2 }, { peers: ['rhea'] }, { peers: [FRAME_COUNTER] }],
   },
   {
+    name: 'client-work',
+    title: 'client.work, 256 B, concurrency 100',
+    work: { ...pipelined('receive', 256), byWorker: true, inFlight: 100 },
+    pace: SMALL,
+    against: [
+      { peers: [`${OURS} consume loop`], atLeast: 0.8, instead: { byWorker: false, inFlight: 1000 } },
+    ],
+  },
+  {
     name: 'client-send-4k',
     title: 'Client sends, 4 KiB',
     work: pipelined('send', 4096),

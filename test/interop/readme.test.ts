@@ -3,7 +3,7 @@ import { dirname, join, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import * as assert from 'uvu/assert';
 import { startArtemis } from '../support/artemis.js';
-import { outputOf } from '../support/command.js';
+import { outcomeOf, outputOf, startCommand } from '../support/command.js';
 import { startGateway } from '../support/gateway-process.js';
 import { interopSuite } from '../support/interop-suite.js';
 import { tempFolder } from '../support/temp-folder.js';
@@ -39,7 +39,7 @@ for (const [name, options] of [
   });
 }
 
-test('the client example prints its message', async () => {
+test('the client example prints its message, and ends at SIGTERM', async () => {
   const [example] = blocks('js');
   const file = join(tempFolder('readme'), 'example.mjs');
   const client = new URL('../../server/client/index.ts', import.meta.url).href;
@@ -47,12 +47,12 @@ test('the client example prints its message', async () => {
     file,
     example.replace('corewire/client', client).replace('tcp://127.0.0.1:61616', artemis.url),
   );
-  assert.is(
-    await outputOf([process.execPath, '--import', import.meta.resolve('tsx'), file], {
-      env: { NO_COLOR: '1' },
-    }),
-    '{ order: 17 }\n',
-  );
+  const child = startCommand([process.execPath, '--import', import.meta.resolve('tsx'), file], {
+    env: { NO_COLOR: '1' },
+  });
+  child.stdout.once('data', () => child.kill('SIGTERM'));
+  const { code, stdout } = await outcomeOf(child);
+  assert.equal([code, stdout], [0, '{ order: 17 }\n']);
 });
 
 test('the table names every page, and no page links to a missing file or heading', () => {

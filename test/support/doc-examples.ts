@@ -30,7 +30,9 @@ export async function printedLines(example: string): Promise<string[]> {
   const file = join(tempFolder('docs'), 'example.mts');
   writeFileSync(
     file,
-    example.replace(/(?<=from ')corewire\/(\w+)/g, (_, entry) => fromRoot(SOURCES[entry]).href),
+    example
+      .replace(/(?<=from ')corewire\/(\w+)/g, (_, entry) => fromRoot(SOURCES[entry]).href)
+      .replace(/(?<=from ')zod/, import.meta.resolve('zod')),
   );
   const command = [process.execPath, '--import', import.meta.resolve('tsx'), file] as const;
   const output = outputOf([...command], { env: { FORCE_COLOR: '0' } });

@@ -3,6 +3,18 @@ import { bytesOf, checkMessage, closedLoop, openLoop, PROPERTIES, textOf } from 
 
 const [name, url] = process.argv.slice(2);
 
+/** Its handler does only the check that the loop does too. */
+function workThrough(client, { queue, count, size, inFlight }) {
+  return new Promise((resolve, reject) => {
+    let received = 0;
+    const handler = ({ body, properties }) => {
+      checkMessage(body, properties, size);
+      if (++received === count) resolve(worker.stop());
+    };
+    const worker = client.work(queue, handler, { concurrency: inFlight }).on('error', reject);
+  });
+}
+
 const clients = {
   async corewire() {
     const { connect } = await import('../../../dist/server/client/index.js');
@@ -11,7 +23,8 @@ const clients = {
     return {
       send: (queue, body) => client.send(queue, body, options),
       sendBatch: (queue, bodies) => client.sendBatch(queue, bodies, options),
-      async receive({ queue, count, size, inFlight }) {
+      async receive({ queue, count, size, inFlight, byWorker }) {
+        if (byWorker) return workThrough(client, { queue, count, size, inFlight });
         const acks = new Array(inFlight);
         let received = 0;
         for await (const delivery of client.consume(queue)) {
@@ -26,6 +39,8 @@ const clients = {
       },
     };
   },
+
+  'corewire consume loop': () => clients.corewire(),
 
   async rhea() {
     const { connectPeer } = await import('./rhea-peer.mjs');

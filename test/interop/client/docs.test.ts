@@ -12,7 +12,10 @@ test('the examples in client.md print what their comments say, and the process t
   const close = 'await client.close();';
   const program = (examples.replace(close, '') + close)
     .replace('tcp://localhost:61616', url)
-    .replace(/(?<='|'queue\.)(orders|prices|invoices|files|quotes)/g, `${uniqueName('dlq')}.$1`);
+    .replace(
+      /(?<='|'queue\.)(orders|prices|invoices|files|quotes|payments|receipts)/g,
+      `${uniqueName('dlq')}.$1`,
+    );
   assert.equal(await printedLines(program), promisedLines(examples));
 });
 
