@@ -49,7 +49,16 @@ export function loadProtoFiles(files: readonly string[], importPaths: readonly s
 
 /** The parser ends a `//` comment only at a line feed. */
 function sourceOf(path: string): string {
-  return decodeText(readFileSync(path)).replace(/\r\n?/g, '\n');
+  return textOf(readFileSync(path)).replace(/\r\n?/g, '\n');
+}
+
+/** Like protoc, this takes any bytes in a comment. Names are ASCII, so no other encoding changes them. */
+function textOf(bytes: Buffer): string {
+  try {
+    return decodeText(bytes);
+  } catch {
+    return bytes.toString().replace(/^\uFEFF/, '');
+  }
 }
 
 function findImport(name: string, importer: string, importPaths: readonly string[]): string | undefined {

@@ -3,7 +3,7 @@ import type { Settings } from '../../schemas/settings/settings.js';
 import type { Client } from '../client/index.js';
 import { scheduledJson, unleasedJson } from '../delivery/index.js';
 import { withClient } from './broker-access.js';
-import { printNotice } from './exit.js';
+import { printNotice, printWarning } from './exit.js';
 import { loadReceiveContext } from './receive-context.js';
 import type { BrowseFlags } from './receive-flags.js';
 import { isForPeople, printRows } from './report.js';
@@ -21,6 +21,8 @@ interface Shown {
 }
 
 const TABLE_ROWS = 100;
+/** Each page reads past those before it, so they are large. */
+const PAGE_SIZE = 10_000;
 const MAX_CELL_CHARACTERS = 500;
 
 const ID: Column<Shown> = { title: 'ID', cell: ({ id }) => id };
@@ -36,47 +38,49 @@ const SCHEDULED_COLUMNS: Column<Shown>[] = [
   { title: 'PROPERTIES', cell: ({ properties }) => JSON.stringify(properties) },
 ];
 
+interface Page {
+  lines: string[];
+  next?: string;
+  warning?: string;
+}
+
 export async function browseMessages(queue: string, flags: BrowseFlags, settings: Settings): Promise<void> {
   const { scheduled, filter, decodeBytes, max = isForPeople(flags) ? TABLE_ROWS : Infinity } = flags;
   const context = await loadReceiveContext(settings, queue, decodeBytes);
   await withClient(settings, async (client) => {
-    const lines = scheduled ? scheduledLines(client, queue) : readyLines(client, queue, filter, context);
-    const limit = { max, isReached: false };
-    await printRows(flags, scheduled ? SCHEDULED_COLUMNS : READY_COLUMNS, upTo(limit, lines));
-    if (limit.isReached && flags.max === undefined)
-      printNotice(`these are the first ${max}; --max shows more`);
+    let { after } = flags;
+    const readPage = async (size: number): Promise<Page> => {
+      if (scheduled) {
+        const page = await client.admin.listScheduled(queue, { max: size, after });
+        return { ...page, lines: page.messages.map(scheduledJson) };
+      }
+      const page = await client.browsePage(queue, { filter, max: Math.min(size, PAGE_SIZE), after });
+      return { ...page, lines: page.messages.map((message) => unleasedJson(message, context)) };
+    };
+    async function* pagedLines(): AsyncGenerator<string> {
+      for (let left = max; left > 0;) {
+        const { lines, next, warning } = await readPage(left);
+        yield* lines;
+        if (warning !== undefined) printWarning(warning);
+        after = next;
+        left = next === undefined ? 0 : left - lines.length;
+      }
+    }
+    const isWhole = !scheduled && max === Infinity && after === undefined;
+    const lines = isWhole ? allLines(client, queue, filter, context) : pagedLines();
+    await printRows(flags, scheduled ? SCHEDULED_COLUMNS : READY_COLUMNS, lines);
+    if (after !== undefined) printNotice(`there are more; for the next page, add --after ${after}`);
   });
 }
 
-async function* upTo(
-  limit: { max: number; isReached: boolean },
-  lines: AsyncIterable<string>,
-): AsyncGenerator<string> {
-  let count = 0;
-  for await (const line of lines) {
-    limit.isReached = count++ === limit.max;
-    if (limit.isReached) return;
-    yield line;
-  }
-}
-
-async function* readyLines(
+async function* allLines(
   client: Client,
   queue: string,
   filter: string | undefined,
   context: ReceiveContext,
 ): AsyncGenerator<string> {
-  for await (const message of client.browse(queue, { filter, onWarning: warn }))
+  for await (const message of client.browse(queue, { filter, onWarning: printWarning }))
     yield unleasedJson(message, context);
-}
-
-async function* scheduledLines({ admin }: Client, queue: string): AsyncGenerator<string> {
-  const { messages } = await admin.listScheduled(queue, { max: Infinity });
-  for (const message of messages) yield scheduledJson(message);
-}
-
-function warn(warning: string): void {
-  printNotice(`warning: ${warning}`);
 }
 
 function timeOf(epochMs = 0): string | undefined {

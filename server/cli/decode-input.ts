@@ -2,7 +2,7 @@ import { readdir, stat } from 'node:fs/promises';
 import { join } from 'node:path';
 import {
   decodeRecording,
-  decodeStream,
+  decodeStreams,
   formatExplanation,
   jsonLine,
   redactedJson,
@@ -25,9 +25,13 @@ export interface DecodeFlags extends DecodeOptions {
 const INTERRUPT_GRACE_MS = 2000;
 const EXIT_INTERRUPTED = 130;
 
-/** Prints the packets of a file, of a recording's folder, or of standard input. */
-export async function decodeInput(path = '-', flags: DecodeFlags): Promise<void> {
-  const { isFolder, totalBytes } = await measure(path);
+/** Prints the packets of files, of a recording's folder, or of standard input. */
+export async function decodeInput(paths: string[], flags: DecodeFlags): Promise<void> {
+  const [path = '-'] = paths;
+  const sizes = await Promise.all(paths.map(measure));
+  const isFolder = sizes.some((size) => size.isFolder);
+  if (isFolder && paths.length > 1) throw new UsageError("A recording's folder is decoded by itself");
+  const totalBytes = sizes.reduce((sum, size) => sum + (size.totalBytes ?? NaN), 0) || undefined;
   const progress = new Progress('decoding', { totalBytes, hidden: process.stdout.isTTY });
   const onNotice = (message: string): void => {
     progress.clear();
@@ -62,7 +66,10 @@ export async function decodeInput(path = '-', flags: DecodeFlags): Promise<void>
   const options = { ...flags, onNotice };
   const batches = isFolder
     ? decodeRecording(path, options)
-    : decodeStream(progress.count(readInput(path)), options);
+    : decodeStreams(
+        paths.map((each) => progress.count(readInput(each))),
+        options,
+      );
   try {
     for await (const frames of batches) await writeOutput(frames.map(format).join(''));
   } finally {

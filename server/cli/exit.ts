@@ -28,6 +28,10 @@ export function printNotice(message: string): void {
   process.stderr.write(`corewire: ${escapeControls(message.replace(/\s*\n\s*/g, ' '))}\n`);
 }
 
+export function printWarning(message: string): void {
+  printNotice(`warning: ${message}`);
+}
+
 /** Prints what went wrong and returns the exit code. */
 export function reportFailure(error: unknown): number {
   // Commander has already printed its help, version or complaint.

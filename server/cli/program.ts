@@ -2,10 +2,13 @@ import { Command } from 'commander';
 import { VERSION } from '../support/version.js';
 import { addBrokerCommand } from './commands/broker.js';
 import { addBrowseCommand } from './commands/browse.js';
+import { addCreateCommand } from './commands/create.js';
 import { addDecodeCommand } from './commands/decode.js';
+import { addDeleteCommand } from './commands/delete.js';
 import { addEncodeCommand } from './commands/encode.js';
 import { addFixturesCommand } from './commands/fixtures.js';
 import { addHealthCommand } from './commands/health.js';
+import { addPauseAndResumeCommands } from './commands/pause.js';
 import { addPurgeCommand } from './commands/purge.js';
 import { addQueuesCommand } from './commands/queues.js';
 import { addReceiveCommand } from './commands/receive.js';
@@ -14,7 +17,7 @@ import { addRedriveCommand } from './commands/redrive.js';
 import { addSendCommand } from './commands/send.js';
 import { addServeCommand } from './commands/serve.js';
 
-/** Each adds one command, and imports what is slow to load only inside its action. */
+/** Each adds its command, and imports what is slow to load only inside its action. */
 const commands: ((program: Command) => void)[] = [
   addServeCommand,
   addBrokerCommand,
@@ -22,6 +25,9 @@ const commands: ((program: Command) => void)[] = [
   addReceiveCommand,
   addQueuesCommand,
   addBrowseCommand,
+  addCreateCommand,
+  addDeleteCommand,
+  addPauseAndResumeCommands,
   addPurgeCommand,
   addRedriveCommand,
   addHealthCommand,

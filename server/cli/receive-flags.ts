@@ -6,12 +6,14 @@ export interface ReceiveFlags extends Flags {
   waitMs?: number;
   follow?: boolean;
   filter?: string;
+  create: boolean;
   body?: boolean;
   decodeBytes?: boolean;
 }
 
 export interface BrowseFlags extends ReportFlags {
   max?: number;
+  after?: string;
   filter?: string;
   scheduled?: boolean;
   decodeBytes?: boolean;

@@ -1,7 +1,9 @@
 import { CorewireError } from '../../codec/errors.js';
 import { quote } from '../../schemas/json/errors.js';
 import type { Settings } from '../../schemas/settings/settings.js';
-import type { Consumer, Delivery } from '../client/index.js';
+import type { Client, Consumer, Delivery } from '../client/index.js';
+import { destinationCacheOf } from '../client/admin/destination-cache.js';
+import { reconnectorOf } from '../client/low-level.js';
 import { withClient } from './broker-access.js';
 import { printNotice } from './exit.js';
 import { Progress } from './progress.js';
@@ -21,10 +23,11 @@ interface Plan {
 }
 
 export async function receiveMessages(queue: string, flags: ReceiveFlags, settings: Settings): Promise<void> {
-  const { follow, filter, count = follow ? Infinity : 1, waitMs = follow ? Infinity : 0 } = flags;
+  const { follow, filter, create, count = follow ? Infinity : 1, waitMs = follow ? Infinity : 0 } = flags;
   const context = await loadReceiveContext(settings, queue, flags.decodeBytes);
   await withClient(settings, async (client) => {
     client.on('consumerClosed', (_queue, warning) => printNotice(`warning: ${warning}`));
+    if (create) await createIfMissing(client, queue);
     const stop = new AbortController();
     onStopSignal(() => stop.abort());
     const progress = new Progress('received', { hidden: process.stdout.isTTY });
@@ -34,7 +37,7 @@ export async function receiveMessages(queue: string, flags: ReceiveFlags, settin
       progress.messages++;
     };
     // Fetching ahead would keep messages from other consumers for nothing.
-    const consumer = client.consume(queue, { filter, windowBytes: count === 1 ? 0 : undefined });
+    const consumer = client.consume(queue, { filter, create, windowBytes: count === 1 ? 0 : undefined });
     try {
       await printAndAck(consumer, { count, waitMs, signal: stop.signal, print });
     } catch (error) {
@@ -48,6 +51,13 @@ export async function receiveMessages(queue: string, flags: ReceiveFlags, settin
       throw new CorewireError('NO_MESSAGE', `No message came from ${quote(queue)}`);
     }
   });
+}
+
+/** A consumer would create it too, but in silence, and the name may be misspelt. */
+async function createIfMissing(client: Client, queue: string): Promise<void> {
+  if (await client.queryQueue(queue)) return;
+  await destinationCacheOf(await reconnectorOf(client).ready()).provideQueue(queue);
+  printNotice(`there was no queue ${quote(queue)}, so it was created; --no-create prevents that`);
 }
 
 async function printAndAck(consumer: Consumer, { count, waitMs, signal, print }: Plan): Promise<void> {

@@ -3,6 +3,7 @@ import * as assert from 'uvu/assert';
 import { uniqueName } from '../support/artemis.js';
 import { queuePath, startGateway, type Received } from '../support/gateway.js';
 import { until } from '../support/until.js';
+import { refsAndPagesContract } from './refs-and-pages.js';
 
 const BACKLOG = 400;
 const TAKEN = 150;
@@ -11,6 +12,7 @@ const TAKEN = 150;
 export async function operatingContract(test: uvu.Test, broker: string): Promise<void> {
   const gateway = await startGateway({ broker });
   test.after(() => gateway.close());
+  refsAndPagesContract(test, gateway);
 
   const post = async (path: string, json?: object) => (await gateway.call('POST', path, { json })).json;
   const operate = (queue: string, action: string, json?: object) =>

@@ -1,8 +1,10 @@
 import * as assert from 'uvu/assert';
 import { connect } from '../../server/client/index.js';
 import { uniqueName } from '../support/artemis.js';
+import { queuePath, startGateway as startInProcess } from '../support/gateway.js';
 import { type GatewayProcess, startGateway } from '../support/gateway-process.js';
 import { interopSuite } from '../support/interop-suite.js';
+import { startTcpProxy } from '../support/tcp-proxy.js';
 import { type Cluster, startCluster } from '../support/topologies.js';
 import { until } from '../support/until.js';
 
@@ -106,6 +108,67 @@ test('an Idempotency-Key is remembered by the node that got it, and not by the o
   assert.is(await messagesLeft(queue), 1);
   await send(gateways[1]);
   assert.is(await messagesLeft(queue), 2);
+});
+
+test('with clusterNodes an operation covers every node, and without them its answer says that it does not', async () => {
+  const [near, far] = cluster.nodes;
+  const link = await startTcpProxy(far.port);
+  const gateway = await startInProcess({ broker: near.url, clusterNodes: [near.url, link.url] });
+  const [queue, parked] = [uniqueName(), uniqueName()];
+  const call = async (method: string, path: string, json?: object) =>
+    (await gateway.call(method, queuePath(queue) + path, { json })).json;
+  const remove = async (id: string) =>
+    (await gateway.call('DELETE', `${queuePath(queue)}/messages/${id}`)).status;
+  const sendKeyed = (count: number, fields: object) =>
+    Promise.all(
+      Array.from({ length: count }, async (_, body) => {
+        const key = { 'idempotency-key': `${count}-${body}` };
+        return (await gateway.send(queue, { body, ...fields }, key)).json.id;
+      }),
+    );
+
+  const ids = await sendKeyed(10, { delayMs: 600_000 });
+  assert.is((await call('GET', '/messages?state=scheduled')).messages.length, 10);
+  for (const id of ids) assert.is(await remove(id), 204);
+  await sendKeyed(100, {});
+  const alone = await succeed(gateways[0], queuePath(queue), undefined);
+  assert.ok(alone.messageCount < 100);
+  assert.match(alone.warning, 'one node');
+  const [described, listed] = [
+    await call('GET', ''),
+    await gateway.call('GET', `/v1/queues?prefix=${queue}`),
+  ];
+  assert.equal(
+    [described.messageCount, described.warning, listed.json.queues[0].messageCount],
+    [100, undefined, 100],
+  );
+  assert.is((await call('POST', '/pause')).paused, true);
+  assert.is((await succeed(gateways[1], queuePath(queue), undefined)).paused, true);
+
+  const refs = [];
+  for (let after = '', more = true; more;) {
+    const page = await call('GET', `/messages?max=30${after}`);
+    refs.push(...page.messages.map(({ ref }) => ref));
+    [after, more] = [`&after=${page.next}`, page.more as boolean];
+  }
+  assert.equal([refs.length, new Set(refs).size], [100, 100]);
+  assert.is((await succeed(gateways[1], `${queuePath(queue)}/purge`, { refs: [refs[0]] })).count, 0);
+  assert.equal(await call('POST', '/redrive', { refs: [refs[0], refs[99]], to: parked }), { count: 2 });
+  assert.equal(await call('POST', '/redrive', { max: 80, to: parked }), { count: 80 });
+  await sendKeyed(82, {});
+
+  link.refuse();
+  link.cut();
+  await until(async () => (await call('GET', '')).warning?.includes('clusterNodes[1]'), 'the warning');
+  assert.equal([(await call('POST', '/purge')).status, await messagesLeft(queue)], [503, 100]);
+  link.heal();
+  await until(async () => (await call('GET', '')).messageCount === 100, 'the far node');
+  assert.equal(await call('POST', '/purge'), { count: 100 });
+  assert.equal([await messagesLeft(queue), await messagesLeft(parked)], [0, 82]);
+  await gateway.call('DELETE', queuePath(parked));
+  assert.is(await messagesLeft(parked), 0);
+  await gateway.close();
+  await link.close();
 });
 
 test('when a gateway dies, its receipts fail clearly and its messages come through the other', async () => {

@@ -5,6 +5,9 @@ import { startArtemis } from './artemis.js';
 import { HOW_TO_GET_JAVA, javaAvailable } from './java.js';
 import { TARGET } from './java-build.js';
 
+/** What `artemis create` sets up, and the embedded broker too. */
+const AS_A_NEW_BROKER = { deadLetterAddress: 'DLQ', expiryAddress: 'ExpiryQueue', maxDeliveryAttempts: 10 };
+
 async function serve(): Promise<void> {
   const { values } = parseArgs({ options: { port: { type: 'string', default: '61616' } } });
   const port = Number(values.port);
@@ -16,7 +19,12 @@ async function serve(): Promise<void> {
   console.log('Starting Artemis. The first start downloads it with Maven.');
   const dataFolder = join(TARGET, `data-${port}`);
   let ready = false;
-  const artemis = await startArtemis({ port, dataFolder, onLog: (line) => ready && console.error(line) });
+  const artemis = await startArtemis({
+    port,
+    dataFolder,
+    addressSettings: { '#': AS_A_NEW_BROKER },
+    onLog: (line) => ready && console.error(line),
+  });
   ready = true;
   console.log(`Artemis ${artemis.version} is listening on ${artemis.url} (pid ${artemis.pid}).`);
   console.log(`Its journal is in ${relative('.', dataFolder)}. Ctrl-C stops it.`);

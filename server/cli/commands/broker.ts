@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import { integerBetween, parsePort } from '../arguments.js';
+import { amountBetween, parsePort } from '../arguments.js';
 import { printNotice } from '../exit.js';
 import { writeOutput } from '../io.js';
 import { onStopSignal } from '../stop-signal.js';
@@ -19,7 +19,7 @@ export function addBrokerCommand(program: Command): void {
     .option(
       '--max-bytes <n>',
       'memory for all messages (default: 256 MiB)',
-      integerBetween(1, Number.MAX_SAFE_INTEGER),
+      amountBetween('size', 1, Number.MAX_SAFE_INTEGER),
     )
     .action(runBroker);
 }

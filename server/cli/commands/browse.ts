@@ -15,6 +15,7 @@ export function addBrowseCommand(program: Command): void {
       'most messages to show (default: 100 in a table, and otherwise all)',
       integerBetween(1, Number.MAX_SAFE_INTEGER),
     )
+    .option('--after <cursor>', 'go on where an earlier browse with --max stopped')
     .option('--filter <filter>', 'show only messages that match this filter')
     .addOption(new Option('--scheduled', 'show the messages that wait for their time').conflicts('filter'))
     .option('--decode-bytes', DECODE_BYTES_HELP);

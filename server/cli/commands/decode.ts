@@ -2,13 +2,14 @@ import { InvalidArgumentError, Option } from 'commander';
 import type { Command } from 'commander';
 import { PACKETS } from '../../../codec/packets/registry.js';
 import { nearest } from '../../../schemas/json/errors.js';
-import { integerBetween } from '../arguments.js';
+import { amountBetween, integerBetween } from '../arguments.js';
 import { protocolVersionOption, wireFormatOption } from '../codec-options.js';
 import type { DecodeFlags } from '../decode-input.js';
 
 const EXAMPLES = `
 Examples:
   corewire decode --summary traffic.pcap
+  corewire decode rotated.pcap rotated.pcap1 rotated.pcap2
   tcpdump -i lo -U -w - port 61616 | corewire decode --summary
   corewire decode recording --connection 1 --packet Send,Exception
   echo 000000110a0000000000000000000000000000ea60 | corewire decode --explain`;
@@ -19,8 +20,8 @@ export function addDecodeCommand(program: Command): void {
     .command('decode')
     .description('turn wire bytes or a capture into JSON Lines, one packet a line')
     .argument(
-      '[file]',
-      'a pcap or pcapng file, a folder from record, or one direction of a conversation (default: standard input)',
+      '[file...]',
+      'pcap or pcapng files in their order, a folder from record, or one direction of a conversation (default: standard input)',
     )
     .addOption(summary.conflicts('explain'))
     .option('--explain', 'print each byte range beside its field, with passwords hidden')
@@ -33,11 +34,15 @@ export function addDecodeCommand(program: Command): void {
     .option('--redact', 'replace passwords in the JSON, as is always done on a terminal')
     .addOption(wireFormatOption('--from', 'format of the input (default: detected)'))
     .addOption(protocolVersionOption('version until the stream states one'))
-    .option('--max-frame-bytes <n>', 'largest frame (default: 64 MiB)', integerBetween(13, 2 ** 31 - 1))
+    .option(
+      '--max-frame-bytes <n>',
+      'largest frame (default: 64 MiB)',
+      amountBetween('size', 13, 2 ** 31 - 1),
+    )
     .addHelpText('after', EXAMPLES)
-    .action(async (file: string | undefined, flags: DecodeFlags) => {
+    .action(async (files: string[], flags: DecodeFlags) => {
       const { decodeInput } = await import('../decode-input.js');
-      await decodeInput(file, flags);
+      await decodeInput(files.length === 0 ? ['-'] : files, flags);
     });
 }
 

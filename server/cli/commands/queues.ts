@@ -2,6 +2,7 @@ import type { Command } from 'commander';
 import type { Client, QueueDescription } from '../../client/index.js';
 import { withClient } from '../broker-access.js';
 import { BROKER_SETTINGS, withBrokerFlags } from '../broker-command.js';
+import { printWarning } from '../exit.js';
 import { printRows } from '../report.js';
 import type { Column, ReportFlags } from '../report.js';
 import { loadSettings } from '../settings/load.js';
@@ -52,6 +53,7 @@ async function* queueLines({ admin }: Client, { prefix, topic }: QueuesFlags): A
     for (const queue of page.queues) yield JSON.stringify(queue);
     after = page.queues.at(-1)?.name;
     more = page.more;
+    if (!more && page.warning !== undefined) printWarning(page.warning);
   }
 }
 

@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import { integerBetween } from '../arguments.js';
+import { amountBetween, integerBetween } from '../arguments.js';
 import { DEFAULT_BROKER } from '../broker-access.js';
 import { DECODE_BYTES_HELP, READING_SETTINGS } from '../broker-command.js';
 import type { ReceiveFlags } from '../receive-flags.js';
@@ -10,7 +10,7 @@ const EXAMPLES = `
 The default broker is ${DEFAULT_BROKER}. A message is acked once it has been written out.
 
 Examples:
-  corewire receive orders --wait-ms 5000
+  corewire receive orders --wait-ms 5s
   corewire receive orders --follow --filter "region = 'eu'"
   corewire receive reports --body > report.csv.gz
 
@@ -26,9 +26,14 @@ export function addReceiveCommand(program: Command): void {
       'most messages to take (default: 1)',
       integerBetween(1, Number.MAX_SAFE_INTEGER),
     )
-    .option('-w, --wait-ms <n>', 'time to wait for each message (default: 0)', integerBetween(0, 2 ** 31 - 1))
+    .option(
+      '-w, --wait-ms <n>',
+      'time to wait for each message, such as 500ms or 5s (default: 0)',
+      amountBetween('time', 0, 2 ** 31 - 1),
+    )
     .option('-f, --follow', 'keep going: no count and no time limit, unless they are given')
     .option('--filter <filter>', 'take only messages that match this filter')
+    .option('--no-create', 'fail if the queue is missing, even where the broker would create it')
     .option('--body', 'print the body alone, streamed, whatever its size')
     .option('--decode-bytes', DECODE_BYTES_HELP);
   addSettingFlags(command, READING_SETTINGS).addHelpText('after', EXAMPLES).action(receive);

@@ -1,14 +1,15 @@
 import type { Command } from 'commander';
-import { integerBetween, parseFilter } from '../arguments.js';
+import { integerBetween, parseFilter, refOption } from '../arguments.js';
 import { withClient } from '../broker-access.js';
 import { BROKER_SETTINGS, withBrokerFlags } from '../broker-command.js';
-import { printNotice } from '../exit.js';
+import { printWarning } from '../exit.js';
 import { messageCount, printOutcome } from '../report.js';
 import type { ReportFlags } from '../report.js';
 import { loadSettings } from '../settings/load.js';
 
 interface RedriveFlags extends ReportFlags {
   filter?: string;
+  ref?: string[];
   max?: number;
   to?: string;
 }
@@ -21,6 +22,7 @@ export function addRedriveCommand(program: Command): void {
     .description('move dead or expired messages back to the queues that they came from')
     .argument('<queue>', 'the dead-letter or expiry queue')
     .option('--filter <filter>', 'move only messages that match this filter', parseFilter)
+    .addOption(refOption('move'))
     .option(
       '-n, --max <n>',
       'most messages to move (default: all)',
@@ -32,14 +34,16 @@ export function addRedriveCommand(program: Command): void {
 }
 
 async function redrive(queue: string, flags: RedriveFlags): Promise<void> {
-  const { filter, max, to } = flags;
+  const { filter, ref: refs, max, to } = flags;
   const showStatus = (text: string): void => {
     if (process.stderr.isTTY) process.stderr.write(CLEAR_LINE + text);
   };
   await withClient(await loadSettings(flags, BROKER_SETTINGS), async ({ admin }) => {
     const onProgress = (count: number): void => showStatus(`moved ${messageCount(count)}`);
-    const result = await admin.redrive(queue, { filter, max, to, onProgress }).finally(() => showStatus(''));
+    const result = await admin
+      .redrive(queue, { filter, refs, max, to, onProgress })
+      .finally(() => showStatus(''));
     await printOutcome(flags, `Moved ${messageCount(result.count)} out of ${queue}.`, result);
-    if (result.warning) printNotice(`warning: ${result.warning}`);
+    if (result.warning) printWarning(result.warning);
   });
 }

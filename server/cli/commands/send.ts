@@ -36,7 +36,8 @@ export function addSendCommand(program: Command): void {
       (property: string, before?: string[]) => [...(before ?? []), property],
     )
     .option('--no-durable', 'let a broker restart lose the message');
-  for (const { flag, help } of HEADER_FLAGS) command.option(flag, help);
+  for (const { flag, help, parse = String } of HEADER_FLAGS)
+    command.option(flag, help, (text: string) => parse(text));
   addSettingFlags(command, SEND_SETTINGS).addHelpText('after', EXAMPLES).action(send);
 }
 

@@ -76,6 +76,48 @@ test('queues, browse, redrive and purge print JSON Lines in a pipe', async () =>
   assert.equal((await piped('purge', queue, '--yes')).lines, [{ count: 4 }]);
 });
 
+test('a queue is created, paused, browsed in pages, emptied by ref, resumed and deleted', async () => {
+  const [queue, to] = [uniqueName(), uniqueName()];
+  assert.is((await piped('create', queue, '--max-consumers', '2')).lines[0].created, true);
+  await client.sendBatch(queue, ['a', 'b', 'c']);
+  const [first, conflict, unasked] = await Promise.all([
+    piped('browse', queue, '--max', '2'),
+    piped('create', queue, '--exclusive'),
+    piped('delete', queue),
+    piped('pause', queue),
+  ]);
+  const { paused, maxConsumers } = await client.admin.describeQueue(queue);
+  assert.equal([conflict.code, unasked.code, paused, maxConsumers], [1, 2, true, 2]);
+  const [rest, purged, moved] = await Promise.all([
+    piped('browse', queue, '--after', /--after (\S+)/.exec(first.stderr)[1]),
+    piped('purge', queue, '--yes', '--ref', first.lines[0].ref),
+    piped('redrive', queue, '--to', to, '--ref', first.lines[1].ref),
+    piped('resume', queue),
+  ]);
+  assert.equal([rest.lines.map(({ body }) => body), rest.stderr], [['c'], '']);
+  assert.equal([...purged.lines, ...moved.lines], [{ count: 1 }, { count: 1 }]);
+  assert.is((await client.admin.describeQueue(queue)).paused, false);
+  assert.is((await piped('delete', queue, '--yes')).code, 0);
+  assert.is(await client.queryQueue(queue), undefined);
+});
+
+test('a receive says when it creates its queue, --no-create prevents that, and times take units', async () => {
+  const [misspelt, spared, timed] = [uniqueName(), uniqueName(), uniqueName()];
+  const [created, refused] = await Promise.all([
+    piped('receive', misspelt, '--wait-ms', '0.01s'),
+    piped('receive', spared, '--no-create'),
+    piped('send', timed, 'x', '--ttl-ms', '2h', '--delay-ms', '1h'),
+  ]);
+  assert.equal([created.code, refused.code], [3, 1]);
+  assert.match(created.stderr, `no queue "${misspelt}", so it was created`);
+  assert.equal([await depthOf(client, misspelt), await depthOf(client, spared)], [0, undefined]);
+  const [{ timestamp, deliverAt, expiresAt }] = (await client.admin.listScheduled(timed)).messages;
+  assert.equal(
+    [deliverAt, expiresAt].map((at) => Math.round((at - timestamp) / 3_600_000)),
+    [1, 2],
+  );
+});
+
 onTerminalTest('on a terminal they print tables, with no control character of a message', async () => {
   const queue = uniqueName();
   await client.send(queue, 'red \x1b[31m\nalert');

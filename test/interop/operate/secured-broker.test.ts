@@ -16,15 +16,15 @@ const broker = await startArtemis({
     'drop.#': { addressFullMessagePolicy: 'DROP', maxSizeBytes: 20_000, pageSizeBytes: 10_000 },
   },
   security: {
-    users: { root: user('admin'), app: user('app'), operator: user('operator') },
+    users: { root: user('admin'), app: user('app'), operator: user('operator'), mute: user('mute') },
     permissions: {
       '#': { all: everyone },
-      'activemq.management': { all: ['admin'], manage: ['admin', 'operator'] },
+      'activemq.management': { all: ['admin'], manage: ['admin', 'operator', 'mute'] },
       'corewire.temporary.#': {
-        createAddress: everyone,
-        createNonDurableQueue: everyone,
+        createAddress: [...everyone, 'mute'],
+        createNonDurableQueue: [...everyone, 'mute'],
         send: everyone,
-        consume: everyone,
+        consume: [...everyone, 'mute'],
       },
       'dlq.closed.#': { all: ['admin'] },
     },
@@ -83,6 +83,15 @@ test('neither refusals nor idle times leave reply queues or sessions on the brok
       [403, 200],
     );
   assert.equal([...(await replyQueues()).keys()], before);
+});
+
+test('a user who may manage, but may not be sent a reply, is refused before anything is done', async () => {
+  const [queue, mute] = [uniqueName(), server.with(basic('mute', 'secret'))];
+  const { id } = await client.send(queue, 'stays');
+  for (const action of ['purge', 'pause']) assert.is((await operate(mute, queue, action)).status, 403);
+  assert.is((await mute.call('DELETE', `${queuePath(queue)}/messages/${id}`)).status, 403);
+  const { messageCount, paused } = await client.admin.describeQueue(queue);
+  assert.equal([messageCount, paused], [1, false]);
 });
 
 test("a redrive needs the broker's own right to send to each target", async () => {

@@ -164,6 +164,16 @@ test('a comment ends at any kind of line end', async () => {
   }
 });
 
+test('a comment may be in any encoding', async () => {
+  for (const start of ['', '\xef\xbb\xbf']) {
+    const source = `${start}syntax = "proto3"; // Gr\xf6\xdfe \xe9\nmessage A {} /* \x93\xff\xc3*/ message B {}`;
+    assert.equal((await loadProtobufTypes([write('latin.proto', Buffer.from(source, 'latin1'))])).names, [
+      'A',
+      'B',
+    ]);
+  }
+});
+
 test('says which file cannot be loaded, and why', async () => {
   const cases: [string, RegExp][] = [
     [join(folder, 'none.proto'), /none\.proto.*ENOENT/],
