@@ -4,6 +4,10 @@ import type { Client } from '../../client/index.js';
 import type { RawBody } from '../../client/producer/raw-body.js';
 import type { DeliveryContext } from '../context.js';
 import { QueueAdmin } from '../admin/queue-admin.js';
+import { QueueWatch } from '../admin/queue-watch.js';
+import type { OpenedBody } from '../leases/replicas.js';
+import { streamBrowsedBody } from '../receive/browsed-body.js';
+import type { BodyRequest } from '../receive/browsed-body.js';
 import { Receiving } from '../receive/receiving.js';
 import { send, sendRaw } from '../send/send.js';
 import type { SendOutcome, SendTarget } from '../send/send.js';
@@ -21,6 +25,7 @@ export class UserClient {
   readonly receiving: Receiving;
   readonly views: LiveViews;
   readonly queues: QueueAdmin;
+  readonly watch: QueueWatch;
   /** Aborts when the broker no longer accepts the password that was passed through. */
   readonly withdrawal = new AbortController();
   readonly #context: DeliveryContext;
@@ -32,13 +37,20 @@ export class UserClient {
     this.receiving = new Receiving(context, client, identity);
     this.views = new LiveViews(context, client);
     this.queues = new QueueAdmin(context, client);
+    this.watch = new QueueWatch(context, client);
     this.#context = context;
     setMaxListeners(0, this.withdrawal.signal);
   }
 
   /** Whether closing it would cut no send, poll or stream. */
   get isIdle(): boolean {
-    return this.#calls === 0 && this.receiving.isIdle && this.views.isIdle && this.queues.isIdle;
+    return (
+      this.#calls === 0 &&
+      this.receiving.isIdle &&
+      this.views.isIdle &&
+      this.queues.isIdle &&
+      this.watch.isIdle
+    );
   }
 
   send(target: SendTarget, messages: CoreMessage[]): Promise<SendOutcome> {
@@ -52,6 +64,13 @@ export class UserClient {
 
   async browse(request: BrowseRequest): Promise<Browsed> {
     return this.#track(browse(this.#context, this.client, request));
+  }
+
+  /** Resolves once the body has been found. The call counts as under way until that has been read. */
+  openBrowsedBody(request: BodyRequest): Promise<OpenedBody> {
+    return new Promise((resolve, reject) => {
+      this.#track(streamBrowsedBody(this.#context, this.client, request, resolve)).catch(reject);
+    });
   }
 
   async request(request: ReplyRequest, message: CoreMessage): Promise<string> {

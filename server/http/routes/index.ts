@@ -7,9 +7,10 @@ import * as receive from './receive.js';
 import { referenceRoutes } from './reference.js';
 import * as send from './send.js';
 import * as settle from './settle.js';
+import * as watch from './watch.js';
 
 /** In the order in which the API reference shows them. */
-const ROUTE_FILES = [send, receive, settle, queues, codec, operations];
+const ROUTE_FILES = [send, receive, settle, queues, watch, codec, operations];
 
 export function allRoutes(gateway: Gateway): Route[] {
   const routes = ROUTE_FILES.flatMap((file) => file.routes(gateway));

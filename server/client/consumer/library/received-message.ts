@@ -8,6 +8,9 @@ import type { WireDelivery } from '../session/broker-consumer.js';
 
 const JSON_TYPE = /^application\/(?:[^;]+\+)?json\s*(?:;|$)/i;
 
+/** For the gateway, which downloads a browsed body as it does a leased one. */
+export let wireOf: (message: ReceivedMessage) => WireDelivery;
+
 /** A received message. Its body is decoded when asked for, so a bad one fails there and not in the loop. */
 export class ReceivedMessage<Content = unknown> {
   // These two are fields, so that assertion libraries compare them.
@@ -19,6 +22,10 @@ export class ReceivedMessage<Content = unknown> {
   readonly #maxInlineBytes: number;
   readonly #bodyBytes: number;
   #inflated: CoreMessage | undefined;
+
+  static {
+    wireOf = (message) => message.#wire;
+  }
 
   /** A large body within `maxInlineBytes` has been assembled by now. */
   constructor(wire: WireDelivery, maxInlineBytes: number) {
