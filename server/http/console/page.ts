@@ -1,9 +1,7 @@
 import type { FastifyReply } from 'fastify';
 import type { Settings } from '../../../schemas/settings/settings.js';
 import { offlinePage, type Page } from '../offline-page.js';
-import { SCRIPT } from './assets.js';
-import { markupFor } from './markup.js';
-import { STYLE } from './style.js';
+import { SCRIPT, STYLE } from './assets.js';
 
 const pages = new Map<boolean, Page>();
 
@@ -15,7 +13,7 @@ export function consolePage(reply: FastifyReply, auth?: Settings['auth']): strin
     offlinePage({
       title: 'corewire console',
       style: STYLE,
-      markup: markupFor(takesPassword),
+      markup: `<div id="console" data-login="${takesPassword ? 'password' : 'token'}"></div>`,
       script: SCRIPT,
     });
   pages.set(takesPassword, page);
