@@ -16,6 +16,8 @@ export interface Tracked {
   /** Until then a caller has it, or has asked that it be kept back. */
   leasedUntil: number;
   handedOutAt: number;
+  /** A webhook's target took it. Its group then goes on before the ack is through, so a break repeats them both. */
+  isAckedLazily?: boolean;
 }
 
 /** A caller's asking for messages: one poll or library read, or the whole life of a stream or webhook. */
@@ -103,6 +105,8 @@ export class Books extends EventEmitter<BookEvents> {
   /** By number. */
   readonly messages: Tracked[] = [];
   readonly waits = new Set<OpenWait>();
+  /** How many messages with no Core form have been sent. */
+  oddMessages = 0;
   /** When each queue may deliver again after an operator's pause. */
   readonly pausedUntil = new Map<Lane, number>();
 
@@ -172,12 +176,15 @@ export class Books extends EventEmitter<BookEvents> {
       return { id, timestamp, body, groupId: entry.send.group };
     });
     if (given.length > 0) this.world.log(wait.who, `gets ${numbersOf(messages)}`);
-    this.ledger.delivered(wait.lane.queue, shown, askedAt);
+    // A host that has not heard yet that the broker took its messages back may hand out one that is done with.
+    const isStale = ({ held }: Tracked) => held?.consumer.host !== wait.host || !held.consumer.isOpen;
+    for (const { entry, isAckedLazily } of messages) if (isAckedLazily) entry.passed = undefined;
+    this.ledger.delivered(wait.lane.queue, shown, messages.some(isStale) ? 0 : askedAt);
     return messages.map((message, index) => {
       const { receipt = '', deliveryCount } = given[index]!;
       const handout = { message, host: wait.host, receipt, deliveryCount, at: now, expiresAt: now + leaseMs };
       this.emit('handedOut', wait, handout);
-      if (message.held) message.held.isSeen = true;
+      if (!isStale(message)) message.held!.isSeen = true;
       message.leasedUntil = handout.expiresAt;
       wait.servedAt = message.handedOutAt = now;
       return handout;

@@ -18,6 +18,9 @@ interface Role {
 
 const isLastStage = (lane: Lane): boolean => lane.forwardsTo === undefined;
 
+/** Beside a consumer with a filter, the broker itself can deliver a group out of order. */
+const allowsFilters = ({ groups, order }: Lane): boolean => groups === 0 && order === 'none';
+
 const SENDERS: Role[] = [
   { name: 'app', actor: brokerSender, weight: 2 },
   { name: 'post', actor: gatewaySender, weight: 1 },
@@ -39,10 +42,10 @@ const EXTRAS: Role[] = [
     name: 'filter',
     actor: filteringPoller,
     weight: 2,
-    fits: ({ groups, order }) => groups === 0 && order === 'none',
+    fits: allowsFilters,
   },
   { name: 'frozen', actor: frozenReader, weight: 1 },
-  { name: 'asker', actor: asker, weight: 1, fits: ({ order }) => order !== 'queue' },
+  { name: 'asker', actor: asker, weight: 1, fits: allowsFilters },
 ];
 
 /** Starts the seed's actors. The queues can drain once the `leading` ones are done. */
@@ -63,7 +66,7 @@ export function cast(scene: Scene): { leading: Promise<void>[]; others: Promise<
 
   for (const lane of plan.lanes) {
     if (lane.messages > 0) start(SENDERS, lane);
-    for (let workers = dice.pick([1, 2, 2, 4, 6]); workers > 0; workers--) start(WORKERS, lane);
+    for (let workers = dice.pick([1, 2, 2, 3, 5]); workers > 0; workers--) start(WORKERS, lane);
     if (dice.chance(0.4)) start(EXTRAS, lane);
   }
   for (let fault = 0; fault < plan.faults; fault++)

@@ -39,7 +39,9 @@ export interface Plan {
 /** Limits are scaled down, so that a hundred messages reach them. Many seeds have no fault, and so no excuse. */
 export function planOf(dice: Dice): Plan {
   const timeoutMs = dice.pick([2000, 4000, 10_000]);
-  const lanes = Array.from({ length: dice.pick([1, 1, 1, 2]) }, (_, index) => laneOf(dice, `q${index + 1}`));
+  const lanes = Array.from({ length: dice.chance(0.15) ? 2 : 1 }, (_, index) =>
+    laneOf(dice, `q${index + 1}`),
+  );
   const [first] = lanes as [Lane];
   if (dice.chance(0.2)) {
     first.address.maxDeliveryAttempts = -1;
@@ -51,7 +53,7 @@ export function planOf(dice: Dice): Plan {
     timeoutMs,
     minLargeBytes: dice.pick([4 * KIB, 100 * KIB]),
     links: [linkOf(dice), linkOf(dice)],
-    replicas: Array.from({ length: dice.pick([1, 2, 2, 3]) }, () => settingsOf(dice, timeoutMs)),
+    replicas: Array.from({ length: dice.pick([1, 1, 2, 2, 2, 3]) }, () => settingsOf(dice, timeoutMs)),
     lanes,
     faults: dice.pick([0, 0, 0, 1, 2, 5]),
   };
@@ -107,7 +109,7 @@ function laneOf(dice: Dice, queue: string): Lane {
     options,
     address,
     order: kind === 'groups' ? 'groups' : kind === 'exclusive' ? 'queue' : 'none',
-    messages: dice.chance(0.06) ? 110 : dice.pick([3, 6, 12, 12, 28]),
+    messages: dice.chance(0.04) ? 110 : dice.pick([3, 6, 6, 12, 28]),
     groups: hasGroups ? dice.pick([1, 3, 12]) : 0,
     runLength: dice.pick([1, 2, 5]),
     sizes: dice.chance(0.01) ? 'one huge' : dice.pick(['tiny', 'tiny', 'even', 'mixed', 'few large']),

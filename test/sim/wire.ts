@@ -8,6 +8,7 @@ export const NUMBER = 'n';
 
 /** A message that the broker has sent to a consumer, which has not acked it. */
 export interface Held {
+  consumer: WireConsumer;
   number: number | undefined;
   bytes: number;
   group: string | undefined;
@@ -127,7 +128,15 @@ export class Wire extends EventEmitter<WireEvents> {
     if (properties.has(Header.forcedDelivery) || !consumer.isOpen) return;
     const group = properties.get(Header.groupId) ?? undefined;
     const isFollower = consumer.groups.has(group);
-    const held = { number: properties.get(NUMBER), bytes, group, deliveryCount, isFollower, isSeen: false };
+    const held = {
+      consumer,
+      number: properties.get(NUMBER),
+      bytes,
+      group,
+      deliveryCount,
+      isFollower,
+      isSeen: false,
+    };
     if (group !== undefined) consumer.groups.add(group);
     consumer.held.set(message.id, held);
     this.emit('dispatched', consumer, held);

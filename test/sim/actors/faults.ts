@@ -10,7 +10,7 @@ const TTL_MS = 30_000;
 /** For a belief about the broker to be checked again. */
 const RECHECK_MS = 5000;
 /** The longest that a consumer takes care after the broker has closed it. */
-const RECOVERY_MS = 90_000;
+const RECOVERY_MS = 65_000;
 
 const SETTLING: PacketName[] = ['Acknowledge', 'IndividualAcknowledge', 'XaStart', 'XaEnd', 'XaCommit'];
 const OTHERS: PacketName[] = [
@@ -129,8 +129,19 @@ const FAULTS: Record<string, (part: Part) => Promise<void> | void> = {
 
   'sends a message that has no Core form': ({ scene, lane }) => {
     if (!(lane.address.maxDeliveryAttempts! > 0)) return;
+    try {
+      scene.rig.broker.faults.sendWithoutCoreForm(lane.queue, 'odd');
+    } catch (error) {
+      if (error.code === 'ADDRESS_FULL') return;
+      throw error;
+    }
+    scene.books.oddMessages++;
     scene.disturb(undefined, RECOVERY_MS);
-    scene.rig.broker.faults.sendWithoutCoreForm(lane.queue, 'odd');
+    // It may lie behind a backlog, or in a queue that is paused.
+    scene.rig.wire.on(
+      'closed',
+      ({ queue }, isLost) => isLost && queue === lane.queue && scene.disturb(undefined, RECOVERY_MS),
+    );
   },
 
   'fills an address, and then lets it page': async ({ scene, dice, lane }) => {

@@ -51,6 +51,7 @@ export const webhook: Actor = async (part) => {
     // A target never hears whether the gateway's ack went through.
     if (verdict === 'ack' || verdict === 'reject') books.ledger.acking(handout!.message.entry)('unknown');
     else troubledAt = world.now;
+    if (verdict === 'ack') handout!.message.isAckedLazily = true;
     return status;
   }
 

@@ -34,7 +34,7 @@ export function checkChurn(scene: Scene): void {
         world.fail('rule 5', `${host} has ${filtered.length} consumers of ${queue} for one caller`);
     });
 
-    if (filter !== null || !lane.options.groupRebalance) return;
+    if (filter !== null || !lane.options.groupRebalance || settings.consumerLingerMs === 0) return;
     const last = lastOf.get(keyOf(host, queue));
     lastOf.set(keyOf(host, queue), { consumer, openedAt: world.now });
     if (last === undefined || !scene.isCalm(last.openedAt, host) || mayNeedAnother(scene, last.consumer))

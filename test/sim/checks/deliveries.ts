@@ -43,7 +43,10 @@ export function checkDeliveries(scene: Scene): () => void {
 
   return () => {
     const dead = new Set<Tracked>();
-    for (const letter of rig.broker.queue('DLQ')!.messages) {
+    const letters = rig.broker.queue('DLQ')!.messages;
+    if (letters.filter(({ properties }) => !properties.has(NUMBER)).length !== books.oddMessages)
+      world.fail('lost', 'a message with no Core form left its queue, and is no dead letter');
+    for (const letter of letters) {
       const message = books.messages[letter.properties.get(NUMBER) as number];
       if (message === undefined) continue;
       const { entry } = message;

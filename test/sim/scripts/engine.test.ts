@@ -107,6 +107,33 @@ test('a receive on a silent link fails after brokerTimeoutMs, long before the co
     assert.is(Math.round((world.now - start) / 100), 40);
   }));
 
+test('no ack takes along a message that the broker failed to send', async () => {
+  const script = async (rig: Rig) => {
+    const consumer = (await rig.connect()).consume('q');
+    await consumer.receive();
+    fill(rig, 'q', 5);
+    rig.broker.faults.sendWithoutCoreForm('q');
+    fill(rig, 'q', 5);
+    for (let delivery; (delivery = await consumer.receive({ waitMs: 5000 }));)
+      void delivery.ack().catch(() => {});
+    assert.is(rig.broker.queue('q').acknowledged, 10);
+    assert.is(rig.broker.queue('DLQ').messageCount, 1);
+  };
+  for (const seed of [1, 2, 3]) await simulate(script, { seed });
+});
+
+test('a nacked message comes back though an unread body of its group blocks its consumer', () =>
+  simulate(async (rig) => {
+    const client = await rig.connect();
+    for (const body of ['first', 'x'.repeat(200_000)]) await client.send('q', body, { groupId: 'g' });
+    const replica = await farReplica(rig, { maxInlineBytes: 1000 });
+    const first = await replica.receive('q');
+    const waiting = replica.receive('q', { waitMs: 10_000 });
+    await rig.world.sleep(1000);
+    await replica.nack(first);
+    assert.equal(bodiesOf(await waiting), ['first']);
+  }));
+
 test('rule 5: an idle consumer makes way on a queue that allows only one', () =>
   simulate(async (rig) => {
     rig.broker.createQueue('q', { maxConsumers: 1 });

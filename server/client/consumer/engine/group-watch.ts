@@ -131,7 +131,11 @@ export class GroupWatch {
     const hasFetched = isUnchanged && (await this.#fetch(active, head ?? [], rivals > 0));
     // Without the right to browse, the marker has to do.
     awaited = await this.#stillAwaited(awaited, (each) => this.#mayBeWaiting(each, head?.[0], messages));
-    const cannotCome = this.#owner.room() <= 0 || consumers.traits?.pausesToRebalance === true;
+    // A group stays tied to its consumer, which gets nothing behind an unread body or once it has stood aside.
+    const isShutOut = ({ delivery: { consumer } }: Returning): boolean =>
+      consumer !== active || consumer.arriving !== undefined;
+    const cannotCome =
+      this.#owner.room() <= 0 || consumers.traits?.pausesToRebalance === true || awaited.some(isShutOut);
     if (awaited.length > 0 && cannotCome && !hasFetched && isUnchanged) this.#owner.onStuck();
     return hasFetched;
   }
