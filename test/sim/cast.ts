@@ -5,7 +5,7 @@ import { asker, filteringPoller, poller } from './actors/pollers.js';
 import { brokerSender, gatewaySender, librarySender } from './actors/senders.js';
 import { frozenReader, streamer } from './actors/streams.js';
 import { webhook } from './actors/webhooks.js';
-import type { Lane } from './plan.js';
+import type { Lane, Theme } from './plan.js';
 import type { Actor, Part, Scene } from './scene.js';
 
 interface Role {
@@ -35,9 +35,18 @@ const WORKERS: Role[] = [
   { name: 'consume', actor: libraryWorker, weight: 2, fits: isLastStage },
 ];
 
+const WORKER_COUNTS: Record<Theme, number[]> = {
+  any: [1, 2, 2, 3, 5],
+  backlog: [1, 1, 2],
+  'slow groups': [2, 3, 4],
+  quiet: [2, 3],
+};
+
+const OPERATOR: Role = { name: 'operator', actor: operator, weight: 3 };
+
 /** These come on top, and end by themselves or with the scene. */
 const EXTRAS: Role[] = [
-  { name: 'operator', actor: operator, weight: 3 },
+  OPERATOR,
   {
     name: 'filter',
     actor: filteringPoller,
@@ -66,8 +75,9 @@ export function cast(scene: Scene): { leading: Promise<void>[]; others: Promise<
 
   for (const lane of plan.lanes) {
     if (lane.messages > 0) start(SENDERS, lane);
-    for (let workers = dice.pick([1, 2, 2, 3, 5]); workers > 0; workers--) start(WORKERS, lane);
-    if (dice.chance(0.4)) start(EXTRAS, lane);
+    for (let workers = dice.pick(WORKER_COUNTS[plan.theme]); workers > 0; workers--) start(WORKERS, lane);
+    if (plan.theme === 'slow groups' && dice.chance(0.6)) start([OPERATOR], lane);
+    else if (dice.chance(0.4)) start(EXTRAS, lane);
   }
   for (let fault = 0; fault < plan.faults; fault++)
     start([{ name: 'fault', actor: saboteur, weight: 1 }], plan.lanes[0]!);

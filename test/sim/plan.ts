@@ -23,8 +23,18 @@ export interface Lane {
   forwardsTo?: Lane;
 }
 
+/**
+ * Some troubles need many things to come together. A theme makes those likelier, and leaves the rest to chance.
+ *
+ * - `backlog`: a long queue with priorities and messages that die, and one or two workers.
+ * - `slow groups`: workers that keep messages of groups for long, and an operator.
+ * - `quiet`: a few messages, some large, and callers that go on waiting long after them.
+ */
+export type Theme = 'any' | 'backlog' | 'slow groups' | 'quiet';
+
 /** What a seed has chosen before anything runs. Actors make their own choices as they go. */
 export interface Plan {
+  theme: Theme;
   stormMs: number;
   /** `brokerTimeoutMs` of the replicas, and `callTimeout` of the clients. */
   timeoutMs: number;
@@ -38,9 +48,12 @@ export interface Plan {
 
 /** Limits are scaled down, so that a hundred messages reach them. Many seeds have no fault, and so no excuse. */
 export function planOf(dice: Dice): Plan {
+  const theme = dice.chance(0.65)
+    ? 'any'
+    : dice.pick(['backlog', 'slow groups', 'slow groups', 'quiet'] as const);
   const timeoutMs = dice.pick([2000, 4000, 10_000]);
   const lanes = Array.from({ length: dice.chance(0.15) ? 2 : 1 }, (_, index) =>
-    laneOf(dice, `q${index + 1}`),
+    laneOf(dice, `q${index + 1}`, theme),
   );
   const [first] = lanes as [Lane];
   if (dice.chance(0.2)) {
@@ -49,11 +62,14 @@ export function planOf(dice: Dice): Plan {
     lanes.push((first.forwardsTo = { ...first, ...plain, queue: 'out', messages: 0 }));
   }
   return {
+    theme,
     stormMs: dice.pick([500, 2000, 8000]),
     timeoutMs,
     minLargeBytes: dice.pick([4 * KIB, 100 * KIB]),
     links: [linkOf(dice), linkOf(dice)],
-    replicas: Array.from({ length: dice.pick([1, 1, 2, 2, 2, 3]) }, () => settingsOf(dice, timeoutMs)),
+    replicas: Array.from({ length: dice.pick(theme === 'quiet' ? [1] : [1, 1, 2, 2, 2, 3]) }, () =>
+      settingsOf(dice, timeoutMs),
+    ),
     lanes,
     faults: dice.pick([0, 0, 0, 1, 2, 5]),
   };
@@ -81,17 +97,13 @@ function settingsOf(dice: Dice, brokerTimeoutMs: number): SettingsInput {
   };
 }
 
-function laneOf(dice: Dice, queue: string): Lane {
-  const kind = dice.pick([
-    'plain',
-    'plain',
-    'plain',
-    'groups',
-    'groups',
-    'groups',
-    'exclusive',
-    'rebalancing',
-  ]);
+function laneOf(dice: Dice, queue: string, theme: Theme): Lane {
+  const kind =
+    theme === 'backlog'
+      ? 'plain'
+      : theme === 'slow groups'
+        ? 'groups'
+        : dice.pick(['plain', 'plain', 'plain', 'groups', 'groups', 'groups', 'exclusive', 'rebalancing']);
   const hasGroups = kind === 'groups' || kind === 'rebalancing';
   const address: Lane['address'] = { maxDeliveryAttempts: dice.pick([-1, -1, 3]) };
   if (kind === 'plain' && dice.chance(0.15)) address.redeliveryDelayMs = 700;
@@ -104,17 +116,27 @@ function laneOf(dice: Dice, queue: string): Lane {
       maxAddressBytes: 4 * KIB,
       pageReadDelayMs: dice.pick([1, 40]),
     });
-  return {
+  const lane: Lane = {
     queue,
     options,
     address,
     order: kind === 'groups' ? 'groups' : kind === 'exclusive' ? 'queue' : 'none',
-    messages: dice.chance(0.04) ? 110 : dice.pick([3, 6, 6, 12, 28]),
+    messages: dice.chance(0.03) ? 110 : dice.pick([3, 6, 6, 12, 28]),
     groups: hasGroups ? dice.pick([1, 3, 12]) : 0,
     runLength: dice.pick([1, 2, 5]),
     sizes: dice.chance(0.01) ? 'one huge' : dice.pick(['tiny', 'tiny', 'even', 'mixed', 'few large']),
     hasPriorities: kind === 'plain' && dice.chance(0.4),
   };
+  if (theme === 'backlog')
+    Object.assign(lane, {
+      messages: 40,
+      sizes: 'even',
+      hasPriorities: true,
+      address: { ...address, maxDeliveryAttempts: 3 },
+    });
+  if (theme === 'slow groups') lane.messages = 12;
+  if (theme === 'quiet') Object.assign(lane, { messages: dice.pick([1, 3]), sizes: 'few large' });
+  return lane;
 }
 
 /** In characters, each of which takes two bytes on the wire. */

@@ -9,6 +9,8 @@ import { planOf } from './plan.js';
 import { Scene } from './scene.js';
 import { World, type Failure, type WorldOptions } from './world/world.js';
 
+/** Longer than any poll waits. */
+const QUIET_MS = 40_000;
 const LONGEST_MS = 15 * 60_000;
 
 export interface Played {
@@ -41,6 +43,7 @@ export async function play({ ignored = [], ...options }: PlayOptions): Promise<P
         await scene.start();
         await Promise.all(leading);
         await checkDrains(scene);
+        if (scene.plan.theme === 'quiet') await world.sleep(QUIET_MS);
         scene.end();
         await Promise.all(others);
         closeLedger();

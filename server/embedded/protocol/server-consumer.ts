@@ -1,11 +1,12 @@
 import { CoreMessage, Header, type Int64, type PacketBody } from '../../../codec/index.js';
-import { time } from '../../support/index.js';
+import { random, time } from '../../support/index.js';
 import type { Cursor } from '../queues/backlog.js';
 import type { Filter } from '../filter/parser.js';
 import type { MessageReference, Queue, QueueConsumer } from '../queues/queue.js';
 import type { AckingConsumer } from '../transactions/session-transactions.js';
 
 const UNLIMITED_CREDITS = -1;
+const MAX_FAILING_MS = 5;
 /** As Artemis sends it. */
 const MARKER_BODY = Buffer.alloc(4);
 
@@ -45,6 +46,8 @@ export class ServerConsumer implements QueueConsumer, AckingConsumer {
   /** By message id, in the order of delivery. */
   readonly #unacked = new Map<Int64, MessageReference>();
   #credits = 0;
+  /** Set once it has been given a message that cannot be sent. It closes then, or at the next marker. */
+  #failing: NodeJS.Timeout | undefined;
   /** What is left to send of a large body. */
   #body: Buffer | undefined;
   /** The message that a browser had no credit for. It gets that next, even if it has left the queue since. */
@@ -91,8 +94,9 @@ export class ServerConsumer implements QueueConsumer, AckingConsumer {
       else this.#unacked.set(reference.message.id, reference);
     }
     if (!reference.hasCoreForm) {
-      // Artemis closes the consumer in a later task. Until then it delivers more, since this cost no credit.
-      void Promise.resolve().then(() => this.disconnect({ lost: true }));
+      // Artemis closes the consumer in a later task. Until then it delivers more, since this cost no credit, and
+      // a cumulative ack takes this message along.
+      this.#failing ??= time.setTimeout(this.#fail, random.fraction() * MAX_FAILING_MS);
       return;
     }
     const { message, deliveryCount } = reference;
@@ -123,6 +127,10 @@ export class ServerConsumer implements QueueConsumer, AckingConsumer {
     marker.body = MARKER_BODY;
     marker.properties.set(Header.forcedDelivery, sequence, 'long');
     this.resume();
+    if (this.#failing) {
+      this.#fail();
+      return;
+    }
     this.#channel.send({ packet: 'Receive', consumerId: this.id, message: marker, deliveryCount: 0 });
   }
 
@@ -162,10 +170,13 @@ export class ServerConsumer implements QueueConsumer, AckingConsumer {
   close({ lost }: { lost: boolean }): void {
     if (this.closed) return;
     this.closed = true;
+    time.clearTimeout(this.#failing);
     this.#channel.onConsumerClosed(this);
     this.queue.detach(this);
     this.queue.takeBack(this.cancel(lost ? Infinity : 0), { delayed: false });
   }
+
+  readonly #fail = (): void => this.disconnect({ lost: true });
 
   disconnect({ lost } = { lost: false }): void {
     if (this.closed) return;

@@ -11,9 +11,9 @@ export class Habits {
   readonly #failures: Verdict[];
 
   constructor(private readonly part: Part) {
-    const { dice, lane } = part;
+    const { scene, dice, lane } = part;
     this.#thinkMs = dice.pick([0, 0, 3, 40, 700]);
-    this.#stallChance = dice.pick([0, 0, 0.03, 0.5]);
+    this.#stallChance = dice.pick(scene.plan.theme === 'slow groups' ? [0, 1] : [0, 0, 0.03, 0.5]);
     this.#failChance = dice.pick([0, 0, 0.05, 0.3]);
     this.#failures = [
       'nack',
@@ -25,7 +25,7 @@ export class Habits {
   workMs(): number {
     const { scene, dice } = this.part;
     if (!scene.isStormy) return 0;
-    return dice.chance(this.#stallChance) ? dice.pick([1500, 1500, 9000]) : dice.upTo(this.#thinkMs);
+    return dice.chance(this.#stallChance) ? dice.pick([1500, 9000]) : dice.upTo(this.#thinkMs);
   }
 
   /** Where a queue limits the attempts, some messages fail at every worker until they are dead. */

@@ -4,13 +4,20 @@ import type { Actor } from '../scene.js';
 export const operator: Actor = async ({ scene, dice, lane, seat, name }) => {
   const { books, world, rig } = scene;
   await scene.started;
-  await world.sleep(dice.upTo(dice.pick([200, scene.plan.stormMs])));
+  const { stormMs } = scene.plan;
+  // As a rule its replica has messages out at that moment.
+  if (dice.chance(0.7))
+    await Promise.race([
+      world.sleep(stormMs),
+      new Promise((resolve) => books.on('handedOut', ({ host }) => host === seat.name && resolve(host))),
+    ]);
+  await world.sleep(dice.upTo(dice.pick([200, 200, stormMs])));
   books.pausedUntil.set(lane, Infinity);
   const { name: host, service } = seat.replica;
   await books.call(name, host, `pauses ${lane.queue}`, () => service.ownClient.queues.pause(lane.queue));
-  await world.sleep(dice.upTo(3000));
+  await world.sleep(dice.upTo(dice.pick([300, 3000])));
   const other = dice.pick(scene.seats).replica;
-  if (dice.chance(0.7))
+  if (dice.chance(0.6))
     await books.call(name, other.name, `resumes ${lane.queue}`, () =>
       other.service.ownClient.queues.resume(lane.queue),
     );

@@ -19,7 +19,8 @@ async function poll(
   const habits = new Habits(part);
   const idle = new IdlePause(part);
   const max = dice.pick([1, 1, 1, 3, 30]);
-  const waits = dice.pick([[0], [0, 100, 3000], [15_000], [35_000]]);
+  const waits =
+    scene.plan.theme === 'quiet' ? [35_000] : dice.pick([[0], [0, 100, 3000], [15_000], [35_000]]);
   const leaseMs = dice.pick([1000, 6000, 12_000]);
   const autoAck = lane.order === 'none' && !lane.forwardsTo && dice.chance(0.1);
   const hangUpChance = dice.pick([0, 0, 0.2]);

@@ -99,7 +99,7 @@ async function sendAll(
   send: (send: Send, messages: Tracked[]) => Promise<void> | void,
 ) {
   const { books, world, plan } = scene;
-  const bursts = dice.pick([1, 2, 4, lane.messages / 3]);
+  const bursts = plan.theme === 'backlog' ? 1 : dice.pick([1, 2, 4, lane.messages / 3]);
   const batchChance = dice.pick([0, 0.3, 1]);
   const urgentChance = lane.hasPriorities ? dice.pick([0.03, 0.3]) : 0;
   let isPausing = dice.chance(0.5);

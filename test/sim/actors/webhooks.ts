@@ -43,7 +43,8 @@ export const webhook: Actor = async (part) => {
       new Promise((resolve) => signal.addEventListener('abort', resolve)),
     ]);
     openCalls--;
-    const verdict = signal.aborted ? 'abandon' : habits.verdictOn(handout!);
+    // To a webhook, bad messages with no good one behind them are an outage, which it would wait out for ever.
+    const verdict = signal.aborted ? 'abandon' : scene.isStormy ? habits.verdictOn(handout!) : 'ack';
     const status = ({ ack: 204, nack: 500, 'nack later': 503, reject: 422, abandon: 'reset' } as const)[
       verdict
     ];
