@@ -156,7 +156,8 @@ func keepLease(lease context.Context, m message, onLost func()) {
 	}
 }
 
-func process(m message) {
+// process returns true if the message is to be acked. It settles any other.
+func process(m message) bool {
 	lease, endLease := context.WithCancel(context.Background())
 	go keepLease(lease, m, endLease)
 	failure := handle(lease, m)
@@ -167,13 +168,20 @@ func process(m message) {
 	case isLost:
 		fmt.Printf("lost the lease of %s, which will come again\n", m.ID)
 	case failure == nil:
-		settle("ack", m, fields{})
+		return true
 	default:
 		fmt.Printf("could not handle %s: %v\n", m.ID, failure)
 		if errors.As(failure, &invalidMessage{}) && settle("reject", m, fields{"reason": fmt.Sprintf("%.500s", failure)}) {
-			return
+			return false
 		}
 		settle("nack", m, fields{"delayMs": backoff(m.DeliveryCount, 0).Milliseconds()})
+	}
+	return false
+}
+
+func ackEach(messages []message) {
+	for _, m := range messages {
+		settle("ack", m, fields{})
 	}
 }
 
@@ -189,13 +197,25 @@ func main() {
 	defer stop()
 
 	path := "queues/" + url.PathEscape(queue) + "/receive"
+	var finished []message // Their acks go with the next receive.
 	for failures := 0; running.Err() == nil; {
+		acking, ack := finished, []string{}
+		finished = nil
+		for _, m := range acking {
+			ack = append(ack, m.Receipt)
+		}
 		var answer struct {
 			Messages []message
 			Warning  string
+			Failures []struct {
+				Index     int
+				Code      string
+				Retryable bool
+			}
 		}
-		if err := post(path, fields{"max": 1, "waitMs": waitMs, "leaseMs": leaseMs}, &answer); err != nil {
+		if err := post(path, fields{"max": 1, "waitMs": waitMs, "leaseMs": leaseMs, "ack": ack}, &answer); err != nil {
 			fmt.Println("receive failed:", err.text)
+			ackEach(acking)
 			if !err.isTemporary() {
 				os.Exit(1)
 			}
@@ -207,9 +227,18 @@ func main() {
 		if answer.Warning != "" {
 			fmt.Println("warning:", answer.Warning)
 		}
+		for _, failure := range answer.Failures {
+			fmt.Println("ack failed:", failure.Code)
+			if failure.Retryable {
+				finished = append(finished, acking[failure.Index])
+			}
+		}
 		for _, m := range answer.Messages {
-			process(m)
+			if process(m) {
+				finished = append(finished, m)
+			}
 		}
 	}
+	ackEach(finished)
 	fmt.Println("stopped")
 }

@@ -84,6 +84,7 @@ async function keepLease({ receipt }, done, leaseLost) {
   }
 }
 
+/** Resolves to true if the message is to be acked. It settles any other. */
 async function processMessage(message) {
   const [done, leaseLost] = [new AbortController(), new AbortController()];
   void keepLease(message, done.signal, leaseLost);
@@ -96,17 +97,16 @@ async function processMessage(message) {
     done.abort();
   }
 
-  if (leaseLost.signal.aborted) console.log(`lost the lease of ${message.id}, which will come again`);
-  else if (failure === undefined) await settle('ack', message);
-  else {
-    console.log(`could not handle ${message.id}: ${failure.message}`);
-    if (
-      failure instanceof InvalidMessage &&
-      (await settle('reject', message, { reason: failure.message.slice(0, 1024) }))
-    )
-      return;
-    await settle('nack', message, { delayMs: backoffMs(message.deliveryCount) });
+  if (leaseLost.signal.aborted) {
+    console.log(`lost the lease of ${message.id}, which will come again`);
+    return false;
   }
+  if (failure === undefined) return true;
+  console.log(`could not handle ${message.id}: ${failure.message}`);
+  const reason = failure.message.slice(0, 1024);
+  const isRejected = failure instanceof InvalidMessage && (await settle('reject', message, { reason }));
+  if (!isRejected) await settle('nack', message, { delayMs: backoffMs(message.deliveryCount) });
+  return false;
 }
 
 const stopping = new AbortController();
@@ -114,18 +114,29 @@ for (const name of ['SIGTERM', 'SIGINT']) process.on(name, () => stopping.abort(
 
 const path = `queues/${encodeURIComponent(QUEUE)}/receive`;
 let failures = 0;
+/** The messages whose acks go with the next receive. */
+let finished = [];
 while (!stopping.signal.aborted) {
+  const acking = finished;
+  finished = [];
   let answer;
   try {
-    answer = await post(path, { max: 1, waitMs: WAIT_MS, leaseMs: LEASE_MS });
+    const ack = acking.map(({ receipt }) => receipt);
+    answer = await post(path, { max: 1, waitMs: WAIT_MS, leaseMs: LEASE_MS, ack });
   } catch (error) {
     console.log(`receive failed: ${error.message}`);
+    for (const message of acking) await settle('ack', message);
     if (!error.isTemporary) process.exit(1);
     await pause(Math.max(backoffMs(++failures), error.retryAfterMs), stopping.signal);
     continue;
   }
   failures = 0;
   if (answer.warning) console.log(`warning: ${answer.warning}`);
-  for (const message of answer.messages) await processMessage(message);
+  for (const { index, code, retryable } of answer.failures ?? []) {
+    console.log(`ack failed: ${code}`);
+    if (retryable) finished.push(acking[index]);
+  }
+  for (const message of answer.messages) if (await processMessage(message)) finished.push(message);
 }
+for (const message of finished) await settle('ack', message);
 console.log('stopped');

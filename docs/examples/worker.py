@@ -95,6 +95,7 @@ def keep_lease(message, done, lease_lost):
 
 
 def process(message):
+    """Returns True if the message is to be acked. It settles any other."""
     done, lease_lost = threading.Event(), threading.Event()
     threading.Thread(target=keep_lease, args=(message, done, lease_lost), daemon=True).start()
     failure = None
@@ -107,13 +108,13 @@ def process(message):
 
     if lease_lost.is_set():
         log(f"lost the lease of {message['id']}, which will come again")
-    elif failure is None:
-        settle("ack", message)
-    else:
-        log(f"could not handle {message['id']}: {failure}")
-        if isinstance(failure, InvalidMessage) and settle("reject", message, reason=str(failure)[:1024]):
-            return
+        return False
+    if failure is None:
+        return True
+    log(f"could not handle {message['id']}: {failure}")
+    if not (isinstance(failure, InvalidMessage) and settle("reject", message, reason=str(failure)[:1024])):
         settle("nack", message, delayMs=round(1000 * backoff_s(message["deliveryCount"])))
+    return False
 
 
 def log(text):
@@ -127,11 +128,16 @@ def main():
 
     path = f"queues/{urllib.parse.quote(QUEUE, safe='')}/receive"
     failures = 0
+    finished = []  # The messages whose acks go with the next receive.
     while not stopping.is_set():
+        acking, finished = finished, []
         try:
-            answer = post(path, {"max": 1, "waitMs": WAIT_MS, "leaseMs": LEASE_MS})
+            ack = [message["receipt"] for message in acking]
+            answer = post(path, {"max": 1, "waitMs": WAIT_MS, "leaseMs": LEASE_MS, "ack": ack})
         except GatewayError as error:
             log(f"receive failed: {error}")
+            for message in acking:
+                settle("ack", message)
             if not error.is_temporary:
                 sys.exit(1)
             failures += 1
@@ -140,8 +146,15 @@ def main():
         failures = 0
         if "warning" in answer:
             log(f"warning: {answer['warning']}")
+        for failure in answer.get("failures", []):
+            log(f"ack failed: {failure['code']}")
+            if failure["retryable"]:
+                finished.append(acking[failure["index"]])
         for message in answer["messages"]:
-            process(message)
+            if process(message):
+                finished.append(message)
+    for message in finished:
+        settle("ack", message)
     log("stopped")
 
 

@@ -1,4 +1,5 @@
 import { type Client, connect } from '../../server/client/index.js';
+import { reconnectorOf } from '../../server/client/low-level.js';
 import { type Artemis, startArtemis, uniqueName } from '../support/artemis.js';
 import { javaUrl } from '../support/artemis-config.js';
 import { freePort } from '../support/free-port.js';
@@ -42,6 +43,18 @@ export class Broker {
     const queue = uniqueName('bench');
     await this.#client.createQueue(queue);
     return queue;
+  }
+
+  /** Runs `work` while the broker has that many more sessions, which do nothing. */
+  async besideIdleSessions<Result>(count: number, work: () => Promise<Result>): Promise<Result> {
+    const idle = await connect(this.artemis.url);
+    try {
+      const { connection } = await reconnectorOf(idle).ready();
+      for (let opened = 0; opened < count; opened++) await connection.openSession('sending');
+      return await work();
+    } finally {
+      await idle.close();
+    }
   }
 
   /** Keeps a queue's consumers waiting until `fill` is done. */

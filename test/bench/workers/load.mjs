@@ -52,21 +52,26 @@ function ack(connection, port, messages) {
 }
 
 function receive(work) {
-  const { port, queue, batch, workMs } = work;
+  const { port, queue, batch, workMs, carriesAck } = work;
   const received = tally(work);
   let unclaimed = work.count;
   async function drain(connection) {
+    let unacked = [];
     while (unclaimed > 0) {
       const max = Math.min(batch, unclaimed);
       unclaimed -= max;
-      const request = post(port, `/v1/queues/${queue}/receive`, { max, waitMs: WAIT_MS });
-      const { messages } = JSON.parse(await connection.call(request, 200));
+      const acks = carriesAck ? unacked.map(({ receipt }) => receipt) : undefined;
+      const request = post(port, `/v1/queues/${queue}/receive`, { max, waitMs: WAIT_MS, ack: acks });
+      const { messages, failures } = JSON.parse(await connection.call(request, 200));
+      expect('failed acks', failures, undefined);
       if (messages.length === 0) throw new Error('The queue ran out of messages');
       unclaimed += max - messages.length;
       messages.forEach(received.add);
       if (workMs) await sleep(workMs);
-      await ack(connection, port, messages);
+      if (carriesAck) unacked = messages;
+      else await ack(connection, port, messages);
     }
+    if (unacked.length > 0) await ack(connection, port, unacked);
   }
   return withConnections(work, (connections) =>
     timed(() => Promise.all(connections.map(drain)).then(received.end)),

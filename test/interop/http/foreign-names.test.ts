@@ -1,5 +1,6 @@
 // Every field of every route is either in NAME_FIELDS, where a limited caller tries each form of a foreign name
 // in it, or in NAMELESS. The routes and fields come from the OpenAPI document, so a new one fails this file.
+import { createConnection } from 'node:net';
 import * as assert from 'uvu/assert';
 import { READ_ONLY_KEYS } from '../../../schemas/message/message-schema.js';
 import { connect } from '../../../server/client/index.js';
@@ -15,7 +16,7 @@ type Parts = { path?: object; query?: object; headers?: Record<string, string>; 
 type NameField = { needs: Right[]; with(name: string): Parts[] };
 
 const test = interopSuite('foreign names');
-const { url: broker } = await sharedArtemis();
+const { url: broker, port } = await sharedArtemis();
 const area = uniqueName('rights');
 const [shop, bank] = [`${area}.shop`, `${area}.bank`];
 const RIGHTS: Right[] = ['send', 'receive', 'manage'];
@@ -258,6 +259,20 @@ test('a limited caller cannot name a user, or hide a reply address; one with eve
   }
   for (const properties of replyProperties(`${shop}.replies`))
     assert.is((await as(RIGHTS.join('+')).send(queue, { properties })).status, 201);
+});
+
+test('a STOMP consumer does read those properties as a reply address and a user', async () => {
+  const queue = uniqueName('stomp');
+  await as('root').send(queue, [
+    { replyTo: 'own', properties: { 'reply-to': 'first' } },
+    { properties: { note: 'a\nreply-to:second\nJMSXUserID:admin' } },
+  ]);
+  let frames = '';
+  const socket = createConnection(port, '127.0.0.1').on('data', (bytes) => (frames += bytes));
+  socket.write(`CONNECT\n\n\0SUBSCRIBE\ndestination:${queue}\nsubscription-type:ANYCAST\n\n\0`);
+  await until(() => frames.split('\0').length > 3, 'both messages');
+  socket.destroy();
+  assert.equal(frames.match(/^(?:reply-to|JMSXUserID):.*/gm), ['reply-to:first', 'reply-to:second', 'JMSXUserID:admin']);
 });
 
 test('dead letters go back only to an origin where the caller may send', async () => {
