@@ -272,7 +272,11 @@ test('a STOMP consumer does read those properties as a reply address and a user'
   socket.write(`CONNECT\n\n\0SUBSCRIBE\ndestination:${queue}\nsubscription-type:ANYCAST\n\n\0`);
   await until(() => frames.split('\0').length > 3, 'both messages');
   socket.destroy();
-  assert.equal(frames.match(/^(?:reply-to|JMSXUserID):.*/gm), ['reply-to:first', 'reply-to:second', 'JMSXUserID:admin']);
+  assert.equal(frames.match(/^(?:reply-to|JMSXUserID):.*/gm), [
+    'reply-to:first',
+    'reply-to:second',
+    'JMSXUserID:admin',
+  ]);
 });
 
 test('dead letters go back only to an origin where the caller may send', async () => {
