@@ -32,6 +32,8 @@ export interface Work {
   keyed?: boolean;
   /** The library receives through `client.work`, with `inFlight` handlers, and not in a loop. */
   byWorker?: boolean;
+  /** A worker's ack goes with its next receive. */
+  carriesAck?: boolean;
   /** So many messages in a row share a group. */
   groupRun?: number | undefined;
   /** How long a worker takes between a receive and its ack. */

@@ -29,7 +29,11 @@ interface Spec {
   work: Work;
   pace: Pace;
   network?: Network;
-  /** corewire is compared with the fastest of each list. `instead` makes the peer corewire itself, at other work. */
+  /** For `corewire serve`. */
+  args?: string[];
+  /** How many idle sessions the broker has meanwhile. */
+  idleSessions?: number;
+  /** corewire is compared with the fastest of each list. `instead` gives the peer, which may be corewire itself, other work. */
   against: { peers: string[]; atLeast?: number; instead?: Partial<Work> }[];
 }
 
@@ -138,6 +142,15 @@ const SEND: Spec[] = [
     pace: FEW,
     against: [{ peers: [`${OURS} without a key`], atLeast: 0.8, instead: { keyed: false } }],
   },
+  ...[0, 5000].map((idleSessions) => ({
+    name: `http-send-fast${idleSessions ? '-crowded' : ''}`,
+    title: `HTTP sends with a fast Idempotency-Key${idleSessions ? ', 5,000 idle sessions' : ''}`,
+    work: { ...singles(256), keyed: true },
+    pace: FEW,
+    args: ['--idempotency-mode', 'fast'],
+    idleSessions,
+    against: [{ peers: [`${OURS} without a key`], atLeast: 0.85, instead: { keyed: false } }],
+  })),
   {
     name: 'http-send-json',
     title: 'HTTP sends, mixed JSON',
@@ -175,6 +188,13 @@ const RECEIVE: Spec[] = [
     work: batches('receive', 256, 1, 16),
     pace: FEW,
     against: [{ peers: [RHEA_BRIDGE], atLeast: 1 }],
+  },
+  {
+    name: 'http-receive-ack',
+    title: 'HTTP receives that carry their ack, 16 workers, 1 a request',
+    work: { ...batches('receive', 256, 1, 16), carriesAck: true },
+    pace: FEW,
+    against: [{ peers: [`${OURS} with two requests`], atLeast: 1.25, instead: { carriesAck: false } }],
   },
   {
     name: 'http-receive-10',
@@ -264,6 +284,14 @@ const NETWORK: Spec[] = [
     network: 'far',
     against: [{ peers: [RHEA_BRIDGE] }],
   },
+  {
+    name: 'far-http-receive-ack',
+    title: 'HTTP receives that carry their acks, 100 a request, broker 20 ms away',
+    work: { ...batches('receive', 256), carriesAck: true },
+    pace: pace(800, 48_000, 2),
+    network: 'far',
+    against: [{ peers: [RHEA_BRIDGE], atLeast: 1, instead: { carriesAck: false } }],
+  },
 ];
 
 type Opener = (stage: Stage, name: string, spec: Spec) => Promise<Endpoint>;
@@ -273,7 +301,7 @@ const asClient: Opener = (stage, name, { network }) => clientEndpoint(stage, nam
 const overHttp: Opener = async (stage, name, spec) => {
   const { network, work } = spec;
   if (name.startsWith(JAVA)) return asClient(stage, name, spec);
-  if (work.job !== 'push') return httpEndpoint(stage, name, { network });
+  if (work.job !== 'push') return httpEndpoint(stage, name, { network, args: spec.args });
   const queue = await (await stage.broker()).newQueue();
   const url = `http://127.0.0.1:${(await stage.worker('load').call('listen', {})).port}`;
   const config = join(tempFolder('webhook'), 'settings.json');
@@ -297,7 +325,9 @@ function rowsOf(group: Group, open: Opener, specs: Spec[]): Row[] {
           contenders.push({ ...checked(broker, endpoint, { ...spec.work, ...instead }), isWarm });
         }
       }
-      const results = await race(contenders, spec.pace, stage.plan);
+      const results = await broker.besideIdleSessions(spec.idleSessions ?? 0, () =>
+        race(contenders, spec.pace, stage.plan),
+      );
       const findings = spec.against.map(({ peers, atLeast }) =>
         ratio(results, peers, atLeast ? { atLeast } : undefined),
       );

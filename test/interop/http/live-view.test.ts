@@ -110,6 +110,15 @@ test('a view takes wildcards, creates no topic that the broker would not, and le
   assert.is((await gateway.call('GET', `/v1/topics/${uniqueName('manual')}/stream`)).status, 404);
 });
 
+test("a view with a wildcard does not see the broker's notifications", async () => {
+  const [client, gateway] = await Promise.all([open(artemis.url), gatewayTo(artemis.url)]);
+  const stream = await view(gateway, 'activemq.*');
+  await client.createQueue(uniqueName('announced'));
+  await client.publish(uniqueName('activemq'), 'a');
+  assert.equal(await bodiesOf(stream, 1), ['a']);
+  stream.close();
+});
+
 test('a message that Core cannot carry is a gap, and the view goes on', async () => {
   const [client, gateway] = await Promise.all([open(artemis.url), gatewayTo(artemis.url)]);
   const topic = uniqueName('prices');
