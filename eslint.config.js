@@ -26,7 +26,7 @@ const folders = {
   'server/client': ['connection', 'admin', 'producer', 'consumer', 'transaction'],
   'server/embedded': ['filter', 'queues', 'transactions', 'management', 'protocol'],
   'server/fixtures': ['formats', 'corpus', 'captures', 'recorder'],
-  'server/delivery': ['leases', 'receive', 'send', 'admin', 'identity', 'webhooks'],
+  'server/delivery': ['leases', 'receive', 'send', 'admin', 'views', 'identity', 'webhooks'],
 };
 
 const noPackages = {
