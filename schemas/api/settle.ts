@@ -81,7 +81,10 @@ export const settledSchema = z
       .array(z.string())
       .optional()
       .describe('For an ack with `send`, the id of each message that was sent.'),
-    warning: z.string().optional().describe('Why nothing will, or may, receive a message that was sent.'),
+    warning: z
+      .string()
+      .optional()
+      .describe('Why nothing will, or may, receive a message that was sent, or what a reject has changed.'),
   })
   .meta({ examples: [{ count: 1 }] });
 

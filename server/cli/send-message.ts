@@ -6,7 +6,7 @@ import { rawMessage } from '../../schemas/message/raw-message.js';
 import type { RawMessage } from '../../schemas/message/raw-message.js';
 import type { Settings } from '../../schemas/settings/settings.js';
 import type { BatchResult, Client, Routing } from '../client/index.js';
-import { destinationOf } from '../client/admin/destination.js';
+import { destinationOf } from '../client/routing/destination.js';
 import { deriveIds } from '../client/producer/duplicate-ids.js';
 import { withRawBody } from '../client/producer/raw-body.js';
 import { withClient } from './broker-access.js';

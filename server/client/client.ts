@@ -13,7 +13,8 @@ import type {
 import type { Payload } from './producer/create-message.js';
 import { Consumer } from './consumer/library/consumer.js';
 import type { ConsumeOptions } from './consumer/library/consumer.js';
-import { checkNameForm, destinationOf } from './admin/destination.js';
+import { checkNameForm } from './names.js';
+import { destinationOf } from './routing/destination.js';
 import { ClientError } from './errors.js';
 import type { ClientEvents, Emit } from './connection/events.js';
 import { Reconnector } from './connection/reconnector.js';
@@ -40,7 +41,7 @@ import type { Session } from './connection/session.js';
 import type { BrokerNode } from './connection/topology.js';
 import { Transaction } from './transaction/transaction.js';
 import type { BodySource } from './producer/upload.js';
-import { destinationCacheOf } from './admin/destination-cache.js';
+import { destinationCacheOf } from './routing/destination-cache.js';
 import { warnOfUnknownOptions, type OptionNames } from './unknown-options.js';
 import { linkOf, type ClientLink } from './deprecated-link.js';
 import type { WorkHandler, WorkOptions } from './work/work-options.js';

@@ -1,5 +1,5 @@
-import { destinationCacheOf } from './admin/destination-cache.js';
-import type { DestinationCache } from './admin/destination-cache.js';
+import { destinationCacheOf } from './routing/destination-cache.js';
+import type { DestinationCache } from './routing/destination-cache.js';
 import { perConnection } from './connection/connection-state.js';
 import type { ConnectionState } from './connection/connection-state.js';
 import type { Reconnector } from './connection/reconnector.js';

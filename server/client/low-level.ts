@@ -1,7 +1,7 @@
 /** What the gateway builds its leases from. Not part of `corewire/client`. */
-export { destinationOf } from './admin/destination.js';
+export { destinationOf } from './routing/destination.js';
 export { hasCode } from './errors.js';
-export { splitQueueName, TEMPORARY_PREFIX } from './admin/queues.js';
+export { MAX_QUEUES_EXAMINED, splitQueueName, TEMPORARY_PREFIX } from './admin/queues.js';
 export { bodySizeOf, decodedBodyStream, isOneText } from './consumer/bodies/received-body.js';
 export { reconnectorOf } from './client.js';
 export { findQueue, locateQueue, summed, withWarning } from './admin/nodes.js';
@@ -15,7 +15,7 @@ export { ackWithSends, routedSendsOf, type RoutedSend } from './consumer/settlin
 export type { WireDelivery } from './consumer/session/broker-consumer.js';
 export { whyReceivesFail } from './consumer/session/consumer-session.js';
 export { ConsumerPool, type ConsumerPoolOptions } from './consumer/engine/consumer-pool.js';
-export { deadLetter } from './consumer/engine/dead-letter.js';
+export { deadLetter, rejectWarningOf } from './consumer/engine/dead-letter.js';
 export type { SharedConsumer } from './consumer/engine/shared-consumer.js';
 export { outsideTrace, traceReceive, traceSends, traceSettle } from './tracing.js';
 export { WorkLoop } from './work/work-loop.js';

@@ -107,8 +107,12 @@ export class DeliveryService {
 
   /** Takes no new work, ends polls and streams, and waits up to the grace for sends and open leases. */
   async drain(): Promise<void> {
-    const { settings, admission, leases } = this.#context;
+    const { settings, admission, leases, observer } = this.#context;
     this.#webhooks?.stop();
+    if (leases.size > 0) {
+      const fields = { leases: leases.size, shutdownGraceMs: settings.shutdownGraceMs };
+      observer.log.warn(fields, 'waiting up to shutdownGraceMs for open leases to be acked or nacked');
+    }
     await Promise.all([admission.stop(settings.shutdownGraceMs), leases.finish(settings.shutdownGraceMs)]);
   }
 

@@ -1,6 +1,6 @@
 import { mqttSpellingWarningOf } from '../../codec/index.js';
 import { quote } from '../../schemas/json/errors.js';
-import { destinationOf, refuseWildcard } from '../client/admin/destination.js';
+import { destinationOf, refuseWildcard } from '../client/routing/destination.js';
 import { splitQueueName, TEMPORARY_PREFIX } from '../client/admin/queues.js';
 import { DeliveryError } from './errors.js';
 

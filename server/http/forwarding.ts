@@ -39,7 +39,12 @@ export class Forwarder implements Replicas {
     caller: Caller,
   ): Promise<(Error | undefined)[]> {
     const outcome = await this.post(url, action, JSON.stringify({ receipts, ...terms }), caller);
-    if (typeof outcome === 'string') return [];
+    if (typeof outcome === 'string') {
+      const warning =
+        'onWarning' in terms ? (JSON.parse(outcome) as { warning?: unknown }).warning : undefined;
+      if ('onWarning' in terms && typeof warning === 'string') terms.onWarning?.(warning);
+      return [];
+    }
     const errors = new Map(outcome.map(({ index, error }) => [index, error]));
     return receipts.map((_, index) => errors.get(index));
   }

@@ -8,7 +8,7 @@ import type { AddressSettings } from './address-settings.js';
 import { checkOptions } from './arguments.js';
 import { describeOnNodes, listQueues, listSubscriptions } from './describe.js';
 import type { ListOptions, QueueDescription, QueuePage } from './describe.js';
-import { checkNameForm } from './destination.js';
+import { checkNameForm } from '../names.js';
 import { managementOf } from './management.js';
 import { findQueue, locateQueue, reachNodes, withWarning } from './nodes.js';
 import type { Coverage, QueueOnNode } from './nodes.js';

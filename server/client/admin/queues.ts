@@ -54,6 +54,9 @@ export interface AddressInfo {
   queueDefaults: Pick<QueueOptions, 'maxConsumers' | 'purgeOnNoConsumers'>;
 }
 
+/** An address may have any number of queues. This many are asked about, at a request each. */
+export const MAX_QUEUES_EXAMINED = 100;
+
 const FQQN_SEPARATOR = '::';
 
 export const TEMPORARY_PREFIX = 'corewire.temporary.';

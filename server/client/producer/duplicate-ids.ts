@@ -1,7 +1,7 @@
 import { hash } from 'node:crypto';
 import { Header, markAsUserId } from '../../../codec/index.js';
 import type { CoreMessage } from '../../../codec/index.js';
-import type { Destination } from '../admin/destination.js';
+import type { Destination } from '../routing/destination.js';
 import { splitQueueName } from '../admin/queues.js';
 
 const USER_ID_BYTES = 16;

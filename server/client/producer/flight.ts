@@ -1,6 +1,6 @@
 import { time } from '../../support/index.js';
-import { destinationCacheOf } from '../admin/destination-cache.js';
-import type { Route } from '../admin/destination-route.js';
+import { destinationCacheOf } from '../routing/destination-cache.js';
+import type { Route } from '../routing/destination-route.js';
 import type { ConnectionState } from '../connection/connection-state.js';
 
 /** More would hold the first confirmations back for too long, and leave the broker idle between flights. */

@@ -4,7 +4,7 @@ import { CORRELATED_SEND_VERSION, Header, isCompressed } from '../../../codec/in
 import type { CoreMessage } from '../../../codec/index.js';
 import { abortable, ignore } from '../../support/index.js';
 import type { ClientSettings } from '../options.js';
-import type { Route } from '../admin/destination-route.js';
+import type { Route } from '../routing/destination-route.js';
 import type { Session } from '../connection/session.js';
 import type { Upload } from './upload.js';
 import { addressTo, MAX_SEND_BYTES, measure, PRODUCER_ID, writeSend } from './write-message.js';

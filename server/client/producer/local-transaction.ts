@@ -1,8 +1,8 @@
 import { CORRELATED_COMMIT_VERSION, CORRELATED_SEND_VERSION } from '../../../codec/index.js';
 import type { CoreMessage } from '../../../codec/index.js';
 import { abortable, ignore, throwIfAborted } from '../../support/index.js';
-import { destinationCacheOf } from '../admin/destination-cache.js';
-import type { Route } from '../admin/destination-route.js';
+import { destinationCacheOf } from '../routing/destination-cache.js';
+import type { Route } from '../routing/destination-route.js';
 import type { ConnectionState } from '../connection/connection-state.js';
 import type { Session } from '../connection/session.js';
 import { BrokerError, ClientError, isInDoubt, outcomeUnknown } from '../errors.js';

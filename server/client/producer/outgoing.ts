@@ -1,6 +1,6 @@
 import { CoreMessage, Header } from '../../../codec/index.js';
 import { prepareForConsumers } from '../../../codec/message/index.js';
-import type { Destination } from '../admin/destination.js';
+import type { Destination } from '../routing/destination.js';
 import type { ClientSettings } from '../options.js';
 import { createMessage } from './create-message.js';
 import type { MessageOptions, Payload } from './create-message.js';

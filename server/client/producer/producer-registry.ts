@@ -1,6 +1,6 @@
 import { BodyType, CoreMessage, Header } from '../../../codec/index.js';
 import { random, throwIfAborted, WaitQueue, Watchdog } from '../../support/index.js';
-import type { Destination } from '../admin/destination.js';
+import type { Destination } from '../routing/destination.js';
 import type { Reconnector } from '../connection/reconnector.js';
 import { ClientError, closedError } from '../errors.js';
 import type { CallOptions, ClientSettings } from '../options.js';

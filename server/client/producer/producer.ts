@@ -2,9 +2,9 @@ import { CORRELATED_SEND_VERSION, errorMessage, Header } from '../../../codec/in
 import type { CoreMessage, DeclaredPacket } from '../../../codec/index.js';
 import { abortError, LinkedList } from '../../support/index.js';
 import type { ListNode, Waiter, Watchdog } from '../../support/index.js';
-import { destinationCacheOf, temporaryQueueGone } from '../admin/destination-cache.js';
-import type { Route } from '../admin/destination-route.js';
-import type { Destination } from '../admin/destination.js';
+import { destinationCacheOf, temporaryQueueGone } from '../routing/destination-cache.js';
+import type { Route } from '../routing/destination-route.js';
+import type { Destination } from '../routing/destination.js';
 import type { ConnectionState } from '../connection/connection-state.js';
 import type { Reconnector } from '../connection/reconnector.js';
 import { refusalIn } from '../connection/session.js';

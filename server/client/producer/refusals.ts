@@ -1,5 +1,5 @@
-import { invalidName } from '../admin/destination.js';
-import type { Route } from '../admin/destination-route.js';
+import { invalidName } from '../names.js';
+import type { Route } from '../routing/destination-route.js';
 import { splitQueueName } from '../admin/queues.js';
 import { BrokerError } from '../errors.js';
 

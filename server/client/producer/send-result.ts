@@ -1,7 +1,7 @@
 import { messageIdOf } from '../../../codec/index.js';
 import { messageWarningOf } from '../../../codec/message/index.js';
 import type { CoreMessage } from '../../../codec/index.js';
-import type { Route } from '../admin/destination-route.js';
+import type { Route } from '../routing/destination-route.js';
 
 export interface RoutingResult {
   /** For a topic, how many subscriptions it had within the last second. */

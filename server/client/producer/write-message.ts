@@ -1,7 +1,7 @@
 import { Header, RoutingType } from '../../../codec/index.js';
 import type { CoreMessage } from '../../../codec/index.js';
 import { ClientError } from '../errors.js';
-import type { Route } from '../admin/destination-route.js';
+import type { Route } from '../routing/destination-route.js';
 import type { Session } from '../connection/session.js';
 
 export const PRODUCER_ID = 1;

@@ -1,7 +1,7 @@
 import { ExceptionCode, Header, readHeaders } from '../../../codec/index.js';
 import type { CoreMessage } from '../../../codec/index.js';
 import { abortable, ignore, random } from '../../support/index.js';
-import type { Destination } from '../admin/destination.js';
+import type { Destination } from '../routing/destination.js';
 import type { ConnectionState } from '../connection/connection-state.js';
 import { ReceivedMessage } from '../consumer/library/received-message.js';
 import { BrokerError, ClientError } from '../errors.js';

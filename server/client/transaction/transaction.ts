@@ -1,8 +1,9 @@
 import type { CoreMessage, Routing } from '../../../codec/index.js';
 import { abortable, ignore, throwIfAborted } from '../../support/index.js';
-import { destinationCacheOf } from '../admin/destination-cache.js';
-import { checkNameForm, destinationOf } from '../admin/destination.js';
-import type { Destination } from '../admin/destination.js';
+import { destinationCacheOf } from '../routing/destination-cache.js';
+import { checkNameForm } from '../names.js';
+import { destinationOf } from '../routing/destination.js';
+import type { Destination } from '../routing/destination.js';
 import type { ConnectionState } from '../connection/connection-state.js';
 import { FixedWindow } from '../consumer/engine/credit-policy.js';
 import { SharedConsumer } from '../consumer/engine/shared-consumer.js';

@@ -2,7 +2,7 @@ import { coreFilterOf, mqttSpellingWarningOf } from '../../../codec/index.js';
 import { quote } from '../../../schemas/json/errors.js';
 import { ClientError } from '../../client/index.js';
 import type { Client, QueueDescription, QueueInfo, QueueOptions, Routing } from '../../client/index.js';
-import { splitQueueName } from '../../client/low-level.js';
+import { MAX_QUEUES_EXAMINED, splitQueueName, withWarning } from '../../client/low-level.js';
 import { DeliveryError } from '../errors.js';
 import { guarded, isGuarded, needsGuard, withoutGuard } from './wildcard-guard.js';
 
@@ -13,12 +13,11 @@ export type QueueSettings = Pick<
 
 export interface Declared {
   created: boolean;
-  queue: QueueDescription & { warning?: string };
+  queue: QueueDescription;
 }
 
 type Placement = Pick<QueueInfo, 'address' | 'routing'>;
 
-const MAX_QUEUES_EXAMINED = 100;
 const MAKE_AGAIN = 'Delete it and create it again';
 
 export function queueNotFound(name: string): DeliveryError {
@@ -31,7 +30,7 @@ export async function declareQueue(client: Client, name: string, settings: Queue
   const placement: Placement = { address, routing: 'anycast' };
   const { created, queue } = await provide(client, plainName, { ...settings, ...placement });
   checkMatches(queue, { ...placement, ...settings });
-  return { created, queue: withWarnings(queue, [selectorWarning(queue)]) };
+  return { created, queue: withWarning(queue, selectorWarning(queue), queue.warning) };
 }
 
 export async function declareSubscription(
@@ -54,7 +53,7 @@ export async function declareSubscription(
       ? `It was made without the filter that keeps the broker's notifications out. ${MAKE_AGAIN}`
       : undefined,
   ];
-  return { created, queue: withWarnings(shown, warnings) };
+  return { created, queue: withWarning(shown, ...warnings, shown.warning) };
 }
 
 async function provide(client: Client, name: string, options: QueueOptions & Placement): Promise<Declared> {
@@ -99,9 +98,4 @@ async function routingOfQueues(client: Client, address: string, names: string[])
 function selectorWarning({ filter = '' }: QueueInfo): string | undefined {
   if (coreFilterOf(filter) === filter) return undefined;
   return `Its filter was stored with JMS header names, which the broker does not know. ${MAKE_AGAIN}`;
-}
-
-function withWarnings(queue: QueueDescription, warnings: (string | undefined)[]): Declared['queue'] {
-  const warning = warnings.filter(Boolean).join('. ');
-  return warning === '' ? queue : { ...queue, warning };
 }

@@ -1,5 +1,6 @@
 import { quote } from '../../../schemas/json/errors.js';
 import { DeliveryError } from '../errors.js';
+import { rejectWarningOf } from '../../client/low-level.js';
 import type { SharedConsumer } from '../../client/low-level.js';
 import type { OpenedBody, Replicas, SettleAction } from './replicas.js';
 import type { Lease } from './lease.js';
@@ -120,7 +121,11 @@ export class ReceiptRouter {
   }
 
   #end(leases: readonly Lease[], request: Exclude<SettleAction, { action: 'extend' }>): Promise<void> {
-    if (request.action === 'reject') return this.#leases.reject(leases, request.reason);
+    if (request.action === 'reject') {
+      const warning = rejectWarningOf(leases.map(({ delivery }) => delivery));
+      if (warning !== undefined) request.onWarning?.(warning);
+      return this.#leases.reject(leases, request.reason);
+    }
     if (request.action === 'nack' && request.delayMs) return this.#leases.nackLater(leases, request.delayMs);
     return this.#leases.settle(leases, request.action);
   }

@@ -4,7 +4,7 @@ import type { Caller } from '../options.js';
 export type SettleAction =
   | { action: 'ack' }
   | { action: 'nack'; delayMs?: number | undefined }
-  | { action: 'reject'; reason?: string | undefined }
+  | { action: 'reject'; reason?: string | undefined; onWarning?: (warning: string) => void }
   | { action: 'extend'; leaseMs: number };
 
 export interface OpenedBody {

@@ -2,7 +2,7 @@ import { Header } from '../../../codec/index.js';
 import type { CoreMessage } from '../../../codec/index.js';
 import { isPostedBack } from '../../../schemas/message/index.js';
 import type { Settings } from '../../../schemas/settings/settings.js';
-import type { Destination } from '../../client/admin/destination.js';
+import type { Destination } from '../../client/routing/destination.js';
 import { hasCode } from '../../client/errors.js';
 import { deriveIds, sha256 } from '../../client/producer/duplicate-ids.js';
 import { DeliveryError } from '../errors.js';

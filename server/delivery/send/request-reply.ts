@@ -1,6 +1,6 @@
 import { Header } from '../../../codec/index.js';
 import type { CoreMessage } from '../../../codec/index.js';
-import { destinationOf } from '../../client/admin/destination.js';
+import { destinationOf } from '../../client/routing/destination.js';
 import type { Client, ReplyToFormat } from '../../client/index.js';
 import type { DeliveryContext } from '../context.js';
 import { checkNameAllowed } from '../names.js';

@@ -1,7 +1,7 @@
 import { DEFAULT_MIN_LARGE_MESSAGE_BYTES, Header, readHeaders } from '../../../codec/index.js';
 import type { CoreMessage, Routing } from '../../../codec/index.js';
 import { isPostedBack } from '../../../schemas/message/index.js';
-import { destinationOf } from '../../client/admin/destination.js';
+import { destinationOf } from '../../client/routing/destination.js';
 import { splitQueueName } from '../../client/admin/queues.js';
 import type { BatchResult, Client, SendResult } from '../../client/index.js';
 import { firstDuplicateId } from '../../client/producer/duplicate-ids.js';

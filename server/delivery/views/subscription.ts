@@ -1,6 +1,6 @@
 import { ExceptionCode } from '../../../codec/index.js';
 import { quote } from '../../../schemas/json/errors.js';
-import { destinationCacheOf } from '../../client/admin/destination-cache.js';
+import { destinationCacheOf } from '../../client/routing/destination-cache.js';
 import { createQueue, deleteQueue, temporaryName } from '../../client/admin/queues.js';
 import { perConnection } from '../../client/connection/connection-state.js';
 import type { ConnectionState } from '../../client/connection/connection-state.js';

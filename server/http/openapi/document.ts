@@ -1,7 +1,7 @@
 import { STATUS_CODES } from 'node:http';
 import { z } from 'zod';
 import { problemSchema } from '../../../schemas/api/problem.js';
-import { MAX_NAME_LENGTH } from '../../client/admin/destination.js';
+import { MAX_NAME_LENGTH } from '../../client/names.js';
 import type { Gateway } from '../gateway.js';
 import { PROBLEM_TYPE } from '../problems.js';
 import { named, type Answer, type Content, type Route } from '../route.js';

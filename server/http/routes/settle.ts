@@ -124,9 +124,11 @@ export function routes(gateway: Gateway): Route[] {
       'Reject',
       'Reject: move messages to their dead-letter address now',
       'A message that cannot be moved keeps its lease.',
-      (request) => {
+      async (request) => {
         const { receipts, reason } = parseCounted(forms.reject, membersOf(request));
-        return settle({ action: 'reject', reason }, receipts, request);
+        let warning: string | undefined;
+        await settle({ action: 'reject', reason, onWarning: (text) => (warning = text) }, receipts, request);
+        return JSON.stringify({ count: receipts.length, warning });
       },
     ),
     settleRoute('extend', 'Extend', 'Extend: set a new end for leases', '', (request) => {

@@ -1,11 +1,13 @@
 // Also runs on the old broker.
 import { randomBytes } from 'node:crypto';
+import rhea from 'rhea';
 import * as assert from 'uvu/assert';
 import { connect } from '../../../server/client/index.js';
 import { sharedArtemis, uniqueName } from '../../support/artemis.js';
 import { bearer, queuePath, startGateway } from '../../support/gateway.js';
 import { interopSuite } from '../../support/interop-suite.js';
 import { until } from '../../support/until.js';
+import { startReplica } from '../receive/helpers.js';
 import { bodiesOn, browse, depthOf, from, kill, operate, receiveAmqp, sendAmqp } from './helpers.js';
 
 const test = interopSuite('redrive');
@@ -114,6 +116,32 @@ test('large messages keep their bytes, and AMQP messages their form, even one th
   const consumer = client.consume(large);
   assert.ok(bytes.equals((await consumer.receive({ waitMs: 20_000 })).body));
   await consumer.close();
+});
+
+test('nacks keep an AMQP body as it was, and a reject says what it changes, at any replica', async () => {
+  const replicas = await Promise.all([startReplica(url), startReplica(url)]);
+  const sections = [Buffer.from('one'), Buffer.from('two')];
+  const sent = [{ body: rhea.message.data_sections(sections) }, { body: 42 }];
+  const [nacked, rejected, plain] = [uniqueName('dlq'), uniqueName('dlq'), uniqueName('dlq')];
+  for (const queue of [nacked, rejected]) await sendAmqp(port, queue, sent);
+  await client.send(plain, Buffer.from('core'));
+  const take = (queue: string) => replicas[0].receive(queue, { waitMs: 20_000 });
+  const reject = async (queue: string, replica) => {
+    const receipts = (await take(queue)).map(({ receipt }) => receipt);
+    return (await replica.call('POST', '/v1/reject', { json: { receipts } })).json;
+  };
+  for (let attempt = 0; attempt < 6; attempt++) await replicas[0].settle('nack', await take(nacked));
+  for (const replica of replicas)
+    assert.match((await reject(rejected, replica)).warning, /AMQP.*one body section/);
+  assert.equal(await reject(plain, replicas[1]), { count: 1 });
+  await Promise.all(replicas.map((replica) => replica.close()));
+  await until(async () => (await deadFrom(nacked)).length === 2, 'the dead letters');
+  assert.equal(await redrive({ filter: from(nacked, rejected) }), { count: 4 });
+  const bodiesOf = async (queue: string) =>
+    (await receiveAmqp(port, queue, 2)).map(({ body }) => body.content ?? body);
+  assert.equal(new Set(await bodiesOf(nacked)), new Set([sections, 42]));
+  const [section, value] = await bodiesOf(rejected);
+  assert.equal([section, Buffer.isBuffer(value)], [sections[0], true]);
 });
 
 test('a message goes back to its own subscription alone, also one that has the name of its topic', async () => {

@@ -33,6 +33,11 @@ test('a signal that comes much later than the first ends a drain at once', async
   const gateway = await startGateway({ args: ['--embedded', '--shutdown-grace-ms', '600000'] });
   await gateway.call('/v1/queues/q/messages', { body: 'held' });
   await gateway.call('/v1/queues/q/receive', { leaseMs: 600_000 });
+  process.kill(gateway.pid, 'SIGINT');
+  await until(
+    () => /"leases":1.*waiting up to shutdownGraceMs/.test(gateway.output),
+    'the reason for the wait',
+  );
   await until(() => !gateway.pid || !process.kill(gateway.pid, 'SIGTERM'), 'the exit');
   assert.is((await gateway.exited).code, 143);
 });

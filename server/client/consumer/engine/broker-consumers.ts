@@ -1,4 +1,4 @@
-import { destinationCacheOf } from '../../admin/destination-cache.js';
+import { destinationCacheOf } from '../../routing/destination-cache.js';
 import { narrowed } from '../../admin/filters.js';
 import { queryQueue } from '../../admin/queues.js';
 import type { ConnectionState } from '../../connection/connection-state.js';

@@ -1,11 +1,12 @@
-import { Header } from '../../../../codec/index.js';
+import { BodyType, Header, readBody } from '../../../../codec/index.js';
 import type { CoreMessage } from '../../../../codec/index.js';
+import { AmqpProperty } from '../../../../codec/message/property-names.js';
 import { addressSettingsOf } from '../../admin/address-settings.js';
-import { isAccepting, routeTo } from '../../admin/destination-route.js';
-import type { Route } from '../../admin/destination-route.js';
-import { destinationOf } from '../../admin/destination.js';
+import { isAccepting, routeTo } from '../../routing/destination-route.js';
+import type { Route } from '../../routing/destination-route.js';
+import { destinationOf } from '../../routing/destination.js';
 import { filterLiteral } from '../../admin/filters.js';
-import { createQueue, queryAddress, queryQueue } from '../../admin/queues.js';
+import { createQueue, MAX_QUEUES_EXAMINED, queryAddress, queryQueue } from '../../admin/queues.js';
 import type { QueueInfo } from '../../admin/queues.js';
 import type { ConnectionState } from '../../connection/connection-state.js';
 import { ClientError } from '../../errors.js';
@@ -21,8 +22,9 @@ const ORIGINAL_ADDRESS = '_AMQ_ORIG_ADDRESS';
 const ORIGINAL_QUEUE = '_AMQ_ORIG_QUEUE';
 const ORIGINAL_ID = '_AMQ_ORIG_MESSAGE_ID';
 const ORIGINAL_ROUTING_TYPE = '_AMQ_ORIG_ROUTING_TYPE';
-/** How many of a dead-letter address's queues are asked whether they would take the message. */
-const MAX_QUEUES_EXAMINED = 100;
+/** The broker's Core form of an AMQP value that Core has no type for is that section's own bytes. */
+const AMQP_VALUE_SECTION = Buffer.from([0x00, 0x53, 0x77]);
+const AMQP_MARKS = [AmqpProperty.encoding, AmqpProperty.messageId, 'JMS_AMQP_HEADER'];
 
 /**
  * Moves messages of one consumer to their dead-letter address. Core has no such request, so this acks them and
@@ -49,6 +51,27 @@ export async function deadLetter(
     );
   };
   await settlements.ackIn(deliveries, move());
+}
+
+/**
+ * Says what a reject changes of these messages, if anything. The broker can dead-letter an original only while no
+ * consumer holds it, and one that we let go may be delivered again before it does.
+ */
+export function rejectWarningOf(deliveries: readonly WireDelivery[]): string | undefined {
+  if (!deliveries.some(({ message }) => cameOverAmqp(message))) return undefined;
+  return (
+    'The dead letter of an AMQP message is a copy of its Core form, as it was received here. It keeps only one ' +
+    'body section, a single value such as a number becomes raw bytes, and types that Core lacks change. To keep the ' +
+    'original, nack it until the broker dead-letters it'
+  );
+}
+
+function cameOverAmqp(message: CoreMessage): boolean {
+  if (AMQP_MARKS.some((name) => message.properties.has(name))) return true;
+  const body = message.type === BodyType.bytes ? readBody(message) : undefined;
+  return (
+    body?.type === 'bytes' && AMQP_VALUE_SECTION.equals(body.value.subarray(0, AMQP_VALUE_SECTION.length))
+  );
 }
 
 /** The broker sends a large body once, and one that has been assembled is in its message. */

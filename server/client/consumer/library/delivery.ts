@@ -8,11 +8,11 @@ import type { MessageOptions, Payload } from '../../producer/create-message.js';
 import { sendResultOf } from '../../producer/send-result.js';
 import type { SendResult } from '../../producer/send-result.js';
 import { traceSends, traceSettle } from '../../tracing.js';
-import { warnOfUnknownOptions, type OptionNames } from '../../unknown-options.js';
+import { warnOfUnknownOptions, warnOnce, type OptionNames } from '../../unknown-options.js';
 import { ackWithSends, routedSendsOf } from '../settling/ack-with-sends.js';
 import type { Settlement } from '../settling/committer.js';
 import type { WireDelivery } from '../session/broker-consumer.js';
-import { deadLetter } from '../engine/dead-letter.js';
+import { deadLetter, rejectWarningOf } from '../engine/dead-letter.js';
 import { ReceivedMessage } from './received-message.js';
 import type { SettleOptions } from '../engine/settlements.js';
 import type { SharedConsumer } from '../engine/shared-consumer.js';
@@ -135,6 +135,7 @@ export class Delivery<Content = unknown> extends ReceivedMessage<Content> {
     warnOfUnknownOptions(this.#consumer.state.settings, 'reject', options, REJECT_OPTIONS);
     await abortable(this.#begin('reject', deadLetter(this.#consumer, [this.#delivery], reason)), signal);
     this.#unlink();
+    warnOnce(this.#consumer.state.settings, 'reject', rejectWarningOf([this.#delivery]));
   }
 
   #settle(settlement: Settlement, options?: SettleOptions): Promise<void> {

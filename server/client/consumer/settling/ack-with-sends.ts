@@ -1,9 +1,9 @@
 import { CORRELATED_SEND_VERSION, ExceptionCode } from '../../../../codec/index.js';
 import type { CoreMessage, Routing } from '../../../../codec/index.js';
 import { ignore } from '../../../support/index.js';
-import { destinationCacheOf } from '../../admin/destination-cache.js';
-import type { Route } from '../../admin/destination-route.js';
-import { destinationOf } from '../../admin/destination.js';
+import { destinationCacheOf } from '../../routing/destination-cache.js';
+import type { Route } from '../../routing/destination-route.js';
+import { destinationOf } from '../../routing/destination.js';
 import type { ConnectionState } from '../../connection/connection-state.js';
 import type { Session } from '../../connection/session.js';
 import { BrokerError, ClientError } from '../../errors.js';

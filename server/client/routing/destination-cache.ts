@@ -1,7 +1,8 @@
 import { ExceptionCode } from '../../../codec/index.js';
 import type { Routing } from '../../../codec/index.js';
 import { time } from '../../support/index.js';
-import { checkNameForm, invalidName, refuseWildcard } from './destination.js';
+import { checkNameForm, invalidName } from '../names.js';
+import { refuseWildcard } from './destination.js';
 import type { Destination } from './destination.js';
 import {
   isAccepting,
@@ -16,24 +17,23 @@ import { BrokerError, ClientError } from '../errors.js';
 import {
   createAddress,
   createQueue,
+  MAX_QUEUES_EXAMINED,
   qualifiedName,
   queryAddress,
   queryQueue,
   splitQueueName,
-} from './queues.js';
-import type { AddressInfo, QueueInfo } from './queues.js';
+} from '../admin/queues.js';
+import type { AddressInfo, QueueInfo } from '../admin/queues.js';
 import type { Session } from '../connection/session.js';
 import { perConnection } from '../connection/connection-state.js';
 import type { ConnectionState } from '../connection/connection-state.js';
 import { timeLimited } from '../time-limit.js';
-import { managementOf } from './management.js';
+import { managementOf } from '../admin/management.js';
 
 const ROUTE_TTL_MS = 1000;
 /** Listing an address costs the broker a look at every queue that it has, so it is done less often. */
 const ALONE_TTL_MS = 30_000;
 const MAX_ROUTES = 4096;
-/** How many of an address's queues are asked for their routing type. */
-const MAX_QUEUES_EXAMINED = 100;
 /** A send waits this much of its time limit for a more exact warning. */
 const LOOKUP_SHARE_OF_TIMEOUT = 0.25;
 

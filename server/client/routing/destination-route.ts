@@ -2,8 +2,8 @@ import type { Routing } from '../../../codec/index.js';
 import { mqttSpellingWarningOf } from '../../../codec/message/index.js';
 import { ClientError } from '../errors.js';
 import type { Destination } from './destination.js';
-import { splitQueueName } from './queues.js';
-import type { QueueInfo } from './queues.js';
+import { splitQueueName } from '../admin/queues.js';
+import type { QueueInfo } from '../admin/queues.js';
 
 /** How to address a message so that the broker keeps it. */
 export interface Route {
