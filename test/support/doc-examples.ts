@@ -1,5 +1,7 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { pathToFileURL } from 'node:url';
+import { transform } from 'esbuild';
 import { outputOf } from './command.js';
 import { tempFolder } from './temp-folder.js';
 import { within } from './until.js';
@@ -9,6 +11,7 @@ const RUN_LIMIT_MS = 25_000;
 const SOURCES = {
   codec: 'codec/index.ts',
   client: 'server/client/index.ts',
+  gateway: 'server/http/index.ts',
   testing: 'server/testing.ts',
 };
 
@@ -27,14 +30,17 @@ export function promisedLines(example: string): string[] {
 
 /** Runs an example on the sources, and gives the lines that it prints. It must exit by itself. */
 export async function printedLines(example: string): Promise<string[]> {
-  const file = join(tempFolder('docs'), 'example.mts');
+  const [file, compiled] = [join(tempFolder('docs'), 'example.mjs'), process.env.COMPILED_SOURCES];
+  const urlOf = (path: string): URL =>
+    compiled ? pathToFileURL(join(compiled, path.replace(/ts$/, 'js'))) : fromRoot(path);
+  const linked = example
+    .replace(/(?<=from ')corewire\/(\w+)/g, (_, entry) => urlOf(SOURCES[entry]).href)
+    .replace(/(?<=from ')zod/, import.meta.resolve('zod'));
   writeFileSync(
     file,
-    example
-      .replace(/(?<=from ')corewire\/(\w+)/g, (_, entry) => fromRoot(SOURCES[entry]).href)
-      .replace(/(?<=from ')zod/, import.meta.resolve('zod')),
+    (await transform(linked, { loader: 'ts', target: `node${process.versions.node}` })).code,
   );
-  const command = [process.execPath, '--import', import.meta.resolve('tsx'), file] as const;
-  const output = outputOf([...command], { env: { FORCE_COLOR: '0' } });
+  const loader = compiled ? [] : ['--import', import.meta.resolve('tsx')];
+  const output = outputOf([process.execPath, ...loader, file], { env: { FORCE_COLOR: '0' } });
   return (await within(output, 'the example to exit', RUN_LIMIT_MS)).trim().split('\n');
 }

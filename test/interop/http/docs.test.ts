@@ -32,7 +32,6 @@ test('the plugin example of deployment.md sends a message', async () => {
   const [example] = examplesIn('deployment.md', 'js');
   const program = example
     .replace("'fastify'", `'${import.meta.resolve('fastify')}'`)
-    .replace("'corewire/gateway'", `'${import.meta.resolve('../../../server/http/index.ts')}'`)
     .replace("'tcp://127.0.0.1:61616'", `'${broker.url}', brokerWaitMs: 20_000, ...${JSON.stringify(login)}`);
   assert.equal(await printedLines(program), promisedLines(example));
   assert.is((await gateway.describe('orders')).messageCount, 1);
