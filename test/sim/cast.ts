@@ -5,6 +5,7 @@ import { asker, filteringPoller, poller } from './actors/pollers.js';
 import { brokerSender, gatewaySender, librarySender } from './actors/senders.js';
 import { frozenReader, streamer } from './actors/streams.js';
 import { webhook } from './actors/webhooks.js';
+import { handlerWorker } from './actors/work.js';
 import type { Lane, Theme } from './plan.js';
 import type { Actor, Part, Scene } from './scene.js';
 
@@ -33,6 +34,7 @@ const WORKERS: Role[] = [
   { name: 'stream', actor: streamer, weight: 2 },
   { name: 'hook', actor: webhook, weight: 1, fits: isLastStage },
   { name: 'consume', actor: libraryWorker, weight: 2, fits: isLastStage },
+  { name: 'work', actor: handlerWorker, weight: 2, fits: isLastStage },
 ];
 
 const WORKER_COUNTS: Record<Theme, number[]> = {

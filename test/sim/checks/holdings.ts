@@ -3,6 +3,8 @@ import type { Scene } from '../scene.js';
 import type { Held, WireConsumer } from '../wire.js';
 
 const HANDFUL = 8;
+/** What `client.work` has in place of a replica's `maxHeldBack`. */
+const WORKER_HELD_BACK = 1000;
 /** How long a credit may outlive the caller that it was given for. */
 const CREDIT_LIFE_MS = 1000;
 
@@ -35,8 +37,9 @@ export function checkHoldings(scene: Scene): void {
     const waits = waitsOf.get(key) ?? [];
     const settings = scene.replicaOn(host)?.settings;
     const aheadBytes = settings?.readAheadBytes ?? scene.clientOptions.get(host)!.consumerWindowSize!;
-    const hasGroups = settings !== undefined && (lane.groups > 0 || lane.order === 'queue');
-    const allowed = (peaks.get(key) ?? 0) + (hasGroups ? settings.maxHeldBack : 0) + HANDFUL;
+    const maxHeldBack = settings?.maxHeldBack ?? (host.startsWith('work') ? WORKER_HELD_BACK : undefined);
+    const hasGroups = maxHeldBack !== undefined && (lane.groups > 0 || lane.order === 'queue');
+    const allowed = (peaks.get(key) ?? 0) + (hasGroups ? maxHeldBack : 0) + HANDFUL;
     const fail = (rule: string, detail: string) =>
       world.fail(rule, `${host}'s consumer of ${queue} ${detail}`);
     const unseen = () => [...consumer.held.values()].filter(({ isSeen }) => !isSeen);
