@@ -1,4 +1,4 @@
-import { ignore, LinkedList, WaitQueue, watchAbort } from '../support/index.js';
+import { ignore, LinkedList, time, WaitQueue, watchAbort } from '../support/index.js';
 import { DeliveryError, shuttingDown } from './errors.js';
 
 /** Counts the sends, uploads and waiting receives of a replica, holds them to their limits, and ends them at shutdown. */
@@ -13,6 +13,7 @@ export class AdmissionControl {
   readonly #sendsFinished = new WaitQueue();
   #uploads = 0;
   #isStopping = false;
+  #takesSends = true;
 
   constructor(limits: { maxSendsInFlight: number; maxUploads: number; maxWaiters: number }) {
     this.#maxSends = limits.maxSendsInFlight;
@@ -30,7 +31,7 @@ export class AdmissionControl {
 
   /** A batch larger than the limit still gets in when it is alone. */
   beginSend(messages: number): void {
-    if (this.#isStopping) throw shuttingDown();
+    if (!this.#takesSends) throw shuttingDown();
     if (this.sends > 0 && this.sends + messages > this.#maxSends) {
       throw new DeliveryError(
         'TOO_MANY_SENDS',
@@ -90,11 +91,18 @@ export class AdmissionControl {
     }
   }
 
-  /** Refuses new work, ends the waits, and resolves when the sends are done or the time is up. */
-  async stop(timeoutMs: number): Promise<void> {
+  /**
+   * Refuses new work, ends the waits, and resolves when the sends are done or the time is up. It still takes sends
+   * until `leasesEnded`, since a worker sends its result before it acks.
+   */
+  async stop(timeoutMs: number, leasesEnded?: Promise<void>): Promise<void> {
+    const deadline = time.now() + timeoutMs;
     this.#isStopping = true;
     for (const waiter of [...this.#waiters]) waiter.abort(shuttingDown());
-    if (this.sends > 0) await this.#sendsFinished.wait({ timeoutMs }).catch(ignore);
+    if (leasesEnded) await leasesEnded;
+    this.#takesSends = false;
+    if (this.sends > 0)
+      await this.#sendsFinished.wait({ timeoutMs: Math.max(deadline - time.now(), 0) }).catch(ignore);
   }
 
   #followerOf(callerSignal: AbortSignal): AbortController {

@@ -113,7 +113,7 @@ export class DeliveryService {
       const fields = { leases: leases.size, shutdownGraceMs: settings.shutdownGraceMs };
       observer.log.warn(fields, 'waiting up to shutdownGraceMs for open leases to be acked or nacked');
     }
-    await Promise.all([admission.stop(settings.shutdownGraceMs), leases.finish(settings.shutdownGraceMs)]);
+    await admission.stop(settings.shutdownGraceMs, leases.finish(settings.shutdownGraceMs));
   }
 
   /** Returns the messages that are still leased, and disconnects. */

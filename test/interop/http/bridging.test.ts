@@ -198,4 +198,17 @@ test('a bad filter or TLS file stops the start', async () => {
   );
 });
 
+test('while it drains, the gateway takes sends for as long as a lease is open', async () => {
+  const { gateway, client, queue, calls, postRaw } = await bridge(artemis.url, {}, () => {});
+  const results = uniqueName();
+  await client.send(queue, 'job');
+  await until(() => calls.length === 1, 'the call');
+  const drained = gateway.app.corewire.drain();
+  assert.is((await postRaw({}, results)).status, 201);
+  calls[0].response.end();
+  await drained;
+  assert.is((await postRaw({}, results)).json.code, 'SHUTTING_DOWN');
+  assert.equal([await bodiesOn(client, queue), (await bodiesOn(client, results)).length], [[], 1]);
+});
+
 test.run();
