@@ -5,6 +5,7 @@ import { createGateway } from '../../../server/http/index.js';
 import { sharedArtemis, uniqueName } from '../../support/artemis.js';
 import { bearer, queuePath, startGateway } from '../../support/gateway.js';
 import { interopSuite } from '../../support/interop-suite.js';
+import { startJavaPeer } from '../../support/java-peer.js';
 import { until } from '../../support/until.js';
 import { bodiesOn } from '../client/helpers.js';
 import { createTarget, reply } from '../delivery/webhook-pair.js';
@@ -135,6 +136,21 @@ test('a reply has the id of a request that has no correlation id, and a failed c
   const replies = [];
   for await (const { body, headers } of client.browse(replyTo)) replies.push([body, headers.correlationId]);
   assert.equal(replies, [[{ asked: 'ACME' }, id]]);
+});
+
+test('a JMS application finds the answer to its request', async () => {
+  const [{ queue }, java] = await Promise.all([
+    bridge(artemis.url, { format: 'raw', reply: true }, quote),
+    startJavaPeer(),
+  ]);
+  cleanUps.push(() => java.close());
+  const [{ url }, replyTo] = [artemis, { queue: uniqueName() }];
+  const [{ messageId }] = await java.send({ url, queue, messages: [{ body: 'ACME', replyTo }] });
+  const [answer] = await java.receive({ url, ...replyTo, selector: `JMSCorrelationID = '${messageId}'` });
+  assert.equal(
+    [answer.jmsClass, answer.body, answer.properties.tenant],
+    ['TextMessage', '{"asked":"ACME"}', 'eu'],
+  );
 });
 
 for (const [why, replyTo, settings] of [
