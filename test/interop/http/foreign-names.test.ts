@@ -32,7 +32,13 @@ const tapper = { token: 'tapper', send: [`${area}.#`], receive: [`${shop}.#`], m
 const everything = { token: 'everything', send: ['*'], receive: ['#'], manage: ['#'] };
 const [root, gateway] = await Promise.all([
   connect(broker),
-  startGateway({ broker, token: 'root', tokens: [...tokens, tapper, everything], maxInlineBytes: 1024 }),
+  startGateway({
+    broker,
+    token: 'root',
+    tokens: [...tokens, tapper, everything],
+    maxInlineBytes: 1024,
+    headerProperties: { 'X-Reply-To': 'replyTo' },
+  }),
 ]);
 const as = (token: string) => gateway.with(bearer(token));
 test.after(() => Promise.all([root.close(), gateway.close()]));
@@ -97,6 +103,7 @@ const inMessage = (partsOf: (message: object) => Parts, prefix = ''): Record<str
 const sending = { name: path('send'), ...inMessage((message) => ({ json: [{}, message] })) };
 const sendingRaw = {
   name: path('send'),
+  'X-Reply-To': field(REPLY, (name) => ({ headers: { 'x-reply-to': name } })),
   ...inMessage(({ properties = {}, ...headers }: { properties?: object }) => {
     const named = Object.entries(properties).map(([key, value]) => [`property.${key}`, value]);
     return { query: { ...headers, ...Object.fromEntries(named) } };
@@ -139,12 +146,18 @@ const NAME_FIELDS: Record<string, Record<string, NameField>> = {
   redriveQueue: { ...managing, to: field(['send'], (to) => ({ json: { to } })) },
   pauseQueue: managing,
   resumeQueue: managing,
+  queueActivity: managing,
+  countMessages: managing,
+  summarizeDeadLetters: receiving,
+  downloadBrowsedBody: receiving,
   // These take receipts or list names, which the tests below cover.
   nack: {},
   reject: {},
   extend: {},
   fetchBody: {},
   listQueues: {},
+  overview: {},
+  describeBroker: {},
   metrics: {},
   encode: {},
   decode: {},
@@ -154,6 +167,7 @@ const NAME_FIELDS: Record<string, Record<string, NameField>> = {
 const NAMELESS = new Set(
   `Idempotency-Key Last-Event-ID ack send message receipt receipts id refs filter max after prefix state reason
   body type coreType schema bodyTypes propertyTypes durable priority ttlMs expiresAt delayMs deliverAt
+  ref search concern sort order offset
   correlationId groupId duplicateId contentType timeoutMs replyToFormat
   waitMs leaseMs autoAck decodeBytes create maxUnsettled exclusive maxConsumers lastValueKey`.split(/\s+/),
 );
@@ -181,7 +195,7 @@ function fieldsIn(schema, prefix = ''): string[] {
 async function call(caller: GatewayCaller, operationId: string, parts: Parts): Promise<string> {
   const { template, method } = operations.find((operation) => operation.operationId === operationId);
   const name = `${shop}.${template.startsWith('/v1/topics') ? 'events' : 'a'}`;
-  const values = { name, queue: `${shop}.sub`, id: 'ID:1', ...parts.path };
+  const values = { name, queue: `${shop}.sub`, id: 'ID:1', ref: 'ref.AAAAAAAAAAAA.1', ...parts.path };
   const url = template.replace(/{(\w+)}/g, (_, key) => encodeURIComponent(values[key]));
   const query = Object.entries(parts.query ?? {}).map((pair) => pair.map(encodeURIComponent).join('='));
   const json = parts.json ?? (method === 'post' && !url.endsWith('/raw') ? {} : undefined);
@@ -313,7 +327,11 @@ test('a foreign receipt settles nothing, and lists show no foreign name', async 
   });
   assert.is(json.failures[0].code, 'FORBIDDEN');
   assert.is((await as('root').ack(leased)).status, 200);
-  for (const url of [`/v1/queues?prefix=${area}`, `/v1/topics/${shop}.events/subscriptions`]) {
+  for (const url of [
+    `/v1/queues?prefix=${area}`,
+    `/v1/overview?search=${area}`,
+    `/v1/topics/${shop}.events/subscriptions`,
+  ]) {
     const { json } = await as('manage').call('GET', url);
     const names = ((json.queues ?? json.subscriptions) as { name: string }[]).map(({ name }) => name);
     assert.ok(names.length > 0 && names.every((name) => name.startsWith(shop)), String(names));
