@@ -12,7 +12,7 @@ import { random, sleep } from '../support/index.js';
 import { formatAddress, network } from '../transport/index.js';
 import type { BrokerState } from './protocol/broker-state.js';
 import { ServerConnection } from './protocol/server-connection.js';
-import { plainQueue, splitName } from './queues/address-directory.js';
+import { plainQueue, splitName, type AddressDirectory } from './queues/address-directory.js';
 import { Refusal } from './errors.js';
 import { FaultPlan, RESTART_RULES, type Faults, type RestartOptions } from './protocol/faults.js';
 import { parseFilter } from './filter/parser.js';
@@ -23,6 +23,7 @@ import {
   overridden,
   settingsFor,
   type AddressSettings,
+  type CreateQueueOptions,
   type Optional,
   type EmbeddedBrokerOptions,
 } from './options.js';
@@ -46,19 +47,6 @@ const MAX_CONNECTIONS = 4096;
 /** For whatever starts the broker to show. */
 export const EMBEDDED_BROKER_NOTICE =
   'The embedded broker is for trying and testing: it keeps messages in memory only, and checks no password.';
-
-export interface CreateQueueOptions {
-  /** Makes the queue a subscription to this topic. */
-  topic?: string | undefined;
-  /** A JMS selector, or a filter in Artemis's own names. */
-  filter?: string | undefined;
-  exclusive?: boolean | undefined;
-  maxConsumers?: number | undefined;
-  /** Whether a new consumer frees every message group. */
-  groupRebalance?: boolean | undefined;
-  /** Whether that also stops deliveries until no consumer holds a message. */
-  groupRebalancePauseDispatch?: boolean | undefined;
-}
 
 /** An in-memory broker that speaks Core on a real socket. */
 export class EmbeddedBroker {
@@ -149,28 +137,13 @@ export class EmbeddedBroker {
   }
 
   createQueue(name: string, options: CreateQueueOptions = {}): void {
-    const { topic, filter, exclusive = false, maxConsumers = -1 } = options;
-    const { groupRebalance = false, groupRebalancePauseDispatch = false } = options;
-    const routingType = topic === undefined ? RoutingType.anycast : RoutingType.multicast;
-    const config = {
-      ...plainQueue(splitName(name).queue, routingType),
-      exclusive,
-      maxConsumers,
-      groupRebalance,
-      groupRebalancePauseDispatch,
-    };
-    this.#state.store.directory.createQueue(topic ?? name, {
-      ...config,
-      filter: parseFilter(filter && coreFilterOf(filter)),
-    });
+    createQueue(this.#state.store.directory, name, options);
   }
 
   /** Deletes it as an operator would: unlike a client's request, this disconnects its consumers. */
   deleteQueue(name: string): void {
     const { directory } = this.#state.store;
-    const queue = directory.requireQueue(name);
-    directory.remove(queue);
-    for (const consumer of [...queue.consumers, ...queue.browsers]) consumer.disconnect();
+    directory.evict(directory.requireQueue(name));
   }
 
   /** Changes the settings of an address that exists. As in Artemis, producers that wait for credits go on waiting. */
@@ -278,14 +251,40 @@ export async function startEmbeddedBroker(options: EmbeddedBrokerOptions = {}): 
   return new EmbeddedBroker(server, store, { warn: onWarning, onConsumer: options.onConsumer });
 }
 
-/** Every dead-letter and expiry address has its queue from the start. */
+/** A dead-letter or expiry address that the options do not declare gets a queue of its name. */
 function createStore(options: EmbeddedBrokerOptions): MessageStore {
   const store = new MessageStore(options);
+  const { directory } = store;
+  for (const topic of options.topics ?? []) directory.declareAddress(topic, [RoutingType.multicast], false);
+  for (const queue of options.queues ?? []) {
+    if (typeof queue === 'string') createQueue(directory, queue, {});
+    else createQueue(directory, queue.name, queue);
+  }
   for (const settings of [settingsFor('', options), ...Object.values(options.addressSettings ?? {})]) {
     for (const name of [settings.deadLetterAddress, settings.expiryAddress]) {
-      if (name && !store.directory.queue(name))
-        store.directory.createQueue(name, plainQueue(splitName(name).queue));
+      const isDeclared =
+        !name ||
+        directory.queue(name) !== undefined ||
+        (!splitName(name).qualified && directory.address(name) !== undefined);
+      if (!isDeclared) createQueue(directory, name, {});
     }
   }
   return store;
+}
+
+function createQueue(directory: AddressDirectory, name: string, options: CreateQueueOptions): void {
+  const { topic, filter, exclusive = false, maxConsumers = -1 } = options;
+  const { groupRebalance = false, groupRebalancePauseDispatch = false } = options;
+  const routingType = topic === undefined ? RoutingType.anycast : RoutingType.multicast;
+  const config = {
+    ...plainQueue(splitName(name).queue, routingType),
+    exclusive,
+    maxConsumers,
+    groupRebalance,
+    groupRebalancePauseDispatch,
+  };
+  directory.createQueue(topic ?? name, {
+    ...config,
+    filter: parseFilter(filter && coreFilterOf(filter)),
+  });
 }

@@ -18,8 +18,15 @@ export class XaRefusal extends CorewireError<keyof typeof XA_CODES> {
   }
 }
 
+const LACK = 'The embedded broker does not support';
+
+/** Whether an error text came from `lacks`. */
+export function tellsOfLack(text: string): boolean {
+  return text.includes(LACK);
+}
+
 export function lacks(feature: string): string {
-  return `The embedded broker does not support ${feature}. Use Apache ActiveMQ Artemis for that.`;
+  return `${LACK} ${feature}. Use Apache ActiveMQ Artemis for that.`;
 }
 
 export function unsupported(feature: string): Refusal {

@@ -1,11 +1,6 @@
-export {
-  EMBEDDED_BROKER_NOTICE,
-  startEmbeddedBroker,
-  type CreateQueueOptions,
-  type EmbeddedBroker,
-} from './broker.js';
+export { EMBEDDED_BROKER_NOTICE, startEmbeddedBroker, type EmbeddedBroker } from './broker.js';
 export type { DropOptions, Faults, RejectOptions, RestartOptions } from './protocol/faults.js';
-export type { AddressSettings, EmbeddedBrokerOptions } from './options.js';
+export type { AddressSettings, CreateQueueOptions, EmbeddedBrokerOptions } from './options.js';
 export type {
   BranchView,
   ConsumerEvent,

@@ -1,3 +1,4 @@
+import { inspect } from 'node:util';
 import { CorewireError } from '../../codec/index.js';
 import type { ConsumerEvent } from './views.js';
 
@@ -25,6 +26,19 @@ export interface AddressSettings {
 
 export type Optional<T> = { [Key in keyof T]?: T[Key] | undefined };
 
+export interface CreateQueueOptions {
+  /** Makes the queue a subscription to this topic. */
+  topic?: string | undefined;
+  /** A JMS selector, or a filter in Artemis's own names. */
+  filter?: string | undefined;
+  exclusive?: boolean | undefined;
+  maxConsumers?: number | undefined;
+  /** Whether a new consumer frees every message group. */
+  groupRebalance?: boolean | undefined;
+  /** Whether that also stops deliveries until no consumer holds a message. */
+  groupRebalancePauseDispatch?: boolean | undefined;
+}
+
 export interface EmbeddedBrokerOptions extends Optional<AddressSettings> {
   /** Defaults to 0, a free port. */
   port?: number | undefined;
@@ -32,6 +46,10 @@ export interface EmbeddedBrokerOptions extends Optional<AddressSettings> {
   host?: string | undefined;
   /** Memory for all messages. Past it, sends fail with ADDRESS_FULL. Defaults to 256 MiB. */
   maxBytes?: number | undefined;
+  /** Queues and subscriptions that exist from the start. */
+  queues?: readonly (string | (CreateQueueOptions & { name: string }))[] | undefined;
+  /** Topics that exist from the start, even with no subscription. */
+  topics?: readonly string[] | undefined;
   /** Overrides by address, or by prefix as in `orders.#`. The longest match wins. */
   addressSettings?: Readonly<Record<string, Optional<AddressSettings>>> | undefined;
   /** Hears of each consumer and browser that opens or closes. */
@@ -67,6 +85,8 @@ export function wholeNumber(min: number, max: number = Number.MAX_SAFE_INTEGER):
 export const BOOLEAN: Rule = ['true or false', (value) => typeof value === 'boolean'];
 const FUNCTION: Rule = ['a function', (value) => typeof value === 'function'];
 const isName = (value: unknown): boolean => typeof value === 'string' && value !== '';
+const isObject = (value: unknown): value is object => typeof value === 'object' && value !== null;
+const NAME: Rule = ['a name', isName];
 const addressOrNull: Rule = ['an address or null', (value) => value === null || isName(value)];
 
 export const ADDRESS_RULES: Record<keyof AddressSettings, Rule> = {
@@ -84,12 +104,32 @@ export const ADDRESS_RULES: Record<keyof AddressSettings, Rule> = {
   pageReadDelayMs: wholeNumber(1),
 };
 
+const QUEUE_RULES: Record<keyof CreateQueueOptions | 'name', Rule> = {
+  name: NAME,
+  topic: NAME,
+  filter: ['a string', (value) => typeof value === 'string'],
+  exclusive: BOOLEAN,
+  maxConsumers: wholeNumber(-1),
+  groupRebalance: BOOLEAN,
+  groupRebalancePauseDispatch: BOOLEAN,
+};
+
 const BROKER_RULES: Record<keyof EmbeddedBrokerOptions, Rule> = {
   ...ADDRESS_RULES,
   port: wholeNumber(0, 65_535),
   host: ['a host name or IP address', isName],
   maxBytes: wholeNumber(1),
-  addressSettings: ['an object', (value) => typeof value === 'object' && value !== null],
+  queues: [
+    'a list of names, or of objects with a name',
+    (value) =>
+      Array.isArray(value) &&
+      value.every((each: unknown) => isName(isObject(each) && 'name' in each ? each.name : each)),
+  ],
+  topics: ['a list of names', (value) => Array.isArray(value) && value.every(isName)],
+  addressSettings: [
+    'an object of settings by address',
+    (value) => isObject(value) && Object.values(value).every(isObject),
+  ],
   onConsumer: FUNCTION,
   onWarning: FUNCTION,
 };
@@ -103,13 +143,16 @@ export function checkValues(values: object, rules: Readonly<Record<string, Rule>
     const rule = Object.hasOwn(rules, name) ? rules[name] : undefined;
     if (!rule) throw invalidOption(`Unknown option ${name}. Known: ${Object.keys(rules).join(', ')}`);
     if (value !== undefined && !rule[1](value)) {
-      throw invalidOption(`${name} must be ${rule[0]}, not ${String(value)}`);
+      throw invalidOption(
+        `${name} must be ${rule[0]}, not ${isObject(value) ? inspect(value, { breakLength: Infinity }) : String(value)}`,
+      );
     }
   }
 }
 
 export function checkOptions(options: EmbeddedBrokerOptions): void {
   checkValues(options, BROKER_RULES);
+  for (const queue of options.queues ?? []) if (isObject(queue)) checkValues(queue, QUEUE_RULES);
   for (const [match, settings] of Object.entries(options.addressSettings ?? {})) {
     if (/[#*]/.test(match.replace(/(^|\.)#$/, ''))) {
       throw invalidOption(`addressSettings takes an address, or a prefix followed by ".#", not ${match}`);

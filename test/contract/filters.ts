@@ -15,7 +15,7 @@ const SAMPLES = {
   },
   c: { properties: { n: 9007199254740993n, s: '東京\n🙂', raw: Buffer.of(1) } },
   d: { properties: { n: '1', flag: 'true', NATIVE_MESSAGE_ID: 'order-17' } },
-  e: {},
+  e: { properties: { big: 2_147_483_647 } },
 };
 
 /** Each filter, with the samples that it matches. */
@@ -64,6 +64,10 @@ const MATCHES: Record<string, string> = {
   'missing = 1 OR n = 1': 'a',
   'NOT (missing = 1 AND n = 1)': 'bcd',
   'n = 1 OR n = 2.5 AND flag = FALSE': 'ab',
+  'big + 1 > 0': '',
+  'big + 1 < 0 AND big + 2147483648 > 0': 'e',
+  'n = 1 -- c': 'e',
+  'n + 1 = 1 -- n': 'abce',
   'n <> missing': 'abcd',
   'n = 1 /* one */ -- and no more\n': 'a',
   'AMQPriority > 4': 'a',

@@ -22,7 +22,7 @@ export type Arrival<Name extends PacketName = PacketName> = DeclaredPacket<Name>
 export type Delivery = Arrival<'Receive'>;
 
 /** Packets that answer no request. */
-const PUSHED = /^(Receive|ProducerCredits|Disconnect)/;
+const PUSHED = /^(Receive|ProducerCredits|Disconnect|PacketsConfirmed)/;
 
 /** An Exception packet, or an XaResponse that reports an error. */
 export class Refused extends Error {

@@ -17,6 +17,31 @@ async function empty(session: RawSession, queue: string): Promise<void> {
 }
 
 export function sending(clause: Clause): void {
+  clause(
+    'a confirmation window is confirmed when it is full, and when its session closes',
+    async ({ open }) => {
+      const [queue, sender] = [uniqueName(), await open({ confirmationWindowSize: 5000 })];
+      await sender.sendAll(queue, ['a', 'x'.repeat(3000), 'b']);
+      assert.is(await codeOf(sender.send(uniqueName('manual'), 'not counted')), 106);
+      await sender.call('SessionClose');
+      assert.equal(
+        sender.inbox.map((each) => each.packet === 'PacketsConfirmed' && each.commandId),
+        [2, 4],
+      );
+    },
+  );
+
+  clause(
+    'a durable message whose properties do not fit the journal is refused with 6',
+    async ({ session }) => {
+      const queue = uniqueName();
+      const oversized = message(queue, 'a', { properties: { note: 'x'.repeat(300_000) } });
+      assert.is(await codeOf(session.call('Send', { message: oversized })), 6);
+      await session.call('Send', { message: Object.assign(oversized, { durable: false }) });
+      await session.untilCount(queue, 1);
+    },
+  );
+
   clause('an anycast send creates its queue, and the message arrives unchanged', async ({ session }) => {
     const queue = uniqueName('£ 東京');
     const properties = { 'x-request-id': 'a', none: null, big: 2n ** 62n, raw: Buffer.of(1, 2) };

@@ -51,7 +51,8 @@ export async function startStockArtemis(): Promise<StockArtemis> {
   return { url: `tcp://127.0.0.1:${port}`, port, user, password, log: () => log, dispose };
 }
 
-async function unpackedArchive(): Promise<string> {
+/** The folder of the release archive. */
+export async function unpackedArchive(): Promise<string> {
   const folder = await buildOnce(`archive-${STOCK_VERSION}`, (draft) =>
     runTool('mvn', [
       '-B',

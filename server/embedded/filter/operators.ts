@@ -1,32 +1,49 @@
-import { Header, type CoreMessage } from '../../../codec/index.js';
+import { Header, type CoreMessage, type Int64 } from '../../../codec/index.js';
 import { userIdText } from '../../../codec/message/index.js';
+import { fractionText } from '../../../codec/wire/conversions.js';
 import { encodedSize } from '../encoded-size.js';
+import { calculate, compareNumbers, negated, type JavaNumber } from './numbers.js';
 
-/** Whole numbers are bigints, and null is SQL's "unknown". A char or bytes property is equal to nothing. */
-export type Operand = null | boolean | bigint | number | string | typeof OPAQUE;
-export type Operator = (left: Operand, right: Operand) => Operand;
+/** Null is SQL's "unknown". */
+export type Operand =
+  | null
+  | boolean
+  | string
+  | JavaNumber
+  | { readonly type: 'char'; readonly value: string }
+  | { readonly type: 'bytes'; readonly value: Buffer };
 
-const OPAQUE = Symbol('opaque');
+/** The right side is worked out only if Artemis would, since that may fail. */
+export type Operator = (left: Operand, right: () => Operand) => Operand;
+export type Operators = Readonly<Record<string, Operator>>;
 
 /** Thrown for an operand of the wrong type. As in Artemis, the whole filter then does not match. */
 export const TYPE_MISMATCH = new TypeError('An operand of the filter has the wrong type');
 
+const MAX_JOINED_LENGTH = 1 << 20;
+
+const whole = (type: 'byte' | 'short' | 'int' | 'long', value: Int64): Operand => ({
+  type,
+  value: BigInt(value),
+});
+
 const HEADERS = new Map<string, (message: CoreMessage) => Operand>([
-  ['AMQPriority', (message) => BigInt(message.priority)],
-  ['AMQTimestamp', (message) => BigInt(message.timestamp)],
-  ['AMQExpiration', (message) => BigInt(message.expiration)],
+  ['AMQPriority', (message) => whole('int', message.priority)],
+  ['AMQTimestamp', (message) => whole('long', message.timestamp)],
+  ['AMQExpiration', (message) => whole('long', message.expiration)],
   ['AMQDurable', (message) => (message.durable ? 'DURABLE' : 'NON_DURABLE')],
-  ['AMQSize', (message) => BigInt(encodedSize(message))],
+  ['AMQSize', (message) => whole('int', encodedSize(message))],
   ['AMQAddress', (message) => message.address],
   [
     'AMQUserID',
-    (message) => (message.userId ? userIdText(message.userId) : readProperty(message, 'NATIVE_MESSAGE_ID')),
+    (message) => (message.userId ? userIdText(message.userId) : readAsText(message, 'NATIVE_MESSAGE_ID')),
   ],
-  ['AMQGroupID', (message) => readProperty(message, Header.groupId)],
+  ['AMQGroupID', (message) => readAsText(message, Header.groupId)],
 ]);
 
 export function fieldReader(name: string): (message: CoreMessage) => Operand {
-  return HEADERS.get(name) ?? ((message) => readProperty(message, name));
+  const header = HEADERS.get(name);
+  return (message) => header?.(message) ?? readProperty(message, name);
 }
 
 function readProperty(message: CoreMessage, name: string): Operand {
@@ -36,67 +53,85 @@ function readProperty(message: CoreMessage, name: string): Operand {
     case 'byte':
     case 'short':
     case 'int':
-      return BigInt(property.value);
-    case 'char':
-    case 'bytes':
-      return OPAQUE;
-    default:
+    case 'long':
+      return whole(property.type, property.value);
+    case 'null':
+    case 'boolean':
+    case 'string':
       return property.value;
+    default:
+      return property;
   }
 }
 
-/** As a condition, any value but a boolean is false. */
-function truthOf(value: Operand): boolean | null {
-  return value === null ? null : value === true;
+function readAsText({ properties }: CoreMessage, name: string): string | null {
+  if (properties.entry(name)?.type === 'bytes') throw TYPE_MISMATCH;
+  return properties.getStringProperty(name);
 }
 
 export function not(value: Operand): boolean | null {
-  return value === null ? null : !truthOf(value);
+  return value === null ? null : !value;
 }
 
-export const and: Operator = (left, right) =>
-  truthOf(left) === false || truthOf(right) === false ? false : left && right;
+/** Both sides are conditions: true, false or null. */
+export const and: Operator = (left, right) => {
+  const other = left === false ? false : right();
+  return other === false ? false : left && other;
+};
 
-export const or: Operator = (left, right) => not(and(not(left), not(right)));
+export const or: Operator = (left, right) => not(and(not(left), () => not(right())));
 
-function isNumeric(value: Operand): value is bigint | number {
-  return typeof value === 'bigint' || typeof value === 'number';
+function isNumber(value: Operand): value is JavaNumber {
+  return typeof value === 'object' && value !== null && value.type !== 'char' && value.type !== 'bytes';
 }
 
-/** Values of different kinds are neither equal nor ordered. */
-function comparison(
-  test: <T extends bigint | number | string | boolean>(left: T, right: T) => boolean,
-): Operator {
-  return (left, right) => {
-    if (left === null || right === null) return null;
-    if (left === OPAQUE || right === OPAQUE) return false;
-    return (typeof left === typeof right || (isNumeric(left) && isNumeric(right))) && test(left, right);
-  };
+function isBytes(value: Operand): boolean {
+  return typeof value === 'object' && value?.type === 'bytes';
 }
 
-const equalValues = comparison((left, right) => left <= right && left >= right);
+/** Negative, zero or positive. Undefined for values of different kinds, which are neither equal nor ordered. */
+function compare(left: NonNullable<Operand>, right: NonNullable<Operand>): number | undefined {
+  if (isNumber(left) && isNumber(right)) return compareNumbers(left, right);
+  const [kind, one] = typeof left === 'object' ? [left.type, left.value] : [typeof left, left];
+  const [otherKind, other] = typeof right === 'object' ? [right.type, right.value] : [typeof right, right];
+  return kind === otherKind ? Number(one > other) - Number(one < other) : undefined;
+}
+
 /** Artemis departs from SQL when the right side is missing: the answer is then true or false, not unknown. */
-const equal: Operator = (left, right) => (right === null ? left === null : equalValues(left, right));
+const equal: Operator = (left, rightSide) => {
+  const right = rightSide();
+  if (right === null) return left === null;
+  if (left === null) return null;
+  return isBytes(left) ? left === right : compare(left, right) === 0;
+};
 
 export const EQUALITY = { '=': equal, '<>': (left, right) => not(equal(left, right)) } satisfies Operators;
 
+function ordering(test: (order: number) => boolean): Operator {
+  return (left, rightSide) => {
+    if (left === null) return null;
+    const right = rightSide();
+    if (isBytes(left) || isBytes(right)) throw TYPE_MISMATCH;
+    return right === null ? null : test(compare(left, right) ?? NaN);
+  };
+}
+
 export const ORDERING = {
-  '<': comparison((left, right) => left < right),
-  '<=': comparison((left, right) => left <= right),
-  '>': comparison((left, right) => left > right),
-  '>=': comparison((left, right) => left >= right),
+  '<': ordering((order) => order < 0),
+  '<=': ordering((order) => order <= 0),
+  '>': ordering((order) => order > 0),
+  '>=': ordering((order) => order >= 0),
 } satisfies Operators;
 
 function arithmetic(
   onFractions: (left: number, right: number) => number,
-  onIntegers?: (left: bigint, right: bigint) => bigint,
+  onWholes?: (left: bigint, right: bigint) => bigint,
 ): Operator {
-  return (left, right) => {
-    if (left === null || right === null) return null;
-    if (!isNumeric(left) || !isNumeric(right)) throw TYPE_MISMATCH;
-    return onIntegers && typeof left === 'bigint' && typeof right === 'bigint'
-      ? BigInt.asIntN(64, onIntegers(left, right))
-      : onFractions(Number(left), Number(right));
+  return (left, rightSide) => {
+    const right = left === null ? null : rightSide();
+    if (right === null) return null;
+    if (!isNumber(left) || !isNumber(right)) throw TYPE_MISMATCH;
+    return calculate(left, right, onFractions, onWholes);
   };
 }
 
@@ -104,14 +139,23 @@ const add = arithmetic(
   (left, right) => left + right,
   (left, right) => left + right,
 );
-const MAX_JOINED_LENGTH = 1 << 20;
+
+function joined(left: string, right: Operand): Operand {
+  if (right === null) return null;
+  if (left.length > MAX_JOINED_LENGTH) throw TYPE_MISMATCH;
+  if (typeof right !== 'object') return left + String(right);
+  // Java adds the array's address, which no filter can know.
+  if (right.type === 'bytes') return `${left}[B@`;
+  return (
+    left +
+    (right.type === 'float' || right.type === 'double'
+      ? fractionText(right.value, right.type)
+      : String(right.value))
+  );
+}
 
 export const ADDITION = {
-  '+': (left, right) => {
-    if (typeof left !== 'string' || right === null) return add(left, right);
-    if (left.length > MAX_JOINED_LENGTH) throw TYPE_MISMATCH;
-    return left + String(right);
-  },
+  '+': (left, right) => (typeof left === 'string' ? joined(left, right()) : add(left, right)),
   '-': arithmetic(
     (left, right) => left - right,
     (left, right) => left - right,
@@ -128,4 +172,8 @@ export const MULTIPLICATION = {
   '%': arithmetic((left, right) => left % right),
 } satisfies Operators;
 
-export type Operators = Readonly<Record<string, Operator>>;
+export function negate(value: Operand): Operand {
+  const result = isNumber(value) ? negated(value) : null;
+  if (result === undefined) throw TYPE_MISMATCH;
+  return result;
+}

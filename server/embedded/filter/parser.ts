@@ -7,6 +7,7 @@ import {
   EQUALITY,
   fieldReader,
   MULTIPLICATION,
+  negate,
   not,
   or,
   ORDERING,
@@ -18,16 +19,22 @@ import { invalidFilter, tokenize, type Token } from './tokens.js';
 
 const MAX_FILTER_LENGTH = 16_384;
 const MAX_FILTER_DEPTH = 100;
+const PREFIX = /^(?:no_)?(?:convert_string_expressions|hyphenated_props):/;
 
 export interface Filter {
   readonly text: string;
   matches(message: CoreMessage): boolean;
 }
 
+/** The last four are literals. */
+type Kind = 'condition' | 'calculation' | 'field' | 'boolean' | 'number' | 'string' | 'null';
+
 interface Expression {
   /** A field may turn out to hold anything. */
-  readonly kind: 'condition' | 'field' | 'number' | 'string' | 'null';
+  readonly kind: Kind;
   readonly evaluate: (message: CoreMessage) => Operand;
+  /** At the top of a filter, AND stops at an unknown. So it can succeed where `evaluate` would fail. */
+  readonly matches?: (message: CoreMessage) => boolean;
 }
 
 /** Turns the value so far into the next one. Chains run as a loop, so their length costs no stack. */
@@ -38,12 +45,14 @@ export function parseFilter(text: string | null | undefined): Filter | undefined
   if (!text) return undefined;
   if (text.length > MAX_FILTER_LENGTH)
     throw invalidFilter(`it is longer than ${MAX_FILTER_LENGTH} characters`);
-  const { evaluate } = new Parser(tokenize(text)).parse();
+  const prefix = PREFIX.exec(text)?.[0];
+  if (prefix) throw invalidFilter(lacks(`the filter prefix ${prefix}`));
+  const expression = new Parser(tokenize(text)).parse();
   return {
     text,
     matches(message) {
       try {
-        return evaluate(message) === true;
+        return holds(expression, message);
       } catch (error) {
         if (error === TYPE_MISMATCH) return false;
         throw error;
@@ -72,20 +81,22 @@ class Parser {
   }
 
   #logic(word: 'AND' | 'OR', operand: () => Expression): Expression {
-    const [combine, decisive] = word === 'AND' ? [and, false] : [or, true];
     const first = operand();
-    return chain(first, 'condition', () => {
-      if (!this.#accept(word)) return undefined;
-      condition(first);
-      const right = condition(operand());
-      return (value, message) => (value === decisive ? value : combine(value, right.evaluate(message)));
-    });
+    if (!this.#accept(word)) return first;
+    const parts = [condition(first), condition(operand())];
+    while (this.#accept(word)) parts.push(condition(operand()));
+    const combine = word === 'AND' ? and : or;
+    return {
+      kind: 'condition',
+      evaluate: (message) =>
+        parts.reduce<Operand>((value, part) => combine(value, () => part.evaluate(message)), word === 'AND'),
+      matches: (message) => parts[word === 'AND' ? 'every' : 'some']((part) => holds(part, message)),
+    };
   }
 
   #equality(): Expression {
-    const first = this.#comparison();
-    return chain(first, 'condition', () => {
-      if (!this.#accept('IS')) return this.#binary(EQUALITY, first, () => this.#comparison(), notNull);
+    return chain(this.#comparison(), 'condition', (left) => {
+      if (!this.#accept('IS')) return this.#binary(EQUALITY, left, () => this.#comparison(), checkEquality);
       const negated = this.#accept('NOT');
       this.#require('NULL');
       return (value) => (value === null) !== negated;
@@ -93,18 +104,17 @@ class Parser {
   }
 
   #comparison(): Expression {
-    const first = this.#sum();
-    return chain(first, 'condition', () => {
+    return chain(this.#sum(), 'condition', (left) => {
       if (!this.#accept('NOT')) {
-        return this.#binary(ORDERING, first, () => this.#sum(), ordered) ?? this.#predicate(first, false);
+        return this.#binary(ORDERING, left, () => this.#sum(), checkOrdered) ?? this.#predicate(left, false);
       }
-      const step = this.#predicate(first, true);
+      const step = this.#predicate(left, true);
       if (!step) throw this.#expected('LIKE, IN or BETWEEN');
       return step;
     });
   }
 
-  #predicate(subject: Expression, negated: boolean): Step | undefined {
+  #predicate(subject: Kind, negated: boolean): Step | undefined {
     if (this.#accept('LIKE')) {
       const pattern = this.#string();
       const escape = this.#accept('ESCAPE') ? this.#string() : undefined;
@@ -113,7 +123,7 @@ class Parser {
       return (value) => (value === null ? null : (typeof value === 'string' && test(value)) !== negated);
     }
     if (this.#accept('IN')) {
-      if (subject.kind !== 'field') throw invalidFilter('IN needs a property on its left');
+      if (subject !== 'field') throw invalidFilter('IN needs a property on its left');
       this.#require('(');
       const members = new Set([this.#string()]);
       while (this.#accept(',')) members.add(this.#string());
@@ -121,13 +131,18 @@ class Parser {
       return (value) => (typeof value === 'string' ? members.has(value) !== negated : null);
     }
     if (!this.#accept('BETWEEN')) return undefined;
-    ordered(subject);
-    const low = ordered(this.#sum()).evaluate;
+    const low = this.#sum();
     this.#require('AND');
-    const high = ordered(this.#sum()).evaluate;
-    return negated
-      ? (value, message) => or(ORDERING['<'](value, low(message)), ORDERING['>'](value, high(message)))
-      : (value, message) => and(ORDERING['>='](value, low(message)), ORDERING['<='](value, high(message)));
+    const high = this.#sum();
+    checkOrdered(subject, low.kind, high.kind);
+    const [combine, toLow, toHigh] = negated
+      ? [or, ORDERING['<'], ORDERING['>']]
+      : [and, ORDERING['>='], ORDERING['<=']];
+    return (value, message) =>
+      combine(
+        toLow(value, () => low.evaluate(message)),
+        () => toHigh(value, () => high.evaluate(message)),
+      );
   }
 
   #sum(): Expression {
@@ -135,23 +150,21 @@ class Parser {
   }
 
   #arithmetic(operators: Operators, operand: () => Expression): Expression {
-    const first = operand();
-    return chain(first, 'number', () => this.#binary(operators, first, operand));
+    return chain(operand(), 'calculation', (left) => this.#binary(operators, left, operand));
   }
 
   #binary(
     operators: Operators,
-    left: Expression,
+    left: Kind,
     operand: () => Expression,
-    check?: (side: Expression) => void,
+    check?: (left: Kind, right: Kind) => void,
   ): Step | undefined {
     const operator = this.#next.kind === 'symbol' ? operators[this.#next.text] : undefined;
     if (!operator) return undefined;
     this.#position++;
     const right = operand();
-    check?.(left);
-    check?.(right);
-    return (value, message) => operator(value, right.evaluate(message));
+    check?.(left, right.kind);
+    return (value, message) => operator(value, () => right.evaluate(message));
   }
 
   #unary(): Expression {
@@ -166,7 +179,7 @@ class Parser {
     if (this.#accept('+')) return this.#unary();
     if (this.#accept('-')) {
       const { evaluate } = this.#unary();
-      return { kind: 'number', evaluate: (message) => ADDITION['-'](0n, evaluate(message)) };
+      return { kind: 'calculation', evaluate: (message) => negate(evaluate(message)) };
     }
     if (!this.#accept('NOT')) return undefined;
     const { evaluate } = condition(this.#unary());
@@ -174,8 +187,8 @@ class Parser {
   }
 
   #primary(): Expression {
-    if (this.#accept('TRUE')) return { kind: 'condition', evaluate: () => true };
-    if (this.#accept('FALSE')) return { kind: 'condition', evaluate: () => false };
+    if (this.#accept('TRUE')) return { kind: 'boolean', evaluate: () => true };
+    if (this.#accept('FALSE')) return { kind: 'boolean', evaluate: () => false };
     if (this.#accept('NULL')) return { kind: 'null', evaluate: () => null };
     if (this.#accept('XPATH') || this.#accept('XQUERY')) throw invalidFilter(lacks('XPath filters'));
     if (this.#accept('(')) {
@@ -216,9 +229,9 @@ class Parser {
   }
 }
 
-function chain(first: Expression, kind: Expression['kind'], nextStep: () => Step | undefined): Expression {
+function chain(first: Expression, kind: Kind, nextStep: (left: Kind) => Step | undefined): Expression {
   const steps: Step[] = [];
-  for (let step; (step = nextStep());) steps.push(step);
+  for (let step; (step = nextStep(steps.length === 0 ? first.kind : kind));) steps.push(step);
   if (steps.length === 0) return first;
   return {
     kind,
@@ -226,16 +239,27 @@ function chain(first: Expression, kind: Expression['kind'], nextStep: () => Step
   };
 }
 
+function holds({ evaluate, matches }: Expression, message: CoreMessage): boolean {
+  return matches ? matches(message) : evaluate(message) === true;
+}
+
+/** As a condition, a field that holds anything but a boolean is false. */
 function condition(expression: Expression): Expression {
-  if (expression.kind === 'condition' || expression.kind === 'field') return expression;
-  throw invalidFilter(`a ${expression.kind} stands where a condition is needed`);
+  const { kind, evaluate } = expression;
+  if (kind === 'condition' || kind === 'boolean' || kind === 'null') return expression;
+  if (kind !== 'field') throw invalidFilter(`a ${kind} stands where a condition is needed`);
+  const truthOf = (value: Operand): Operand => (value === null ? null : value === true);
+  return { kind: 'condition', evaluate: (message) => truthOf(evaluate(message)) };
 }
 
-function ordered(expression: Expression): Expression {
-  if (expression.kind === 'number' || expression.kind === 'field') return expression;
-  throw invalidFilter(`a ${expression.kind} cannot be compared by size`);
+function checkOrdered(...kinds: Kind[]): void {
+  const wrong = kinds.find((kind) => kind !== 'number' && kind !== 'calculation' && kind !== 'field');
+  if (wrong) throw invalidFilter(`a ${wrong} cannot be compared by size`);
 }
 
-function notNull(expression: Expression): void {
-  if (expression.kind === 'null') throw invalidFilter('compare with NULL by IS NULL or IS NOT NULL');
+function checkEquality(left: Kind, right: Kind): void {
+  if (left === 'null' || right === 'null') throw invalidFilter('compare with NULL by IS NULL or IS NOT NULL');
+  if (left === 'boolean' && (right === 'number' || right === 'string')) {
+    throw invalidFilter(`a boolean cannot be compared with a ${right}`);
+  }
 }

@@ -1,13 +1,15 @@
 import { Refusal } from '../errors.js';
+import { wholeLiteral, type JavaNumber } from './numbers.js';
 
 export type Token = { offset: number; text: string } & (
   | { kind: 'symbol' | 'end' }
   | { kind: 'name' | 'string'; value: string }
-  | { kind: 'number'; value: bigint | number }
+  | { kind: 'number'; value: JavaNumber }
 );
 
 const KEYWORD = /^(?:NOT|AND|OR|BETWEEN|LIKE|ESCAPE|IN|IS|TRUE|FALSE|NULL|XPATH|XQUERY)$/i;
-const BLANK = /\s+|--[^\r\n]*|\/\*.*?\*\//sy;
+/** A line comment needs its line end. Without one, `--` is two minus signs. */
+const BLANK = /[ \t\n\r\f]+|--[^\r\n]*[\r\n]|\/\*.*?\*\//sy;
 const QUOTED = /'[^']*(?:''[^']*)*'|"[^"]*(?:""[^"]*)*"/y;
 const FRACTION = /(?:\d+\.\d*|\.\d+)(?:e[+-]?\d+)?|\d+e[+-]?\d+/iy;
 const INTEGER = /0x[\da-f]+|[1-9]\d*l?|0[0-7]*/iy;
@@ -39,9 +41,11 @@ function readToken(source: string, offset: number): Token {
     return { kind: quote === '"' ? 'name' : 'string', value, text, offset };
   }
   if ((text = matchAt(FRACTION, source, offset)))
-    return { kind: 'number', value: Number(text), text, offset };
+    return { kind: 'number', value: { type: 'double', value: Number(text) }, text, offset };
   if ((text = matchAt(INTEGER, source, offset))) {
-    return { kind: 'number', value: BigInt(text.replace(/l$/i, '').replace(/^0(?=\d)/, '0o')), text, offset };
+    const value = BigInt(text.replace(/l$/i, '').replace(/^0(?=\d)/, '0o'));
+    if (text.startsWith('0') && value >= 2n ** 63n) throw invalidFilter(`${text} does not fit a long`);
+    return { kind: 'number', value: wholeLiteral(value), text, offset };
   }
   if ((text = matchAt(WORD, source, offset))) {
     if (KEYWORD.test(text)) return { kind: 'symbol', text: text.toUpperCase(), offset };

@@ -7,6 +7,9 @@ export function brokerOperations({ nodeId, store: { directory, memory } }: Broke
   return {
     'getName/0': () => 'embedded',
     'getVersion/0': () => 'in memory',
+    'isStarted/0': () => true,
+    'listNetworkTopology/0': () => '[]',
+    'getAddressMemoryUsagePercentage/0': () => Math.floor((100 * memory.usedBytes) / memory.maxBytes),
     'getNodeID/0': () => nodeId,
     'getGlobalMaxSize/0': () => memory.maxBytes,
     'getAddressMemoryUsage/0': () => memory.usedBytes,

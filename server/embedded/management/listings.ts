@@ -38,7 +38,7 @@ export function listing(rows: readonly Row[], ...[options, page, pageSize]: unkn
 function rowTest(field: string, operation: unknown, wanted: string): (row: Row) => boolean {
   const test = TESTS.get(operation);
   if (!test) throw new Error(lacks(`the listing operation ${String(operation)}`));
-  const plain = field.replaceAll('_', '').toLowerCase();
+  const plain = field === 'INTERNAL' ? 'internalqueue' : field.replaceAll('_', '').toLowerCase();
   return (row) => {
     const found = Object.entries(row).find(([name]) => name.toLowerCase() === plain);
     if (!found) throw new Error(lacks(`listing by the field ${field}`));

@@ -1,11 +1,12 @@
 import { CoreMessage, Header, errorMessage } from '../../../codec/index.js';
 import { userIdText } from '../../../codec/message/index.js';
-import { lacks } from '../errors.js';
+import { lacks, tellsOfLack } from '../errors.js';
 import type { BrokerState } from '../protocol/broker-state.js';
 import { addressOperations, brokerOperations } from './broker-operations.js';
 import { toJson, type Operations } from './operations.js';
 import { queueOperations } from './queue-operations.js';
 import { sessionOperations } from './session-operations.js';
+import { setUpOperations } from './set-up-operations.js';
 
 export const MANAGEMENT_ADDRESS = 'activemq.management';
 
@@ -32,7 +33,10 @@ export function managementReply(request: CoreMessage, broker: BrokerState): Core
     reply.setText(result === null ? null : toJson([result]));
     reply.properties.set('_AMQ_OperationSucceeded', true);
   } catch (error) {
-    reply.setText(toJson([errorMessage(error)]));
+    const text = errorMessage(error);
+    // Artemis's command line exits with 0 after most refusals.
+    if (tellsOfLack(text)) broker.warn(`A management request failed: ${text}`);
+    reply.setText(toJson([text]));
     reply.properties.set('_AMQ_OperationSucceeded', false);
   }
   return reply;
@@ -55,7 +59,8 @@ function invoke(request: CoreMessage, broker: BrokerState): unknown {
 
 function operationsOf(resource: string, broker: BrokerState): Operations {
   const { store } = broker;
-  if (resource === 'broker') return { ...brokerOperations(broker), ...sessionOperations(broker) };
+  if (resource === 'broker')
+    return { ...brokerOperations(broker), ...sessionOperations(broker), ...setUpOperations(store.directory) };
   const [, kind, name = ''] = /^(queue|address)\.(.*)$/s.exec(resource) ?? [];
   if (kind === undefined) throw new Error(lacks(`the management resource ${resource}`));
   const queue = kind === 'queue' && store.directory.queues.get(name);

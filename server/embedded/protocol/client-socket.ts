@@ -11,7 +11,7 @@ const WRITE_BUFFER_BYTES = 128 * 1024;
 const MAX_DELAYED_BYTES = 64 * 1024 * 1024;
 
 export interface ClientSocketListener {
-  onPacket: (packet: Packet) => void;
+  onPacket: (packet: Packet, frameBytes: number) => void;
   /** Deliveries may go on. */
   onWritable: () => void;
   onClose: (error: Error | undefined) => void;

@@ -41,7 +41,10 @@ export function handleQueueRequest(
 ): PacketBody | undefined {
   switch (request.packet) {
     case 'CreateAddress':
-      createAddress(request, directory);
+      directory.setRoutingTypes(
+        directory.declareAddress(request.address, [], request.autoCreated),
+        request.routingTypes,
+      );
       return undefined;
     case 'CreateQueue':
     case 'CreateQueueV2': {
@@ -56,7 +59,7 @@ export function handleQueueRequest(
       createShared(request, directory);
       return undefined;
     case 'DeleteQueue':
-      deleteQueue(request.queueName, directory);
+      directory.removeUnused(directory.requireQueue(request.queueName));
       return undefined;
     case 'QueueQuery':
       return describeQueue(request.queueName, directory);
@@ -65,30 +68,6 @@ export function handleQueueRequest(
     default:
       throw new Refusal('UNSUPPORTED_PACKET', `${request.packet} is not a request that a session takes`);
   }
-}
-
-/** On an existing address, the routing types replace the old ones. */
-function createAddress(
-  { address: name, routingTypes, autoCreated }: PacketBody<'CreateAddress'>,
-  directory: AddressDirectory,
-): void {
-  const address = directory.declareAddress(name, [], autoCreated);
-  const stranded = [...address.queues].find(({ config }) => !routingTypes.includes(config.routingType));
-  if (stranded) {
-    throw new Refusal(
-      'INTERNAL_ERROR',
-      `Address "${name}" must keep the routing type of queue "${stranded.config.name}"`,
-    );
-  }
-  address.routingTypes.clear();
-  directory.declareAddress(name, routingTypes);
-}
-
-function deleteQueue(name: string, directory: AddressDirectory): void {
-  const queue = directory.requireQueue(name);
-  if (queue.consumers.length > 0)
-    throw new Refusal('ILLEGAL_STATE', `Cannot delete queue "${name}": it has consumers`);
-  directory.remove(queue);
 }
 
 function configOf(request: CreateRequest): QueueConfig {

@@ -15,22 +15,24 @@ import {
   type PacketBody,
 } from '../../../codec/index.js';
 import { time } from '../../support/index.js';
-import { lacks, Refusal, unsupported } from '../errors.js';
+import { lacks, Refusal, tellsOfLack } from '../errors.js';
 import { checkLimit } from '../limits.js';
 import type { BrokerState } from './broker-state.js';
 import { ClientSocket } from './client-socket.js';
+import { ConfirmationWindow } from './confirmation-window.js';
 import { confirmation, expectsReply, failure } from './replies.js';
 import { ServerSession } from './server-session.js';
 
 export class ServerConnection {
   readonly #client: ClientSocket;
   readonly #sessions = new Map<Int64, ServerSession>();
+  readonly #windows = new WeakMap<ServerSession, ConfirmationWindow>();
   readonly #broker: BrokerState;
 
   constructor(socket: Socket, broker: BrokerState, onClose: () => void) {
     this.#broker = broker;
     this.#client = new ClientSocket(socket, {
-      onPacket: (packet) => this.#onPacket(packet),
+      onPacket: (packet, frameBytes) => this.#onPacket(packet, frameBytes),
       onWritable: () => this.#sessions.forEach((session) => session.resume()),
       onClose: (error) => {
         this.#onClose(error);
@@ -58,7 +60,7 @@ export class ServerConnection {
     return this.#client.socket.close();
   }
 
-  #onPacket(packet: Packet): void {
+  #onPacket(packet: Packet, frameBytes: number): void {
     if (packet.packet === 'Handshake') return;
     if (packet.packet === 'Opaque') {
       const message = lacks(`packets of type ${packet.code}`);
@@ -68,29 +70,40 @@ export class ServerConnection {
     }
     const fault = this.#broker.faults.take(packet.packet);
     if (typeof fault !== 'string') {
-      this.#answer(packet, fault);
+      this.#answer(packet, frameBytes, fault);
       return;
     }
     // Replies to earlier packets are not part of the fault.
     this.#client.socket.flush();
     this.#client.muted = true;
-    if (fault === 'dropAfter') this.#answer(packet);
+    if (fault === 'dropAfter') this.#answer(packet, frameBytes);
     this.drop();
   }
 
-  #answer(request: DeclaredPacket, injected?: Refusal): void {
+  #answer(request: DeclaredPacket, frameBytes: number, injected?: Refusal): void {
     const session = this.#sessions.get(request.channel);
     if (session?.closed) return;
     try {
       if (injected) throw injected;
       const reply = session ? session.handle(request) : this.#handle(request);
+      this.#confirm(session, request, frameBytes);
       if (expectsReply(request)) this.#send(request.channel, reply ?? confirmation(request));
     } catch (error) {
       const remembered = session?.onFailure(request, error as Error) ?? false;
-      if (expectsReply(request)) this.#send(request.channel, failure(request, error));
-      else if (!remembered && !injected)
-        this.#broker.warn(`${request.packet} failed: ${errorMessage(error)}`);
+      const reply = expectsReply(request) ? failure(request, error) : undefined;
+      if (reply?.packet !== 'Exception') this.#confirm(session, request, frameBytes);
+      if (reply) this.#send(request.channel, reply);
+      const text = errorMessage(error);
+      // A Java client may hide the text of a reply.
+      if (tellsOfLack(text) || !(reply ?? (remembered || injected)))
+        this.#broker.warn(`${request.packet} failed: ${text}`);
     }
+  }
+
+  /** As in Artemis, a packet that is answered with an exception is not counted. */
+  #confirm(session: ServerSession | undefined, request: DeclaredPacket, frameBytes: number): void {
+    const confirmed = session && this.#windows.get(session)?.count(request, frameBytes);
+    if (confirmed) this.#send(request.channel, confirmed);
   }
 
   #handle(request: DeclaredPacket): PacketBody | undefined {
@@ -126,14 +139,16 @@ export class ServerConnection {
       const text = `The embedded broker speaks versions ${OLDEST_VERSION} to ${LATEST_VERSION}, not ${version}`;
       throw new Refusal('INCOMPATIBLE_VERSIONS', text);
     }
-    if (confirmationWindowSize !== -1) throw unsupported('confirmation windows (confirmationWindowSize)');
     if (sessionChannel < Channel.firstSession || this.#sessions.has(sessionChannel)) {
       throw new Refusal('ILLEGAL_STATE', `Channel ${String(sessionChannel)} is reserved or in use`);
     }
     checkLimit('sessions on a connection', this.#sessions.size + 1);
     this.#client.socket.version = version;
     const forget = (): void => void this.#sessions.delete(sessionChannel);
-    this.#sessions.set(sessionChannel, new ServerSession(request, this.#client, this.#broker, forget));
+    const session = new ServerSession(request, this.#client, this.#broker, forget);
+    this.#sessions.set(sessionChannel, session);
+    if (confirmationWindowSize !== -1)
+      this.#windows.set(session, new ConfirmationWindow(confirmationWindowSize));
   }
 
   /** A broker outside a cluster reports itself, with no connector. */

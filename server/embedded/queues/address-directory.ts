@@ -16,6 +16,11 @@ export interface Address extends AddressUsage {
   readonly autoCreated: boolean;
 }
 
+interface Removal {
+  /** Whether an auto-created address outlives its last queue. */
+  keepAddress?: boolean;
+}
+
 /** Splits a fully qualified queue name, `address::queue`. Any other name is both. */
 export function splitName(name: string): { address: string; queue: string; qualified: boolean } {
   const at = name.indexOf(FQQN_SEPARATOR);
@@ -53,6 +58,10 @@ export class AddressDirectory {
     this.#host = host;
   }
 
+  get addressNames(): string[] {
+    return [...this.#addresses.keys()];
+  }
+
   address(name: string): Address | undefined {
     return this.#addresses.get(splitName(name).address);
   }
@@ -74,7 +83,7 @@ export class AddressDirectory {
   requireQueue(name: string): Queue {
     const queue = this.queue(name);
     if (queue) return queue;
-    throw new Refusal('QUEUE_DOES_NOT_EXIST', `Queue "${name}" does not exist`);
+    throw new Refusal('QUEUE_DOES_NOT_EXIST', `AMQ229017: Queue "${name}" does not exist`);
   }
 
   /** Creates the address, or adds routing types to it. */
@@ -93,10 +102,26 @@ export class AddressDirectory {
     return address;
   }
 
+  /** Replaces them. Each queue must keep its own. */
+  setRoutingTypes(address: Address, routingTypes: readonly number[]): void {
+    const stranded = [...address.queues].find(({ config }) => !routingTypes.includes(config.routingType));
+    if (stranded) {
+      const text = `Address "${address.name}" must keep the routing type of queue "${stranded.config.name}"`;
+      throw new Refusal('INTERNAL_ERROR', text);
+    }
+    address.routingTypes.clear();
+    this.declareAddress(address.name, routingTypes);
+  }
+
+  removeAddress({ name, queues }: Address): void {
+    if (queues.size > 0) throw new Refusal('DELETE_ADDRESS_ERROR', `AMQ229205: Address ${name} has bindings`);
+    this.#addresses.delete(name);
+  }
+
   /** Creates the queue, and its address if that is missing. */
   createQueue(addressName: string, config: QueueConfig): Queue {
     const { name, routingType } = config;
-    if (this.queues.has(name)) throw new Refusal('QUEUE_EXISTS', `Queue "${name}" already exists`);
+    if (this.queues.has(name)) throw new Refusal('QUEUE_EXISTS', `AMQ229019: Queue "${name}" already exists`);
     if (/(?:^|\.)[#*](?:\.|$)/.test(splitName(addressName).address)) {
       throw unsupported(`wildcard addresses ("${addressName}")`);
     }
@@ -110,12 +135,25 @@ export class AddressDirectory {
   }
 
   /** Deletes the queue with its messages. Safe to call twice. */
-  remove(queue: Queue): void {
+  remove(queue: Queue, { keepAddress = false }: Removal = {}): void {
     const address = this.#addresses.get(queue.address.name);
     if (!address?.queues.delete(queue)) return;
     this.queues.delete(queue.config.name);
     this.owners.delete(queue);
-    if (address.autoCreated && address.queues.size === 0) this.#addresses.delete(address.name);
+    if (!keepAddress && address.autoCreated && address.queues.size === 0)
+      this.#addresses.delete(address.name);
     queue.destroy();
+  }
+
+  removeUnused(queue: Queue, removal?: Removal): void {
+    if (queue.consumers.length > 0)
+      throw new Refusal('ILLEGAL_STATE', `Cannot delete queue "${queue.config.name}": it has consumers`);
+    this.remove(queue, removal);
+  }
+
+  /** Deletes the queue, and disconnects its consumers. */
+  evict(queue: Queue, removal?: Removal): void {
+    this.remove(queue, removal);
+    for (const consumer of [...queue.consumers, ...queue.browsers]) consumer.disconnect();
   }
 }

@@ -4,6 +4,7 @@ import { encodedSize } from '../encoded-size.js';
 import { Refusal } from '../errors.js';
 import { DEFAULT_MAX_BYTES, type EmbeddedBrokerOptions } from '../options.js';
 import { AddressDirectory, plainQueue, splitName, type Address } from './address-directory.js';
+import { MAX_RECORD_BYTES, routingTypeOf } from './admission.js';
 import type { GroupOwner } from './dispatcher.js';
 import { MemoryBudget } from './memory-budget.js';
 import type { MessageReference, Queue, QueueHost } from './queue.js';
@@ -12,8 +13,6 @@ import { RecentMap } from './recent-map.js';
 const REMEMBERED_KEYS = 100_000;
 /** Roughly what the objects around one message weigh. */
 const REFERENCE_OVERHEAD_BYTES = 512;
-/** Artemis turns a message that would not fit its journal buffer into a large one. */
-const MAX_WHOLE_BYTES = 490 * 1024;
 
 /** The properties in which a moved message names where it came from. */
 const Origin = {
@@ -49,7 +48,8 @@ export class MessageStore implements QueueHost {
     const queues = address ? queuesFor(message, address) : [];
     const bytes = encodedSize(message) + REFERENCE_OVERHEAD_BYTES;
     if (queues.length > 0) this.memory.check(bytes * queues.length, address);
-    const large = form === 'large' || bytes > MAX_WHOLE_BYTES;
+    // Artemis turns a message that would not fit its journal buffer into a large one.
+    const large = form === 'large' || bytes > MAX_RECORD_BYTES;
     return this.#refer(message, queues, { bytes, large, hasCoreForm: form !== 'noCoreForm' });
   }
 
@@ -132,11 +132,6 @@ function queuesFor(message: CoreMessage, address: Address): Queue[] {
     address.queues.add(anycast);
   }
   return matching.filter((queue) => queue === anycast || queue.config.routingType === RoutingType.multicast);
-}
-
-function routingTypeOf(message: CoreMessage): number | undefined {
-  const value = message.properties.get(Header.routingType);
-  return value === RoutingType.anycast || value === RoutingType.multicast ? value : undefined;
 }
 
 function movedCopy({ message, queue }: MessageReference, address: string): CoreMessage {

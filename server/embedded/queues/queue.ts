@@ -71,7 +71,7 @@ export interface QueueHost {
 }
 
 export class Queue {
-  readonly config: QueueConfig;
+  config: QueueConfig;
   readonly address: AddressUsage;
   readonly counts = { added: 0, acknowledged: 0, expired: 0, deadLettered: 0 };
   /** With consumers, or acked in an open transaction. */
@@ -332,7 +332,8 @@ function expiryOf({ message }: MessageReference): number {
 
 /** In epoch milliseconds, or 0. */
 function scheduledTimeOf({ message }: MessageReference): number {
-  return Number(message.properties.get(Header.scheduledDelivery)) || 0;
+  const value = message.properties.get(Header.scheduledDelivery);
+  return typeof value === 'number' || typeof value === 'bigint' ? Number(value) || 0 : 0;
 }
 
 function ringAt(alarm: Alarm, epochMs: number): void {

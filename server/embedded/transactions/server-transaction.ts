@@ -1,6 +1,7 @@
 import { Header, type CoreMessage } from '../../../codec/index.js';
 import { encodedSize } from '../encoded-size.js';
 import { Refusal } from '../errors.js';
+import { checkAdmission } from '../queues/admission.js';
 import type { Form, MessageStore } from '../queues/message-store.js';
 import type { MessageReference, Queue } from '../queues/queue.js';
 
@@ -20,6 +21,7 @@ export class ServerTransaction {
   send(message: CoreMessage, form: Form = 'whole'): void {
     const { address } = message;
     if (address === null) throw new Refusal('ILLEGAL_STATE', 'The message has no address');
+    checkAdmission(message);
     const duplicateKey = duplicateKeyOf(message, address);
     if (duplicateKey !== undefined && this.#store.duplicateIds.get(duplicateKey)) {
       this.fail(duplicateRefusal(message));

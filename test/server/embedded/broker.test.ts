@@ -4,6 +4,7 @@ import { test } from 'uvu';
 import * as assert from 'uvu/assert';
 import { DisconnectReason, Header } from '../../../codec/index.js';
 import { startEmbeddedBroker, type EmbeddedBrokerOptions } from '../../../server/testing.js';
+import { managerOn } from '../../contract/management.js';
 import { codeOf, counted, message, newXid, RawClient, refusal, texts } from '../../contract/raw-client.js';
 import { XA } from '../../contract/settling.js';
 import { until } from '../../support/until.js';
@@ -143,6 +144,29 @@ test('past maxBytes every kind of send fails with 210, and every byte is given b
   assert.equal([broker.usedBytes, warnings], [0, []]);
 });
 
+test('queues and topics can be declared in the options', async () => {
+  const { broker, session } = await start({
+    autoCreate: false,
+    deadLetterAddress: 'dead',
+    topics: ['news'],
+    queues: ['orders', { name: 'audit', topic: 'dead', filter: 'n = 1' }],
+  });
+  assert.equal(
+    broker.queues().map(({ name, address }) => `${address}::${name}`),
+    ['orders::orders', 'dead::audit', 'ExpiryQueue::ExpiryQueue'],
+  );
+  await session.send('news', 'a', { routing: 'multicast' });
+  assert.match(
+    (await startFailure({ queues: [{ name: 'q', durable: true }] })).message,
+    'Unknown option durable',
+  );
+  assert.match(
+    (await startFailure({ queues: [{ topic: 't' }] })).message,
+    "with a name, not [ { topic: 't' } ]",
+  );
+  assert.match((await startFailure({ addressSettings: { q: null } })).message, 'addressSettings must be');
+});
+
 test('an address can be given room while it is in use', async () => {
   const { broker, session } = await start({ maxAddressBytes: 1 });
   await session.send('orders', 'a');
@@ -152,8 +176,8 @@ test('an address can be given room while it is in use', async () => {
   assert.throws(() => broker.configureAddress('missing', {}), /Does Not Exist/);
 });
 
-test('what it lacks is refused by name', async () => {
-  const { client, session } = await start();
+test('what it lacks is refused by name, and warned of', async () => {
+  const { client, session, warnings } = await start();
   const [xa, xid] = [await client.session(XA), newXid()];
   await Promise.all([xa.call('XaStart', { xid }), xa.call('XaEnd', { xid })]);
   const requests = {
@@ -161,14 +185,17 @@ test('what it lacks is refused by name', async () => {
     'option purgeOnNoConsumers=true': () => session.createQueue('q', { purgeOnNoConsumers: true }),
     'wildcard addresses': () => session.subscribe('news.#', 'q'),
     notifications: () => session.subscribe('activemq.notifications', 'q'),
-    'confirmation windows': () => client.session({ confirmationWindowSize: 1024 }),
+    'filter prefix hyphenated_props:': () => session.createQueue('q', { filter: 'hyphenated_props:a-b' }),
     'XPath filters': () => session.createQueue('q', { filter: "XPATH '/a'" }),
     XaPrepare: () => xa.call('XaPrepare', { xid }),
     'two-phase XA': () => xa.call('XaCommit', { xid, onePhase: false }),
   };
   for (const [feature, request] of Object.entries(requests)) {
     assert.match((await refusal(request())).message, new RegExp(`does not support .*${feature}`));
+    assert.match(warnings.pop()!, feature);
   }
+  await (await managerOn(session))('broker', 'forceFailover').catch(() => {});
+  assert.match(warnings.pop()!, 'does not support the management operation forceFailover');
   await xa.call('XaRollback', { xid });
 });
 
