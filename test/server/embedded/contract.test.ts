@@ -4,7 +4,7 @@ import { brokerContract, CONTRACT_SETTINGS } from '../../contract/contract.js';
 import { checkRestart } from '../../contract/restarting.js';
 
 const test = suite('the broker contract, on the embedded broker');
-const broker = await startEmbeddedBroker(CONTRACT_SETTINGS);
+const broker = await startEmbeddedBroker({ ...CONTRACT_SETTINGS, onWarning: () => {} });
 test.after(() => broker.close());
 brokerContract(test, broker.port, (queue) =>
   broker.faults.sendWithoutCoreForm(queue, { properties: { odd: true } }),
