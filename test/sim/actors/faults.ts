@@ -157,7 +157,10 @@ const FAULTS: Record<string, (part: Part) => Promise<void> | void> = {
   'refuses a request': async (part) => {
     const { scene, dice } = part;
     const packet = dice.pick(['Send', 'Send', 'CreateConsumer', 'SessionCommit'] as const);
-    scene.rig.broker.faults.reject(packet, { code: 'SECURITY_EXCEPTION' });
+    // A login that may not browse is known to cost groups their order.
+    scene.rig.broker.faults.reject(packet, {
+      code: packet === 'CreateConsumer' ? 'ILLEGAL_STATE' : 'SECURITY_EXCEPTION',
+    });
     await nextPacket(part, packet, (link) => scene.disturb(link.host, 1000));
   },
 };

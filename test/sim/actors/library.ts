@@ -14,7 +14,10 @@ export const libraryWorker: Actor = async (part) => {
   const waitMs = dice.pick([0, 35_000, 35_000]);
   const closeChance = dice.pick([0, 0, 0.1]);
   let consumer: Consumer = client.consume(lane.queue);
+  const keptBack: Handout[] = [];
   const reopen = async () => {
+    // A close ends the delay of a nack.
+    books.letGo(keptBack.splice(0));
     await books.call(name, name, 'closes its consumer', () => consumer.close());
     consumer = client.consume(lane.queue);
   };
@@ -36,6 +39,7 @@ export const libraryWorker: Actor = async (part) => {
     const verdict = habits.verdictOn(handout!);
     // As in Java, what a consumer has fetched goes out ahead of a nacked message. So in an order it leaves instead.
     const leaves = scene.isStormy && verdict !== 'ack' && (verdict === 'abandon' || lane.order !== 'none');
+    if (verdict === 'nack later') keptBack.push(handout!);
     if (leaves) books.letGo([handout!]);
     else await settle(part, delivery, handout!, lane.order === 'none' ? verdict : 'ack');
     if (leaves || (scene.isStormy && dice.chance(closeChance))) await reopen();

@@ -4,6 +4,7 @@ import type { WebhookCall, WebhookTarget } from '../webhook-targets.js';
 import { Habits } from './habits.js';
 
 const TIMEOUT_MS = 2000;
+const PROBED_MESSAGES = 100;
 /** The longest that a worker of the webhook pauses after a failure. */
 const MAX_PAUSE_MS = 1000;
 
@@ -31,9 +32,28 @@ export const webhook: Actor = async (part) => {
     openCalls < concurrency && !target.isDown && world.now > troubledAt + 2 * MAX_PAUSE_MS;
   const waitAt = (host: string) => {
     if (!waits.has(host))
-      waits.set(host, books.beginWait({ who, host, lane, max: concurrency, waitMs: Infinity, hasRoom }));
+      waits.set(
+        host,
+        books.beginWait({
+          who,
+          host,
+          lane,
+          max: concurrency + (target.isDown ? PROBED_MESSAGES : 0),
+          waitMs: Infinity,
+          hasRoom,
+        }),
+      );
     return waits.get(host)!;
   };
+
+  /** From then on it may take messages without posting them, to find one that shows whether its target is up. */
+  function noteTrouble(host: string): void {
+    troubledAt = world.now;
+    const wait = waits.get(host);
+    if (wait?.max !== concurrency) return;
+    books.endWait(wait);
+    waits.set(host, books.beginWait({ ...wait, max: concurrency + PROBED_MESSAGES }));
+  }
 
   async function answer({ host, body, signal }: WebhookCall) {
     const [handout] = books.handOut(waitAt(host), [JSON.parse(body)], 0, books.ledger.now() - 1);
@@ -51,7 +71,7 @@ export const webhook: Actor = async (part) => {
     world.log(who, `answers ${status}`);
     // A target never hears whether the gateway's ack went through.
     if (verdict === 'ack' || verdict === 'reject') books.ledger.acking(handout!.message.entry)('unknown');
-    else troubledAt = world.now;
+    else noteTrouble(host);
     if (verdict === 'ack') handout!.message.isAckedLazily = true;
     return status;
   }
@@ -60,7 +80,7 @@ export const webhook: Actor = async (part) => {
   rig.webhookTargets.set(url, target);
   if (dice.chance(0.3)) {
     const downAt = dice.upTo(scene.plan.stormMs);
-    world.scheduler.at(downAt, () => (target.isDown = true));
+    world.scheduler.at(downAt, () => (noteTrouble(seat.replica.name), (target.isDown = true)));
     world.scheduler.at(downAt + dice.upTo(5000), () => ([target.isDown, troubledAt] = [false, world.now]));
   }
   // The webhook runs for as long as its replica does, from before the scene has started.

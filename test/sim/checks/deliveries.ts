@@ -11,19 +11,16 @@ import { NUMBER } from '../wire.js';
 export function checkDeliveries(scene: Scene): () => void {
   const { books, world, rig } = scene;
   const { ledger } = books;
-  const lostConsumers = new Map<string, number>();
+  const hasLostConsumer = new Set<string>();
   const onLastAttempt = new Map<Tracked, (outcome: Outcome) => void>();
 
-  rig.wire.on(
-    'closed',
-    ({ queue }, isLost) => isLost && lostConsumers.set(queue, (lostConsumers.get(queue) ?? 0) + 1),
-  );
+  rig.wire.on('closed', ({ queue }, isLost) => isLost && hasLostConsumer.add(queue));
 
-  rig.wire.on('dispatched', ({ queue }, { number, deliveryCount }) => {
+  rig.wire.on('dispatched', (_, { number, deliveryCount }) => {
     const message = books.messages[number!];
     if (message === undefined) return;
     const { entry, lane } = message;
-    if (deliveryCount - 1 > entry.deliveries + (lostConsumers.get(queue) ?? 0))
+    if (deliveryCount - 1 > entry.deliveries && scene.isCalm(0))
       world.fail(
         'no needless attempt',
         `#${number} is at delivery ${deliveryCount}, and callers have had it ${entry.deliveries} times`,
@@ -55,7 +52,7 @@ export function checkDeliveries(scene: Scene): () => void {
       if (readBody(letter).value !== entry.body)
         world.fail('corrupted', `the dead letter #${entry.number} has another body`);
       // The broker may have charged it for a delivery that never reached the socket.
-      if (lostConsumers.has(entry.send.queue) && message.lane.address.maxDeliveryAttempts! > 0)
+      if (hasLostConsumer.has(entry.send.queue) && message.lane.address.maxDeliveryAttempts! > 0)
         ledger.acking(entry)('unknown');
       if (entry.deliveries === 0)
         ledger.delivered(

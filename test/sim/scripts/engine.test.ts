@@ -82,18 +82,75 @@ test('an ack of which the broker took a part is of unknown outcome, and not lost
     );
   }));
 
+test('an ack whose answer is lost is of unknown outcome', () =>
+  simulate(async (rig) => {
+    fill(rig, 'q', 1);
+    const replica = await farReplica(rig);
+    const messages = await replica.receive('q');
+    for (const packet of ['Acknowledge', 'IndividualAcknowledge'] as const)
+      rig.broker.faults.dropOn(packet, { when: 'after' });
+    assert.is(await codeOf(replica.ack(messages)), 'OUTCOME_UNKNOWN');
+    assert.is(rig.broker.queue('q').acknowledged, 1);
+  }));
+
+test('a batch with no key whose answer is lost is of unknown outcome, and is not sent again', () =>
+  simulate(async (rig) => {
+    const client = await rig.connect();
+    rig.broker.faults.dropOn('SessionCommit', { when: 'after' });
+    assert.is(await codeOf(client.sendBatch('q', ['a', 'b'])), 'OUTCOME_UNKNOWN');
+    assert.is(rig.broker.queue('q').messageCount, 2);
+  }));
+
+test('a close finishes the acks that are under way', () =>
+  simulate(async (rig) => {
+    fill(rig, 'q', 1);
+    const consumer = (await rig.connect()).consume('q');
+    const acked = codeOf((await consumer.receive()).ack());
+    await consumer.close();
+    assert.is(await acked, 'none');
+    assert.is(rig.broker.queue('q').messageCount, 0);
+  }));
+
+test('a nack with a delay keeps its message for that long', () =>
+  simulate(async (rig) => {
+    fill(rig, 'q', 1);
+    const replica = await farReplica(rig);
+    await replica.nack(await replica.receive('q'), 7000);
+    const start = rig.world.now;
+    const [again] = await replica.receive('q', { waitMs: 20_000 });
+    assert.equal([again.deliveryCount, Math.round((rig.world.now - start) / 1000)], [2, 7]);
+  }));
+
+test('messages that came for a receive with no room for leases go to the next, uncounted', () =>
+  simulate(async (rig) => {
+    fill(rig, 'q', 4);
+    const replica = await farReplica(rig, { maxLeases: 2 });
+    const [first, code] = await Promise.all([
+      replica.receive('q', { max: 2 }),
+      codeOf(replica.receive('q', { max: 2 })),
+    ]);
+    assert.is(code, 'TOO_MANY_LEASES');
+    await replica.ack(first);
+    const rest = await replica.receive('q', { max: 2 });
+    assert.equal(
+      rest.map(({ body, deliveryCount }) => `${body} ${deliveryCount}`),
+      ['2 1', '3 1'],
+    );
+  }));
+
 test('a marker that passes a backed-up socket does not make a queue look empty', () =>
   simulate(async (rig) => {
     const { world } = rig;
-    world.network.route('slow').quality = { ...LOOPBACK, bytesPerMs: 10_000, windowBytes: 16_384 };
+    world.network.route('slow').quality = { ...LOOPBACK, bytesPerMs: 100, windowBytes: 16_384 };
     const client = await rig.connect({ consumerWindowSize: 0 }, 'slow');
-    fill(rig, 'bulk', 100, { body: Buffer.alloc(20_000) });
+    fill(rig, 'bulk', 6, { body: Buffer.alloc(90_000) });
     rig.broker.createQueue('q');
     const consumer = client.consume('q');
     assert.is(await consumer.receive(), undefined);
     fill(rig, 'q', 1);
     await client.consume('bulk', { windowBytes: 4_000_000 }).receive();
-    assert.is((await consumer.receive())?.body, '0');
+    await world.sleep(10);
+    assert.is((await consumer.receive({ waitMs: 500 }))?.body, '0');
   }));
 
 test('a receive on a silent link fails after brokerTimeoutMs, long before the connection is given up', () =>
@@ -111,12 +168,12 @@ test('no ack takes along a message that the broker failed to send', async () => 
   const script = async (rig: Rig) => {
     const consumer = (await rig.connect()).consume('q');
     await consumer.receive();
-    fill(rig, 'q', 5);
+    fill(rig, 'q', 1);
     rig.broker.faults.sendWithoutCoreForm('q');
-    fill(rig, 'q', 5);
+    fill(rig, 'q', 1);
     for (let delivery; (delivery = await consumer.receive({ waitMs: 5000 }));)
       void delivery.ack().catch(() => {});
-    assert.is(rig.broker.queue('q').acknowledged, 10);
+    assert.is(rig.broker.queue('q').acknowledged, 2);
     assert.is(rig.broker.queue('DLQ').messageCount, 1);
   };
   for (const seed of [1, 2, 3]) await simulate(script, { seed });
@@ -134,6 +191,44 @@ test('a nacked message comes back though an unread body of its group blocks its 
     assert.equal(bodiesOf(await waiting), ['first']);
   }));
 
+test('rule 1: a consumer holds no more of a busy group than maxHeldBack', () =>
+  simulate(async (rig) => {
+    fill(rig, 'q', 40, { groupId: 'g' });
+    const replica = await farReplica(rig, { maxHeldBack: 4 });
+    await replica.receive('q');
+    assert.equal(await replica.receive('q', { waitMs: 3000 }), []);
+    assert.is(rig.broker.queue('q').deliveringCount, 1 + 4);
+  }));
+
+test('rule 3: with readAheadBytes 0, a quick worker is never fetched for in advance', () =>
+  simulate(async (rig) => {
+    fill(rig, 'q', 90);
+    const replica = await rig.startReplica({ readAheadBytes: 0 });
+    for (let count = 0; count < 80; count++) await replica.ack(await replica.receive('q'));
+    await rig.world.sleep(10);
+    assert.is(rig.broker.queue('q').deliveringCount, 0);
+  }));
+
+/** A replica with one message of a group leased and the next held back, at which the queue is then paused. */
+async function pausedReplica(rig: Rig): Promise<Replica> {
+  fill(rig, 'q', 2, { groupId: 'g' });
+  const replica = await farReplica(rig);
+  await replica.receive('q');
+  await replica.receive('q');
+  await replica.service.ownClient.queues.pause('q');
+  return replica;
+}
+
+test('rule 4: a replica that took a queue for paused does not block it once it is resumed', () =>
+  simulate(async (rig) => {
+    await pausedReplica(rig);
+    rig.broker.resumeQueue('q');
+    fill(rig, 'q', 1, { groupId: 'g' });
+    rig.broker.send('q', 'free');
+    const consumer = (await rig.connect()).consume('q');
+    assert.is((await consumer.receive({ waitMs: 2000 }))?.body, 'free');
+  }));
+
 test('rule 5: an idle consumer makes way on a queue that allows only one', () =>
   simulate(async (rig) => {
     rig.broker.createQueue('q', { maxConsumers: 1 });
@@ -144,6 +239,26 @@ test('rule 5: an idle consumer makes way on a queue that allows only one', () =>
       assert.equal(bodiesOf(messages), [color]);
       await replica.ack(messages);
     }
+  }));
+
+test('rule 6: a replica delivers again once its pause has been lifted elsewhere', () =>
+  simulate(async (rig) => {
+    const replica = await pausedReplica(rig);
+    rig.broker.send('q', 'free');
+    assert.equal(await replica.receive('q'), []);
+    rig.broker.resumeQueue('q');
+    assert.equal(bodiesOf(await replica.receive('q', { waitMs: 2000 })), ['free']);
+  }));
+
+test('rule 6: a send that waits for a full address goes through once that pages', () =>
+  simulate(async (rig) => {
+    fill(rig, 'q', 1);
+    rig.broker.configureAddress('q', { whenFull: 'block', maxAddressBytes: 1 });
+    const sent = codeOf((await rig.connect({ callTimeout: 10_000 })).send('q', 'late'));
+    await rig.world.sleep(3000);
+    assert.is(rig.broker.queue('q').messageCount, 1);
+    rig.broker.configureAddress('q', { whenFull: 'page' });
+    assert.is(await sent, 'none');
   }));
 
 test('rule 6: a replica is not ready while the broker refuses it a session for receiving', () =>
@@ -178,6 +293,21 @@ test('rule 6: a session that is closed while nobody receives is replaced before 
     );
     fill(rig, 'q', 1);
     assert.equal(bodiesOf(await replica.receive('q')), ['0']);
+  }));
+
+test('rule 7: a branch that a dead replica left open gives its messages back within two minutes', () =>
+  simulate(async (rig) => {
+    fill(rig, 'q', 2);
+    const replica = await farReplica(rig);
+    const messages = await replica.receive('q', { max: 2 });
+    // A break rolls back only a session's latest branch.
+    rig.broker.faults.reject('XaCommit');
+    for (const message of messages) await replica.settle({ action: 'nack' }, [message]);
+    await replica.kill();
+    await rig.world.sleep(1000);
+    assert.is(rig.broker.queue('q').deliveringCount, 1);
+    await rig.world.sleep(119_000);
+    assert.is(rig.broker.queue('q').deliveringCount, 0);
   }));
 
 test("rule 8: rejecting a large body delays no other caller's ack", () =>

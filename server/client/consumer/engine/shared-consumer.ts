@@ -336,7 +336,8 @@ export class SharedConsumer {
       if (this.#pending.size > 0) this.#fetch();
       else this.#rest();
       this.#consumers.active?.checkForGaps();
-      if (this.options.ordering === 'groups' && this.#mayHandOut)
+      // Also while paused, since the queue may have been resumed and its other consumers must not wait.
+      if (this.options.ordering === 'groups' && this.traits && !this.#consumers.isChanging)
         this.#groupWatch.advance(!this.#mayGiveBack);
     }
   };
