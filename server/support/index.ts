@@ -4,6 +4,7 @@ export { Alarm } from './alarm.js';
 export { atLeast } from './at-least.js';
 export { ByteBudget } from './byte-budget.js';
 export { MAX_TIMER_MS, sleep, systemClock, waitAtMost, type Clock } from './clock.js';
+export { invariant } from './invariant.js';
 export { LinkedList, type ListNode } from './linked-list.js';
 export { WaitQueue, type WaitOptions } from './wait-queue.js';
 export { Watchdog, type Waiter } from './watchdog.js';

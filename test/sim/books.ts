@@ -16,7 +16,7 @@ export interface Tracked {
   /** Until then a caller has it, or has asked that it be kept back. */
   leasedUntil: number;
   handedOutAt: number;
-  /** A webhook's target took it. Its group then goes on before the ack is through, so a break repeats them both. */
+  /** A webhook's target or a worker's handler took it. Its group then goes on before the ack is through, so a break repeats them both. */
   isAckedLazily?: boolean;
 }
 

@@ -2,7 +2,7 @@ import { getHeapStatistics } from 'node:v8';
 import { CoreMessage } from '../../../codec/index.js';
 import { deadLetter, hasCode, outsideTrace, traceSettle } from '../../client/low-level.js';
 import type { Settlement, SettleOptions, WireDelivery } from '../../client/low-level.js';
-import { ignore, time, WaitQueue, Watchdog } from '../../support/index.js';
+import { ignore, invariant, time, WaitQueue, Watchdog } from '../../support/index.js';
 import { DeliveryError } from '../errors.js';
 import type { Observer } from '../observer.js';
 import { staleError } from './lease-endings.js';
@@ -192,6 +192,7 @@ export class Leases {
   #close(lease: Lease, ending: Promise<Ending> | undefined): void {
     this.#table.set(lease.id, ending);
     this.#open--;
+    invariant(this.#open >= 0, 'more leases ended than began');
     this.#watchdog.unwatch(lease);
   }
 

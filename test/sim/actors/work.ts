@@ -27,6 +27,7 @@ export const handlerWorker: Actor = async (part) => {
     }
     // A handler never hears whether the worker's ack went through.
     books.acking(handouts)(() => Object.assign(new Error(), { code: 'OUTCOME_UNKNOWN' }));
+    handouts[0]!.message.isAckedLazily ||= verdict === 'ack';
     if (verdict === 'reject') await delivery.reject();
   }
 
@@ -41,6 +42,8 @@ export const handlerWorker: Actor = async (part) => {
     worker.resume();
   }
   if (!scene.ended.aborted) await new Promise((resolve) => scene.ended.addEventListener('abort', resolve));
+  // A stop waits for the handlers, and one whose message was lost may still be at work.
+  await world.until(() => running === 0, Infinity, 500);
   books.endWait(wait);
   await books.call(name, name, 'stops its worker', () => worker.stop());
 };

@@ -147,6 +147,8 @@ test('a marker that passes a backed-up socket does not make a queue look empty',
     rig.broker.createQueue('q');
     const consumer = client.consume('q');
     assert.is(await consumer.receive(), undefined);
+    // For the broker to hear that the credit is withdrawn.
+    await world.sleep(100);
     fill(rig, 'q', 1);
     await client.consume('bulk', { windowBytes: 4_000_000 }).receive();
     await world.sleep(10);

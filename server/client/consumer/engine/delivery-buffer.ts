@@ -1,6 +1,6 @@
 import { Header } from '../../../../codec/index.js';
 import type { Int64 } from '../../../../codec/index.js';
-import { LinkedList, time } from '../../../support/index.js';
+import { invariant, LinkedList, time } from '../../../support/index.js';
 import { ClientError } from '../../errors.js';
 import type { BrokerConsumer, WireDelivery } from '../session/broker-consumer.js';
 import { successorOf } from './delivery-order.js';
@@ -152,6 +152,7 @@ export class DeliveryBuffer {
   #hold({ group }: WireDelivery, change: number): void {
     if (group === undefined) return;
     const holds = (this.#holds.get(group) ?? 0) + change;
+    invariant(holds >= 0, 'a group was freed that was not busy');
     if (holds === 0) this.#holds.delete(group);
     else this.#holds.set(group, holds);
   }

@@ -1,4 +1,4 @@
-import { ignore, MAX_TIMER_MS, time } from '../../../support/index.js';
+import { ignore, invariant, MAX_TIMER_MS, time } from '../../../support/index.js';
 import { ClientError, wholeNumber } from '../../errors.js';
 import type { BrokerConsumer, WireDelivery } from '../session/broker-consumer.js';
 import { deliveryLost } from '../settling/committer.js';
@@ -184,6 +184,7 @@ export class Settlements {
 
   #end(deliveries: readonly WireDelivery[], state: 'settled' | 'buffered'): void {
     this.handedOut -= deliveries.length;
+    invariant(this.handedOut >= 0, 'more messages were settled than handed out');
     for (const delivery of deliveries) {
       const { consumer } = delivery;
       delivery.state = state;
