@@ -301,6 +301,15 @@ test('dead letters go back only to an origin where the caller may send', async (
   const redrive = (token: string, json?: object) =>
     as(token).call('POST', `${queuePath(dead)}/redrive`, { json });
   const refs = (await root.browsePage(dead)).messages.map(({ ref }) => ref);
+  // A ref carries its origin, which a caller can rewrite.
+  const [{ ref }] = (await as('root').call('GET', `${queuePath(dead)}/messages`)).json.messages;
+  const untouched = await brokerState();
+  for (const name of FOREIGN.filter((each) => !each.endsWith('.guest'))) {
+    const refs = [ref.replace(/[^.]+$/, Buffer.from(name).toString('base64url'))];
+    const { status, json } = await as('send').call('POST', `${queuePath(dead)}/redrive`, { json: { refs } });
+    assert.ok(status === 403 || json.skipped === 1, `${name}: ${status}`);
+  }
+  assert.equal(await brokerState(), untouched);
   for (const prepare of [() => undefined, () => root.deleteQueue(origin)]) {
     await prepare();
     const before = await brokerState();
