@@ -5,6 +5,8 @@ import type { ReadQueue } from './queue-readings.js';
 const DEEPEST_SHOWN = 3;
 /** A queue whose consumers keep up still takes a little more in one moment than it gives. */
 const GROWTH_FACTOR = 1.1;
+/** A backlog that its consumers clear sooner than this is only a burst. */
+const BACKLOG_SECONDS = 5;
 
 /** One row for each name, in the order of names. A queue that several nodes of a cluster have is summed up. */
 export function rowsOf(queues: readonly ReadQueue[]): OverviewRow[] {
@@ -52,7 +54,8 @@ function concernOf(queue: ReadQueue): Concern | undefined {
   if (flow === undefined) return undefined;
   // A consumer that hangs may have fetched the whole backlog ahead, so held messages count too.
   if (flow.outRate === 0 && flow.earlierCount > scheduledCount) return 'stalled';
-  return due > deliveringCount && flow.inRate > flow.outRate * GROWTH_FACTOR ? 'growing' : undefined;
+  const hasBacklog = due - deliveringCount > flow.outRate * BACKLOG_SECONDS;
+  return hasBacklog && flow.inRate > flow.outRate * GROWTH_FACTOR ? 'growing' : undefined;
 }
 
 function rounded(rate: number): number {

@@ -203,6 +203,18 @@ browserTest(
   },
 );
 
+browserTest("a resend keeps the original if the queue's filter may discard the copy", async () => {
+  await client.createQueue('picky', { filter: "region = 'eu'" });
+  await reject(gateway, 'picky', [{ body: 'x', properties: { region: 'eu' } }], 'bad');
+  const page = await open(`${gateway.url}/#DLQ`);
+  await page.locator('.row button', { hasText: 'picky' }).click();
+  await press(page, 'Edit and resend');
+  await page.locator('dialog').getByLabel('Properties').fill('{"region":"us"}');
+  await press(page, 'Resend 1 message');
+  await says(page, '.outcome', 'kept the original');
+  assert.equal([await depthOf(client, 'DLQ'), await depthOf(client, 'picky')], [1, 0]);
+});
+
 browserTest('a purge states its count, and takes what the view shows and no more', async () => {
   const later = { body: 'later', properties: { region: 'eu' }, delayMs: 3_600_000 };
   await gateway.send('mixed', [...numbered(60, { properties: { region: 'eu' } }), ...numbered(40), later]);
@@ -473,6 +485,24 @@ browserTest('it works on the embedded broker', async () => {
   await press(page, 'Purge all');
   await press(page, 'Purge 1 message');
   await says(page, '.stats', 'Depth0');
+});
+
+browserTest('5,000 queues are sorted and searched as a whole, and one page of them is fetched', async () => {
+  const names = Array.from({ length: 5000 }, (_, n) => `zone.${1000 + n}`);
+  await Promise.all(names.map((name) => client.createQueue(name, { address: 'zone', durable: false })));
+  await client.sendBatch('zone::zone.5999', ['x', 'y']);
+  await client.send('zone::zone.3500', 'x');
+  const page = await open(`${gateway.url}/#?search=ZONE`);
+  await comesToSay(page, '.queues tr:nth-child(2)', 'zone.3500');
+  await says(page, '.pager', '1–50 of 5,000 queues');
+  assert.equal((await listed(page)).slice(0, 3), ['zone.5999', 'zone.3500', 'zone.1000']);
+  await page.click('th a:text-is("Queue")');
+  await says(page, '.queues tr:first-child', 'zone.1000');
+  await page.click('th a:text-is("Queue")');
+  await says(page, '.queues tr:nth-child(2)', 'zone.5998');
+  await press(page, 'Next');
+  await says(page, '.queues tr:first-child', 'zone.5949');
+  assert.is((await listed(page)).length, 50);
 });
 
 browserTest('the page broke no rule of its policy and asked no other host', () => assert.equal(problems, []));

@@ -1,6 +1,7 @@
 import type { VNode } from 'preact';
 import { useMemo, useRef, useState } from 'preact/hooks';
-import { call, CallError, messagePath, queuePath } from './api.js';
+import type { QueueJson } from '../../../../schemas/api/queues.js';
+import { call, CallError, get, messagePath, queuePath } from './api.js';
 import { editableOf } from './body.js';
 import { Dialog } from './dialog.js';
 import { indented, typedJson } from './json.js';
@@ -64,8 +65,10 @@ interface ResendProps {
 export function ResendDialog({ queue, message, home, isDead }: ResendProps): VNode {
   const editable = useMemo(() => editableOf(message), [message]);
   const [body, bodyField] = useField(editable.text);
-  const [properties, propertiesField] = useField(indented({ ...message.properties, [REASON]: undefined }));
-  const [to, toField] = useField((isDead && originOf(message)) || home);
+  const ownProperties = indented({ ...message.properties, [REASON]: undefined });
+  const ownQueue = (isDead && originOf(message)) || home;
+  const [properties, propertiesField] = useField(ownProperties);
+  const [to, toField] = useField(ownQueue);
   const send = useSender();
   const [sent, setSent] = useState<Sent>();
 
@@ -76,6 +79,8 @@ export function ResendDialog({ queue, message, home, isDead }: ResendProps): VNo
     setSent(copy);
     const done = `Sent the copy to ${to}`;
     if (copy.warning) return `${done}, and kept the original because of a warning: ${copy.warning}`;
+    if ((properties !== ownProperties || to !== ownQueue) && !(await takesEverything(to)))
+      return `${done}, and kept the original: a filter of that queue may have discarded the copy.`;
     try {
       await call('DELETE', messagePath(queue, message.ref));
       return `${done}, and removed the original.`;
@@ -105,6 +110,12 @@ export function ResendDialog({ queue, message, home, isDead }: ResendProps): VNo
       <p class="faint">The original stays on {queue} until the broker has confirmed the copy.</p>
     </Dialog>
   );
+}
+
+/** The broker confirms a message that the queue's filter does not match, and then discards it. */
+async function takesEverything(queue: string): Promise<boolean> {
+  const described = await get<QueueJson>(queuePath(queue)).catch(() => undefined);
+  return described !== undefined && described.filter === undefined;
 }
 
 /** A message from a subscription goes back to that alone, and not to its whole topic. */
