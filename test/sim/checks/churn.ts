@@ -3,6 +3,8 @@ import type { WireConsumer } from '../wire.js';
 
 /** Of one replica on one queue. */
 const MAX_IDLE_CONSUMERS = 8;
+/** The longest round trip of a seed's links. */
+const OPENING_MS = 80;
 
 /** Rule 5: no consumer opens on a rebalancing queue because a caller paused, and idle consumers are few. */
 export function checkChurn(scene: Scene): void {
@@ -10,11 +12,13 @@ export function checkChurn(scene: Scene): void {
   const lastOf = new Map<string, { consumer: WireConsumer; openedAt: number }>();
   const lastAskedAt = new Map<string, number>();
   const askedAtClose = new WeakMap<WireConsumer, number>();
+  const closedAt = new WeakMap<WireConsumer, number>();
   const keyOf = (host: string, queue: string) => `${host} ${queue}`;
 
   // The latest request that a consumer has surely heard of is the latest that got a message from it.
   books.on('handedOut', ({ host, lane }) => lastAskedAt.set(keyOf(host, lane.queue), world.now));
   rig.wire.on('closed', (consumer) => {
+    closedAt.set(consumer, world.now);
     askedAtClose.set(
       consumer,
       world.now - (lastAskedAt.get(keyOf(consumer.host, consumer.queue)) ?? -Infinity),
@@ -38,6 +42,12 @@ export function checkChurn(scene: Scene): void {
     const last = lastOf.get(keyOf(host, queue));
     lastOf.set(keyOf(host, queue), { consumer, openedAt: world.now });
     if (last === undefined || !scene.isCalm(last.openedAt, host) || mayNeedAnother(scene, last.consumer))
+      return;
+    // A consumer whose only caller hangs up before the broker has answered does not linger.
+    if (
+      last.consumer.groups.size === 0 &&
+      (closedAt.get(last.consumer) ?? world.now) - last.openedAt < OPENING_MS
+    )
       return;
     const lingeredMs = askedAtClose.get(last.consumer);
     if (lingeredMs === undefined || lingeredMs < settings.consumerLingerMs)

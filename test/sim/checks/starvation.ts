@@ -64,6 +64,9 @@ function withinReach(scene: Scene, { host, lane, wants }: OpenWait): Tracked[] {
     const followers = ready.filter(({ headers }) => consumer.groups.has(headers.groupId!)).length;
     const settings = scene.replicaOn(consumer.host)?.settings;
     if (settings === undefined) return followers > 0 && consumer.host !== host;
+    // The broker sends nothing behind a body that waits to be fetched.
+    if (followers > 0 && [...consumer.held.values()].some(({ bytes }) => bytes > settings.maxInlineBytes))
+      return true;
     return lane.groups > 0 && followers + unseenAt(consumer).length >= settings.maxHeldBack;
   });
   const isFree = ({ headers: { groupId } }: Tracked) =>

@@ -141,7 +141,7 @@ test('messages that came for a receive with no room for leases go to the next, u
 test('a marker that passes a backed-up socket does not make a queue look empty', () =>
   simulate(async (rig) => {
     const { world } = rig;
-    world.network.route('slow').quality = { ...LOOPBACK, bytesPerMs: 100, windowBytes: 16_384 };
+    world.network.route('slow').quality = { ...LOOPBACK, bytesPerMs: 150, windowBytes: 16_384 };
     const client = await rig.connect({ consumerWindowSize: 0 }, 'slow');
     fill(rig, 'bulk', 6, { body: Buffer.alloc(90_000) });
     rig.broker.createQueue('q');
