@@ -1,5 +1,5 @@
 import { PACKETS, type PacketName } from '../../../codec/index.js';
-import type { Actor, Part, Seat } from '../scene.js';
+import type { Actor, Part, Scene, Seat } from '../scene.js';
 import type { Link } from '../world/link.js';
 
 /** For a client to notice a break, pause, and connect again. */
@@ -23,6 +23,8 @@ const OTHERS: PacketName[] = [
   'Receive',
 ];
 
+const struckPackets = new WeakMap<Scene, Set<PacketName>>();
+
 /** Each fault tells the scene whom it troubles, and for how long. */
 const FAULTS: Record<string, (part: Part) => Promise<void> | void> = {
   'cuts a link': (part) => someLink(part)?.cut(),
@@ -38,6 +40,7 @@ const FAULTS: Record<string, (part: Part) => Promise<void> | void> = {
   'drops a connection at a packet': async (part) => {
     const { scene, dice } = part;
     const packet = dice.pick([...SETTLING, 'Send', 'SessionCommit'] as const);
+    if (!isFirstFor(part, packet)) return;
     scene.rig.broker.faults.dropOn(packet, { when: dice.pick(['before', 'after']) });
     await nextPacket(part, packet, (link) => scene.disturb(link.host, RECONNECT_MS));
   },
@@ -118,6 +121,7 @@ const FAULTS: Record<string, (part: Part) => Promise<void> | void> = {
   'leaves a branch open, and kills its replica': async (part) => {
     const { scene } = part;
     if (scene.plan.lanes.some(({ order }) => order !== 'none')) return;
+    if (!isFirstFor(part, 'XaCommit')) return;
     const link = await nextPacket(part, 'XaCommit', ({ host }) => {
       scene.disturb(host, 1000 + RECONNECT_MS);
       scene.rig.broker.faults.reject('XaCommit');
@@ -157,6 +161,7 @@ const FAULTS: Record<string, (part: Part) => Promise<void> | void> = {
   'refuses a request': async (part) => {
     const { scene, dice } = part;
     const packet = dice.pick(['Send', 'Send', 'CreateConsumer', 'SessionCommit'] as const);
+    if (!isFirstFor(part, packet)) return;
     // A login that may not browse is known to cost groups their order.
     scene.rig.broker.faults.reject(packet, {
       code: packet === 'CreateConsumer' ? 'ILLEGAL_STATE' : 'SECURITY_EXCEPTION',
@@ -186,6 +191,14 @@ async function kill({ scene, dice }: Part, seat: Seat): Promise<void> {
     replica.kill({ isSilent }),
     scene.world.sleep(dice.upTo(1000)).then(() => seat.start()),
   ]);
+}
+
+/** A second fault for one kind of packet would strike later than it is announced. */
+function isFirstFor({ scene }: Part, packet: PacketName): boolean {
+  const packets = struckPackets.get(scene) ?? new Set();
+  const isFirst = !packets.has(packet);
+  struckPackets.set(scene, packets.add(packet));
+  return isFirst;
 }
 
 function someLink({ scene, dice }: Part): Link | undefined {
