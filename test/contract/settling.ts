@@ -223,6 +223,8 @@ export function settling(clause: Clause): void {
     assert.is((await session.queryQueue(queue)).messageCount, 2);
     await other.call('XaCommit', { xid, onePhase: true });
     await session.untilCount(queue, 1);
+    // On a lost socket Artemis would roll the committed branch back, which stalls later rollbacks of other clients.
+    await consumer.session.call('SessionClose');
   });
 
   clause('ending a branch again tells whether a duplicate id has failed it', async ({ session, open }) => {
@@ -247,7 +249,12 @@ export function settling(clause: Clause): void {
     await sender.call('XaSuspend', {});
     await sender.call('XaResume', { xid });
     await sender.send(queue, 'a', once);
-    assert.ok(await sender.call('XaSuspend', {}).then(() => false, () => true));
+    assert.ok(
+      await sender.call('XaSuspend', {}).then(
+        () => false,
+        () => true,
+      ),
+    );
     assert.is(await codeOf(sender.call('XaResume', { xid })), XAER_PROTO);
     await sender.call('XaEnd', { xid });
     await sender.call('XaRollback', { xid });

@@ -3,7 +3,7 @@ import rhea from 'rhea';
 import { brokerContract } from '../contract/contract.js';
 import { managerOn } from '../contract/management.js';
 import { RawClient } from '../contract/raw-client.js';
-import { sharedArtemis } from '../support/artemis.js';
+import { sharedArtemis, uniqueName } from '../support/artemis.js';
 import { interopSuite } from '../support/interop-suite.js';
 
 const test = interopSuite('the broker contract, on Artemis');
@@ -11,9 +11,15 @@ const { port } = await sharedArtemis();
 
 test.before(async () => {
   const client = await RawClient.connect(port);
-  const manage = await managerOn(await client.session());
+  const session = await client.session();
+  const manage = await managerOn(session);
   const paged = { maxSizeMessages: 1, addressFullMessagePolicy: 'PAGE', maxReadPageMessages: 3 };
   await manage('broker', 'addAddressSettings', 'paged.#', JSON.stringify(paged));
+  // Artemis breaks a round of deliveries off after a second, and its first conversion can take that long.
+  const queue = uniqueName();
+  await sendNestedMap(queue);
+  await session.consume(queue);
+  await session.take('DisconnectConsumer');
   client.socket.destroy();
 });
 
