@@ -1,7 +1,7 @@
 // The second half of the build. It turns the compiler's output into what the package ships besides: the assets as
 // constants, the command in dist/bin, the CommonJS entry points in dist/cjs, and the licences of what they hold.
 import { build } from 'esbuild';
-import { cpSync, existsSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { cpSync, existsSync, mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { basename, dirname, join, relative } from 'node:path';
 import { fileURLToPath } from 'node:url';
 
@@ -40,6 +40,15 @@ function bundleLoaders() {
   });
 }
 
+/** Half of zod is its messages in other languages, which every start would parse. */
+const zodInEnglish = {
+  name: 'zod-in-english',
+  setup: ({ onLoad }) =>
+    onLoad({ filter: /zod.v4.locales.index\.js$/ }, () => ({
+      contents: "export { default as en } from './en.js';",
+    })),
+};
+
 /** Few files start sooner than hundreds. Every start loads zod, which is a hundred more. */
 function bundleCommand() {
   return build({
@@ -50,6 +59,7 @@ function bundleCommand() {
     splitting: true,
     mainFields: ['module', 'main'],
     external: dependenciesBut('zod'),
+    plugins: [zodInEnglish],
     banner: {
       js: "import { createRequire as requireFrom } from 'node:module'; const require = requireFrom(import.meta.url);",
     },
@@ -72,12 +82,15 @@ async function bundleCommonJs(entries) {
     define: { 'import.meta.url': '__filename' },
     banner: { js: "'use strict';" },
   });
+  mkdirSync('dist/import', { recursive: true });
   writeFileSync('dist/cjs/package.json', '{ "type": "commonjs" }\n');
   for (const { name, module, commonJs } of entries) {
     // Node finds the names for an `import` of CommonJS by reading its text.
     const names = (await exportsOf(module)).map((each) => `exports.${each} = entry.${each};\n`);
     const mark = "Object.defineProperty(exports, '__esModule', { value: true });\n";
     writeFileSync(commonJs, `const entry = require('./corewire.js').${name}();\n${mark}${names.join('')}`);
+    // For an `import` that does not know the condition `module-sync`, such as Vitest's, Node itself then chooses.
+    writeFileSync(`dist/import/${name}.js`, `export * from '#${name}';\n`);
   }
   return result;
 }
@@ -121,7 +134,12 @@ function writeLicences(bundles) {
 
 const entries = Object.entries(manifest.exports)
   .filter(([path, targets]) => path !== '.' && targets.types)
-  .map(([path, { types, module, default: commonJs }]) => ({ name: basename(path), types, module, commonJs }));
+  .map(([path, { types, module, require }]) => ({
+    name: basename(path),
+    types,
+    module: module.default,
+    commonJs: require.default,
+  }));
 
 for (const folder of ['dist/bin', 'dist/cjs']) rmSync(folder, { recursive: true, force: true });
 await freezeAssets();

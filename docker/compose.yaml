@@ -5,6 +5,8 @@ services:
   artemis:
     # Pin a release for anything that lasts.
     image: apache/artemis:latest-alpine
+    # The image copies etc-override only into a new instance. This file is read at every start.
+    command: [run, --properties, /etc/artemis/broker.properties]
     environment:
       ARTEMIS_USER: corewire
       ARTEMIS_PASSWORD: ${ARTEMIS_PASSWORD:?choose a password for the broker}
@@ -13,7 +15,7 @@ services:
       - 127.0.0.1:8161:8161 # the web console
     volumes:
       - artemis:/var/lib/artemis-instance
-      - ./broker.properties:/var/lib/artemis-instance/etc-override/broker.properties:ro
+      - ./broker.properties:/etc/artemis/broker.properties:ro
 
   # It needs no depends_on: it starts without its broker, and connects once that is up.
   gateway:
@@ -25,6 +27,8 @@ services:
       COREWIRE_TOKEN: ${COREWIRE_TOKEN:?choose a token for callers}
     ports:
       - 127.0.0.1:8080:8080
+    # The gateway sheds load at three quarters of this.
+    mem_limit: 1g
     read_only: true
     # Large texts wait here on their way through the gateway.
     tmpfs:

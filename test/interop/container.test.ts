@@ -2,13 +2,14 @@
 import { chmodSync, copyFileSync, existsSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import * as assert from 'uvu/assert';
-import { parse } from 'yaml';
+import { parse, parseAllDocuments } from 'yaml';
 import { SETTINGS } from '../../schemas/settings/settings-catalog.js';
 import { loadSettings } from '../../server/cli/settings/load.js';
 import { connect } from '../../server/client/index.js';
 import { startArtemis } from '../support/artemis.js';
 import { CHECKOUT } from '../support/checkout-copy.js';
 import { type CommandLine, outputOf, runCommand } from '../support/command.js';
+import { examplesIn } from '../support/doc-examples.js';
 import { type Image, replayDockerfile } from '../support/dockerfile.js';
 import { startGateway } from '../support/gateway-process.js';
 import { interopSuite } from '../support/interop-suite.js';
@@ -24,7 +25,11 @@ const commandOf = (words: string[] = []) => words.map(inImage) as CommandLine;
 /** Runs as the image's user where the tests may change users, and otherwise as their own. */
 function container(env: NodeJS.ProcessEnv = {}) {
   const [uid, gid] = process.getuid?.() === 0 ? image.user!.split(':').map(Number) : [];
-  const system = { PATH: inImage('/bin'), HOME: inImage('/nonexistent'), TMPDIR: inImage('/tmp') };
+  const system = {
+    PATH: `${inImage('/usr/local/bin')}:${inImage('/bin')}`,
+    HOME: inImage('/nonexistent'),
+    TMPDIR: inImage('/tmp'),
+  };
   return { uid, gid, cwd: inImage(image.workdir), env: { ...system, ...image.env, ...env } };
 }
 
@@ -54,6 +59,10 @@ test('the image holds no development dependency, and its user is not root and ca
   assert.match(stderr, 'EACCES');
 });
 
+test('`corewire` is on the PATH', async () => {
+  assert.match(await outputOf(['corewire', '--version'], container()), /^\d+\.\d+/);
+});
+
 test('without authentication it refuses to start', async () => {
   const command = commandOf([...image.entrypoint!, ...image.cmd!, '--embedded']);
   const { code, stderr } = await runCommand(command, container());
@@ -72,9 +81,13 @@ test("with the sidecar example's settings it serves a secured broker, passes its
   const properties = example('broker.properties')
     .match(/^\w.*/gm)!
     .map((line) => line.split('='));
+  const [xml] = examplesIn('deployment.md', 'xml');
+  const elements = [...xml.matchAll(/<([a-z-]+)>([^<\s]+)</g)];
+  const deadLettering = Object.fromEntries(elements.map(([, name, value]) => [name, value]));
   const artemis = await startArtemis({
     security: { users: { [login.user]: { password: SECRET, roles: ['app'] } } },
     properties: Object.fromEntries(properties),
+    addressSettings: { 'dying.#': deadLettering },
   });
   const options = container({ ...env, COREWIRE_BROKER: artemis.url, COREWIRE_HOST: '127.0.0.1' });
   const gateway = await startGateway({
@@ -108,6 +121,9 @@ test("with the sidecar example's settings it serves a secured broker, passes its
     const applied = await client.manage('broker', 'getAddressSettingsAsJSON', [match.replace('#', 'orders')]);
     assert.is(JSON.parse(String(applied))[setting], Number(value), key);
   }
+  const dying = await client.manage('broker', 'getAddressSettingsAsJSON', ['dying.orders']);
+  const { DLA, deadLetterAddress = DLA, maxDeliveryAttempts } = JSON.parse(String(dying));
+  assert.equal([deadLetterAddress, maxDeliveryAttempts], ['DLQ', 5]);
   await client.close();
   await artemis.dispose();
 });
@@ -121,6 +137,42 @@ test("the compose file's settings are valid, and give the gateway its broker's l
     ['token', ARTEMIS_USER, ARTEMIS_PASSWORD],
   );
   assert.match(gateway.ports[0], new RegExp(`:${settings.port}$`));
+  const [, mounted] = artemis.volumes.find((volume) => volume.startsWith('./broker.properties:')).split(':');
+  assert.equal(artemis.command, ['run', '--properties', mounted]);
+});
+
+test("the Deployment's settings make replicas, which its Service and disruption budget select", async () => {
+  const [deployment, service, budget] = parseAllDocuments(example('kubernetes.yaml')).map((each) =>
+    each.toJS(),
+  );
+  const { metadata, spec } = deployment.spec.template;
+  const [gateway] = spec.containers;
+  for (const selector of [
+    deployment.spec.selector.matchLabels,
+    service.spec.selector,
+    budget.spec.selector.matchLabels,
+  ])
+    assert.equal(selector, metadata.labels);
+  assert.ok(deployment.spec.replicas > budget.spec.maxUnavailable);
+
+  const env = { ...image.env };
+  for (const { name, value = '' } of gateway.env)
+    env[name] = inImage(value.replace('$(POD_IP)', '127.0.0.1'));
+  for (const [, file] of Object.entries(env).filter(([name]) => name.endsWith('_FILE'))) {
+    assert.is(dirname(file), inImage(gateway.volumeMounts[0].mountPath));
+    mkdirSync(dirname(file), { recursive: true });
+    writeFileSync(file, SECRET.repeat(10));
+  }
+  const settings = await loadSettings({}, SETTINGS, env);
+  const [{ name, containerPort }] = gateway.ports;
+  assert.equal(
+    [settings.auth, settings.replicaUrl, settings.port, service.spec.ports[0].targetPort],
+    ['token', `http://127.0.0.1:${containerPort}`, containerPort, name],
+  );
+  const [, preStopSeconds] = gateway.lifecycle.preStop.exec.command;
+  const stopSeconds =
+    Number(preStopSeconds) + (settings.shutdownGraceMs + settings.brokerTimeoutMs) / 1000 + 5;
+  assert.ok(spec.terminationGracePeriodSeconds > stopSeconds);
 });
 
 test.run();

@@ -1,5 +1,5 @@
 import { chmodSync, cpSync, mkdirSync, readFileSync, statSync } from 'node:fs';
-import { join } from 'node:path';
+import { join, posix } from 'node:path';
 import { CHECKOUT, QUIET_NPM } from './checkout-copy.js';
 import { outputOf } from './command.js';
 import { tempFolder } from './temp-folder.js';
@@ -58,7 +58,7 @@ export async function replayDockerfile(): Promise<Image> {
       mkdirSync(join(image.root, argument), { recursive: true });
     } else if (instruction === 'COPY') {
       const from = words[0].startsWith('--') ? stages.get(words.shift()!)!.root : context;
-      copy(words.slice(0, -1), from, join(image.root, image.workdir, words.at(-1)!));
+      copy(words.slice(0, -1), from, join(image.root, posix.resolve(image.workdir, words.at(-1)!)));
     } else if (instruction === 'RUN') {
       const cwd = join(image.root, image.workdir);
       await outputOf(['sh', '-c', argument], { cwd, env: { ...QUIET_NPM, ...image.env } });
