@@ -64,6 +64,13 @@ export async function jmsSuite(version?: string) {
     );
   });
 
+  test('a client with a confirmation window sends and receives', async () => {
+    const windowed = { url: `${url}?confirmationWindowSize=1024`, queue: 'windowed' };
+    const messages = Array.from({ length: 30 }, (_, n) => ({ body: String(n), persistent: n % 2 === 0 }));
+    await peer.send({ ...windowed, messages });
+    assert.equal(bodies(await peer.receive({ ...windowed, count: messages.length })), bodies(messages));
+  });
+
   test('a transaction commits, rolls back and dead-letters', async () => {
     const queue = 'transacted';
     await peer.send({ url, queue, messages: ['a', 'b'], transacted: true });
