@@ -14,8 +14,8 @@ test("Java's management helper can read attributes and call operations", async (
 test('Java is told what the broker lacks', async () => {
   assert.match(await failureOf(peer.createQueue({ url, queue: 'lvq', lastValue: true })), 'option lastValue');
   assert.match(
-    await failureOf(peer.manage({ url, resource: 'broker', attribute: 'version' })),
-    'does not support the management operation getVersion/0 of broker',
+    await failureOf(peer.manage({ url, resource: 'broker', attribute: 'uptime' })),
+    'does not support the management operation getUptime/0 of broker',
   );
 });
 
