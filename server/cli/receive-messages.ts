@@ -3,7 +3,7 @@ import { quote } from '../../schemas/json/errors.js';
 import type { Settings } from '../../schemas/settings/settings.js';
 import type { Client, Consumer, Delivery } from '../client/index.js';
 import { destinationCacheOf } from '../client/routing/destination-cache.js';
-import { reconnectorOf } from '../client/low-level.js';
+import { reconnectorOf } from '../client/client.js';
 import { withClient } from './broker-access.js';
 import { printNotice } from './exit.js';
 import { Progress } from './progress.js';

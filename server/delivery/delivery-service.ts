@@ -21,7 +21,9 @@ import { Secrets } from './identity/secrets.js';
 import { UserClients } from './identity/user-clients.js';
 import type { Webhooks } from './webhooks/webhooks.js';
 import { AdmissionControl } from './admission-control.js';
-import { hasCode, reconnectorOf, whyReceivesFail } from '../client/low-level.js';
+import { hasCode } from '../client/errors.js';
+import { reconnectorOf } from '../client/client.js';
+import { whyReceivesFail } from '../client/consumer/session/consumer-session.js';
 
 const PROBE_TIMEOUT_MS = 1000;
 /** How long the broker gets to take back open leases at shutdown. Closing the socket returns them too. */

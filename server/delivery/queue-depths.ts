@@ -1,5 +1,6 @@
 import type { Client, QueueInfo } from '../client/index.js';
-import { findQueue, reconnectorOf, summed } from '../client/low-level.js';
+import { findQueue, summed } from '../client/admin/nodes.js';
+import { reconnectorOf } from '../client/client.js';
 import { waitAtMost } from '../support/index.js';
 
 /** Well inside Prometheus's own 10 s, so that a silent broker does not cost a scrape the other metrics. */

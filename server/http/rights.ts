@@ -1,7 +1,8 @@
 import type { CoreMessage } from '../../codec/index.js';
 import { foreignReadingsOf } from '../../codec/message/foreign-readings.js';
 import { fieldError, quote } from '../../schemas/json/errors.js';
-import { destinationOf, splitQueueName } from '../client/low-level.js';
+import { destinationOf } from '../client/routing/destination.js';
+import { splitQueueName } from '../client/admin/queues.js';
 import { checkNameAllowed, isReplyQueue } from '../delivery/names.js';
 import { confineDuplicateId } from '../delivery/send/keys.js';
 import type { Gateway } from './gateway.js';

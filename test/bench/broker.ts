@@ -1,5 +1,5 @@
 import { type Client, connect } from '../../server/client/index.js';
-import { reconnectorOf } from '../../server/client/low-level.js';
+import { reconnectorOf } from '../../server/client/client.js';
 import { type Artemis, startArtemis, uniqueName } from '../support/artemis.js';
 import { javaUrl } from '../support/artemis-config.js';
 import { freePort } from '../support/free-port.js';

@@ -2,7 +2,8 @@ import { coreFilterOf, mqttSpellingWarningOf } from '../../../codec/index.js';
 import { quote } from '../../../schemas/json/errors.js';
 import { ClientError } from '../../client/index.js';
 import type { Client, QueueDescription, QueueInfo, QueueOptions, Routing } from '../../client/index.js';
-import { MAX_QUEUES_EXAMINED, splitQueueName, withWarning } from '../../client/low-level.js';
+import { MAX_QUEUES_EXAMINED, splitQueueName } from '../../client/admin/queues.js';
+import { withWarning } from '../../client/admin/nodes.js';
 import { DeliveryError } from '../errors.js';
 import { guarded, isGuarded, needsGuard, withoutGuard } from './wildcard-guard.js';
 

@@ -10,17 +10,12 @@ import type {
   RedriveOptions,
   RedriveResult,
 } from '../../client/index.js';
-import {
-  afterProgress,
-  deleteInSteps,
-  hasCode,
-  isAmongRefs,
-  isRef,
-  locateQueue,
-  reconnectorOf,
-  splitQueueName,
-  withWarning,
-} from '../../client/low-level.js';
+import { afterProgress, deleteInSteps } from '../../client/admin/progress.js';
+import { hasCode } from '../../client/errors.js';
+import { isAmongRefs, isRef } from '../../client/admin/refs.js';
+import { locateQueue, withWarning } from '../../client/admin/nodes.js';
+import { reconnectorOf } from '../../client/client.js';
+import { splitQueueName } from '../../client/admin/queues.js';
 import type { DeliveryContext } from '../context.js';
 import { DeliveryError, shuttingDown } from '../errors.js';
 import { checkNameAllowed, isReserved } from '../names.js';

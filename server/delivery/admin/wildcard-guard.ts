@@ -1,6 +1,6 @@
 import type { Client, QueueInfo } from '../../client/index.js';
 import { narrowed } from '../../client/admin/filters.js';
-import { TEMPORARY_PREFIX } from '../../client/low-level.js';
+import { TEMPORARY_PREFIX } from '../../client/admin/queues.js';
 
 /**
  * The broker copies its notifications, management replies and callers' replies to every wildcard subscription

@@ -1,7 +1,7 @@
 import { errorMessage } from '../../../codec/index.js';
 import { parseSettings, type Settings, type SettingsInput } from '../../../schemas/settings/settings.js';
 import { connect, type Client } from '../../client/index.js';
-import { reconnectorOf } from '../../client/low-level.js';
+import { reconnectorOf } from '../../client/client.js';
 import { ignore, sleep, time } from '../../support/index.js';
 import { retry } from '../../transport/index.js';
 import type { DeliveryContext } from '../context.js';

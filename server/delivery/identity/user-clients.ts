@@ -1,5 +1,6 @@
 import { createHmac } from 'node:crypto';
-import { hasCode, reconnectorOf } from '../../client/low-level.js';
+import { hasCode } from '../../client/errors.js';
+import { reconnectorOf } from '../../client/client.js';
 import { Permits } from '../../client/producer/permits.js';
 import { random, time } from '../../support/index.js';
 import type { DeliveryContext } from '../context.js';

@@ -1,4 +1,5 @@
-import type { SharedConsumer, WireDelivery } from '../../client/low-level.js';
+import type { SharedConsumer } from '../../client/consumer/engine/shared-consumer.js';
+import type { WireDelivery } from '../../client/consumer/session/broker-consumer.js';
 import type { ListNode, Waiter } from '../../support/index.js';
 
 export interface LeaseListener {

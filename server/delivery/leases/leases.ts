@@ -1,7 +1,11 @@
 import { getHeapStatistics } from 'node:v8';
 import { CoreMessage } from '../../../codec/index.js';
-import { deadLetter, hasCode, outsideTrace, traceSettle } from '../../client/low-level.js';
-import type { Settlement, SettleOptions, WireDelivery } from '../../client/low-level.js';
+import { deadLetter } from '../../client/consumer/engine/dead-letter.js';
+import { hasCode } from '../../client/errors.js';
+import { outsideTrace, traceSettle } from '../../client/tracing.js';
+import type { Settlement } from '../../client/consumer/settling/committer.js';
+import type { SettleOptions } from '../../client/consumer/engine/settlements.js';
+import type { WireDelivery } from '../../client/consumer/session/broker-consumer.js';
 import { ignore, invariant, time, WaitQueue, Watchdog } from '../../support/index.js';
 import { DeliveryError } from '../errors.js';
 import type { Observer } from '../observer.js';

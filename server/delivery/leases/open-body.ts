@@ -1,8 +1,8 @@
 import { Readable } from 'node:stream';
 import { BodyType, CodecError, isCompressed } from '../../../codec/index.js';
 import { downloadBytesOf, httpHeadersOf } from '../../../schemas/message/index.js';
-import { bodySizeOf, decodedBodyStream, isOneText } from '../../client/low-level.js';
-import type { WireDelivery } from '../../client/low-level.js';
+import { bodySizeOf, decodedBodyStream, isOneText } from '../../client/consumer/bodies/received-body.js';
+import type { WireDelivery } from '../../client/consumer/session/broker-consumer.js';
 import type { OpenedBody } from './replicas.js';
 
 /** An object body starts with its length. */

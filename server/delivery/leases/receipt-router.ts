@@ -1,7 +1,7 @@
 import { quote } from '../../../schemas/json/errors.js';
 import { DeliveryError } from '../errors.js';
-import { rejectWarningOf } from '../../client/low-level.js';
-import type { SharedConsumer } from '../../client/low-level.js';
+import { rejectWarningOf } from '../../client/consumer/engine/dead-letter.js';
+import type { SharedConsumer } from '../../client/consumer/engine/shared-consumer.js';
 import type { OpenedBody, Replicas, SettleAction } from './replicas.js';
 import type { Lease } from './lease.js';
 import { openLeasedBody } from './leased-body.js';

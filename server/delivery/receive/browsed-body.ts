@@ -6,7 +6,7 @@ import { parseRef } from '../../client/admin/refs.js';
 import { browseNode } from '../../client/consumer/library/browse.js';
 import { wireOf } from '../../client/consumer/library/received-message.js';
 import type { Client } from '../../client/index.js';
-import { reconnectorOf } from '../../client/low-level.js';
+import { reconnectorOf } from '../../client/client.js';
 import { abortable } from '../../support/index.js';
 import type { DeliveryContext } from '../context.js';
 import { DeliveryError } from '../errors.js';

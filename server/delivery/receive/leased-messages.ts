@@ -2,8 +2,8 @@ import { errorMessage, inflateMessage, isCompressed } from '../../../codec/index
 import type { CoreMessage } from '../../../codec/index.js';
 import { receivedToJson } from '../../../schemas/message/index.js';
 import type { ReceiveContext, ReceivedExtra } from '../../../schemas/message/index.js';
-import { bodySizeOf } from '../../client/low-level.js';
-import type { WireDelivery } from '../../client/low-level.js';
+import { bodySizeOf } from '../../client/consumer/bodies/received-body.js';
+import type { WireDelivery } from '../../client/consumer/session/broker-consumer.js';
 import { receiveContextOf } from '../context.js';
 import type { DeliveryContext } from '../context.js';
 import type { Lease, LeaseTerms } from '../leases/lease.js';

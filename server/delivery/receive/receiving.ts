@@ -1,8 +1,10 @@
 import { errorMessage } from '../../../codec/index.js';
 import { quote } from '../../../schemas/json/errors.js';
 import type { Client } from '../../client/index.js';
-import { hasCode, traceReceive } from '../../client/low-level.js';
-import type { ConsumerPool, SharedConsumer } from '../../client/low-level.js';
+import { hasCode } from '../../client/errors.js';
+import { traceReceive } from '../../client/tracing.js';
+import type { ConsumerPool } from '../../client/consumer/engine/consumer-pool.js';
+import type { SharedConsumer } from '../../client/consumer/engine/shared-consumer.js';
 import { sleep, throwIfAborted } from '../../support/index.js';
 import type { DeliveryContext } from '../context.js';
 import { DeliveryError, isRetryable } from '../errors.js';

@@ -1,8 +1,11 @@
 import type { CoreMessage } from '../../../codec/index.js';
 import type { Settings } from '../../../schemas/settings/settings.js';
 import type { Client } from '../../client/index.js';
-import { ConsumerPool, hasCode, reconnectorOf } from '../../client/low-level.js';
-import type { ConsumerPoolOptions, SharedConsumer } from '../../client/low-level.js';
+import { ConsumerPool } from '../../client/consumer/engine/consumer-pool.js';
+import { hasCode } from '../../client/errors.js';
+import { reconnectorOf } from '../../client/client.js';
+import type { ConsumerPoolOptions } from '../../client/consumer/engine/consumer-pool.js';
+import type { SharedConsumer } from '../../client/consumer/engine/shared-consumer.js';
 import { ByteBudget, sleep, time } from '../../support/index.js';
 
 /** Beyond the linger itself: another replica must notice that its time is up, and the broker must act. */

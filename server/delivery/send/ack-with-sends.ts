@@ -1,8 +1,10 @@
 import { Header, messageIdOf, readHeaders } from '../../../codec/index.js';
 import type { AddressedMessage } from '../../../schemas/api/settle.js';
 import { isPostedBack } from '../../../schemas/message/index.js';
-import { ackWithSends, routedSendsOf, traceSends, warningOf } from '../../client/low-level.js';
-import type { RoutedSend } from '../../client/low-level.js';
+import { ackWithSends, routedSendsOf } from '../../client/consumer/settling/ack-with-sends.js';
+import { traceSends } from '../../client/tracing.js';
+import { warningOf } from '../../client/producer/send-result.js';
+import type { RoutedSend } from '../../client/consumer/settling/ack-with-sends.js';
 import type { DeliveryContext } from '../context.js';
 import { DeliveryError } from '../errors.js';
 import type { Lease } from '../leases/lease.js';

@@ -6,7 +6,7 @@ import { perConnection } from '../../client/connection/connection-state.js';
 import type { ConnectionState } from '../../client/connection/connection-state.js';
 import { BrokerError } from '../../client/index.js';
 import type { Client, Consumer, Delivery } from '../../client/index.js';
-import { reconnectorOf } from '../../client/low-level.js';
+import { reconnectorOf } from '../../client/client.js';
 import { sha256 } from '../../client/producer/duplicate-ids.js';
 import { ignore } from '../../support/index.js';
 import { refuseOtherRouting } from '../admin/declare.js';

@@ -1,7 +1,7 @@
 import { errorMessage } from '../../../codec/index.js';
 import { SettingsError, type WebhookSettings } from '../../../schemas/settings/settings.js';
 import type { Client } from '../../client/index.js';
-import { hasCode } from '../../client/low-level.js';
+import { hasCode } from '../../client/errors.js';
 import { ignore, waitAtMost } from '../../support/index.js';
 
 /** Below the time that Fastify gives a plugin to load. */

@@ -1,5 +1,6 @@
 import type { WebhookSettings } from '../../../schemas/settings/webhook-settings.js';
-import { outsideTrace, type WorkLoop } from '../../client/low-level.js';
+import { outsideTrace } from '../../client/tracing.js';
+import type { WorkLoop } from '../../client/work/work-loop.js';
 import { ignore, sleep, time } from '../../support/index.js';
 import type { Observer } from '../observer.js';
 import type { LeasedMessage } from '../receive/leased-messages.js';

@@ -1,6 +1,6 @@
 import { errorMessage, readHeaders } from '../../../codec/index.js';
 import type { WebhookSettings } from '../../../schemas/settings/webhook-settings.js';
-import { WorkLoop } from '../../client/low-level.js';
+import { WorkLoop } from '../../client/work/work-loop.js';
 import { tracePost, traceProcess } from '../../client/tracing.js';
 import { ignore, sleep, time } from '../../support/index.js';
 import type { Backoff } from '../../transport/index.js';

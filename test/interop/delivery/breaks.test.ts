@@ -3,7 +3,7 @@ import { setImmediate } from 'node:timers/promises';
 import * as assert from 'uvu/assert';
 import { consumerSessionOf } from '../../../server/client/consumer/session/consumer-session.js';
 import { createMessage } from '../../../server/client/index.js';
-import { reconnectorOf } from '../../../server/client/low-level.js';
+import { reconnectorOf } from '../../../server/client/client.js';
 import { PacketType, startWire } from '../../faults/wire.js';
 import { sharedArtemis, uniqueName } from '../../support/artemis.js';
 import { interopSuite } from '../../support/interop-suite.js';

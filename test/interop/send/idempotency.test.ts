@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto';
 import * as assert from 'uvu/assert';
-import { reconnectorOf } from '../../../server/client/low-level.js';
+import { reconnectorOf } from '../../../server/client/client.js';
 import { sharedArtemis, uniqueName } from '../../support/artemis.js';
 import { bearer, queuePath } from '../../support/gateway.js';
 import type { GatewayCaller } from '../../support/gateway.js';
