@@ -23,7 +23,7 @@ const allLayers = [...Object.keys(layers).map(layerName), 'cli'];
 const folders = {
   codec: ['buffer', 'wire', 'message', 'packets', 'framing'],
   schemas: ['json', 'protobuf', 'message', 'packet', 'settings', 'api'],
-  'server/client': ['connection', 'admin', 'routing', 'producer', 'consumer', 'transaction'],
+  'server/client': ['connection', 'admin', 'routing', 'producer', 'consumer', 'transaction', 'request', 'work'],
   'server/embedded': ['filter', 'queues', 'transactions', 'management', 'protocol'],
   'server/fixtures': ['formats', 'corpus', 'captures', 'recorder'],
   'server/delivery': ['leases', 'receive', 'send', 'admin', 'views', 'identity', 'webhooks'],

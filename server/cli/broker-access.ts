@@ -1,7 +1,7 @@
 import { CorewireError, errorMessage } from '../../codec/errors.js';
 import type { Settings } from '../../schemas/settings/settings.js';
 import type { Client } from '../client/index.js';
-import { printNotice } from './exit.js';
+import { printNotice } from './terminal/exit.js';
 
 export const DEFAULT_BROKER = 'tcp://127.0.0.1:61616';
 export const BROKER_KEYS = [

@@ -1,5 +1,5 @@
 #!/usr/bin/env node
-import { exitOnOutputError, reportFailure } from './exit.js';
+import { exitOnOutputError, reportFailure } from './terminal/exit.js';
 import { createProgram } from './program.js';
 
 process.stdout.on('error', exitOnOutputError);

@@ -1,8 +1,8 @@
 import { Command } from 'commander';
 import { SETTINGS } from '../../schemas/settings/settings-catalog.js';
 import type { Settings } from '../../schemas/settings/settings.js';
-import { reportFailure } from './exit.js';
-import { runGateway } from './run-gateway.js';
+import { reportFailure } from './terminal/exit.js';
+import { runGateway } from './serve/run-gateway.js';
 import { addSettingFlags } from './settings/flags.js';
 import type { Flags } from './settings/flags.js';
 import { checkSettings, gatherSettings } from './settings/load.js';

@@ -33,8 +33,8 @@ import {
 } from './admin/queues.js';
 import type { AddressInfo, QueueInfo, QueueOptions } from './admin/queues.js';
 import type { ReceivedMessage } from './consumer/library/received-message.js';
-import { requestReply } from './transaction/request-reply.js';
-import type { RequestOptions } from './transaction/request-reply.js';
+import { requestReply } from './request/request-reply.js';
+import type { RequestOptions } from './request/request-reply.js';
 import { ProducerRegistry } from './producer/producer-registry.js';
 import type { SendOptions } from './producer/producer-registry.js';
 import type { Session } from './connection/session.js';

@@ -52,7 +52,7 @@ export type { BatchResult, RoutingResult, SendResult } from './producer/send-res
 export type { BodySource } from './producer/upload.js';
 export type { AddressInfo, QueueInfo, QueueOptions } from './admin/queues.js';
 export type { ReceivedMessage } from './consumer/library/received-message.js';
-export type { ReplyToFormat, RequestOptions } from './transaction/request-reply.js';
+export type { ReplyToFormat, RequestOptions } from './request/request-reply.js';
 export type { SendOptions } from './producer/producer-registry.js';
 export type { BrokerNode } from './connection/topology.js';
 export type { Transaction } from './transaction/transaction.js';

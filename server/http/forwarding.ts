@@ -6,7 +6,7 @@ import { CorewireError, errorMessage } from '../../codec/index.js';
 import type { Settings } from '../../schemas/settings/settings.js';
 import { DeliveryError, FORWARDED_HEADER } from '../delivery/index.js';
 import type { Caller, OpenedBody, Replicas, SettleAction, SettleFailure } from '../delivery/index.js';
-import { readReplicaAuthorities } from './trust.js';
+import { readReplicaAuthorities } from './connection/trust.js';
 
 /** Replicas come and go, and would otherwise be held to the 72 s that Fastify offers. */
 const IDLE_SOCKET_MS = 4000;

@@ -4,12 +4,12 @@ import type { MessageContext } from '../../schemas/message/index.js';
 import { loadProtobufTypes, type ProtobufTypes } from '../../schemas/protobuf/protobuf.js';
 import { SettingsError, type Settings } from '../../schemas/settings/settings.js';
 import { DeliveryService, receiveContextOf, type DeliveryOptions, type Observer } from '../delivery/index.js';
-import { BrowserGuard } from './browser-guard.js';
+import { BrowserGuard } from './access/browser-guard.js';
 import { Forwarder } from './forwarding.js';
 import { ThrottledLog } from './monitoring/throttled-log.js';
 import { Metrics } from './monitoring/metrics.js';
 import { Pressure } from './monitoring/pressure.js';
-import { checkReplicaCa } from './trust.js';
+import { checkReplicaCa } from './connection/trust.js';
 
 /** What the routes and hooks of one gateway share. */
 export interface Gateway {

@@ -9,9 +9,9 @@ import { checkWebhookFilters } from '../delivery/index.js';
 import { openGateway, type Gateway } from './gateway.js';
 import { logOutput } from './monitoring/log-output.js';
 import { answerUnknownPaths, mount } from './mount.js';
-import { sendProblem } from './problems.js';
-import { serverOptions } from './server-options.js';
-import { watchServerTls } from './server-tls.js';
+import { sendProblem } from './response/problems.js';
+import { serverOptions } from './connection/server-options.js';
+import { watchServerTls } from './connection/server-tls.js';
 
 export { SettingsError, type Settings, type SettingsInput } from '../../schemas/settings/settings.js';
 

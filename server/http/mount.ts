@@ -6,17 +6,17 @@ import type {
   onRequestHookHandler,
   preValidationHookHandler,
 } from 'fastify';
-import { authentication, PRINCIPAL, principalIfAny } from './access.js';
-import { readBody } from './body.js';
-import { compression } from './compression.js';
+import { authentication, PRINCIPAL, principalIfAny } from './access/access.js';
+import { readBody } from './request/body.js';
+import { compression } from './response/compression.js';
 import type { Gateway } from './gateway.js';
 import type { RouteLabels } from './monitoring/metrics.js';
-import { takeParamsFromQuery } from './paths.js';
-import { sendProblem } from './problems.js';
+import { takeParamsFromQuery } from './request/paths.js';
+import { sendProblem } from './response/problems.js';
 import { handlerOf } from './route-handler.js';
 import { allRoutes } from './routes/index.js';
-import { HttpError } from './statuses.js';
-import { atTurnEnd } from './turn-end.js';
+import { HttpError } from './response/statuses.js';
+import { atTurnEnd } from './request/turn-end.js';
 
 const REQUEST_ID = /^[\w.:;=+/@|-]{1,128}$/;
 /** What nginx's logs call a request whose caller left before the answer. */

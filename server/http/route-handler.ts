@@ -2,9 +2,9 @@ import type { FastifyReply, FastifyRequest } from 'fastify';
 import { parseWith } from '../../schemas/json/errors.js';
 import { continueTrace, isTracing } from '../client/tracing.js';
 import type { UserClient } from '../delivery/index.js';
-import { principalOf } from './access.js';
-import { membersOf, parseQuery } from './input.js';
-import { authorize, checkMayUse } from './rights.js';
+import { principalOf } from './access/access.js';
+import { membersOf, parseQuery } from './request/input.js';
+import { authorize, checkMayUse } from './access/rights.js';
 import type { Call, Route } from './route.js';
 
 class RouteCall implements Call {

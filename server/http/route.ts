@@ -1,7 +1,7 @@
 import type { FastifyReply, FastifyRequest } from 'fastify';
 import { z } from 'zod';
 import type { UserClient } from '../delivery/index.js';
-import type { Action } from './scopes.js';
+import type { Action } from './access/scopes.js';
 
 /** Schemas by media type. */
 export type Content = Record<string, z.ZodType>;

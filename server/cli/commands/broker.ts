@@ -1,12 +1,12 @@
 import type { Command } from 'commander';
 import { errorMessage } from '../../../codec/errors.js';
 import { SettingsError } from '../../../schemas/settings/settings.js';
-import { amountBetween, parsePort } from '../arguments.js';
-import { printNotice } from '../exit.js';
-import { writeOutput } from '../io.js';
+import { amountBetween, parsePort } from '../flags/arguments.js';
+import { printNotice } from '../terminal/exit.js';
+import { writeOutput } from '../terminal/io.js';
 import { parseDocument } from '../settings/document.js';
 import { readTextFile } from '../settings/text-file.js';
-import { onStopSignal } from '../stop-signal.js';
+import { onStopSignal } from '../terminal/stop-signal.js';
 
 interface Flags {
   port: number;

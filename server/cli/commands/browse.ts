@@ -1,8 +1,8 @@
 import { Option } from 'commander';
 import type { Command } from 'commander';
-import { integerBetween } from '../arguments.js';
+import { integerBetween } from '../flags/arguments.js';
 import { DECODE_BYTES_HELP, READING_SETTINGS, withBrokerFlags } from '../broker-command.js';
-import type { BrowseFlags } from '../receive-flags.js';
+import type { BrowseFlags } from '../receive/receive-flags.js';
 import { loadSettings } from '../settings/load.js';
 
 export function addBrowseCommand(program: Command): void {
@@ -25,6 +25,6 @@ export function addBrowseCommand(program: Command): void {
 
 async function browse(queue: string, flags: BrowseFlags): Promise<void> {
   const settings = await loadSettings(flags, READING_SETTINGS);
-  const { browseMessages } = await import('../browse-messages.js');
+  const { browseMessages } = await import('../receive/browse-messages.js');
   await browseMessages(queue, flags, settings);
 }

@@ -1,11 +1,11 @@
 import { Option } from 'commander';
 import type { Command } from 'commander';
-import { integerBetween, parseFilter } from '../arguments.js';
+import { integerBetween, parseFilter } from '../flags/arguments.js';
 import { withClient } from '../broker-access.js';
 import { BROKER_SETTINGS, withBrokerFlags } from '../broker-command.js';
-import { printWarning } from '../exit.js';
-import { printOutcome } from '../report.js';
-import type { ReportFlags } from '../report.js';
+import { printWarning } from '../terminal/exit.js';
+import { printOutcome } from '../terminal/report.js';
+import type { ReportFlags } from '../terminal/report.js';
 import { loadSettings } from '../settings/load.js';
 
 interface CreateFlags extends ReportFlags {

@@ -2,9 +2,9 @@ import { InvalidArgumentError, Option } from 'commander';
 import type { Command } from 'commander';
 import { PACKETS } from '../../../codec/packets/registry.js';
 import { nearest } from '../../../schemas/json/errors.js';
-import { amountBetween, integerBetween } from '../arguments.js';
-import { protocolVersionOption, wireFormatOption } from '../codec-options.js';
-import type { DecodeFlags } from '../decode-input.js';
+import { amountBetween, integerBetween } from '../flags/arguments.js';
+import { protocolVersionOption, wireFormatOption } from '../flags/codec-options.js';
+import type { DecodeFlags } from './decode-input.js';
 
 const EXAMPLES = `
 Examples:
@@ -41,7 +41,7 @@ export function addDecodeCommand(program: Command): void {
     )
     .addHelpText('after', EXAMPLES)
     .action(async (files: string[], flags: DecodeFlags) => {
-      const { decodeInput } = await import('../decode-input.js');
+      const { decodeInput } = await import('./decode-input.js');
       await decodeInput(files.length === 0 ? ['-'] : files, flags);
     });
 }

@@ -1,8 +1,8 @@
 import type { Command } from 'commander';
 import type { EncodeOptions, WireFormat } from '../../fixtures/index.js';
-import { charsetOption, protocolVersionOption, wireFormatOption } from '../codec-options.js';
-import { printNotice } from '../exit.js';
-import { readInput, writeOutput } from '../io.js';
+import { charsetOption, protocolVersionOption, wireFormatOption } from '../flags/codec-options.js';
+import { printNotice } from '../terminal/exit.js';
+import { readInput, writeOutput } from '../terminal/io.js';
 
 interface Flags extends EncodeOptions {
   to?: WireFormat;

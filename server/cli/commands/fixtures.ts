@@ -1,9 +1,9 @@
 import type { Command } from 'commander';
 import type { Fixture } from '../../fixtures/index.js';
-import { integerBetween } from '../arguments.js';
-import { charsetOption, protocolVersionOption } from '../codec-options.js';
-import { printNotice, UsageError } from '../exit.js';
-import { readInput } from '../io.js';
+import { integerBetween } from '../flags/arguments.js';
+import { charsetOption, protocolVersionOption } from '../flags/codec-options.js';
+import { printNotice, UsageError } from '../terminal/exit.js';
+import { readInput } from '../terminal/io.js';
 
 interface Flags {
   out: string;

@@ -1,9 +1,9 @@
 import type { Command } from 'commander';
 import { withClient } from '../broker-access.js';
 import { BROKER_SETTINGS, withBrokerFlags } from '../broker-command.js';
-import { printWarning } from '../exit.js';
-import { printOutcome } from '../report.js';
-import type { ReportFlags } from '../report.js';
+import { printWarning } from '../terminal/exit.js';
+import { printOutcome } from '../terminal/report.js';
+import type { ReportFlags } from '../terminal/report.js';
 import { loadSettings } from '../settings/load.js';
 
 const ACTIONS = [

@@ -1,11 +1,11 @@
 import type { Command } from 'commander';
-import { parseFilter, refOption } from '../arguments.js';
+import { parseFilter, refOption } from '../flags/arguments.js';
 import { withClient } from '../broker-access.js';
 import { BROKER_SETTINGS, withBrokerFlags } from '../broker-command.js';
-import { checkCanConfirm, confirmDeletion, YES_HELP } from '../confirm.js';
-import { printWarning } from '../exit.js';
-import { messageCount, printOutcome } from '../report.js';
-import type { ReportFlags } from '../report.js';
+import { checkCanConfirm, confirmDeletion, YES_HELP } from '../terminal/confirm.js';
+import { printWarning } from '../terminal/exit.js';
+import { messageCount, printOutcome } from '../terminal/report.js';
+import type { ReportFlags } from '../terminal/report.js';
 import { loadSettings } from '../settings/load.js';
 
 interface PurgeFlags extends ReportFlags {

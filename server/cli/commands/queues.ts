@@ -2,9 +2,9 @@ import type { Command } from 'commander';
 import type { Client, QueueDescription } from '../../client/index.js';
 import { withClient } from '../broker-access.js';
 import { BROKER_SETTINGS, withBrokerFlags } from '../broker-command.js';
-import { printWarning } from '../exit.js';
-import { printRows } from '../report.js';
-import type { Column, ReportFlags } from '../report.js';
+import { printWarning } from '../terminal/exit.js';
+import { printRows } from '../terminal/report.js';
+import type { Column, ReportFlags } from '../terminal/report.js';
 import { loadSettings } from '../settings/load.js';
 
 interface QueuesFlags extends ReportFlags {

@@ -1,8 +1,8 @@
 import type { Command } from 'commander';
-import { amountBetween, integerBetween } from '../arguments.js';
+import { amountBetween, integerBetween } from '../flags/arguments.js';
 import { DEFAULT_BROKER } from '../broker-access.js';
 import { DECODE_BYTES_HELP, READING_SETTINGS } from '../broker-command.js';
-import type { ReceiveFlags } from '../receive-flags.js';
+import type { ReceiveFlags } from '../receive/receive-flags.js';
 import { addSettingFlags } from '../settings/flags.js';
 import { loadSettings } from '../settings/load.js';
 
@@ -41,6 +41,6 @@ export function addReceiveCommand(program: Command): void {
 
 async function receive(queue: string, flags: ReceiveFlags): Promise<void> {
   const settings = await loadSettings(flags, READING_SETTINGS);
-  const { receiveMessages } = await import('../receive-messages.js');
+  const { receiveMessages } = await import('../receive/receive-messages.js');
   await receiveMessages(queue, flags, settings);
 }

@@ -1,9 +1,9 @@
 import type { Command } from 'commander';
 import type { DecodedFrame } from '../../fixtures/index.js';
 import { escapeControls } from '../../support/terminal-text.js';
-import { parsePort } from '../arguments.js';
-import { printNotice } from '../exit.js';
-import { writeOutput } from '../io.js';
+import { parsePort } from '../flags/arguments.js';
+import { printNotice } from '../terminal/exit.js';
+import { writeOutput } from '../terminal/io.js';
 
 interface Flags {
   listen: number;

@@ -1,10 +1,10 @@
 import type { Command } from 'commander';
-import { integerBetween, parseFilter, refOption } from '../arguments.js';
+import { integerBetween, parseFilter, refOption } from '../flags/arguments.js';
 import { withClient } from '../broker-access.js';
 import { BROKER_SETTINGS, withBrokerFlags } from '../broker-command.js';
-import { printWarning } from '../exit.js';
-import { messageCount, printOutcome } from '../report.js';
-import type { ReportFlags } from '../report.js';
+import { printWarning } from '../terminal/exit.js';
+import { messageCount, printOutcome } from '../terminal/report.js';
+import type { ReportFlags } from '../terminal/report.js';
 import { loadSettings } from '../settings/load.js';
 
 interface RedriveFlags extends ReportFlags {

@@ -1,9 +1,9 @@
 import { Option } from 'commander';
 import type { Command } from 'commander';
 import { BROKER_KEYS, DEFAULT_BROKER } from '../broker-access.js';
-import { UsageError } from '../exit.js';
-import { HEADER_FLAGS } from '../send-flags.js';
-import type { SendFlags } from '../send-flags.js';
+import { UsageError } from '../terminal/exit.js';
+import { HEADER_FLAGS } from '../send/send-flags.js';
+import type { SendFlags } from '../send/send-flags.js';
 import { addSettingFlags } from '../settings/flags.js';
 import { loadSettings, settingsNamed } from '../settings/load.js';
 
@@ -44,6 +44,6 @@ export function addSendCommand(program: Command): void {
 async function send(name: string, body: string | undefined, flags: SendFlags): Promise<void> {
   if (body !== undefined && flags.file !== undefined) throw new UsageError('Give a body or --file, not both');
   const settings = await loadSettings(flags, SEND_SETTINGS);
-  const { sendMessage } = await import('../send-message.js');
+  const { sendMessage } = await import('../send/send-message.js');
   await sendMessage({ name, body: body === '-' ? undefined : body, flags }, settings);
 }

@@ -23,6 +23,6 @@ export function addServeCommand(program: Command): void {
 async function serve(flags: Flags): Promise<void> {
   const gathered = await gatherSettings(flags, SETTINGS);
   const settings = checkSettings(gathered);
-  const { runGateway } = await import('../run-gateway.js');
+  const { runGateway } = await import('../serve/run-gateway.js');
   await runGateway(settings, (app) => watchSecrets(app, gathered));
 }

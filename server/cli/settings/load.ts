@@ -2,7 +2,7 @@ import { SETTINGS } from '../../../schemas/settings/settings-catalog.js';
 import type { SettingEntry } from '../../../schemas/settings/settings-catalog.js';
 import { parseSettings, SettingsError } from '../../../schemas/settings/settings.js';
 import type { Settings } from '../../../schemas/settings/settings.js';
-import { printNotice } from '../exit.js';
+import { printNotice } from '../terminal/exit.js';
 import { readSettingsFile } from './file.js';
 import { readFlags } from './flags.js';
 import type { Flags } from './flags.js';

@@ -2,7 +2,7 @@ import { stat } from 'node:fs/promises';
 import { errorMessage } from '../../../codec/errors.js';
 import { SettingsError } from '../../../schemas/settings/settings.js';
 import { decodeText } from '../../../schemas/json/text.js';
-import { readInput } from '../io.js';
+import { readInput } from '../terminal/io.js';
 
 const MAX_FILE_BYTES = 1024 * 1024;
 

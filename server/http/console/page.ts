@@ -1,6 +1,6 @@
 import type { FastifyReply } from 'fastify';
 import type { Settings } from '../../../schemas/settings/settings.js';
-import { offlinePage, type Page } from '../offline-page.js';
+import { offlinePage, type Page } from '../response/offline-page.js';
 import { SCRIPT, STYLE } from './assets.js';
 
 const pages = new Map<boolean, Page>();

@@ -1,6 +1,6 @@
 import { PROTOCOL_VERSIONS } from '../../../codec/index.js';
-import { offlinePage } from '../offline-page.js';
-import type { Page } from '../offline-page.js';
+import { offlinePage } from '../response/offline-page.js';
+import type { Page } from '../response/offline-page.js';
 import { SCRIPT } from './assets.js';
 import { STYLE } from './style.js';
 

@@ -1,5 +1,5 @@
 import type { UserClient } from '../../delivery/index.js';
-import type { Scopes } from '../scopes.js';
+import type { Scopes } from '../access/scopes.js';
 
 /** Who a token or a certificate says that the caller is. */
 export interface CallerIdentity {

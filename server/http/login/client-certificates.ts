@@ -3,8 +3,8 @@ import { TLSSocket, type PeerCertificate } from 'node:tls';
 import { quote } from '../../../schemas/json/errors.js';
 import type { CertificateSettings } from '../../../schemas/settings/access-settings.js';
 import type { ReplicaKeys } from '../../delivery/leases/replica-keys.js';
-import { Scopes } from '../scopes.js';
-import { HttpError } from '../statuses.js';
+import { Scopes } from '../access/scopes.js';
+import { HttpError } from '../response/statuses.js';
 import type { CallerIdentity } from './caller-identity.js';
 
 /** The scheme of the `Authorization` with which a replica passes on a caller that showed it a certificate. */

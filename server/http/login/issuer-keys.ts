@@ -4,7 +4,7 @@ import { errorMessage } from '../../../codec/errors.js';
 import { quote } from '../../../schemas/json/errors.js';
 import type { Settings } from '../../../schemas/settings/settings.js';
 import { ignore, sleep } from '../../support/index.js';
-import { HttpError } from '../statuses.js';
+import { HttpError } from '../response/statuses.js';
 
 export type IssuerSettings = Pick<Settings, 'jwtIssuer' | 'jwksUrl' | 'jwksRefreshMs'>;
 

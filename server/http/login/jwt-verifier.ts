@@ -2,8 +2,8 @@ import { createLocalJWKSet, decodeJwt, errors, jwtVerify } from 'jose';
 import type { JWTPayload, JWTVerifyOptions, JWTVerifyResult } from 'jose';
 import type { Rights } from '../../../schemas/settings/access-settings.js';
 import type { Settings } from '../../../schemas/settings/settings.js';
-import { ACTIONS, Scopes } from '../scopes.js';
-import { HttpError } from '../statuses.js';
+import { ACTIONS, Scopes } from '../access/scopes.js';
+import { HttpError } from '../response/statuses.js';
 import type { CallerIdentity } from './caller-identity.js';
 import { IssuerKeys, type IssuerKey } from './issuer-keys.js';
 

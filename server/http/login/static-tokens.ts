@@ -1,7 +1,7 @@
 import { createHash, timingSafeEqual } from 'node:crypto';
 import { setMaxListeners } from 'node:events';
 import type { Settings } from '../../../schemas/settings/settings.js';
-import { Scopes } from '../scopes.js';
+import { Scopes } from '../access/scopes.js';
 import type { CallerIdentity } from './caller-identity.js';
 
 interface KnownToken {

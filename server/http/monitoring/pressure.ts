@@ -2,7 +2,7 @@ import type { ServerResponse } from 'node:http';
 import type { Settings } from '../../../schemas/settings/settings.js';
 import type { ThrottledLog } from './throttled-log.js';
 import { MemoryWatch } from './memory-watch.js';
-import { HttpError } from '../statuses.js';
+import { HttpError } from '../response/statuses.js';
 
 const SAMPLE_MS = 250;
 /** Bodies up to this size are limited by their number alone, which keeps them off this path. */

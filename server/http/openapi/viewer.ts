@@ -1,6 +1,6 @@
 import { promisify } from 'node:util';
 import { gunzip } from 'node:zlib';
-import { HttpError } from '../statuses.js';
+import { HttpError } from '../response/statuses.js';
 
 /** Swagger UI would otherwise show the document to an online validator. */
 const START_SCRIPT = `SwaggerUIBundle({

@@ -13,10 +13,10 @@ import {
 } from '../../../schemas/api/queues.js';
 import { parseWith } from '../../../schemas/json/errors.js';
 import type { ListOptions } from '../../client/index.js';
-import { principalOf } from '../access.js';
-import { membersOf, refuseOptions } from '../input.js';
-import { hangUpSignal } from '../output.js';
-import { authorize, checkMayUse, mayUse } from '../rights.js';
+import { principalOf } from '../access/access.js';
+import { membersOf, refuseOptions } from '../request/input.js';
+import { hangUpSignal } from '../response/output.js';
+import { authorize, checkMayUse, mayUse } from '../access/rights.js';
 import { named, route, type Route } from '../route.js';
 
 const MANAGING = { tag: 'Managing', rights: 'manage' } as const;

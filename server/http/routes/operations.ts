@@ -1,9 +1,9 @@
 import { healthSchema } from '../../../schemas/api/health.js';
-import { checkMayReadMetrics } from '../access.js';
+import { checkMayReadMetrics } from '../access/access.js';
 import type { Gateway } from '../gateway.js';
 import type { Reading } from '../monitoring/metrics.js';
 import { named, route, TEXT, type Route } from '../route.js';
-import { HttpError } from '../statuses.js';
+import { HttpError } from '../response/statuses.js';
 
 const OPERATION = { method: 'GET', tag: 'Operations' } as const;
 const PROBE = {

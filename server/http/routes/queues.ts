@@ -6,7 +6,7 @@ import {
   type QueueJson,
 } from '../../../schemas/api/queues.js';
 import type { Declared } from '../../delivery/index.js';
-import { refuseOptions } from '../input.js';
+import { refuseOptions } from '../request/input.js';
 import { named, route, type Route } from '../route.js';
 import { operatingRoutes } from './operate.js';
 

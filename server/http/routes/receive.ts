@@ -2,11 +2,11 @@ import { browsedSchema, receivedWithAckSchema, receiveSchemas } from '../../../s
 import { jsonString } from '../../../schemas/json/json.js';
 import type { Received, SettleFailure } from '../../delivery/index.js';
 import { ackAndReceive } from '../../delivery/receive/ack-and-receive.js';
-import { callerOf, waitLoggedIn, whileLoggedIn } from '../access.js';
-import { sendEvents } from '../event-stream.js';
+import { callerOf, waitLoggedIn, whileLoggedIn } from '../access/access.js';
+import { sendEvents } from '../response/event-stream.js';
 import type { Gateway } from '../gateway.js';
-import { hangUpSignal, messagesJson } from '../output.js';
-import { failuresJson } from '../problems.js';
+import { hangUpSignal, messagesJson } from '../response/output.js';
+import { failuresJson } from '../response/problems.js';
 import { named, route, TEXT, type Route } from '../route.js';
 import { viewRoute } from './view.js';
 

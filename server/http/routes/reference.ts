@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import type { Gateway } from '../gateway.js';
-import { JSON_UTF8 } from '../output.js';
+import { JSON_UTF8 } from '../response/output.js';
 import { route, TEXT, type Route } from '../route.js';
 
 const PUBLIC = { method: 'GET', tag: 'Operations', rights: 'public' } as const;

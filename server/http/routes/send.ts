@@ -25,12 +25,12 @@ import {
 } from '../../../schemas/message/index.js';
 import { withRawBody, type RawBody } from '../../client/producer/raw-body.js';
 import type { SendOutcome, SendTarget } from '../../delivery/index.js';
-import { principalOf } from '../access.js';
-import { checkDeclaredSize, streamBody } from '../body.js';
+import { principalOf } from '../access/access.js';
+import { checkDeclaredSize, streamBody } from '../request/body.js';
 import type { Gateway } from '../gateway.js';
-import { bytesOf, idempotencyKeyOf, rawQueryOf, refuseQuery, requestText } from '../input.js';
-import { hangUpSignal, JSON_UTF8, messagesJson } from '../output.js';
-import { authorizeMessages } from '../rights.js';
+import { bytesOf, idempotencyKeyOf, rawQueryOf, refuseQuery, requestText } from '../request/input.js';
+import { hangUpSignal, JSON_UTF8, messagesJson } from '../response/output.js';
+import { authorizeMessages } from '../access/rights.js';
 import { BYTES, named, route, TEXT, type Call, type Route } from '../route.js';
 
 type SendCall = Call<':name'>;

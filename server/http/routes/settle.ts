@@ -11,13 +11,13 @@ import { fieldError, parseWith } from '../../../schemas/json/errors.js';
 import type { JsonObject } from '../../../schemas/json/json.js';
 import { applyHttpContext } from '../../../schemas/message/index.js';
 import type { SettleAction } from '../../delivery/index.js';
-import { callerOf, principalOf } from '../access.js';
-import { sendDownload } from '../download.js';
+import { callerOf, principalOf } from '../access/access.js';
+import { sendDownload } from '../response/download.js';
 import type { Gateway } from '../gateway.js';
-import { membersOf, refuseQuery, requestText } from '../input.js';
-import { JSON_UTF8 } from '../output.js';
-import { ReceiptsError } from '../problems.js';
-import { authorize, authorizeMessages } from '../rights.js';
+import { membersOf, refuseQuery, requestText } from '../request/input.js';
+import { JSON_UTF8 } from '../response/output.js';
+import { ReceiptsError } from '../response/problems.js';
+import { authorize, authorizeMessages } from '../access/rights.js';
 import { BYTES, named, route, type Route } from '../route.js';
 
 const EACH_ALONE =

@@ -2,10 +2,10 @@ import { z } from 'zod';
 import { filterSchema } from '../../../schemas/api/filter-schema.js';
 import { decodeBytesSchema } from '../../../schemas/api/receive.js';
 import { BacklogLimits } from '../../delivery/views/backlog.js';
-import { whileLoggedIn } from '../access.js';
-import { sendEvents } from '../event-stream.js';
+import { whileLoggedIn } from '../access/access.js';
+import { sendEvents } from '../response/event-stream.js';
 import type { Gateway } from '../gateway.js';
-import { hangUpSignal } from '../output.js';
+import { hangUpSignal } from '../response/output.js';
 import { route, TEXT, type Route } from '../route.js';
 
 /** The live view of a topic. */

@@ -12,11 +12,11 @@ import {
   overviewSchema,
 } from '../../../schemas/api/watch.js';
 import type { Watcher } from '../../delivery/admin/queue-watch.js';
-import { principalOf } from '../access.js';
-import { sendDownload } from '../download.js';
+import { principalOf } from '../access/access.js';
+import { sendDownload } from '../response/download.js';
 import type { Gateway } from '../gateway.js';
-import { hangUpSignal } from '../output.js';
-import { mayUse } from '../rights.js';
+import { hangUpSignal } from '../response/output.js';
+import { mayUse } from '../access/rights.js';
 import { BYTES, named, route, type Route } from '../route.js';
 
 const WATCHING = { method: 'GET', tag: 'Managing' } as const;

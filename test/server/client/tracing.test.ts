@@ -1,7 +1,7 @@
 import { createRequire } from 'node:module';
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
-import { startTraceExport } from '../../../server/cli/trace-export.js';
+import { startTraceExport } from '../../../server/cli/serve/trace-export.js';
 import { connect, createMessage } from '../../../server/client/index.js';
 import { startEmbeddedBroker } from '../../../server/testing.js';
 

@@ -4,7 +4,7 @@ import { test } from 'uvu';
 import * as assert from 'uvu/assert';
 import { startEmbeddedBroker } from '../../../server/embedded/index.js';
 import { gatewayPlugin } from '../../../server/http/index.js';
-import { STATUS_OF_CODE } from '../../../server/http/statuses.js';
+import { STATUS_OF_CODE } from '../../../server/http/response/statuses.js';
 
 const broker = await startEmbeddedBroker();
 const app = Fastify();
