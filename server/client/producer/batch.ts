@@ -3,7 +3,7 @@ import type { CoreMessage } from '../../../codec/index.js';
 import { abortable, time } from '../../support/index.js';
 import { exponentialBackoff, retry } from '../../transport/index.js';
 import { destinationCacheOf } from '../routing/destination-cache.js';
-import type { Route } from '../routing/destination-route.js';
+import type { DestinationRoute } from '../routing/destination-route.js';
 import type { Destination } from '../routing/destination.js';
 import type { ConnectionState } from '../connection/connection-state.js';
 import type { Reconnector } from '../connection/reconnector.js';
@@ -15,7 +15,7 @@ import { producerStateOf } from './producer-state.js';
 import { explainRefusal, isRepeat } from './refusals.js';
 import { joinWarnings, warningOf, withWarning } from './send-result.js';
 import type { BatchResult } from './send-result.js';
-import type { Turn } from './turn.js';
+import type { SendOrder } from './send-order.js';
 import type { Upload } from './upload.js';
 import { measure } from './write-message.js';
 
@@ -27,7 +27,7 @@ export interface Batch {
   /** Whether a repeated duplicate id means that this very batch was stored before. */
   repeatMeansStored: boolean;
   /** Its place among others that must be stored in order. */
-  turn?: Turn | undefined;
+  order?: SendOrder | undefined;
   signal: AbortSignal | undefined;
 }
 
@@ -39,16 +39,16 @@ export async function sendBatch(
   settings: ClientSettings,
   batch: Batch,
 ): Promise<BatchResult> {
-  const { destination, messages, source, turn, signal } = batch;
+  const { destination, messages, source, order, signal } = batch;
   const bytes = messages.reduce((sum, message) => sum + measure(message), 0);
-  const claim = firstDuplicateId(messages);
+  const lockId = firstDuplicateId(messages);
   const deadline = time.now() + settings.callTimeout;
   /** How far the latest attempt got, and the first outcome that stayed unknown. */
-  const progress: { state?: ConnectionState; route?: Route; unknown?: unknown } = {};
+  const progress: { state?: ConnectionState; route?: DestinationRoute; unknown?: unknown } = {};
 
   const attempt = async (): Promise<BatchResult> => {
     progress.state = progress.route = undefined;
-    if (turn) await turn.beforeAttempt(() => reconnector.current);
+    if (order) await order.beforeAttempt(() => reconnector.current);
     const state = (progress.state = reconnector.current ?? (await reconnector.ready(signal)));
     const destinations = destinationCacheOf(state);
     const { credits } = producerStateOf(state);
@@ -57,12 +57,12 @@ export async function sendBatch(
     progress.route = route;
     await credits.take(route.creditAddress, bytes, signal, settings.callTimeout);
     const transaction = await LocalTransaction.begin(state, settings, signal, source && 'upload');
-    turn?.hasSession(state);
+    order?.hasSession(state);
     try {
       await transaction.complete(async () => {
-        const beforeLast = turn && ((): Promise<unknown> => turn.beforeLastPiece());
-        route = await transaction.send(route, messages, { source, claim, beforeLast });
-        if (turn) await turn.beforeCommit();
+        const beforeLast = order && ((): Promise<unknown> => order.beforeLastPiece());
+        route = await transaction.send(route, messages, { source, lockId, beforeLast });
+        if (order) await order.beforeCommit();
       });
       // A stream's size is known only now.
       if (source) credits.tryTake(route.creditAddress, source.bytes);
@@ -75,7 +75,7 @@ export async function sendBatch(
   };
   const shouldRetry = (error: unknown): boolean => {
     if (source !== undefined || time.now() > deadline) return false;
-    if (progress.unknown !== undefined && (claim === undefined || !batch.repeatMeansStored)) return false;
+    if (progress.unknown !== undefined && (lockId === undefined || !batch.repeatMeansStored)) return false;
     // The next attempt finds out what has become of a queue that changed under this one.
     if (hasCode(error, 'QUEUE_NOT_ACCEPTING') && progress.route) return true;
     return hasCode(error, 'DUPLICATE_METADATA') || progress.state?.isOpen === false;
@@ -91,12 +91,12 @@ export async function sendBatch(
   }
 }
 
-function resultOf(route: Route, messages: readonly CoreMessage[], duplicate: boolean): BatchResult {
-  const { subscriptions, filter, address, creditAddress, witnesses } = route;
+function resultOf(route: DestinationRoute, messages: readonly CoreMessage[], duplicate: boolean): BatchResult {
+  const { subscriptions, filter, address, creditAddress, targetQueues } = route;
   let warning = warningOf(route, messages);
   const hasOtherNames =
     address !== creditAddress ||
-    (subscriptions === undefined && witnesses.some(({ name }) => name !== address));
+    (subscriptions === undefined && targetQueues.some(({ name }) => name !== address));
   if (duplicate && hasOtherNames) {
     const scope = `All queues of the address ${JSON.stringify(creditAddress)} share their keys`;
     warning = joinWarnings(

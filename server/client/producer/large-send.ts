@@ -4,14 +4,14 @@ import { CORRELATED_SEND_VERSION, Header, isCompressed } from '../../../codec/in
 import type { CoreMessage } from '../../../codec/index.js';
 import { abortable, ignore } from '../../support/index.js';
 import type { ClientSettings } from '../options.js';
-import type { Route } from '../routing/destination-route.js';
+import type { DestinationRoute } from '../routing/destination-route.js';
 import type { Session } from '../connection/session.js';
 import type { Upload } from './upload.js';
 import { addressTo, MAX_SEND_BYTES, measure, PRODUCER_ID, writeSend } from './write-message.js';
 
 export interface LargeSend {
   session: Session;
-  route: Route;
+  route: DestinationRoute;
   message: CoreMessage;
   /** The body as it is on the wire, in place of the message's own. */
   source: Upload | undefined;

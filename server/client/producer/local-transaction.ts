@@ -2,13 +2,13 @@ import { CORRELATED_COMMIT_VERSION, CORRELATED_SEND_VERSION } from '../../../cod
 import type { CoreMessage } from '../../../codec/index.js';
 import { abortable, ignore, throwIfAborted } from '../../support/index.js';
 import { destinationCacheOf } from '../routing/destination-cache.js';
-import type { Route } from '../routing/destination-route.js';
+import type { DestinationRoute } from '../routing/destination-route.js';
 import type { ConnectionState } from '../connection/connection-state.js';
 import type { Session } from '../connection/session.js';
 import { BrokerError, ClientError, isInDoubt, outcomeUnknown } from '../errors.js';
 import type { ClientSettings } from '../options.js';
 import { timeLimited } from '../time-limit.js';
-import { Claim } from './claim.js';
+import { DuplicateIdLock } from './duplicate-id-lock.js';
 import { sendLarge } from './large-send.js';
 import { producerStateOf } from './producer-state.js';
 import type { SessionUse } from './session-pool.js';
@@ -19,7 +19,7 @@ export interface SendTerms {
   /** The body of the only message, if it comes as a stream. */
   source?: Upload | undefined;
   /** Keeps other attempts under this duplicate id out until the transaction has ended. Once only. */
-  claim?: string | undefined;
+  lockId?: string | undefined;
   /** The last piece of a large body waits for this. */
   beforeLast?: (() => Promise<unknown>) | undefined;
 }
@@ -34,7 +34,7 @@ export class LocalTransaction {
   readonly #state: ConnectionState;
   readonly #settings: ClientSettings;
   readonly #signal: AbortSignal | undefined;
-  #claim: Claim | undefined;
+  #lock: DuplicateIdLock | undefined;
 
   private constructor(
     state: ConnectionState,
@@ -60,21 +60,21 @@ export class LocalTransaction {
 
   /**
    * Resolves, once the broker has taken every message into the transaction, to the route as they found it.
-   * The claim and the check of the route travel with the messages, so all this takes one round trip.
+   * The lock and the check of the route travel with the messages, so all this takes one round trip.
    */
-  async send(route: Route, messages: readonly CoreMessage[], terms: SendTerms = {}): Promise<Route> {
+  async send(route: DestinationRoute, messages: readonly CoreMessage[], terms: SendTerms = {}): Promise<DestinationRoute> {
     const { session } = this;
-    const claim =
-      terms.claim === undefined
+    const lock =
+      terms.lockId === undefined
         ? undefined
-        : new Claim(session, route.creditAddress, terms.claim, this.#signal);
-    this.#claim ??= claim;
-    let checks: Promise<[Route | undefined, unknown]> | undefined;
+        : new DuplicateIdLock(session, route.creditAddress, terms.lockId, this.#signal);
+    this.#lock ??= lock;
+    let checks: Promise<[DestinationRoute | undefined, unknown]> | undefined;
     const onWritten = (): void => {
-      checks = Promise.all([destinationCacheOf(this.#state).recheck(route, session), claim?.confirm()]);
+      checks = Promise.all([destinationCacheOf(this.#state).recheck(route, session), lock?.confirm()]);
       checks.catch(ignore);
     };
-    await Promise.all([this.#write(route, messages, terms, onWritten), claim?.taken]);
+    await Promise.all([this.#write(route, messages, terms, onWritten), lock?.taken]);
     const [found] = checks ? await abortable(checks, this.#signal) : [route];
     if (found) return found;
     const reason = 'it has just been deleted, disabled or changed';
@@ -85,7 +85,7 @@ export class LocalTransaction {
   }
 
   async #write(
-    route: Route,
+    route: DestinationRoute,
     messages: readonly CoreMessage[],
     { source, beforeLast }: SendTerms,
     onWritten: () => void,
@@ -114,7 +114,7 @@ export class LocalTransaction {
     await Promise.all(replies);
   }
 
-  #sendRun(route: Route, run: readonly CoreMessage[]): Promise<unknown> {
+  #sendRun(route: DestinationRoute, run: readonly CoreMessage[]): Promise<unknown> {
     const { session } = this;
     const correlated = session.version >= CORRELATED_SEND_VERSION;
     const write = (id: number): void => {
@@ -157,7 +157,7 @@ export class LocalTransaction {
 
   #release(beforeRelease: (() => void) | undefined): void {
     beforeRelease?.();
-    this.#claim?.release();
+    this.#lock?.release();
     producerStateOf(this.#state).transactions.release(this.session);
   }
 }

@@ -3,7 +3,7 @@ import type { CoreMessage, DeclaredPacket } from '../../../codec/index.js';
 import { abortError, LinkedList } from '../../support/index.js';
 import type { ListNode, Waiter, Watchdog } from '../../support/index.js';
 import { destinationCacheOf, temporaryQueueGone } from '../routing/destination-cache.js';
-import type { Route } from '../routing/destination-route.js';
+import type { DestinationRoute } from '../routing/destination-route.js';
 import type { Destination } from '../routing/destination.js';
 import type { ConnectionState } from '../connection/connection-state.js';
 import type { Reconnector } from '../connection/reconnector.js';
@@ -11,14 +11,14 @@ import { refusalIn } from '../connection/session.js';
 import { ClientError, isInDoubt, outcomeUnknown } from '../errors.js';
 import type { ClientSettings } from '../options.js';
 import { sendBatch } from './batch.js';
-import { Flight } from './flight.js';
-import type { Finding } from './flight.js';
+import { SendGroup } from './send-group.js';
+import type { Finding } from './send-group.js';
 import { blockedError } from './producer-credits.js';
 import { producerStateOf } from './producer-state.js';
 import { explainRefusal } from './refusals.js';
 import { onlyResultOf, sendResultOf } from './send-result.js';
 import type { SendResult } from './send-result.js';
-import { Turn } from './turn.js';
+import { SendOrder } from './send-order.js';
 import { isLarge, measure, writeSend } from './write-message.js';
 
 /** What the producers of one client share. */
@@ -69,9 +69,9 @@ export class Producer {
   readonly #sends = new LinkedList<Send>();
   #next: ListNode<Send> | undefined;
   #waitingFor: 'nothing' | 'connection' | 'route' | 'credits' | 'socket' = 'nothing';
-  #flight: Flight<Send> | undefined;
+  #group: SendGroup<Send> | undefined;
   #largeSends = 0;
-  #lastTurn: Turn | undefined;
+  #lastOrder: SendOrder | undefined;
 
   constructor(destination: Destination, context: ProducerContext) {
     this.destination = destination;
@@ -122,7 +122,7 @@ export class Producer {
   }
 
   /** Writes as many sends as need no waiting. `checked` is a route just found, which may not be cached. */
-  #pump(checked?: Route): void {
+  #pump(checked?: DestinationRoute): void {
     if (this.#waitingFor !== 'nothing') return;
     if (this.#sends.size === 0) this.#context.onIdle(this);
     if (this.#next === undefined) return;
@@ -156,7 +156,7 @@ export class Producer {
   async #prepare(): Promise<void> {
     const { reconnector } = this.#context;
     let state: ConnectionState | undefined;
-    let route: Route | undefined;
+    let route: DestinationRoute | undefined;
     try {
       this.#waitingFor = 'connection';
       state = await reconnector.ready();
@@ -178,7 +178,7 @@ export class Producer {
   async #sendLarge(send: Send): Promise<void> {
     const { reconnector, settings, watchdog } = this.#context;
     const { message, signal } = send;
-    const turn = (this.#lastTurn = new Turn(this.#lastTurn, signal));
+    const order = (this.#lastOrder = new SendOrder(this.#lastOrder, signal));
     this.#largeSends++;
     // Each of its steps has a time limit of its own, and reports its own outcome.
     watchdog.unwatch(send);
@@ -186,22 +186,22 @@ export class Producer {
       destination: this.destination,
       messages: [message],
       repeatMeansStored: true,
-      turn,
+      order,
       signal,
     };
     const settle = await sendBatch(reconnector, settings, batch).then(
       (result) => () => this.#confirm(send, onlyResultOf(result)),
       (error: unknown) => () => this.giveUp(send, error),
     );
-    turn.end();
+    order.end();
     this.#largeSends--;
     settle();
   }
 
-  #write(state: ConnectionState, route: Route, send: Send): void {
+  #write(state: ConnectionState, route: DestinationRoute, send: Send): void {
     const { session } = state;
-    if (!this.#flight?.takes(route)) this.#flight = new Flight(state, route, this.#conclude);
-    const flight = this.#flight;
+    if (!this.#group?.takes(route)) this.#group = new SendGroup(state, route, this.#conclude);
+    const group = this.#group;
     const wasWritten = send.written;
     send.written = true;
     session
@@ -210,27 +210,27 @@ export class Producer {
         session.version >= CORRELATED_SEND_VERSION ? CORRELATED : IN_ORDER,
       )
       .then(
-        (reply) => this.#answered(flight, send, reply, wasWritten),
+        (reply) => this.#answered(group, send, reply, wasWritten),
         (error: unknown) => {
           send.written = wasWritten || isInDoubt(error);
           this.#unanswered(state, send, error);
         },
       );
-    flight.add();
+    group.add();
   }
 
-  #answered(flight: Flight<Send>, send: Send, reply: DeclaredPacket, wasWritten: boolean): void {
+  #answered(group: SendGroup<Send>, send: Send, reply: DeclaredPacket, wasWritten: boolean): void {
     const refusal = refusalIn(reply);
     if (refusal === undefined) {
-      flight.accept(send);
+      group.accept(send);
     } else {
-      destinationCacheOf(flight.state).forget();
+      destinationCacheOf(group.state).forget();
       send.written = wasWritten || isInDoubt(refusal);
-      this.giveUp(send, explainRefusal(refusal, flight.route));
+      this.giveUp(send, explainRefusal(refusal, group.route));
     }
   }
 
-  readonly #conclude = (send: Send, { state, isCheckedFirst }: Flight<Send>, finding: Finding): void => {
+  readonly #conclude = (send: Send, { state, isCheckedFirst }: SendGroup<Send>, finding: Finding): void => {
     if ('error' in finding) this.#unanswered(state, send, finding.error);
     else if (finding.route) this.#confirm(send, sendResultOf(finding.route, send.message));
     else if (isCheckedFirst) this.#refuse(send, temporaryQueueGone(this.destination.name));

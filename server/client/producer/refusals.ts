@@ -1,5 +1,5 @@
 import { invalidName } from '../names.js';
-import type { Route } from '../routing/destination-route.js';
+import type { DestinationRoute } from '../routing/destination-route.js';
 import { splitQueueName } from '../admin/queues.js';
 import { BrokerError } from '../errors.js';
 
@@ -16,7 +16,7 @@ type Collision = { at: 'destination' } | { at: 'divert'; address: string } | { a
  * Where the broker had a duplicate id before. Only the text of its refusal tells, and a text that is not
  * understood must never count as proof that the message is stored.
  */
-function collisionIn({ message }: BrokerError, route: Route): Collision {
+function collisionIn({ message }: BrokerError, route: DestinationRoute): Collision {
   const match = REFUSED_ADDRESS.exec(message);
   if (match === null) return { at: 'unknown' };
   const [, refused = ''] = match;
@@ -29,7 +29,7 @@ function collisionIn({ message }: BrokerError, route: Route): Collision {
 }
 
 /** Whether the broker has refused a send because its own destination had the duplicate id before. */
-export function isRepeat(error: unknown, route: Route): boolean {
+export function isRepeat(error: unknown, route: DestinationRoute): boolean {
   return (
     error instanceof BrokerError &&
     error.code === 'DUPLICATE_ID_REJECTED' &&
@@ -38,7 +38,7 @@ export function isRepeat(error: unknown, route: Route): boolean {
 }
 
 /** Puts the broker's refusal of a send in the sender's terms. */
-export function explainRefusal(error: unknown, route: Route): unknown {
+export function explainRefusal(error: unknown, route: DestinationRoute): unknown {
   if (!(error instanceof BrokerError)) return error;
   if (error.message.includes(WILDCARD_REFUSED))
     return invalidName(route.creditAddress, 'is a wildcard to this broker, so nothing can be sent to it');

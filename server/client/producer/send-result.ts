@@ -1,7 +1,7 @@
 import { messageIdOf } from '../../../codec/index.js';
 import { messageWarningOf } from '../../../codec/message/index.js';
 import type { CoreMessage } from '../../../codec/index.js';
-import type { Route } from '../routing/destination-route.js';
+import type { DestinationRoute } from '../routing/destination-route.js';
 
 export interface RoutingResult {
   /** For a topic, how many subscriptions it had within the last second. */
@@ -45,7 +45,7 @@ export function senderWarningOf(message: CoreMessage): string | undefined {
 }
 
 /** What the sender of these messages should know, although the broker has confirmed them. */
-export function warningOf(route: Route, messages: readonly CoreMessage[]): string | undefined {
+export function warningOf(route: DestinationRoute, messages: readonly CoreMessage[]): string | undefined {
   for (let index = 0; index < messages.length; index++) {
     const message = messages[index] as CoreMessage;
     const warning = senderWarnings.get(message) ?? messageWarningOf(message);
@@ -59,7 +59,7 @@ export function joinWarnings(first: string | undefined, second: string): string 
   return first === undefined ? second : `${first}. ${second}`;
 }
 
-export function sendResultOf(route: Route, message: CoreMessage): SendResult {
+export function sendResultOf(route: DestinationRoute, message: CoreMessage): SendResult {
   const { subscriptions, filter } = route;
   return withWarning({ id: messageIdOf(message), subscriptions, filter }, warningOf(route, [message]));
 }

@@ -30,7 +30,7 @@ export class SessionPool {
   readonly #lent = new Map<Session, Permits>();
   readonly #borrowers = new WaitQueue();
   /** Other users of the connection, who wait for a session of the pool to close. */
-  readonly #claimants = new WaitQueue();
+  readonly #waiters = new WaitQueue();
   /** Includes the sessions that are opening or closing. */
   #size = 0;
   #ceiling = Infinity;
@@ -63,7 +63,7 @@ export class SessionPool {
   /** Takes back a session that has no work open. */
   release(session: Session): void {
     this.#takeBack(session);
-    if (this.#claimants.size > 0 || this.#held >= this.#ceiling) {
+    if (this.#waiters.size > 0 || this.#held >= this.#ceiling) {
       void this.#close(session);
       return;
     }
@@ -83,7 +83,7 @@ export class SessionPool {
     if (this.#size === 0) return false;
     this.#lowerCeiling();
     for (const { session } of this.#idle.splice(0)) void this.#close(session);
-    return this.#claimants.wait({ timeoutMs: this.#timeoutMs }).then(
+    return this.#waiters.wait({ timeoutMs: this.#timeoutMs }).then(
       () => true,
       () => false,
     );
@@ -94,7 +94,7 @@ export class SessionPool {
     time.clearTimeout(this.#sweep);
     for (const permits of Object.values(this.#permits)) permits.fail(error);
     this.#borrowers.failAll(error);
-    this.#claimants.failAll(error);
+    this.#waiters.failAll(error);
   }
 
   get #held(): number {
@@ -158,7 +158,7 @@ export class SessionPool {
 
   #shrink(): void {
     this.#size--;
-    this.#claimants.wakeAll();
+    this.#waiters.wakeAll();
     if (this.#size < this.#ceiling) this.#borrowers.wakeOne();
   }
 

@@ -1,7 +1,7 @@
 import { Header, RoutingType } from '../../../codec/index.js';
 import type { CoreMessage } from '../../../codec/index.js';
 import { ClientError } from '../errors.js';
-import type { Route } from '../routing/destination-route.js';
+import type { DestinationRoute } from '../routing/destination-route.js';
 import type { Session } from '../connection/session.js';
 
 export const PRODUCER_ID = 1;
@@ -31,7 +31,7 @@ export function isLarge(message: CoreMessage, minLargeMessageSize: number): bool
   return message.bodyBytes > MAX_SEND_BYTES - MAX_HEADER_BYTES && measure(message) > MAX_SEND_BYTES;
 }
 
-export function addressTo(route: Route, message: CoreMessage): CoreMessage {
+export function addressTo(route: DestinationRoute, message: CoreMessage): CoreMessage {
   for (const key of route.lastValueKeys) {
     // The broker would confirm the message, and then fail to put it on the queue.
     if (message.properties.entry(key)?.type !== 'bytes') continue;
@@ -54,7 +54,7 @@ export function addressTo(route: Route, message: CoreMessage): CoreMessage {
  * Always asks for a reply, even inside a transaction: some refusals, such as a plugin's, do not mark the
  * transaction, and its commit would succeed without the message.
  */
-export function writeSend(session: Session, route: Route, message: CoreMessage, correlationId: number): void {
+export function writeSend(session: Session, route: DestinationRoute, message: CoreMessage, correlationId: number): void {
   addressTo(route, message);
   session.write({ packet: 'Send', message, requiresResponse: true, correlationId, senderId: PRODUCER_ID });
 }

@@ -12,7 +12,7 @@ import {
   routeToTopic,
   warnOfNameClash,
 } from './destination-route.js';
-import type { Route, Witness } from './destination-route.js';
+import type { DestinationRoute, TargetQueue } from './destination-route.js';
 import { BrokerError, ClientError } from '../errors.js';
 import {
   createAddress,
@@ -44,22 +44,22 @@ const LOOKUP_SHARE_OF_TIMEOUT = 0.25;
 export class DestinationCache {
   readonly #session: Session;
   readonly #state: ConnectionState;
-  readonly #known = new Map<string, { route: Route; expiresAt: number }>();
+  readonly #known = new Map<string, { route: DestinationRoute; expiresAt: number }>();
   /** The queues that were lately the only one on their address. */
   readonly #aloneUntil = new Map<string, number>();
-  readonly #checking = new Map<string, Promise<Route>>();
+  readonly #checking = new Map<string, Promise<DestinationRoute>>();
 
   constructor(state: ConnectionState) {
     this.#state = state;
     this.#session = state.session;
   }
 
-  cached({ key }: Destination): Route | undefined {
+  cached({ key }: Destination): DestinationRoute | undefined {
     const known = this.#known.get(key);
     return known && known.expiresAt > time.now() ? known.route : undefined;
   }
 
-  async resolve(destination: Destination): Promise<Route> {
+  async resolve(destination: Destination): Promise<DestinationRoute> {
     const { key } = destination;
     const known = this.cached(destination) ?? this.#checking.get(key);
     if (known) return known;
@@ -76,10 +76,10 @@ export class DestinationCache {
    * Writes one query on `session`, behind the sends that took `route`, so it costs them no round trip.
    * Resolves to the route as those sends found it, or to undefined if their queue has stopped taking messages.
    */
-  async recheck(route: Route, session: Session = this.#session): Promise<Route | undefined> {
-    const { witnesses, destination } = route;
+  async recheck(route: DestinationRoute, session: Session = this.#session): Promise<DestinationRoute | undefined> {
+    const { targetQueues, destination } = route;
     if (route.subscriptions === 0) return this.#findIndirectReceivers(route, session).catch(() => route);
-    if (!(await Promise.all(witnesses.map((witness) => holds(witness, session)))).includes(false))
+    if (!(await Promise.all(targetQueues.map((target) => holds(target, session)))).includes(false))
       return route;
     this.#known.delete(destination.key);
     if (route.subscriptions === undefined) return undefined;
@@ -111,7 +111,7 @@ export class DestinationCache {
    * Only management lists an address's wildcard subscriptions and diverts, and the former only once a message
    * has been routed to it. Without the permission to manage, the route keeps its cautious warning.
    */
-  async #findIndirectReceivers(route: Route, session: Session): Promise<Route> {
+  async #findIndirectReceivers(route: DestinationRoute, session: Session): Promise<DestinationRoute> {
     const { destination } = route;
     const management = managementOf(this.#state);
     if (management.wasRefused) return route;
@@ -126,16 +126,16 @@ export class DestinationCache {
       (queue): queue is QueueInfo => queue?.routing === 'multicast' && isAccepting(queue),
     );
     // A subscription to the topic itself is new, and may have missed the message.
-    const witness = takers.find(({ address }) => address !== destination.name);
-    if (witness) {
-      const { name, address, routing } = witness;
+    const target = takers.find(({ address }) => address !== destination.name);
+    if (target) {
+      const { name, address, routing } = target;
       return this.#remember(routeToTopic(destination, takers.length, { name, address, routing }));
     }
     const isDiverted = queues.includes(undefined) || names.length > queues.length;
     return isDiverted || takers.length > 0 ? route : routeToNobody(destination, names.length > 0);
   }
 
-  #remember(route: Route): Route {
+  #remember(route: DestinationRoute): DestinationRoute {
     if (this.#known.size >= MAX_ROUTES) this.#known.clear();
     if (this.#aloneUntil.size >= MAX_ROUTES) this.#aloneUntil.clear();
     // "Nobody will get this" must not outlive the first subscription.
@@ -144,14 +144,14 @@ export class DestinationCache {
     return route;
   }
 
-  #check(destination: Destination): Promise<Route> {
+  #check(destination: Destination): Promise<DestinationRoute> {
     const { name, routing } = destination;
     if (name === this.#state.settings.managementAddress) return Promise.resolve(routeTo(destination));
     const isQueue = routing === 'anycast' || splitQueueName(name).address !== undefined;
     return isQueue ? this.#checkQueue(destination) : this.#checkTopic(destination);
   }
 
-  async #checkQueue(destination: Destination): Promise<Route> {
+  async #checkQueue(destination: Destination): Promise<DestinationRoute> {
     const { name, routing, temporary } = destination;
     const { address = name } = splitQueueName(name);
     const isQualified = address !== name;
@@ -178,7 +178,7 @@ export class DestinationCache {
         throw mismatch(name, `a subscription to the topic ${JSON.stringify(queue.address)}, not a queue`);
       const remote = remoteQueues(info, queues).find((each) => info.exists || each.startsWith(name));
       if (remote !== undefined && (temporary || !info.autoCreateQueues))
-        return { ...routeTo(destination), witnesses: [{ name: remote, address, routing: undefined }] };
+        return { ...routeTo(destination), targetQueues: [{ name: remote, address, routing: undefined }] };
     }
     if (temporary) throw temporaryQueueGone(name);
     await this.#autoCreate(name, info, isQualified && isTopic(info, queues) ? 'multicast' : routing);
@@ -187,7 +187,7 @@ export class DestinationCache {
     return routeToQueues(destination, name, [created]);
   }
 
-  async #checkTopic(destination: Destination): Promise<Route> {
+  async #checkTopic(destination: Destination): Promise<DestinationRoute> {
     const { name, temporary } = destination;
     refuseWildcard(name);
     const info = await queryAddress(this.#session, name);
@@ -201,9 +201,9 @@ export class DestinationCache {
     if (info.routing?.includes('anycast') === false) {
       // The recheck finds out whether that subscription takes messages, and saves a round trip here.
       const [first] = info.queueNames;
-      const witness: Witness | undefined =
+      const target: TargetQueue | undefined =
         first === undefined ? undefined : { name: first, address: name, routing: 'multicast' };
-      return routeToTopic(destination, info.queueNames.length, witness);
+      return routeToTopic(destination, info.queueNames.length, target);
     }
     const queues = await this.#queuesOf(name, info);
     const isQueue = info.routing
@@ -249,7 +249,7 @@ function remoteQueues({ queueNames }: AddressInfo, local: readonly QueueInfo[]):
   return queueNames.filter((name) => !local.some((queue) => queue.name === name));
 }
 
-function topicRoute(destination: Destination, info: AddressInfo, queues: readonly QueueInfo[]): Route {
+function topicRoute(destination: Destination, info: AddressInfo, queues: readonly QueueInfo[]): DestinationRoute {
   const address = destination.name;
   const subscriptions = info.queueNames.length - queues.filter(({ routing }) => routing === 'anycast').length;
   const local = queues.find((queue) => queue.routing === 'multicast' && isAccepting(queue));
@@ -261,15 +261,15 @@ function topicRoute(destination: Destination, info: AddressInfo, queues: readonl
   );
 }
 
-async function holds(witness: Witness, session: Session): Promise<boolean> {
-  const { name, address, routing } = witness;
+async function holds(target: TargetQueue, session: Session): Promise<boolean> {
+  const { name, address, routing } = target;
   if (routing === undefined) return (await queryAddress(session, address)).queueNames.includes(name);
   const queue = await queryQueue(session, name);
   return (
     queue?.address === address &&
     queue.routing === routing &&
     isAccepting(queue) &&
-    (!('filter' in witness) || queue.filter === witness.filter)
+    (!('filter' in target) || queue.filter === target.filter)
   );
 }
 

@@ -6,7 +6,7 @@ import { splitQueueName } from '../admin/queues.js';
 import type { QueueInfo } from '../admin/queues.js';
 
 /** How to address a message so that the broker keeps it. */
-export interface Route {
+export interface DestinationRoute {
   readonly destination: Destination;
   readonly address: string;
   /** The address without its queue: what the broker fills, pages and blocks. */
@@ -21,10 +21,10 @@ export interface Route {
   /** Why the broker may discard what is sent this way. */
   readonly warning: string | undefined;
   /** Queues that take the messages: all that take turns, or one subscription. While they stay so, the route holds. */
-  readonly witnesses: readonly Witness[];
+  readonly targetQueues: readonly TargetQueue[];
 }
 
-export interface Witness {
+export interface TargetQueue {
   readonly name: string;
   readonly address: string;
   /** Undefined for a queue on another node of a cluster, of which only the name is known. */
@@ -38,7 +38,7 @@ export function isAccepting({ enabled, purgeOnNoConsumers, consumerCount }: Queu
   return enabled && !(purgeOnNoConsumers && consumerCount === 0);
 }
 
-export function routeTo(destination: Destination, address: string = destination.name): Route {
+export function routeTo(destination: Destination, address: string = destination.name): DestinationRoute {
   return {
     destination,
     address,
@@ -48,7 +48,7 @@ export function routeTo(destination: Destination, address: string = destination.
     filter: undefined,
     lastValueKeys: [],
     warning: undefined,
-    witnesses: [],
+    targetQueues: [],
   };
 }
 
@@ -57,7 +57,7 @@ export function routeToQueues(
   destination: Destination,
   address: string,
   queues: readonly QueueInfo[],
-): Route {
+): DestinationRoute {
   const name = JSON.stringify(destination.name);
   const accepting = queues.filter(isAccepting);
   const reason = 'is disabled, or purges its messages while it has no consumer';
@@ -79,11 +79,11 @@ export function routeToQueues(
     filter,
     lastValueKeys: accepting.flatMap(({ lastValueKey }) => lastValueKey ?? []),
     warning,
-    witnesses: accepting.map(({ name, address, routing, filter }) => ({ name, address, routing, filter })),
+    targetQueues: accepting.map(({ name, address, routing, filter }) => ({ name, address, routing, filter })),
   };
 }
 
-export function routeToTopic(destination: Destination, subscriptions: number, witness?: Witness): Route {
+export function routeToTopic(destination: Destination, subscriptions: number, target?: TargetQueue): DestinationRoute {
   // A binding query lists neither of those.
   const warning =
     subscriptions === 0
@@ -92,11 +92,11 @@ export function routeToTopic(destination: Destination, subscriptions: number, wi
           ' of its own, so only a wildcard subscription or a divert can receive this',
         )
       : undefined;
-  return { ...routeTo(destination), subscriptions, warning, witnesses: witness ? [witness] : [] };
+  return { ...routeTo(destination), subscriptions, warning, targetQueues: target ? [target] : [] };
 }
 
 /** For a topic that is known to have no wildcard subscription or divert either. */
-export function routeToNobody(destination: Destination, hasClosedQueues: boolean): Route {
+export function routeToNobody(destination: Destination, hasClosedQueues: boolean): DestinationRoute {
   const rest = `${hasClosedQueues ? ' that takes messages' : ''}, so nothing will receive this`;
   return { ...routeTo(destination), subscriptions: 0, warning: noSubscription(destination, rest) };
 }
@@ -107,7 +107,7 @@ function noSubscription({ name }: Destination, rest: string): string {
 }
 
 /** The broker lets a subscription that is named after its address take turns with the address's anycast queues. */
-export function warnOfNameClash(route: Route, queues: readonly QueueInfo[]): Route {
+export function warnOfNameClash(route: DestinationRoute, queues: readonly QueueInfo[]): DestinationRoute {
   const { address } = route;
   const clashes =
     queues.some(({ name, routing }) => name === address && routing === 'multicast') &&

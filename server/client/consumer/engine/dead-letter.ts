@@ -3,7 +3,7 @@ import type { CoreMessage } from '../../../../codec/index.js';
 import { AmqpProperty } from '../../../../codec/message/property-names.js';
 import { addressSettingsOf } from '../../admin/address-settings.js';
 import { isAccepting, routeTo } from '../../routing/destination-route.js';
-import type { Route } from '../../routing/destination-route.js';
+import type { DestinationRoute } from '../../routing/destination-route.js';
 import { destinationOf } from '../../routing/destination.js';
 import { filterLiteral } from '../../admin/filters.js';
 import { createQueue, MAX_QUEUES_EXAMINED, queryAddress, queryQueue } from '../../admin/queues.js';
@@ -99,7 +99,7 @@ function marked({ id, message }: WireDelivery, queue: QueueTraits, reason: strin
   return copy;
 }
 
-async function deadLetterRoute(state: ConnectionState, queue: QueueTraits): Promise<Route> {
+async function deadLetterRoute(state: ConnectionState, queue: QueueTraits): Promise<DestinationRoute> {
   const { session } = state;
   const settings = await addressSettingsOf(state, queue.address);
   const address = settings.deadLetterAddress;
@@ -121,13 +121,13 @@ async function deadLetterRoute(state: ConnectionState, queue: QueueTraits): Prom
       await createQueue(session, name, { address, routing: 'multicast', filter: ownFilter }, 'automatic');
     names = [name];
   } else names = (await queryAddress(session, address)).queueNames.slice(0, MAX_QUEUES_EXAMINED);
-  const witness = (await Promise.all(names.map((name) => queryQueue(session, name)))).find(takesIt);
-  if (witness === undefined)
+  const target = (await Promise.all(names.map((name) => queryQueue(session, name)))).find(takesIt);
+  if (target === undefined)
     throw refuse(`has the dead-letter address ${JSON.stringify(address)}, where no queue is sure to take it`);
   // Like the broker's own dead letters, a message for a temporary destination goes without a routing type,
   // and so reaches anycast and multicast queues alike.
   return {
-    ...routeTo({ ...destinationOf(address, witness.routing), temporary: true }),
-    witnesses: [witness],
+    ...routeTo({ ...destinationOf(address, target.routing), temporary: true }),
+    targetQueues: [target],
   };
 }

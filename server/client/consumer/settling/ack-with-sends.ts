@@ -2,7 +2,7 @@ import { CORRELATED_SEND_VERSION, ExceptionCode } from '../../../../codec/index.
 import type { CoreMessage, Routing } from '../../../../codec/index.js';
 import { ignore } from '../../../support/index.js';
 import { destinationCacheOf } from '../../routing/destination-cache.js';
-import type { Route } from '../../routing/destination-route.js';
+import type { DestinationRoute } from '../../routing/destination-route.js';
 import { destinationOf } from '../../routing/destination.js';
 import type { ConnectionState } from '../../connection/connection-state.js';
 import type { Session } from '../../connection/session.js';
@@ -21,7 +21,7 @@ import { MAX_SHARED_BYTES } from './committer.js';
 import type { Transfer } from './committer.js';
 
 export interface RoutedSend {
-  route: Route;
+  route: DestinationRoute;
   message: CoreMessage;
   /** The body as it is on the wire, in place of the message's own. */
   source?: AsyncIterable<Buffer> | undefined;
@@ -158,7 +158,7 @@ async function write(state: ConnectionState, session: Session, sends: readonly R
   await Promise.all(replies);
 }
 
-async function recheck(state: ConnectionState, route: Route, session: Session): Promise<void> {
+async function recheck(state: ConnectionState, route: DestinationRoute, session: Session): Promise<void> {
   if (await destinationCacheOf(state).recheck(route, session)) return;
   const name = JSON.stringify(route.destination.name);
   throw new ClientError(

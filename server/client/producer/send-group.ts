@@ -1,37 +1,37 @@
 import { time } from '../../support/index.js';
 import { destinationCacheOf } from '../routing/destination-cache.js';
-import type { Route } from '../routing/destination-route.js';
+import type { DestinationRoute } from '../routing/destination-route.js';
 import type { ConnectionState } from '../connection/connection-state.js';
 
-/** More would hold the first confirmations back for too long, and leave the broker idle between flights. */
+/** More would hold the first confirmations back for too long, and leave the broker idle between groups. */
 const MAX_SENDS = 256;
 
 /** The route as the sends found it, undefined if their queue had gone, or why the broker did not say. */
-export type Finding = { route: Route | undefined } | { error: unknown };
+export type Finding = { route: DestinationRoute | undefined } | { error: unknown };
 
 /**
  * The single sends to one destination that are written in one turn of the event loop. The broker confirms a
  * message that no queue takes, so one query follows them, and they count as confirmed only with its answer.
  */
-export class Flight<Send> {
+export class SendGroup<Send> {
   readonly state: ConnectionState;
-  readonly route: Route;
+  readonly route: DestinationRoute;
   /**
    * A temporary queue is deleted as soon as its owner has the reply, perhaps before a query behind that reply.
    * So its query goes first. What is sent to it after that would have gone with the queue in any case.
    */
   readonly isCheckedFirst: boolean;
-  readonly #conclude: (send: Send, flight: Flight<Send>, finding: Finding) => void;
+  readonly #conclude: (send: Send, group: SendGroup<Send>, finding: Finding) => void;
   readonly #accepted: Send[] = [];
   #size = 0;
   /** Set before the first send is written, so that the query still joins their flush. */
-  #departure: NodeJS.Immediate | undefined = time.setImmediate(() => this.#depart());
+  #sealing: NodeJS.Immediate | undefined = time.setImmediate(() => this.#seal());
   #finding: Finding | undefined;
 
   constructor(
     state: ConnectionState,
-    route: Route,
-    conclude: (send: Send, flight: Flight<Send>, finding: Finding) => void,
+    route: DestinationRoute,
+    conclude: (send: Send, group: SendGroup<Send>, finding: Finding) => void,
   ) {
     this.state = state;
     this.route = route;
@@ -40,13 +40,13 @@ export class Flight<Send> {
     if (this.isCheckedFirst) this.#check();
   }
 
-  takes(route: Route): boolean {
-    return this.#departure !== undefined && route === this.route;
+  takes(route: DestinationRoute): boolean {
+    return this.#sealing !== undefined && route === this.route;
   }
 
   /** Counts a send that has just been written. */
   add(): void {
-    if (++this.#size === MAX_SENDS) this.#depart();
+    if (++this.#size === MAX_SENDS) this.#seal();
   }
 
   /** The broker has confirmed the send. */
@@ -55,9 +55,9 @@ export class Flight<Send> {
     else this.#accepted.push(send);
   }
 
-  #depart(): void {
-    time.clearImmediate(this.#departure);
-    this.#departure = undefined;
+  #seal(): void {
+    time.clearImmediate(this.#sealing);
+    this.#sealing = undefined;
     if (!this.isCheckedFirst) this.#check();
   }
 
@@ -65,12 +65,12 @@ export class Flight<Send> {
     destinationCacheOf(this.state)
       .recheck(this.route)
       .then(
-        (route) => this.#land({ route }),
-        (error: unknown) => this.#land({ error }),
+        (route) => this.#finish({ route }),
+        (error: unknown) => this.#finish({ error }),
       );
   }
 
-  #land(finding: Finding): void {
+  #finish(finding: Finding): void {
     this.#finding = finding;
     for (const send of this.#accepted) this.#conclude(send, this, finding);
   }

@@ -15,7 +15,7 @@ const BARRIER = 'corewire.claim.barrier';
  * in between, sees to that "while": two sessions can both pass it only if each already holds the first.
  * So no step needs to wait for the answer to the one before.
  */
-export class Claim {
+export class DuplicateIdLock {
   /** Like `confirm`, it rejects with DUPLICATE_METADATA if another session has the lock. */
   readonly taken: Promise<unknown>;
   readonly #session: Session;

@@ -24,7 +24,7 @@ class Gate<Value = never> {
  * session of its own. A queue orders messages by their commits, or by their last pieces while it is paging,
  * so those two steps wait their turn.
  */
-export class Turn {
+export class SendOrder {
   /** Sessions are taken in order too, or later sends could hold them all while they wait for this one. */
   readonly #session: Gate<ConnectionState>;
   readonly #lastPiece: Gate;
@@ -32,7 +32,7 @@ export class Turn {
   readonly #signal: AbortSignal | undefined;
   #hasTried = false;
 
-  constructor(previous: Turn | undefined, signal: AbortSignal | undefined) {
+  constructor(previous: SendOrder | undefined, signal: AbortSignal | undefined) {
     this.#session = new Gate(previous && previous.#session);
     this.#lastPiece = new Gate(previous && previous.#lastPiece);
     this.#commit = new Gate(previous && previous.#commit);

@@ -1,15 +1,15 @@
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
-import { Claim } from '../../../../server/client/producer/claim.js';
+import { DuplicateIdLock } from '../../../../server/client/producer/duplicate-id-lock.js';
 
-/** The keys that a claim asks the broker for, in order, and those that it gives up. */
-async function keysOfClaim() {
+/** The keys that a lock asks the broker for, in order, and those that it gives up. */
+async function keysOfLock() {
   const [taken, released] = [[], []];
   const session = { request: async ({ key }) => taken.push(key), post: ({ key }) => released.push(key) };
-  const claim = new Claim(session, 'orders', 'id-1', undefined);
-  await claim.taken;
-  await claim.confirm();
-  claim.release();
+  const lock = new DuplicateIdLock(session, 'orders', 'id-1', undefined);
+  await lock.taken;
+  await lock.confirm();
+  lock.release();
   return { taken, released };
 }
 
@@ -39,13 +39,13 @@ function winners(keys: string[], schedule: number[]): number {
 const mostWinners = (keys: string[]) =>
   Math.max(...Array.from(schedules(2 * keys.length, 2 * keys.length), (schedule) => winners(keys, schedule)));
 
-test("two claims never both succeed, however the broker's threads interleave", async () => {
-  assert.is(mostWinners((await keysOfClaim()).taken), 1);
+test("two locks never both succeed, however the broker's threads interleave", async () => {
+  assert.is(mostWinners((await keysOfLock()).taken), 1);
   assert.is(mostWinners(['lock', 'lock']), 2, 'one lock alone would let both through');
 });
 
-test('a release gives up every key that the claim took', async () => {
-  const { taken, released } = await keysOfClaim();
+test('a release gives up every key that the lock took', async () => {
+  const { taken, released } = await keysOfLock();
   assert.equal(released.sort(), [...new Set(taken)].sort());
 });
 
