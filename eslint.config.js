@@ -23,7 +23,16 @@ const allLayers = [...Object.keys(layers).map(layerName), 'cli'];
 const folders = {
   codec: ['buffer', 'wire', 'message', 'packets', 'framing'],
   schemas: ['json', 'protobuf', 'message', 'packet', 'settings', 'api'],
-  'server/client': ['connection', 'admin', 'routing', 'producer', 'consumer', 'transaction', 'request', 'work'],
+  'server/client': [
+    'connection',
+    'admin',
+    'routing',
+    'producer',
+    'consumer',
+    'transaction',
+    'request',
+    'work',
+  ],
   'server/embedded': ['filter', 'queues', 'transactions', 'management', 'protocol'],
   'server/fixtures': ['formats', 'corpus', 'captures', 'recorder'],
   'server/delivery': ['leases', 'receive', 'send', 'admin', 'views', 'identity', 'webhooks'],
@@ -111,7 +120,7 @@ export default defineConfig(
   tseslint.configs.recommended,
   { languageOptions: { globals: globals.node } },
   {
-    files: ['{codec,schemas,server}/**/*.ts'],
+    files: ['{codec,schemas,server}/**/*.{ts,tsx}'],
     extends: [tseslint.configs.strictTypeChecked],
     languageOptions: { parserOptions: { projectService: true, tsconfigRootDir: import.meta.dirname } },
     rules: {

@@ -18,7 +18,7 @@ export interface TraceHeaders {
 }
 
 /** A received message, and the object by which it is settled. */
-export type TracedMessage = readonly [handle: object, message: CoreMessage];
+export type MessageWithHandle = readonly [handle: object, message: CoreMessage];
 
 interface Operation {
   name: string;
@@ -113,7 +113,7 @@ function startSend(destination: string, messages: readonly CoreMessage[], on: Tr
 export function traceReceive<Result>(
   destination: string,
   receive: Promise<Result>,
-  receivedIn: (result: Result) => readonly TracedMessage[],
+  receivedIn: (result: Result) => readonly MessageWithHandle[],
 ): Promise<Result> {
   const on = tracing();
   if (!on) return receive;

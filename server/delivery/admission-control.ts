@@ -1,24 +1,26 @@
-import { ignore, LinkedList, time, WaitQueue, watchAbort } from '../support/index.js';
+import { Budget, ignore, LinkedList, time, WaitQueue, watchAbort } from '../support/index.js';
 import { DeliveryError, shuttingDown } from './errors.js';
 
 /** Counts the sends, uploads and waiting receives of a replica, holds them to their limits, and ends them at shutdown. */
 export class AdmissionControl {
-  sends = 0;
-  readonly #maxSends: number;
-  readonly #maxUploads: number;
+  readonly #sends: Budget;
+  readonly #uploads: Budget;
   readonly #maxWaiters: number;
   readonly #waiters = new LinkedList<AbortController>();
   /** For each caller's signal, the one that also fires at shutdown. */
   readonly #followers = new WeakMap<AbortSignal, AbortController>();
   readonly #sendsFinished = new WaitQueue();
-  #uploads = 0;
   #isStopping = false;
   #takesSends = true;
 
   constructor(limits: { maxSendsInFlight: number; maxUploads: number; maxWaiters: number }) {
-    this.#maxSends = limits.maxSendsInFlight;
-    this.#maxUploads = limits.maxUploads;
+    this.#sends = new Budget(limits.maxSendsInFlight);
+    this.#uploads = new Budget(limits.maxUploads);
     this.#maxWaiters = limits.maxWaiters;
+  }
+
+  get sends(): number {
+    return this.#sends.used;
   }
 
   get waiters(): number {
@@ -32,33 +34,31 @@ export class AdmissionControl {
   /** A batch larger than the limit still gets in when it is alone. */
   beginSend(messages: number): void {
     if (!this.#takesSends) throw shuttingDown();
-    if (this.sends > 0 && this.sends + messages > this.#maxSends) {
+    if (!this.#sends.tryTake(messages)) {
       throw new DeliveryError(
         'TOO_MANY_SENDS',
-        `Nothing was sent: ${this.sends} messages await the broker (maxSendsInFlight is ${this.#maxSends})`,
+        `Nothing was sent: ${this.sends} messages await the broker (maxSendsInFlight is ${this.#sends.limit})`,
       );
     }
-    this.sends += messages;
   }
 
   endSend(messages: number): void {
-    this.sends -= messages;
+    this.#sends.giveBack(messages);
     if (this.sends === 0) this.#sendsFinished.wakeAll();
   }
 
   /** Runs `work` in a place among the uploads. */
   async whileUploading<Result>(work: () => Promise<Result>): Promise<Result> {
-    if (this.#uploads >= this.#maxUploads) {
+    if (!this.#uploads.tryTake(1)) {
       throw new DeliveryError(
         'TOO_MANY_SENDS',
-        `Nothing was sent: ${this.#maxUploads} uploads are already under way (maxUploads)`,
+        `Nothing was sent: ${this.#uploads.limit} uploads are already under way (maxUploads)`,
       );
     }
-    this.#uploads++;
     try {
       return await work();
     } finally {
-      this.#uploads--;
+      this.#uploads.giveBack(1);
     }
   }
 

@@ -2,7 +2,7 @@ export { abortError, throwIfAborted, unwatchAbort, watchAbort, type Abortable } 
 export { abortable, ignore } from './abortable.js';
 export { Alarm } from './alarm.js';
 export { atLeast } from './at-least.js';
-export { ByteBudget } from './byte-budget.js';
+export { Budget } from './budget.js';
 export { MAX_TIMER_MS, sleep, systemClock, waitAtMost, type Clock } from './clock.js';
 export { invariant } from './invariant.js';
 export { LinkedList, type ListNode } from './linked-list.js';

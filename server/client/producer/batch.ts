@@ -91,7 +91,11 @@ export async function sendBatch(
   }
 }
 
-function resultOf(route: DestinationRoute, messages: readonly CoreMessage[], duplicate: boolean): BatchResult {
+function resultOf(
+  route: DestinationRoute,
+  messages: readonly CoreMessage[],
+  duplicate: boolean,
+): BatchResult {
   const { subscriptions, filter, address, creditAddress, targetQueues } = route;
   let warning = warningOf(route, messages);
   const hasOtherNames =

@@ -62,7 +62,11 @@ export class LocalTransaction {
    * Resolves, once the broker has taken every message into the transaction, to the route as they found it.
    * The lock and the check of the route travel with the messages, so all this takes one round trip.
    */
-  async send(route: DestinationRoute, messages: readonly CoreMessage[], terms: SendTerms = {}): Promise<DestinationRoute> {
+  async send(
+    route: DestinationRoute,
+    messages: readonly CoreMessage[],
+    terms: SendTerms = {},
+  ): Promise<DestinationRoute> {
     const { session } = this;
     const lock =
       terms.lockId === undefined

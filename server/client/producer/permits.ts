@@ -1,22 +1,19 @@
-import { WaitQueue } from '../../support/index.js';
+import { Budget, WaitQueue } from '../../support/index.js';
 import { ClientError, hasCode } from '../errors.js';
 
 /** Limits how many of one kind of work are under way. Those who must wait are served in order. */
 export class Permits {
-  readonly #limit: number;
+  readonly #budget: Budget;
   readonly #what: string;
   readonly #waiters = new WaitQueue();
-  #taken = 0;
 
   constructor(limit: number, what: string) {
-    this.#limit = limit;
+    this.#budget = new Budget(limit);
     this.#what = what;
   }
 
   tryTake(): boolean {
-    if (this.#taken >= this.#limit) return false;
-    this.#taken++;
-    return true;
+    return this.#budget.tryTake(1);
   }
 
   /** For after `tryTake` has failed. */
@@ -27,14 +24,14 @@ export class Permits {
       if (signal?.aborted || !hasCode(error, 'TIMEOUT')) throw error;
       throw new ClientError(
         'TOO_MANY_SENDS',
-        `All ${this.#limit} ${this.#what} stayed busy for ${timeoutMs} ms`,
+        `All ${this.#budget.limit} ${this.#what} stayed busy for ${timeoutMs} ms`,
       );
     }
   }
 
   /** The permit goes straight to the longest waiter, so that a newcomer cannot take it. */
   giveBack(): void {
-    if (!this.#waiters.wakeOne()) this.#taken--;
+    if (!this.#waiters.wakeOne()) this.#budget.giveBack(1);
   }
 
   fail(error: Error): void {

@@ -54,7 +54,12 @@ export function addressTo(route: DestinationRoute, message: CoreMessage): CoreMe
  * Always asks for a reply, even inside a transaction: some refusals, such as a plugin's, do not mark the
  * transaction, and its commit would succeed without the message.
  */
-export function writeSend(session: Session, route: DestinationRoute, message: CoreMessage, correlationId: number): void {
+export function writeSend(
+  session: Session,
+  route: DestinationRoute,
+  message: CoreMessage,
+  correlationId: number,
+): void {
   addressTo(route, message);
   session.write({ packet: 'Send', message, requiresResponse: true, correlationId, senderId: PRODUCER_ID });
 }

@@ -76,7 +76,10 @@ export class DestinationCache {
    * Writes one query on `session`, behind the sends that took `route`, so it costs them no round trip.
    * Resolves to the route as those sends found it, or to undefined if their queue has stopped taking messages.
    */
-  async recheck(route: DestinationRoute, session: Session = this.#session): Promise<DestinationRoute | undefined> {
+  async recheck(
+    route: DestinationRoute,
+    session: Session = this.#session,
+  ): Promise<DestinationRoute | undefined> {
     const { targetQueues, destination } = route;
     if (route.subscriptions === 0) return this.#findIndirectReceivers(route, session).catch(() => route);
     if (!(await Promise.all(targetQueues.map((target) => holds(target, session)))).includes(false))
@@ -249,7 +252,11 @@ function remoteQueues({ queueNames }: AddressInfo, local: readonly QueueInfo[]):
   return queueNames.filter((name) => !local.some((queue) => queue.name === name));
 }
 
-function topicRoute(destination: Destination, info: AddressInfo, queues: readonly QueueInfo[]): DestinationRoute {
+function topicRoute(
+  destination: Destination,
+  info: AddressInfo,
+  queues: readonly QueueInfo[],
+): DestinationRoute {
   const address = destination.name;
   const subscriptions = info.queueNames.length - queues.filter(({ routing }) => routing === 'anycast').length;
   const local = queues.find((queue) => queue.routing === 'multicast' && isAccepting(queue));

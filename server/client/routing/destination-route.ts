@@ -83,7 +83,11 @@ export function routeToQueues(
   };
 }
 
-export function routeToTopic(destination: Destination, subscriptions: number, target?: TargetQueue): DestinationRoute {
+export function routeToTopic(
+  destination: Destination,
+  subscriptions: number,
+  target?: TargetQueue,
+): DestinationRoute {
   // A binding query lists neither of those.
   const warning =
     subscriptions === 0

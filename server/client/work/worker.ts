@@ -3,7 +3,7 @@ import { inspect, types } from 'node:util';
 import { CorewireError } from '../../../codec/index.js';
 import {
   abortable,
-  ByteBudget,
+  Budget,
   ignore,
   TimeSlice,
   unwatchAbort,
@@ -68,7 +68,7 @@ export class Worker extends EventEmitter<WorkerEvents> {
       lingerMs: Infinity,
       readAheadBytes: consumerWindow(windowBytes),
       maxHeldBack: MAX_HELD_BACK,
-      assembling: new ByteBudget(Infinity),
+      assembling: new Budget(Infinity),
     });
     this.#loop = new WorkLoop(concurrency, {
       receive: (waitMs, paused) => this.#receive(waitMs, paused),

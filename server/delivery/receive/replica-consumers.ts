@@ -6,7 +6,7 @@ import { hasCode } from '../../client/errors.js';
 import { reconnectorOf } from '../../client/client.js';
 import type { ConsumerPoolOptions } from '../../client/consumer/engine/consumer-pool.js';
 import type { SharedConsumer } from '../../client/consumer/engine/shared-consumer.js';
-import { ByteBudget, sleep, time } from '../../support/index.js';
+import { Budget, sleep, time } from '../../support/index.js';
 
 /** Beyond the linger itself: another replica must notice that its time is up, and the broker must act. */
 const LINGER_MARGIN_MS = 1000;
@@ -26,7 +26,7 @@ export class ReplicaConsumers {
       lingerMs: consumerLingerMs,
       readAheadBytes,
       maxHeldBack,
-      assembling: new ByteBudget(maxBufferedBytes),
+      assembling: new Budget(maxBufferedBytes),
       onLost,
       siblings: () => this.#livePools,
     };

@@ -1,5 +1,6 @@
 import type { ServerResponse } from 'node:http';
 import type { Settings } from '../../../schemas/settings/settings.js';
+import { Budget } from '../../support/index.js';
 import type { ThrottledLog } from './throttled-log.js';
 import { MemoryWatch } from './memory-watch.js';
 import { HttpError } from '../response/statuses.js';
@@ -10,8 +11,7 @@ const UNCOUNTED_BYTES = 16 * 1024;
 
 /** Sheds new work while the process is overloaded, so that the work it has taken can finish. */
 export class Pressure {
-  /** Of request bodies that are being read, or whose requests are not yet answered. */
-  bufferedBytes = 0;
+  readonly #bodies: Budget;
   readonly #settings: Settings;
   readonly #sendsInFlight: () => number;
   readonly #memory: MemoryWatch;
@@ -24,11 +24,17 @@ export class Pressure {
 
   constructor(settings: Settings, sendsInFlight: () => number, log: ThrottledLog) {
     this.#settings = settings;
+    this.#bodies = new Budget(settings.maxBufferedBytes);
     this.#sendsInFlight = sendsInFlight;
     this.#memory = new MemoryWatch(settings, (rssBytes, setting) => {
       const text = `Memory stays past ${setting} with no work in hand; serving again until it grows further`;
       log.write('warn', text, { rssBytes }, text);
     });
+  }
+
+  /** Of request bodies that are being read, or whose requests are not yet answered. */
+  get bufferedBytes(): number {
+    return this.#bodies.used;
   }
 
   /** How long new work has been shed without a break, and why. */
@@ -45,14 +51,12 @@ export class Pressure {
   hold(response: ServerResponse, bytes: number): void {
     if (bytes <= UNCOUNTED_BYTES || response.destroyed) return;
     const before = this.#held.get(response) ?? 0;
-    const others = this.bufferedBytes - before;
-    const { maxBufferedBytes } = this.#settings;
-    if (others > 0 && others + bytes > maxBufferedBytes) {
-      throw overloaded(`other requests hold ${others} bytes (maxBufferedBytes is ${maxBufferedBytes})`);
+    if (!this.#bodies.tryResize(before, bytes)) {
+      const { used, limit } = this.#bodies;
+      throw overloaded(`other requests hold ${used - before} bytes (maxBufferedBytes is ${limit})`);
     }
-    if (before === 0) response.once('close', () => (this.bufferedBytes -= this.#held.get(response) ?? 0));
+    if (before === 0) response.once('close', () => this.#bodies.giveBack(this.#held.get(response) ?? 0));
     this.#held.set(response, bytes);
-    this.bufferedBytes = others + bytes;
   }
 
   close(): void {

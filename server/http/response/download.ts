@@ -2,6 +2,7 @@ import type { Readable } from 'node:stream';
 import type { FastifyReply } from 'fastify';
 import { errorMessage } from '../../../codec/index.js';
 import type { OpenedBody } from '../../delivery/index.js';
+import { Budget } from '../../support/index.js';
 import { openNamelessFile } from '../../support/nameless-file.js';
 import type { Gateway } from '../gateway.js';
 import { limitStalls } from './output.js';
@@ -15,8 +16,8 @@ const DOWNLOAD_HEADERS = {
   'cache-control': 'no-store',
 };
 
-/** Of the whole process, which has one temporary directory. */
-let spooledBytes = 0;
+/** Of the whole process, which has one temporary directory. Each gateway brings its own limit. */
+const spool = new Budget(Infinity);
 
 /**
  * Prepares `reply` for a body, and returns what to send. The caller can always tell a cut download from a whole
@@ -45,17 +46,17 @@ async function spooled({ settings }: Gateway, { raw }: FastifyReply, body: Opene
   try {
     for await (const chunk of body.stream as AsyncIterable<Buffer>) {
       if (raw.destroyed) throw new HttpError('ABORTED', 'The caller hung up');
+      if (!spool.tryResize(size, size + chunk.length, settings.maxRawBytes))
+        spoolFailed('downloads fill maxRawBytes');
       size += chunk.length;
-      spooledBytes += chunk.length;
-      if (spooledBytes > Math.max(settings.maxRawBytes, size)) spoolFailed('downloads fill maxRawBytes');
       await file.writeFile(chunk).catch(spoolFailed);
     }
   } catch (error) {
-    spooledBytes -= size;
+    spool.giveBack(size);
     await file.close();
     throw error;
   }
-  const stream = file.createReadStream({ start: 0 }).once('close', () => (spooledBytes -= size));
+  const stream = file.createReadStream({ start: 0 }).once('close', () => spool.giveBack(size));
   return { headers: { ...body.headers, 'content-length': String(size) }, stream };
 }
 

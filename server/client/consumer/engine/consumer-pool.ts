@@ -1,6 +1,6 @@
 import { coreFilterOf } from '../../../../codec/index.js';
 import { abortable, Alarm, time } from '../../../support/index.js';
-import type { ByteBudget } from '../../../support/index.js';
+import type { Budget } from '../../../support/index.js';
 import { splitQueueName } from '../../admin/queues.js';
 import type { ConnectionState } from '../../connection/connection-state.js';
 import type { Reconnector } from '../../connection/reconnector.js';
@@ -17,7 +17,7 @@ export interface ConsumerPoolOptions {
   lingerMs: number;
   readAheadBytes: number;
   maxHeldBack: number;
-  assembling: ByteBudget;
+  assembling: Budget;
   /** The broker has taken back messages that callers had. */
   onLost?: (() => void) | undefined;
   /** The pools whose idle consumers make way for this one's. The default is this one alone. */

@@ -1,5 +1,5 @@
 import { Alarm, ignore, throwIfAborted, time } from '../../../support/index.js';
-import type { ByteBudget } from '../../../support/index.js';
+import type { Budget } from '../../../support/index.js';
 import type { ConnectionState } from '../../connection/connection-state.js';
 import { ClientError } from '../../errors.js';
 import { assemble, bodySizeOf } from '../bodies/received-body.js';
@@ -28,7 +28,7 @@ export interface SharedConsumerOptions extends ConsumerTarget {
   /** What it may hold that no caller is about to get. The default leaves that to `credits`. */
   cap?: { messages: number; bytes: number } | undefined;
   /** Large bodies take turns in it as they are read into memory. */
-  assembling?: ByteBudget | undefined;
+  assembling?: Budget | undefined;
   /** No caller waits or has a message. */
   onIdle?: (() => void) | undefined;
   /** The broker has taken back messages that callers had. */
