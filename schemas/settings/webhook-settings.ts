@@ -79,6 +79,10 @@ const webhookFields = z.strictObject({
   pauseStatuses: statuses
     .default([429, 503])
     .describe('Statuses that mean an outage of the target, and cost the message no attempt'),
+  detectOutages: z
+    .boolean()
+    .default(true)
+    .describe('Whether failures of different messages, with no success between them, mean an outage'),
   retry: retrySchema.prefault({}),
 });
 

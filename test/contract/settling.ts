@@ -260,6 +260,21 @@ export function settling(clause: Clause): void {
     await sender.call('XaRollback', { xid });
   });
 
+  clause('a branch that one session suspends, another may resume and commit', async ({ session, open }) => {
+    const { queue, consumer, held } = await holding(await open(XA), 'a');
+    const [other, xid] = [await open({ ...XA, autoCommitSends: false }), newXid()];
+    await other.call('XaStart', { xid });
+    await other.send(queue, 'b');
+    await other.call('XaSuspend', {});
+    await consumer.session.call('XaResume', { xid });
+    await consumer.ack(held[0]);
+    await consumer.session.call('XaEnd', { xid });
+    await consumer.session.call('XaCommit', { xid, onePhase: true });
+    await session.untilCount(queue, 1);
+    await consumer.close();
+    assert.equal(counted([await (await session.consume(queue)).next()]), ['b1']);
+  });
+
   clause('a lost socket rolls back only the branch that ended last', async ({ session, open, connect }) => {
     const client = await connect();
     const { queue, consumer, held } = await holding(await client.session(XA), 'abc');

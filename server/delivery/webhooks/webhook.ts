@@ -117,7 +117,11 @@ export class Webhook {
         ? role === 'probe'
         : delayMs === undefined && leased.lease.delivery.deliveryCount > 1;
       const asksNext =
-        this.#settings.concurrency === 1 && call.kind === 'failed' && !suspect.isPassed && isLate;
+        this.#settings.detectOutages &&
+        this.#settings.concurrency === 1 &&
+        call.kind === 'failed' &&
+        !suspect.isPassed &&
+        isLate;
       const isOwn = asksNext && (await this.#doesNextSucceed(call, signal));
       if (!isOwn && this.#isOutage(call)) return this.#unavailable(call);
       await this.#pauseAfter(call, delayMs, signal);
@@ -157,9 +161,10 @@ export class Webhook {
 
   /** While other messages say nothing either way, the kind of the failure decides. */
   #isOutage({ kind, failure }: Call): boolean {
-    if (failure === undefined || failure.isShared()) return true;
+    const { detectOutages } = this.#settings;
+    if (failure === undefined || (failure.isShared() && (detectOutages || kind === 'busy'))) return true;
     // Under TLS 1.3, a target that refuses our certificate hangs up only after the request has gone out.
-    const mayRefuseUs = !this.#hasAnswered && this.#requests.url.protocol === 'https:';
+    const mayRefuseUs = detectOutages && !this.#hasAnswered && this.#requests.url.protocol === 'https:';
     return !failure.suspect.isPassed && (kind === 'busy' || mayRefuseUs);
   }
 

@@ -26,7 +26,6 @@ export class SessionTransactions {
   readonly #store: MessageStore;
   readonly #branches: XaBranches;
   readonly #local: ServerTransaction | undefined;
-  readonly #suspended = new WeakSet<XaBranch>();
   #branch: XaBranch | undefined;
   /** Artemis rolls back only this ended branch when the socket is lost. Earlier ones wait for their timeout. */
   #lastEnded: XaBranch | undefined;
@@ -130,13 +129,14 @@ export class SessionTransactions {
       case 'XaSuspend':
         if (!this.#branch) throw new XaRefusal('XAER_PROTO', 'The session is in no branch');
         if (this.#branch.transaction.isFailed) throw new Refusal('INTERNAL_ERROR', 'The branch has failed');
-        this.#suspended.add(this.#branch);
+        this.#branch.isSuspended = true;
         this.#branch = undefined;
         break;
       case 'XaResume':
-        if (this.#branch || !this.#suspended.delete(this.#branches.find(request.xid)))
-          throw new XaRefusal('XAER_PROTO', 'The session is in a branch, or did not suspend this one');
+        if (this.#branch || !this.#branches.find(request.xid).isSuspended)
+          throw new XaRefusal('XAER_PROTO', 'The session is in a branch, or this one is not suspended');
         this.#branch = this.#branches.find(request.xid);
+        this.#branch.isSuspended = false;
         break;
       case 'XaEnd':
         this.#end(request.xid);

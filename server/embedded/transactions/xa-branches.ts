@@ -16,6 +16,7 @@ export interface XaBranch {
   timer?: NodeJS.Timeout;
   /** Whether it has been committed or rolled back. */
   over: boolean;
+  isSuspended?: boolean;
 }
 
 export function branchKeyOf({ formatId, globalTransactionId, branchQualifier }: Xid): string {

@@ -113,6 +113,14 @@ for (const [intervalMs, headers] of [
   });
 }
 
+test('without detectOutages, bad messages with nothing behind them die, and none is passed', async () => {
+  const calls = [];
+  const { accepted, dead } = await push({ count: 4, webhook: { detectOutages: false } }, (number) =>
+    calls.push(number) && number === 1 ? 200 : 500,
+  );
+  assert.equal([accepted, dead, calls], [[1], [0, 2, 3], sorted(calls)]);
+});
+
 test('a 429 for one message delays the others by less than a pause', async () => {
   const { accepted, dead, lastAcceptedAt } = await push(
     { count: 31, webhook: { concurrency: 4 } },

@@ -114,7 +114,7 @@ async function transferUpload(
     try {
       await branch.renew(UPLOAD_SECONDS);
       await fill(uploading, branch);
-      await Promise.all([branch.renew(), branch.leave()]);
+      await Promise.all([branch.renew(), branch.suspend()]);
     } catch (error) {
       branch.fail().catch(ignore);
       throw error;
@@ -123,7 +123,7 @@ async function transferUpload(
       deliveries,
       bytes: Infinity,
       branch,
-      send: (session) => branch.join(session),
+      send: (session) => branch.resume(session),
     });
   } finally {
     void uploading.close();

@@ -92,9 +92,8 @@ export class Branch {
 
   /** A repeated duplicate id dooms a branch with no other sign, but the broker suspends only one that can commit. */
   async canCommit(): Promise<boolean> {
-    const session = this.#session;
     try {
-      await Promise.all([session.request({ packet: 'XaSuspend' }), session.request({ packet: 'XaResume', xid: this.#xid })]);
+      await Promise.all([this.suspend(), this.resume(this.#session)]);
       return true;
     } catch (error) {
       if (error instanceof BrokerError) return false;
@@ -102,15 +101,18 @@ export class Branch {
     }
   }
 
-  /** Takes the branch off its session, for another to join. */
-  async leave(): Promise<void> {
-    await this.#session.request({ packet: 'XaEnd', xid: this.#xid, failed: false });
+  /**
+   * Takes the branch off its session. An end would leave it noted there, and a break would then make Artemis roll
+   * it back even after another session had committed it.
+   */
+  async suspend(): Promise<void> {
+    await this.#session.request({ packet: 'XaSuspend' });
   }
 
   /** No ack may be written until this has resolved. */
-  async join(session: Session): Promise<void> {
+  async resume(session: Session): Promise<void> {
     this.#session = session;
-    await session.request({ packet: 'XaJoin', xid: this.#xid });
+    await session.request({ packet: 'XaResume', xid: this.#xid });
   }
 
   commit(acks: readonly Ack[] = []): Promise<void> {
