@@ -97,10 +97,9 @@ export class DeliveryBuffer {
     return this.#held(this.#remove((delivery) => delivery.state !== 'assembling' && test(delivery)));
   }
 
-  /** A message that was taken no longer keeps its group busy. Safe to call twice. */
+  /** A message that was taken no longer keeps its group busy. */
   release(delivery: WireDelivery): void {
-    if (delivery.holdsGroup) this.#hold(delivery, -1);
-    delivery.holdsGroup = false;
+    this.#hold(delivery, -1);
   }
 
   /** Takes back a message that was taken, at its old place. */
@@ -142,10 +141,7 @@ export class DeliveryBuffer {
   readonly #isFree = ({ group }: WireDelivery): boolean => group === undefined || !this.#holds.has(group);
 
   #held(taken: WireDelivery[]): WireDelivery[] {
-    for (const delivery of taken) {
-      delivery.holdsGroup = true;
-      this.#hold(delivery, 1);
-    }
+    for (const delivery of taken) this.#hold(delivery, 1);
     return taken;
   }
 

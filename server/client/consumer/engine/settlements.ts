@@ -6,7 +6,7 @@ import type { Committer, OnCommitted, Settlement } from '../settling/committer.j
 import type { DeliveryBuffer } from './delivery-buffer.js';
 
 export interface SettleOptions {
-  /** For an ack that nobody waits for. It gathers with others for a moment, and its group goes on at once. */
+  /** For an ack that nobody waits for. It gathers with others for a moment. */
   isLazy?: boolean | undefined;
 }
 
@@ -68,11 +68,8 @@ export class Settlements {
   settle(delivery: WireDelivery, settlement: Settlement, options?: SettleOptions): Promise<void> {
     if (delivery.state !== 'handed out') return Promise.reject(alreadySettled());
     this.#begin(delivery);
-    const isLazy = options?.isLazy === true && settlement === 'ack';
-    if (isLazy && delivery.group !== undefined) {
-      this.#buffer.release(delivery);
-      this.#events.onChange();
-    }
+    // A group waits for the broker's answer. Otherwise a break could repeat a message after its follower.
+    const isLazy = options?.isLazy === true && settlement === 'ack' && delivery.group === undefined;
     return this.#commit(delivery, settlement, isLazy);
   }
 

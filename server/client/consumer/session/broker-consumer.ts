@@ -37,10 +37,9 @@ export interface WireDelivery {
   /** In its consumer's `unsettled`. */
   link: ListNode<WireDelivery> | undefined;
   state: 'assembling' | 'buffered' | 'handed out' | 'settling' | 'settled';
-  /** These three are the `DeliveryBuffer`'s: its place, its group, and whether it keeps that group busy. */
+  /** These two are the `DeliveryBuffer`'s: its place and its group. */
   sequence: number;
   group: string | undefined;
-  holdsGroup: boolean;
   /** The `CreditPolicy`'s. */
   handedOutAt: number;
 }
@@ -279,7 +278,6 @@ export class BrokerConsumer implements SessionConsumer {
       state: 'buffered',
       sequence: 0,
       group: undefined,
-      holdsGroup: false,
       handedOutAt: Infinity,
     };
     delivery.link = this.unsettled.push(delivery);
