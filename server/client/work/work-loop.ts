@@ -10,6 +10,8 @@ const RECEIVE_BACKOFF = exponentialBackoff({ initialDelayMs: 500, maxDelayMs: 50
 export interface Jobs<Job> {
   /** Resolves to undefined if no message came within `waitMs`. */
   receive(waitMs: number, signal: AbortSignal): Promise<Job | undefined>;
+  /** The next job, if it needs no waiting. */
+  poll?(): Job | undefined;
   /** Does the job and settles its message. It must not reject. `signal` fires at a pause or the stop. */
   run(job: Job, signal: AbortSignal): Promise<void>;
   /** Hears once of each new reason why no receive works. */
@@ -94,7 +96,10 @@ export class WorkLoop<Job> {
   }
 
   async #work(signal: AbortSignal): Promise<void> {
-    for (let job; (job = await this.next(signal)) !== undefined;) {
+    for (
+      let job;
+      !signal.aborted && (job = this.#jobs.poll?.() ?? (await this.next(signal))) !== undefined;
+    ) {
       await this.#jobs.run(job, signal);
       if (this.unconfirmed.isFull) await this.unconfirmed.room(signal);
     }

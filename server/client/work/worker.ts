@@ -17,7 +17,7 @@ import type { Delivery } from '../consumer/library/delivery.js';
 import { ClientError, hasCode } from '../errors.js';
 import { consumerWindow, warn, type CallOptions, type ClientSettings } from '../options.js';
 import { timeLimited } from '../time-limit.js';
-import { traceProcess, traceReceive } from '../tracing.js';
+import { isTracing, traceProcess, traceReceive } from '../tracing.js';
 import { checkBody, type BodySchema } from './body-schema.js';
 import { Job } from './job.js';
 import { WorkLoop } from './work-loop.js';
@@ -72,6 +72,7 @@ export class Worker extends EventEmitter<WorkerEvents> {
     });
     this.#loop = new WorkLoop(concurrency, {
       receive: (waitMs, paused) => this.#receive(waitMs, paused),
+      poll: () => this.#poll(),
       run: (job, paused) => this.#run(job, paused),
       onReceiveError: (error) => {
         this.#report(error, undefined);
@@ -116,6 +117,13 @@ export class Worker extends EventEmitter<WorkerEvents> {
 
   [Symbol.asyncDispose](): Promise<void> {
     return this.stop();
+  }
+
+  /** A traced receive takes the slow way, which records it. */
+  #poll(): Job | undefined {
+    const consumer = this.#consumer;
+    const wire = isTracing() ? undefined : consumer?.poll();
+    return wire && new Job(wire, consumer as SharedConsumer);
   }
 
   async #receive(waitMs: number, signal: AbortSignal): Promise<Job | undefined> {

@@ -169,7 +169,9 @@ export class SharedConsumer {
 
   /** The next message, if it needs no waiting. */
   poll(): WireDelivery | undefined {
-    return this.#readyFor(ONE)?.[0];
+    const delivery = this.#readyFor(ONE)?.[0];
+    if (delivery) this.idleSince = undefined;
+    return delivery;
   }
 
   /**
