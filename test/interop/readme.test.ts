@@ -1,5 +1,5 @@
 import { existsSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
-import { dirname, join, resolve } from 'node:path';
+import { basename, dirname, join, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import * as assert from 'uvu/assert';
 import { startArtemis } from '../support/artemis.js';
@@ -55,13 +55,15 @@ test('the client example prints its message, and ends at SIGTERM', async () => {
   assert.equal([code, stdout], [0, '{ order: 17 }\n']);
 });
 
-test('the table names every page, and no page links to a missing file or heading', () => {
+test('the index names every page, and no page links to a missing file or heading', () => {
   const pages = readdirSync(join(root, 'docs'))
     .filter((name) => name.endsWith('.md'))
     .map((name) => `docs/${name}`);
+  const index = readFileSync(join(root, 'docs/README.md'), 'utf8');
+  assert.match(readme, '](docs/README.md)');
   assert.equal(
-    pages.filter((page) => !readme.includes(`](${page})`)),
-    [],
+    pages.filter((page) => !index.includes(`](${basename(page)})`)),
+    ['docs/README.md'],
   );
   for (const page of ['README.md', 'CHANGELOG.md', 'CONTRIBUTING.md', 'test/README.md', ...pages]) {
     const links = readFileSync(join(root, page), 'utf8').matchAll(/\]\((?!https?:)([^)#]*)(?:#([^)]+))?\)/g);

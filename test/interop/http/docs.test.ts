@@ -11,8 +11,13 @@ const login = { brokerUser: broker.user, brokerPassword: broker.password };
 const gateway = await startGateway({ broker: broker.url, ...login });
 test.after(() => gateway.close().then(() => broker.dispose()));
 
-test('the examples of http.md run in order', async () => {
-  const script = examplesIn('http.md', 'sh').join('').replace('http://localhost:8080', gateway.url);
+test('the examples of http.md, sending.md and receiving.md run in order', async () => {
+  const drain = `curl -sN "$API/queues/orders/stream?autoAck=true" --max-time 2 || true`;
+  const script = ['http.md', 'sending.md', 'receiving.md']
+    .flatMap((page) => examplesIn(page, 'sh'))
+    .concat(drain)
+    .join('')
+    .replaceAll('http://localhost:8080', gateway.url);
   const output = await outputOf(['sh', '-ec', script]);
   for (const expected of [
     '"ids":[',
@@ -24,7 +29,7 @@ test('the examples of http.md run in order', async () => {
     JSON.stringify(JSON.parse(examplesIn('http.md', 'json')[0])),
   ])
     assert.match(output, expected);
-  assert.match(output, /^data: .*"body":"any file, streamed\\n"/m);
+  assert.match(output, /^data: .*"body":"any file\\n"/m);
   assert.is((await gateway.describe('orders')).messageCount, 0);
 });
 
