@@ -45,7 +45,7 @@ export function routes(gateway: Gateway): Route[] {
       path: '/v1/overview',
       operationId: 'overview',
       summary: 'Sort and search all queues, with their rates',
-      description: `It covers the queues that the caller may manage. Callers share a reading for up to a few seconds. ${NEEDS_MANAGE}`,
+      description: `It covers the queues that the caller may manage. Callers share a reading of up to 50,000 queues for up to a few seconds. The broker does not mark dead-letter queues, so each reading looks for them in the settings of 200 addresses, the busiest first. ${NEEDS_MANAGE}`,
       query: overviewQuerySchema,
       responses: { 200: { description: 'One page.', schema: named('Overview', overviewSchema) } },
       handle: ({ user, query, request, reply }) => user.watch.overview(query, watcherOf(request, reply)),
