@@ -152,7 +152,10 @@ export class Worker extends EventEmitter<WorkerEvents> {
     // It may have crashed the last process. If it does so again, the messages before it must not come back too.
     if (wire.deliveryCount > 1) await this.#loop.unconfirmed.acks();
     for (let turn; (turn = this.#slice.overrun);) await turn;
-    if (paused.aborted || job.obstacle) return consumer.settlements.putBack(wire);
+    if (paused.aborted || job.obstacle) {
+      consumer.settlements.putBack(wire);
+      return;
+    }
     this.#running.add(job);
     await traceProcess(
       this.#queue,

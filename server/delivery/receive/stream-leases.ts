@@ -26,7 +26,9 @@ export class StreamLeases {
     const answersBefore = this.#answers;
     this.room -= count;
     return {
-      onAnswer: () => void this.#answers++,
+      onAnswer: () => {
+        this.#answers++;
+      },
       onExpiry: () => {
         if (this.#answers > answersBefore) return;
         const why = 'a lease ran out, and no message had been settled or extended since it began';

@@ -84,7 +84,7 @@ export class LiveViews {
 
   /** Subscribes again after each interruption. It ends only by throwing, and has then left the broker. */
   async #feed(first: Subscription, backlog: Backlog, request: ViewRequest): Promise<never> {
-    for (let subscription = first; ; backlog.warn(GAP)) {
+    for (let subscription = first; ;) {
       this.#subscriptions.add(subscription);
       try {
         await this.#copy(subscription, backlog, request);
@@ -93,6 +93,7 @@ export class LiveViews {
         await subscription.close();
       }
       subscription = await this.#subscribeAgain(request);
+      backlog.warn(GAP);
     }
   }
 

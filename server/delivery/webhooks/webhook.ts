@@ -138,7 +138,10 @@ export class Webhook {
     return 'withheld';
   }
 
-  async #call(leased: LeasedMessage, tellsOfOutage = (_result: CallResult): boolean => true): Promise<Call> {
+  async #call(
+    leased: LeasedMessage,
+    tellsOfOutage: (result: CallResult) => boolean = () => true,
+  ): Promise<Call> {
     const { id } = leased.message;
     const [calledAt, startedAt] = [this.#failures.now(), time.now()];
     const replyTo = this.#settings.reply ? readHeaders(leased.message).replyTo : undefined;
