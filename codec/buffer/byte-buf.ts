@@ -61,6 +61,15 @@ export type BufferClass<Buf> = new (
 /**
  * A byte buffer with a reader and a writer index, and Netty's method names and sharing rules.
  * 0 <= readerIndex <= writerIndex <= capacity <= maxCapacity.
+ *
+ * Besides the differences from Java that docs/buffers.md lists:
+ * - `readCharSequence` stops at `writerIndex`, and an empty transfer has its bounds and rights checked too.
+ * - A write that is both read-only and out of bounds may give either code.
+ * - UTF-8 text needs room only for its exact size, and the capacity keeps doubling past 4 MiB.
+ * - Every NaN is written as the canonical one, as Artemis does and Netty does not.
+ * - `readUnsignedInt` gives a number, `compareTo` gives -1, 0 or 1, and `skipBytes` gives the buffer.
+ * - `nioBuffer` of a read-only view and `SimpleString.getData` give copies.
+ * - `SimpleString.startsWith` compares a whole character, and not one byte of it.
  */
 export class ByteBuf {
   readonly #memory: Memory = EMPTY_MEMORY;

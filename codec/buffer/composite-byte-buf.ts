@@ -5,7 +5,10 @@ import { Components, type Component } from './components.js';
 import { BufferError } from './errors.js';
 import { Memory } from './memory.js';
 
-/** Several buffers seen as one, without a copy. Values may straddle components. */
+/**
+ * Several buffers seen as one, without a copy. Values may straddle components. It is slower to read than a plain
+ * buffer, so `consolidate` it before heavy parsing. `discardReadComponents` shifts the indexes, so take views after it.
+ */
 export class CompositeByteBuf extends ByteBuf {
   readonly #components: Components;
 

@@ -1,5 +1,13 @@
 import { CorewireError } from '../errors.js';
 
+/**
+ * - `OUT_OF_BOUNDS`: an index or length is out of range, too few bytes are readable, or `maxCapacity` is reached.
+ * - `VALUE_OUT_OF_RANGE`: the value does not fit its type or charset.
+ * - `INVALID_ARGUMENT`: the argument is not bytes, text or a known charset.
+ * - `READ_ONLY`, `RELEASED`: a write to a read-only view, or any use after the last release.
+ * - `MALFORMED_STRING`: a negative length, an odd byte count in text, a wrong unit count or bad UTF.
+ * - `UNSUPPORTED_OPERATION`: resizing a slice, or `array()` where there is no single writable array.
+ */
 export type BufferErrorCode =
   | 'OUT_OF_BOUNDS'
   | 'VALUE_OUT_OF_RANGE'

@@ -23,6 +23,7 @@ export interface FrameDecoderOptions {
   handshake?: 'required' | 'optional' | 'none' | undefined;
   /** Length prefix included. Defaults to 64 MiB. */
   maxFrameBytes?: number | undefined;
+  /** Read bytes are discarded once they fill ratio / (ratio + 1) of the buffer. Defaults to 3. */
   bufferUsageRatio?: number | undefined;
   /** Replaces `bufferUsageRatio`. Read bytes past `maxFrameBytes` are discarded whatever it says. */
   discard?: DiscardPolicy | undefined;

@@ -37,7 +37,9 @@ test('rows can be written in parts, and the README names ties and losses', async
   const page = read('docs/performance.md');
   assert.match(page, 'Measured in 3 rounds.\n\n`client-send`: measured in 5 rounds.');
   assert.match(page, '| Row client-send-1m | rhea | 0.6x | 0.5 to 0.7 | slower |');
-  assert.match(page, '| Row client-receive | corewire | 12,300 | n/a | n/a |');
+  assert.not.match(page, 'Broker CPU');
+  const { costs } = JSON.parse(read('test/bench/results.json'))['client-receive'];
+  assert.equal(costs, [['corewire', 12_345, null, null]]);
   assert.not.match(page, /at least 9|missed/);
 });
 

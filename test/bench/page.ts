@@ -7,7 +7,7 @@ import { format, resolveConfig } from 'prettier';
 import { defaultVersion } from '../support/artemis-releases.js';
 import { ratioChart } from './chart.js';
 import { headline } from './headline.js';
-import { cpuTable, findingsTable, markdown, type Report } from './tables.js';
+import { findingsTable, markdown, type Report } from './tables.js';
 
 const CHECKOUT = fileURLToPath(new URL('../..', import.meta.url));
 const RESULTS = 'test/bench/results.json';
@@ -73,8 +73,6 @@ export async function publish(
     ...conditionLines(rows),
     `![corewire's speed as a multiple of each peer's](${CHART})`,
     markdown(findingsTable(reports)),
-    '### CPU time for each message',
-    markdown(cpuTable(reports)),
   ]);
 }
 
