@@ -100,7 +100,9 @@ export const WORKERS: Record<Way, (assignment: Assignment) => Promise<void>> = {
     await once(target.listen(0, '127.0.0.1'), 'listening');
     const url = `http://127.0.0.1:${(target.address() as AddressInfo).port}/`;
     const webhook = { queue, url, concurrency: 1, timeoutMs: LEASE_MS, retry: { attempts: 1, delayMs: 10 } };
-    const gateway = await startGateway({ broker: brokerUrl, webhooks: [webhook] });
+    // Here a 500 stands for a rollback, even where several messages get one in a row.
+    const webhooks = [{ ...webhook, detectOutages: false }];
+    const gateway = await startGateway({ broker: brokerUrl, webhooks });
     // A webhook has no caller to tell, so its problems are in the log.
     while (!signal.aborted) {
       await sleep(20);

@@ -46,17 +46,22 @@ for (const [kind, urgent] of [
       ...backlog,
       ...urgent.map((each) => ({ ...each, priority: 9 })),
     ]);
-    let poison = await a.receive(queue, WAIT);
-    const other = await a.receive(queue, WAIT);
+    let leased = await exact.receive(queue, WAIT);
+    const other = await exact.receive(queue, WAIT);
     for (let attempt = 1; attempt <= 3; attempt++) {
-      assert.equal([bodies(poison), counts(poison)], [['x1'], [attempt]]);
-      await a.settle('nack', poison);
-      poison = await a.receive(queue, WAIT);
+      assert.equal([bodies(leased), counts(leased)], [['x1'], [attempt]]);
+      await exact.settle('nack', leased);
+      leased = await exact.receive(queue, WAIT);
     }
-    const rest = [...poison, ...(await a.receive(queue, WAIT))];
-    assert.equal(bodies([...other, ...rest]).sort(), urgent.length === 1 ? [0, 1, 2] : [0, 1, 'x2']);
-    assert.ok((await count(queue, 'Delivering')) <= 5);
-    await ack(a, [...other, ...rest]);
+    // Messages of the backlog may pass while the broker is asked what became of the dead one.
+    while (urgent.length > 1 && leased[0].body !== 'x2') {
+      assert.ok(leased[0].body < backlog.length - 1, 'the follower waited for the whole backlog');
+      await ack(exact, leased);
+      leased = await exact.receive(queue, WAIT);
+    }
+    assert.equal(bodies([...other, ...leased]), [0, urgent.length > 1 ? 'x2' : 1]);
+    await until(async () => (await count(queue, 'Delivering')) === 2, 'only the leased messages to be out');
+    await ack(exact, [...other, ...leased]);
   });
 }
 

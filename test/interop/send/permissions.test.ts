@@ -108,6 +108,7 @@ const settling = (action: string, more = {}) =>
   onLease((user, receipt) => post(user, `/v1/${action}`, { receipts: [receipt], ...more }));
 const operating = (action: string, json?: object) =>
   onQueue((user, name) => post(user, `${queuePath(name)}/${action}`, json));
+const reading = (what: string) => onQueue((user, name) => user.call('GET', `${queuePath(name)}/${what}`));
 const sendsTo =
   (path: typeof queuePath): Scenario =>
   async (user, name) => {
@@ -181,6 +182,15 @@ const SCENARIOS: Record<string, Scenario> = {
   'GET /v1/queues': (user) => user.call('GET', '/v1/queues?max=1'),
   'DELETE /v1/queues/{name}/messages/{id}': async (user, name) =>
     user.call('DELETE', `${queuePath(name)}/messages/${(await root.send(name, 'a')).id}`),
+  'GET /v1/broker': (user) => user.call('GET', '/v1/broker'),
+  'GET /v1/overview': (user) => user.call('GET', '/v1/overview'),
+  'GET /v1/queues/{name}/activity': reading('activity'),
+  'GET /v1/queues/{name}/count': reading('count'),
+  'GET /v1/queues/{name}/dead-letters': reading('dead-letters'),
+  'GET /v1/queues/{name}/messages/{ref}/body': onQueue(async (user, name) => {
+    const [{ ref }] = (await root.browsePage(name)).messages;
+    return user.call('GET', `${queuePath(name)}/messages/${encodeURIComponent(ref)}/body`);
+  }),
   'POST /v1/queues/{name}/purge': operating('purge'),
   'POST /v1/queues/{name}/pause': operating('pause'),
   'POST /v1/queues/{name}/resume': operating('resume'),

@@ -452,6 +452,8 @@ export class SharedConsumer {
     const { active } = this.#consumers;
     const { credits, recovery } = this.options;
     if (active === undefined || recovery?.isActive || this.#groupWatch.phase === 'fetching') return;
+    // A body that a caller streams comes only as fast as it is read.
+    if (active.arriving && this.#assembling === 0) return;
     const demand = {
       messages,
       bytes: Math.max((this.#pending.first?.terms.maxBytes ?? 0) - ready.bytes, 1),
