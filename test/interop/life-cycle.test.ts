@@ -51,7 +51,7 @@ test('it starts before its broker, and only /readyz follows the connection', asy
   assert.equal(await gateway.terminate(), CLEAN_EXIT);
 });
 
-test('SIGTERM refuses new work, ends polls and streams, and lets sends and acks finish', async () => {
+test('SIGTERM refuses new receives, ends polls and streams, and lets sends and acks finish', async () => {
   const artemis = await sharedArtemis();
   const proxy = await startTcpProxy(artemis.port);
   const args = ['--shutdown-grace-ms', LONG, '--broker-timeout-ms', LONG];
@@ -69,9 +69,10 @@ test('SIGTERM refuses new work, ends polls and streams, and lets sends and acks 
   const exit = gateway.terminate();
   await until(async () => (await gateway.call('/readyz')).status === 503, 'the drain');
   assert.is((await gateway.call('/healthz')).status, 200);
-  assert.is((await gateway.call(`/v1/queues/${queue}/messages`, { body: 'late' })).status, 503);
+  assert.is((await gateway.call(`/v1/queues/${queue}/receive`, {})).status, 503);
   proxy.heal();
   assert.is((await send).status, 201);
+  assert.is((await gateway.call(`/v1/queues/${queue}/messages`, { body: 'result' })).status, 201);
   assert.equal((await poll).body, { messages: [] });
   await stream.text();
   assert.ok(gateway.pid, 'it waits for the open lease');
@@ -81,7 +82,7 @@ test('SIGTERM refuses new work, ends polls and streams, and lets sends and acks 
   await proxy.close();
   assert.equal(
     (await takeAll(artemis.url, queue)).map((message) => message.body),
-    ['in flight'],
+    ['in flight', 'result'],
   );
 });
 
