@@ -9,9 +9,14 @@ export const JAVA = 'Java client';
 export const JAVA_BATCHING = 'Java client, batchDelay';
 export const JAVA_CONFIRMING = 'Java client, each send confirmed';
 export const JAVA_UNCONFIRMED = 'Java client, sends unconfirmed';
+export const JAVA_DEFAULT = 'Java client, default window';
 
-const JAVA_SETTINGS: Record<string, { batchDelay?: boolean; confirmEach?: boolean }> = {
+const JAVA_SETTINGS: Record<
+  string,
+  { batchDelay?: boolean; confirmEach?: boolean; defaultWindow?: boolean }
+> = {
   [JAVA]: {},
+  [JAVA_DEFAULT]: { defaultWindow: true },
   [JAVA_BATCHING]: { batchDelay: true },
   [JAVA_CONFIRMING]: { batchDelay: true, confirmEach: true },
   [JAVA_UNCONFIRMED]: { batchDelay: true },

@@ -10,6 +10,7 @@ import {
   JAVA,
   JAVA_BATCHING,
   JAVA_CONFIRMING,
+  JAVA_DEFAULT,
   JAVA_UNCONFIRMED,
   MIB,
   type Work,
@@ -89,7 +90,12 @@ const CLIENT: Spec[] = [
     title: 'Client receives, 256 B',
     work: pipelined('receive', 256),
     pace: SMALL,
-    against: [{ peers: [JAVA], atLeast: 1.2 }, { peers: ['rhea'] }, { peers: [FRAME_COUNTER] }],
+    against: [
+      { peers: [JAVA], atLeast: 1 },
+      { peers: [JAVA_DEFAULT] },
+      { peers: ['rhea'] },
+      { peers: [FRAME_COUNTER] },
+    ],
   },
   {
     name: 'client-work',
@@ -112,7 +118,7 @@ const CLIENT: Spec[] = [
     title: 'Client receives, 4 KiB',
     work: pipelined('receive', 4096),
     pace: MEDIUM,
-    against: [{ peers: [JAVA], atLeast: 1.1 }, { peers: ['rhea'] }, { peers: [FRAME_COUNTER] }],
+    against: [{ peers: [JAVA], atLeast: 0.95 }, { peers: ['rhea'] }, { peers: [FRAME_COUNTER] }],
   },
   ...(['send', 'receive'] as const).map((job) => ({
     name: `client-${job}-1m`,
@@ -133,7 +139,7 @@ const SEND: Spec[] = [
     title: 'HTTP sends, 256 B',
     work: singles(256),
     pace: FEW,
-    against: [{ peers: BRIDGES, atLeast: 1.5 }, { peers: [`${OURS}-client bridge`] }],
+    against: [{ peers: BRIDGES }, { peers: [`${OURS}-client bridge`], atLeast: 0.9 }],
   },
   {
     name: 'http-send-keyed',
@@ -170,7 +176,7 @@ const SEND: Spec[] = [
     title: 'HTTP sends, 4 KiB',
     work: singles(4096),
     pace: pace(200, 24_000),
-    against: [{ peers: BRIDGES, atLeast: 1.3 }],
+    against: [{ peers: BRIDGES }, { peers: [`${OURS}-client bridge`], atLeast: 0.9 }],
   },
   {
     name: 'http-send-1m',

@@ -53,7 +53,8 @@ public final class ClientBench {
     boolean batched = work.batch > 1;
     List<ClientSession> sessions = new ArrayList<>();
     try (ServerLocator locator = ActiveMQClient.createServerLocator(work.url)) {
-      locator.setBlockOnDurableSend(false).setProducerWindowSize(-1).setConsumerWindowSize(-1);
+      locator.setBlockOnDurableSend(false).setProducerWindowSize(-1);
+      if (!work.defaultWindow) locator.setConsumerWindowSize(-1);
       if (sending && (!batched || work.confirmEach)) locator.setConfirmationWindowSize(CONFIRMATION_WINDOW_BYTES);
       List<Callable<Void>> lanes = new ArrayList<>();
       while (lanes.size() < (batched ? work.inFlight : 1)) {
