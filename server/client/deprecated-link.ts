@@ -4,8 +4,8 @@ import { perConnection } from './connection/connection-state.js';
 import type { ConnectionState } from './connection/connection-state.js';
 import type { Reconnector } from './connection/reconnector.js';
 import type { Topology } from './connection/topology.js';
-import { consumerSessionOf } from './consumer/session/consumer-session.js';
-import type { ConsumerSession } from './consumer/session/consumer-session.js';
+import { inboxOf } from './deprecated-inbox.js';
+import type { Inbox } from './deprecated-inbox.js';
 import { producerStateOf } from './producer/producer-state.js';
 import type { ProducerState } from './producer/producer-state.js';
 
@@ -13,7 +13,7 @@ import type { ProducerState } from './producer/producer-state.js';
 export interface LinkedConnection
   extends Pick<ConnectionState, 'connection' | 'session' | 'isOpen' | 'fail'>, ProducerState {
   readonly routes: DestinationCache;
-  inbox(): Promise<ConsumerSession & { openReceiver: ConsumerSession['openConsumer'] }>;
+  inbox(): Promise<Inbox>;
 }
 
 export interface ClientLink extends Pick<Reconnector, 'error' | 'start' | 'close'> {
@@ -31,10 +31,7 @@ const linked = perConnection((state): LinkedConnection => ({
   fail: (error) => state.fail(error),
   ...producerStateOf(state),
   routes: destinationCacheOf(state),
-  async inbox() {
-    const session = await consumerSessionOf(state);
-    return Object.assign(session, { openReceiver: session.openConsumer.bind(session) });
-  },
+  inbox: () => inboxOf(state),
 }));
 
 export function linkOf(reconnector: Reconnector): ClientLink {

@@ -28,9 +28,12 @@ export const producerStateOf = perConnection((state): ProducerState => {
   return { credits, transactions };
 });
 
+const withProducers = new WeakSet<Session>();
+
 /** Registers one producer for all addresses, so that the broker's console counts the session's sends. */
 export function withProducer(session: Session): Session {
-  if (session.version >= PRODUCER_ID_VERSION)
+  if (session.version >= PRODUCER_ID_VERSION && !withProducers.has(session))
     session.post({ packet: 'CreateProducer', id: PRODUCER_ID, address: null });
+  withProducers.add(session);
   return session;
 }

@@ -2,10 +2,11 @@ import { test } from 'uvu';
 import * as assert from 'uvu/assert';
 import { ActiveMQBuffer, BodyType, CoreMessage } from '../../../codec/index.js';
 import { prepareForConsumers } from '../../../codec/message/index.js';
+import { messageIdOf } from '../../../codec/message/index.js';
+import { percentEncode } from '../../../schemas/message/http-context.js';
 import {
   createBodyDecoder,
   downloadBytesOf,
-  httpIdOf,
   receivedToJson,
   toHttpMessage,
 } from '../../../schemas/message/index.js';
@@ -106,7 +107,10 @@ test('a body that is left out has the size of its download, where that is known'
 test("a sender's id stays text in JSON and in a header", () => {
   const message = new CoreMessage();
   message.properties.set('NATIVE_MESSAGE_ID', 'ID:"東"\r\n');
-  assert.equal([toJson(message).id, httpIdOf(message)], ['ID:"東"\r\n', 'ID:%22%E6%9D%B1%22%0D%0A']);
+  assert.equal(
+    [toJson(message).id, percentEncode(messageIdOf(message))],
+    ['ID:"東"\r\n', 'ID:%22%E6%9D%B1%22%0D%0A'],
+  );
 });
 
 test.run();

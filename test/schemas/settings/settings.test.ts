@@ -28,6 +28,7 @@ test('a webhook gets its defaults, also beside a partial retry', () => {
       reply: false,
       rejectStatuses: [],
       pauseStatuses: [429, 503],
+      detectOutages: true,
       retry: {
         strategy: 'exponential',
         attempts: 5,

@@ -144,7 +144,7 @@ test('--connection and --packet select from a capture and from a recording', asy
       'CreateSession',
       '--redact',
     ]),
-    run(['decode', stored('recording'), '--summary', '--packet', 'Receive']),
+    run(['decode', stored('0.1.0', 'recording'), '--summary', '--packet', 'Receive']),
     run(['decode', CAPTURE, '--connection', '2']),
     run(['decode', CAPTURE, '--packet', 'Sned']),
   ]);

@@ -32,8 +32,6 @@ type Fill = Transfer['send'];
 /** The branch of an upload holds no ack yet, and ends with its connection. */
 const UPLOAD_SECONDS = 7 * 24 * 3600;
 
-const sessionsWithProducer = new WeakSet<Session>();
-
 /** Finds the way for each message, and makes it ready to go out. */
 export function routedSendsOf(
   state: ConnectionState,
@@ -132,7 +130,7 @@ async function transferUpload(
 
 async function write(state: ConnectionState, session: Session, sends: readonly RoutedSend[]): Promise<void> {
   const { settings } = state;
-  if (!sessionsWithProducer.has(session)) sessionsWithProducer.add(withProducer(session));
+  withProducer(session);
   const options = { correlated: session.version >= CORRELATED_SEND_VERSION };
   const replies: Promise<unknown>[] = [];
   const expect = (reply: Promise<unknown>): void => {

@@ -30,7 +30,8 @@ public final class ClientBench {
   /** With a `batch` above 1, `inFlight` counts transactions, each on a thread and connection of its own. */
   private record Work(
       String job, String url, String queue, int count, int size, boolean text, int batch, int inFlight,
-      boolean confirmEach) {}
+      boolean confirmEach,
+      boolean defaultWindow) {}
 
   private final Work work;
   private final String text;
