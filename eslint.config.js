@@ -33,7 +33,7 @@ const folders = {
     'request',
     'work',
   ],
-  'server/embedded': ['filter', 'queues', 'transactions', 'management', 'protocol'],
+  'server/embedded': ['filter', 'queues', 'transactions', 'protocol'],
   'server/fixtures': ['formats', 'corpus', 'captures', 'recorder'],
   'server/delivery': ['leases', 'receive', 'send', 'admin', 'views', 'identity', 'webhooks'],
 };
@@ -140,6 +140,7 @@ export default defineConfig(
     },
     rules: { 'import-x/no-cycle': ['error', { ignoreExternal: true }] },
   },
+  { files: ['**/*.cjs'], rules: { '@typescript-eslint/no-require-imports': 'off' } },
   importDirection,
   indexesOnly,
   seamsOnly,

@@ -11,15 +11,10 @@ import type { ConsumerSession } from './consumer/session/consumer-session.js';
 import type { Settlement } from './consumer/settling/committer.js';
 import { withProducer } from './producer/producer-state.js';
 
-interface InboxDelivery extends WireDelivery {
-  readonly frameBytes: number;
-  receive: { readonly size: number; startedAt: number; unsettled: number; endedAt: number } | undefined;
-}
-
 interface InboxOptions extends Omit<BrokerConsumerOptions, 'listener'> {
   listener?:
     | {
-        onDelivery(delivery: InboxDelivery): void;
+        onDelivery(delivery: WireDelivery): void;
         onMarker(sequence: number): void;
         onBodyEnd(): void;
         onFail(error: Error): void;
@@ -29,7 +24,7 @@ interface InboxOptions extends Omit<BrokerConsumerOptions, 'listener'> {
 
 /** Reads a consumer by hand: its owner gives credits, takes messages from `arrived`, and sleeps in `changed`. */
 class InboxConsumer {
-  readonly arrived: InboxDelivery[] = [];
+  readonly arrived: WireDelivery[] = [];
   readonly consumer: BrokerConsumer;
   readonly #listener: InboxOptions['listener'];
   readonly #changes = new WaitQueue();
@@ -40,9 +35,7 @@ class InboxConsumer {
     this.consumer = session.openConsumer(queue, {
       ...options,
       listener: {
-        onDelivery: (wire) => {
-          const frameBytes = wire.bytes - (wire.large?.size ?? 0);
-          const delivery = Object.assign(wire, { frameBytes, receive: undefined });
+        onDelivery: (delivery) => {
           if (listener) listener.onDelivery(delivery);
           else this.arrived.push(delivery);
           this.#changes.wakeAll();
@@ -106,10 +99,10 @@ export interface Inbox {
   readonly bytesRead: number;
   openConsumer(queue: string, options: InboxOptions): InboxConsumer;
   openReceiver(queue: string, options: InboxOptions): InboxConsumer;
-  ack(consumer: InboxConsumer, deliveries: readonly InboxDelivery[]): Promise<void>;
-  nack(consumer: InboxConsumer, deliveries: readonly InboxDelivery[]): Promise<void>;
+  ack(consumer: InboxConsumer, deliveries: readonly WireDelivery[]): Promise<void>;
+  nack(consumer: InboxConsumer, deliveries: readonly WireDelivery[]): Promise<void>;
   ackWithSends(
-    deliveries: readonly InboxDelivery[],
+    deliveries: readonly WireDelivery[],
     send: (session: Session) => Promise<void>,
   ): Promise<void>;
 }

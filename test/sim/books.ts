@@ -216,7 +216,7 @@ export class Books extends EventEmitter<BookEvents> {
     host: string,
     what: string,
     request: () => Promise<unknown>,
-    mayFail = (_error) => false,
+    mayFail: (error) => boolean = () => false,
   ) {
     const call = { who, host, what, since: this.world.now, isOpen: true };
     this.world.log(who, `${what} at ${host}`);

@@ -73,7 +73,7 @@ export class Replica {
     const { network } = this.rig.world;
     this.isKilled = true;
     network.route(this.name).connects = 'refused';
-    for (const link of network.linksOf(this.name)) isSilent ? link.silence() : link.cut();
+    for (const link of network.linksOf(this.name)) link[isSilent ? 'silence' : 'cut']();
     await this.service.close();
   }
 }

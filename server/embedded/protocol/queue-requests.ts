@@ -3,7 +3,7 @@ import type { ClientSocket } from './client-socket.js';
 import { plainQueue, splitName, type AddressDirectory } from '../queues/address-directory.js';
 import { Refusal, unsupported } from '../errors.js';
 import { parseFilter } from '../filter/parser.js';
-import { MANAGEMENT_ADDRESS } from '../management/requests.js';
+import { MANAGEMENT_ADDRESS } from './management/requests.js';
 import type { QueueConfig } from '../queues/queue.js';
 
 type CreateRequest = PacketBody<

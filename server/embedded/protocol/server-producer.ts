@@ -1,6 +1,6 @@
 import { Header, type CoreMessage, type PacketBody } from '../../../codec/index.js';
 import { Refusal } from '../errors.js';
-import { isManagementRequest, managementReply } from '../management/requests.js';
+import { isManagementRequest, managementReply } from './management/requests.js';
 import type { Form, MessageStore } from '../queues/message-store.js';
 import { sendAtOnce, type ServerTransaction } from '../transactions/server-transaction.js';
 import type { BrokerState } from './broker-state.js';

@@ -59,7 +59,8 @@ function responseStartSender(socket: Socket): () => void {
   let sent = '';
   let hasBegun = false;
   socket.write = (head: string | Buffer, ...rest: unknown[]): boolean => {
-    [socket.write, hasBegun] = [write, true];
+    socket.write = write;
+    hasBegun = true;
     const start = typeof head === 'string' ? head : head.toString('latin1', 0, sent.length);
     // No answer is safer than a garbled one.
     if (!start.startsWith(sent)) socket.destroy();

@@ -74,7 +74,7 @@ test('a loop that is left with its message unsettled counts no delivery, and war
     break;
   }
   assert.equal(warnings, []);
-  for (const _ of range(2)) {
+  for (let round = 0; round < 2; round++) {
     for await (const { deliveryCount } of client.consume(queue)) {
       assert.is(deliveryCount, 1);
       break;
@@ -141,7 +141,7 @@ for (const way of ['consume', 'receive', 'work']) {
     else {
       const consumer = client.consume(queue);
       const iterator = consumer[Symbol.asyncIterator]();
-      for (const _ of range(30)) {
+      for (let job = 0; job < 30; job++) {
         const delivery =
           way === 'consume' ? (await iterator.next()).value : await consumer.receive({ waitMs: 30_000 });
         job(delivery);

@@ -28,10 +28,12 @@ export interface WireDelivery {
   /** Without its body if `large` is set and not yet assembled, and still compressed if it was sent so. */
   message: CoreMessage;
   readonly deliveryCount: number;
+  /** The credits that its first frame cost. */
+  readonly frameBytes: number;
   /** About what all its frames cost in credits. */
   readonly bytes: number;
   /** Its consumer's `spent` once it had come. */
-  readonly position: number;
+  readonly position?: number;
   readonly large: LargeBody | undefined;
   readonly consumer: BrokerConsumer;
   /** In its consumer's `unsettled`. */
@@ -41,7 +43,9 @@ export interface WireDelivery {
   sequence: number;
   group: string | undefined;
   /** The `CreditPolicy`'s. */
-  handedOutAt: number;
+  handedOutAt?: number;
+  /** @deprecated Always undefined. The constructor of `ReceivedMessage` was released with it. */
+  receive: { readonly size: number; startedAt: number; unsettled: number; endedAt: number } | undefined;
 }
 
 /** The broker answers a forced delivery with a marker, behind whatever was ready. */
@@ -140,7 +144,7 @@ export class BrokerConsumer implements SessionConsumer {
    * after one that it could not send, and keeps that among the consumer's. It closes the consumer before it sends a
    * marker that is asked for later, so only such a marker shows that there is no gap.
    */
-  isGapless({ position }: WireDelivery): boolean {
+  isGapless({ position = Infinity }: WireDelivery): boolean {
     return position <= this.#gaplessTo;
   }
 
@@ -270,6 +274,7 @@ export class BrokerConsumer implements SessionConsumer {
       id: message.id,
       message,
       deliveryCount,
+      frameBytes,
       bytes: frameBytes + (large?.size ?? 0),
       position: this.spent,
       large,
@@ -279,6 +284,7 @@ export class BrokerConsumer implements SessionConsumer {
       sequence: 0,
       group: undefined,
       handedOutAt: Infinity,
+      receive: undefined,
     };
     delivery.link = this.unsettled.push(delivery);
     this.#arrivals++;

@@ -1,7 +1,7 @@
-import { CoreMessage, Header, errorMessage } from '../../../codec/index.js';
-import { userIdText } from '../../../codec/message/index.js';
-import { lacks, tellsOfLack } from '../errors.js';
-import type { BrokerState } from '../protocol/broker-state.js';
+import { CoreMessage, Header, errorMessage } from '../../../../codec/index.js';
+import { userIdText } from '../../../../codec/message/index.js';
+import { lacks, tellsOfLack } from '../../errors.js';
+import type { BrokerState } from '../broker-state.js';
 import { addressOperations, brokerOperations } from './broker-operations.js';
 import { toJson, type Operations } from './operations.js';
 import { queueOperations } from './queue-operations.js';

@@ -1,9 +1,9 @@
-import { userIdText, type CoreMessage } from '../../../codec/message/index.js';
-import { time } from '../../support/index.js';
-import { lacks } from '../errors.js';
-import { parseFilter } from '../filter/parser.js';
-import type { BrokerState } from '../protocol/broker-state.js';
-import type { MessageReference, Queue } from '../queues/queue.js';
+import { userIdText, type CoreMessage } from '../../../../codec/message/index.js';
+import { time } from '../../../support/index.js';
+import { lacks } from '../../errors.js';
+import { parseFilter } from '../../filter/parser.js';
+import type { BrokerState } from '../broker-state.js';
+import type { MessageReference, Queue } from '../../queues/queue.js';
 import { numberParameter, textParameter, toJson, type Operations } from './operations.js';
 import { listedConsumers } from './session-operations.js';
 

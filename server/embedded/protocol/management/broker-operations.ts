@@ -1,5 +1,5 @@
-import type { BrokerState } from '../protocol/broker-state.js';
-import type { Address } from '../queues/address-directory.js';
+import type { BrokerState } from '../broker-state.js';
+import type { Address } from '../../queues/address-directory.js';
 import { listing, queueRow } from './listings.js';
 import { textParameter, type Operations } from './operations.js';
 

@@ -1,5 +1,5 @@
-import type { BrokerState } from '../protocol/broker-state.js';
-import type { ServerSession } from '../protocol/server-session.js';
+import type { BrokerState } from '../broker-state.js';
+import type { ServerSession } from '../server-session.js';
 import { consumerRows, listing } from './listings.js';
 import { toJson, type Operations } from './operations.js';
 

@@ -1,8 +1,8 @@
-import { RoutingType } from '../../../codec/index.js';
-import { formatAddress } from '../../transport/index.js';
-import { lacks } from '../errors.js';
-import type { ServerSession } from '../protocol/server-session.js';
-import type { Queue } from '../queues/queue.js';
+import { RoutingType } from '../../../../codec/index.js';
+import { formatAddress } from '../../../transport/index.js';
+import { lacks } from '../../errors.js';
+import type { ServerSession } from '../server-session.js';
+import type { Queue } from '../../queues/queue.js';
 import { numberParameter, textParameter } from './operations.js';
 
 type Row = Readonly<Record<string, string | number | boolean>>;
