@@ -101,10 +101,7 @@ export interface Inbox {
   openReceiver(queue: string, options: InboxOptions): InboxConsumer;
   ack(consumer: InboxConsumer, deliveries: readonly WireDelivery[]): Promise<void>;
   nack(consumer: InboxConsumer, deliveries: readonly WireDelivery[]): Promise<void>;
-  ackWithSends(
-    deliveries: readonly WireDelivery[],
-    send: (session: Session) => Promise<void>,
-  ): Promise<void>;
+  ackWithSends(deliveries: readonly WireDelivery[], send: (session: Session) => Promise<void>): Promise<void>;
 }
 
 export async function inboxOf(state: ConnectionState): Promise<Inbox> {

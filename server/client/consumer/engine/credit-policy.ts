@@ -83,6 +83,8 @@ const STREAK = { any: 64, steady: 8 };
 const PACE_MS = 100;
 /** More would not help, and messages that wait long outlive the quick garbage collections. */
 const AHEAD_ROUND_TRIPS = 4;
+/** With a broker close by, less would bring so few messages at a time that credits and markers cost more than they. */
+const LEAST_SHARE_OF_PACE = 1 / 4;
 /** An estimate covers at most this many messages for each one that has come. Means weigh about as many. */
 const SAMPLES = 8;
 
@@ -178,15 +180,20 @@ export class PacedWindow implements CreditPolicy {
 
   #readAhead(consumer: BrokerConsumer, demand: Demand, exact: number): void {
     const { current, previous } = this.#pace;
-    const share = Math.min((AHEAD_ROUND_TRIPS * (this.#roundTripMs ?? 0)) / PACE_MS, 1);
+    const { messages, unseenBytes, roomMessages } = demand;
     const mean = this.#meanBytes;
-    const window = Math.max(share * current, share * previous, 2 * this.#lastBatch) * mean;
-    const ahead = Math.min(Math.min(window, this.#maxBytes) - demand.unseenBytes, demand.roomMessages * mean);
-    const likely = Math.min(demand.messages * mean, demand.bytes);
-    const most = Math.max(this.#maxBytes - demand.unseenBytes, 0);
-    const wanted = Math.max(Math.floor(Math.min(likely + Math.max(ahead, 0), most)), exact);
+    const share = (AHEAD_ROUND_TRIPS * (this.#roundTripMs ?? 0)) / PACE_MS;
+    const paced = Math.min(Math.max(share, LEAST_SHARE_OF_PACE), 1) * Math.max(current, previous);
+    const window = Math.min(
+      Math.max(paced, 2 * this.#lastBatch) * mean,
+      unseenBytes + roomMessages * mean,
+      this.#maxBytes,
+    );
+    const likely = Math.min(messages * mean, demand.bytes);
+    const most = Math.max(this.#maxBytes - unseenBytes, 0);
+    const wanted = Math.max(Math.floor(Math.min(likely + Math.max(window - unseenBytes, 0), most)), exact);
     // In halves, so that a message does not cost a packet.
-    if (consumer.credits < exact || wanted - consumer.credits > Math.min(window, wanted) / 2)
+    if (Math.max(consumer.credits, 0) < exact || wanted - consumer.credits > window / 2)
       consumer.allow(wanted);
     else consumer.revoke(Math.max(most, exact));
   }

@@ -1,7 +1,12 @@
 import { RoutingType } from '../../../../codec/index.js';
 import { Refusal, unsupported } from '../../errors.js';
 import { parseFilter } from '../../filter/parser.js';
-import { plainQueue, splitName, type Address, type AddressDirectory } from '../../queues/address-directory.js';
+import {
+  plainQueue,
+  splitName,
+  type Address,
+  type AddressDirectory,
+} from '../../queues/address-directory.js';
 import type { Queue } from '../../queues/queue.js';
 import { routingName } from './listings.js';
 import { numberParameter, textParameter, type Operations } from './operations.js';
