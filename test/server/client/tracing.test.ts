@@ -93,6 +93,13 @@ test("with the application's provider, spans join its traces and link to each me
       [checkout.traceId, single.attributes['messaging.message.id']],
     );
   }
+
+  let worker;
+  const inHandler = await new Promise((resolve) => {
+    worker = client.work('orders', () => resolve(provider.getTracer('shop').startSpan('bill').spanContext()));
+  });
+  await worker.stop();
+  assert.is(inHandler.traceId, checkout.traceId);
 });
 
 test.run();

@@ -44,7 +44,7 @@ export interface WireDelivery {
   group: string | undefined;
   /** The `CreditPolicy`'s. */
   handedOutAt?: number;
-  /** @deprecated Always undefined. The constructor of `ReceivedMessage` was released with it. */
+  /** Always undefined. The constructor of `ReceivedMessage` was released with it. */
   receive: { readonly size: number; startedAt: number; unsettled: number; endedAt: number } | undefined;
 }
 
