@@ -141,7 +141,7 @@ for (const way of ['consume', 'receive', 'work']) {
     else {
       const consumer = client.consume(queue);
       const iterator = consumer[Symbol.asyncIterator]();
-      for (let job = 0; job < 30; job++) {
+      for (let count = 0; count < 30; count++) {
         const delivery =
           way === 'consume' ? (await iterator.next()).value : await consumer.receive({ waitMs: 30_000 });
         job(delivery);
