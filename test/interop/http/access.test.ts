@@ -146,7 +146,7 @@ test('with Basic, the broker decides, users share nothing, and only a password t
   const held = await ann.receive('bank.orders', { waitMs: 20_000 });
   const [stream, others] = [await ann.stream('bank.stream'), await bob.stream('bob')];
   const poll = ann.call('POST', '/v1/queues/bank.polled/receive', { json: { waitMs: 30_000 } });
-  await until(async () => (await bob.metric('corewire_waiters')) === 3, 'the poll');
+  await until(async () => (await ann.describe('bank.polled')).consumerCount === 1, "the poll's consumer");
   artemis.setPassword('ann', 'new-secret');
   assert.is(codeOf(await poll), '401 UNAUTHENTICATED');
   await within(stream.ended, 'the stream to end');
