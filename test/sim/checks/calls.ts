@@ -70,9 +70,11 @@ export function checkCalls(scene: Scene): void {
     { host, since }: { host: string; since: number },
     error,
   ): void {
+    // A key's lock may be held by an earlier attempt, behind a fault at any replica.
+    const isLockedOut = error.cause?.code === 'DUPLICATE_METADATA';
     if (typeof error.code !== 'string' || error.code.startsWith('ERR_'))
       world.fail('no crash', `${what}: ${error.stack}`);
-    else if (scene.isCalm(since, host))
+    else if (scene.isCalm(since, isLockedOut ? undefined : host))
       world.fail(rule, `${what} failed with no fault: ${error.code}, ${error.message}`);
   }
 }
