@@ -166,7 +166,13 @@ for (const durable of [true, false]) {
       Object.assign(sample, { durable }).properties.set('p', 'x'.repeat(length));
   }
 }
-for (const headers of [{ type: 1 }, { type: 99 }, { expiration: -1 }, { timestamp: -1 }, { address: null }]) {
+for (const headers of [
+  { type: 1 },
+  { type: 99 },
+  { expiration: 2 ** 52 },
+  { timestamp: -1 },
+  { address: null },
+]) {
   SHAPES[JSON.stringify(headers)] = (sample) => Object.assign(sample, headers);
 }
 

@@ -131,7 +131,8 @@ export async function nodeIdOf(state: ConnectionState): Promise<string> {
 /** For work that goes on without the `manage` permission. */
 export async function nodeIdIfKnown(state: ConnectionState): Promise<string | undefined> {
   if (managementOf(state).wasRefused) return state.connection.loneNodeId ?? nodeIds.get(state);
-  return nodeIdOf(state).catch(() => undefined);
+  // On a new connection, the broker's announcement of its id may come while it is being asked.
+  return nodeIdOf(state).catch(() => state.connection.loneNodeId);
 }
 
 /** Joins the warnings that there are. */

@@ -273,7 +273,8 @@ test('a second reply is refused, and a queue that a late reply creates again is 
   const { replyTo = '' } = (await takeOne(service, queue)).headers;
   await service.send(replyTo, 'one');
   assert.is((await asked).json.body, 'one');
-  await until(async () => !(await service.queryQueue(replyTo)), 'the end of the reply queue');
+  // The queue may be made again for a moment, to take its address along.
+  await until(async () => !(await service.queryAddress(replyTo)).exists, 'the end of the reply address');
   await failsWith(service.send(replyTo, 'two'), 'QUEUE_DOES_NOT_EXIST');
   assert.is((await gateway.send(replyTo, {})).status, 404);
   assert.not(await service.queryQueue(replyTo));
