@@ -273,11 +273,15 @@ test('a second reply is refused, and a queue that a late reply creates again is 
   const { replyTo = '' } = (await takeOne(service, queue)).headers;
   await service.send(replyTo, 'one');
   assert.is((await asked).json.body, 'one');
-  // The queue may be made again for a moment, to take its address along.
-  await until(async () => !(await service.queryAddress(replyTo)).exists, 'the end of the reply address');
-  await failsWith(service.send(replyTo, 'two'), 'QUEUE_DOES_NOT_EXIST');
-  assert.is((await gateway.send(replyTo, {})).status, 404);
-  assert.not(await service.queryQueue(replyTo));
+  // The queue may be made again for a moment, to take its address along. A send that created it would never be refused.
+  const codeOfReply = () =>
+    service.send(replyTo, 'two').then(
+      () => 'stored',
+      ({ code }) => code,
+    );
+  await until(async () => (await codeOfReply()) === 'QUEUE_DOES_NOT_EXIST', 'a refusal');
+  await until(async () => (await gateway.send(replyTo, {})).status === 404, 'a 404');
+  await until(async () => !(await service.queryQueue(replyTo)), 'the end of the reply queue');
 
   // This is what the broker does for a JMS client's late reply.
   await service.createQueue(replyTo);
