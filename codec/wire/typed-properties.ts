@@ -63,10 +63,11 @@ export class TypedProperties implements Iterable<Property> {
     const count = checkCount(cursor.int(), MIN_PROPERTY_BYTES, cursor.readableBytes);
     const { trace } = cursor;
     properties.presentWhenEmpty = count === 0;
+    const entries = (properties.entries = new Array<Property>(count));
     trace?.descend();
     for (let position = 0; position < count; position++) {
       trace?.field(position);
-      properties.entries.push(readProperty(cursor));
+      entries[position] = readProperty(cursor);
     }
     trace?.ascend();
     return properties;

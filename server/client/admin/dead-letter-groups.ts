@@ -1,6 +1,6 @@
 import { filterLiteral } from './filters.js';
 import type { Management } from './management.js';
-import { ORIGINAL_QUEUE } from './message-counter.js';
+import { ORIGINAL_QUEUE, REJECT_REASON } from './message-counter.js';
 import type { MessageCounter } from './message-counter.js';
 
 /** The ready messages that came from one queue for one reason. */
@@ -16,7 +16,6 @@ export interface DeadLetterGroup {
   filter: string;
 }
 
-const REASON = 'corewireRejectReason';
 const EXPIRED_AT = '_AMQ_ACTUAL_EXPIRY';
 /** The broker reads through the whole queue a few times for each origin. */
 const MAX_ORIGINS = 50;
@@ -38,17 +37,17 @@ export async function deadLetterGroups(
       const names = { ...(origin !== undefined && { origin }), ...(reason !== undefined && { reason }) };
       if (count > 0) groups.push({ ...names, cause, count, filter });
     };
-    const json = await management.ask<string>(`queue.${queue}`, 'countMessages', from, REASON);
+    const json = await management.ask<string>(`queue.${queue}`, 'countMessages', from, REJECT_REASON);
     const seen = new Map(Object.entries(JSON.parse(json) as Record<string, number>));
     // Older brokers group only the first messages of a queue.
     const isWhole = sum([...seen.values()]) >= size;
-    const unexplained = `${from} AND ${REASON} IS NULL`;
+    const unexplained = `${from} AND ${REJECT_REASON} IS NULL`;
     const mayHaveOthers = seen.has('null') || !isWhole;
     const others = mayHaveOthers ? await counter.count(unexplained) : 0;
     // The broker counts the messages without a reason together with those whose reason is the word "null".
     seen.set('null', (seen.get('null') ?? 0) - others);
     for (const [reason, count] of largest([...seen], MAX_REASONS_OF_ORIGIN)) {
-      const filter = `${from} AND ${REASON} = ${filterLiteral(reason)}`;
+      const filter = `${from} AND ${REJECT_REASON} = ${filterLiteral(reason)}`;
       add('rejected', isWhole ? count : await counter.count(filter), filter, reason);
     }
     const hasExpired = `${unexplained} AND ${EXPIRED_AT} IS NOT NULL`;

@@ -7,6 +7,8 @@ import type { QueueInfo } from './queues.js';
 
 export const ORIGINAL_QUEUE = '_AMQ_ORIG_QUEUE';
 export const ORIGINAL_ADDRESS = '_AMQ_ORIG_ADDRESS';
+/** The property in which a rejected message carries its caller's reason. */
+export const REJECT_REASON = 'corewireRejectReason';
 
 /** Yields copies of the queue's ready messages that match. */
 export type Browse = (filter: string) => AsyncIterable<{ wireMessage: CoreMessage }>;

@@ -94,6 +94,11 @@ export class Session {
     return this.#socket.details.bytesRead;
   }
 
+  /** For writes at the end of a turn of the event loop, which would otherwise wait for the end of the next. */
+  flush(): void {
+    if (this.#socket.flushStrategy.maxDelayMs === 0) this.#socket.flush();
+  }
+
   newConsumerId(): number {
     return ++this.#lastConsumerId;
   }

@@ -17,6 +17,7 @@ import { locateQueue, withWarning } from '../../client/admin/nodes.js';
 import { reconnectorOf } from '../../client/client.js';
 import { splitQueueName } from '../../client/admin/queues.js';
 import type { DeliveryContext } from '../context.js';
+import type { AdminCalls } from './admin-calls.js';
 import { DeliveryError, shuttingDown } from '../errors.js';
 import { checkNameAllowed, isReserved } from '../names.js';
 import type { NameUse } from '../names.js';
@@ -37,16 +38,12 @@ export interface Purged {
 export class QueueAdmin {
   readonly #context: DeliveryContext;
   readonly #client: Client;
-  #operations = 0;
+  readonly #calls: AdminCalls;
 
-  constructor(context: DeliveryContext, client: Client) {
+  constructor(context: DeliveryContext, client: Client, calls: AdminCalls) {
+    this.#calls = calls;
     this.#context = context;
     this.#client = client;
-  }
-
-  /** Whether closing the client would cut no list, purge or redrive. */
-  get isIdle(): boolean {
-    return this.#operations === 0;
   }
 
   async create(name: string, settings: QueueSettings = {}): Promise<Declared> {
@@ -221,7 +218,7 @@ export class QueueAdmin {
     const { managementAddress } = this.#context.settings;
     const include = (name: string): boolean =>
       !isReserved(name, managementAddress) && (options.include?.(name) ?? true);
-    const page = await this.#admitted((signal) => list({ ...options, include, signal }), options.signal);
+    const page = await this.#calls.run(options.signal, (signal) => list({ ...options, include, signal }));
     return { ...page, queues: page.queues.map(withoutGuard) };
   }
 
@@ -231,23 +228,10 @@ export class QueueAdmin {
     callerSignal?: AbortSignal,
   ): Promise<Result> {
     this.#check(name);
-    return this.#admitted(async (signal) => {
+    return this.#calls.run(callerSignal, async (signal) => {
       await this.#find(name);
       await this.#context.consumers.giveBack(name);
       return work(signal);
-    }, callerSignal);
-  }
-
-  /** Runs `work` in a place among the waiters. Its signal fires with the caller's, or at shutdown. */
-  async #admitted<Result>(
-    work: (signal: AbortSignal) => Promise<Result>,
-    callerSignal: AbortSignal | undefined,
-  ): Promise<Result> {
-    this.#operations++;
-    try {
-      return await this.#context.admission.whileWaiting(callerSignal, work);
-    } finally {
-      this.#operations--;
-    }
+    });
   }
 }

@@ -25,6 +25,7 @@ import { hasCode } from '../../client/errors.js';
 import { reconnectorOf } from '../../client/client.js';
 import { abortable, time } from '../../support/index.js';
 import type { DeliveryContext } from '../context.js';
+import type { AdminCalls } from './admin-calls.js';
 import { checkNameAllowed, isReserved } from '../names.js';
 import { queueNotFound } from './declare.js';
 import { overviewOf, rowsOf, together } from './overview.js';
@@ -41,16 +42,12 @@ export interface Watcher {
 export class QueueWatch {
   readonly #context: DeliveryContext;
   readonly #client: Client;
-  #calls = 0;
+  readonly #calls: AdminCalls;
 
-  constructor(context: DeliveryContext, client: Client) {
+  constructor(context: DeliveryContext, client: Client, calls: AdminCalls) {
+    this.#calls = calls;
     this.#context = context;
     this.#client = client;
-  }
-
-  /** Whether closing the client would cut no question. */
-  get isIdle(): boolean {
-    return this.#calls === 0;
   }
 
   /** Does not wait for a connection. It asks the broker each time, so a broker that is silent gives no answer. */
@@ -157,18 +154,12 @@ export class QueueWatch {
     });
   }
 
-  async #admitted<Result>(
+  /** A question ends with its signal, whatever the broker is doing. */
+  #admitted<Result>(
     callerSignal: AbortSignal,
     work: (signal: AbortSignal) => Promise<Result>,
   ): Promise<Result> {
-    this.#calls++;
-    try {
-      return await this.#context.admission.whileWaiting(callerSignal, (signal) =>
-        abortable(work(signal), signal),
-      );
-    } finally {
-      this.#calls--;
-    }
+    return this.#calls.run(callerSignal, (signal) => abortable(work(signal), signal));
   }
 }
 

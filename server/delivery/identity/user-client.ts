@@ -3,6 +3,7 @@ import type { CoreMessage } from '../../../codec/index.js';
 import type { Client } from '../../client/index.js';
 import type { RawBody } from '../../client/producer/raw-body.js';
 import type { DeliveryContext } from '../context.js';
+import { AdminCalls } from '../admin/admin-calls.js';
 import { QueueAdmin } from '../admin/queue-admin.js';
 import { QueueWatch } from '../admin/queue-watch.js';
 import type { OpenedBody } from '../leases/replicas.js';
@@ -29,6 +30,7 @@ export class UserClient {
   /** Aborts when the broker no longer accepts the password that was passed through. */
   readonly withdrawal = new AbortController();
   readonly #context: DeliveryContext;
+  readonly #adminCalls: AdminCalls;
   #calls = 0;
 
   constructor(context: DeliveryContext, client: Client, identity: string) {
@@ -36,21 +38,16 @@ export class UserClient {
     this.client = client;
     this.receiving = new Receiving(context, client, identity);
     this.views = new LiveViews(context, client);
-    this.queues = new QueueAdmin(context, client);
-    this.watch = new QueueWatch(context, client);
+    this.#adminCalls = new AdminCalls(context.admission);
+    this.queues = new QueueAdmin(context, client, this.#adminCalls);
+    this.watch = new QueueWatch(context, client, this.#adminCalls);
     this.#context = context;
     setMaxListeners(0, this.withdrawal.signal);
   }
 
   /** Whether closing it would cut no send, poll or stream. */
   get isIdle(): boolean {
-    return (
-      this.#calls === 0 &&
-      this.receiving.isIdle &&
-      this.views.isIdle &&
-      this.queues.isIdle &&
-      this.watch.isIdle
-    );
+    return this.#calls === 0 && this.receiving.isIdle && this.views.isIdle && this.#adminCalls.isIdle;
   }
 
   send(target: SendTarget, messages: CoreMessage[]): Promise<SendOutcome> {

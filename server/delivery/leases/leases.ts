@@ -1,6 +1,6 @@
 import { getHeapStatistics } from 'node:v8';
 import { CoreMessage } from '../../../codec/index.js';
-import { deadLetter } from '../../client/consumer/engine/dead-letter.js';
+import { NOT_KEPT } from '../../client/consumer/engine/settlements.js';
 import { hasCode } from '../../client/errors.js';
 import { outsideTrace, traceSettle } from '../../client/tracing.js';
 import type { Settlement } from '../../client/consumer/settling/committer.js';
@@ -22,9 +22,6 @@ const MESSAGE_BYTES = 512;
 const PROPERTY_BYTES = 128;
 /** Leases may take this share of the heap's limit, and the messages that they keep as much again. */
 const HEAP_SHARE = 1 / 5;
-
-/** Stands in for a message that has been let go of. */
-const NOT_KEPT = new CoreMessage();
 
 /** The open leases of this replica, and the clock that ends them. */
 export class Leases {
@@ -137,7 +134,7 @@ export class Leases {
       throw new DeliveryError('BODY_UNAVAILABLE', `The message cannot be rejected: ${why}. Nack it`);
     }
     const deliveries = leases.map(({ delivery }) => delivery);
-    return this.#end(leases, 'reject', 'rejected', deadLetter(first.terms.consumer, deliveries, reason));
+    return this.#end(leases, 'reject', 'rejected', first.terms.consumer.reject(deliveries, reason));
   }
 
   /** Ends leases through a transaction that acks their messages. If it fails before it has tried, they stay. */

@@ -1,6 +1,6 @@
 import { quote } from '../../../schemas/json/errors.js';
 import { DeliveryError } from '../errors.js';
-import { rejectWarningOf } from '../../client/consumer/engine/dead-letter.js';
+import { rejectWarningOf } from '../../client/consumer/settling/dead-letter.js';
 import type { SharedConsumer } from '../../client/consumer/engine/shared-consumer.js';
 import type { OpenedBody, Replicas, SettleAction } from './replicas.js';
 import type { Lease } from './lease.js';

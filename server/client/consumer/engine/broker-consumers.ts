@@ -90,6 +90,10 @@ export class BrokerConsumers {
     return (this.active = this.#open(undefined));
   }
 
+  ensureOpen(): BrokerConsumer {
+    return this.active ?? this.open();
+  }
+
   closeIfDone(consumer: BrokerConsumer): void {
     if (!this.#all.has(consumer) || !this.#isEmpty(consumer)) return;
     this.#isAtConsumerLimit = false;

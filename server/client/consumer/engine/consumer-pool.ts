@@ -8,7 +8,8 @@ import { CloseRecovery } from '../recovery/close-recovery.js';
 import type { WireDelivery } from '../session/broker-consumer.js';
 import { consumerSessionOf } from '../session/consumer-session.js';
 import type { ConsumerSession } from '../session/consumer-session.js';
-import { PacedWindow, PAUSE_MS } from './credit-policy.js';
+import { PAUSE_MS } from '../timing.js';
+import { PacedWindow } from './credit-policy.js';
 import type { ReceiveTerms } from './pending-receives.js';
 import { SharedConsumer } from './shared-consumer.js';
 

@@ -1,5 +1,6 @@
 import { time } from '../../../support/index.js';
 import type { BrokerConsumer, WireDelivery } from '../session/broker-consumer.js';
+import { PACE_MS, PAUSE_MS, SLOW_MS } from '../timing.js';
 
 /** What the callers who are waiting lack, and how much more the consumer may hold. */
 export interface Demand {
@@ -33,8 +34,8 @@ export interface CreditPolicy {
   fetchEnded?(): void;
   /** A steady caller is sure to come back, as a webhook is. */
   handedOut?(deliveries: readonly WireDelivery[], isSteady: boolean): void;
-  /** The broker took `ms` to confirm that these were acked or nacked. */
-  settled?(deliveries: readonly WireDelivery[], ms: number): void;
+  /** The broker has confirmed that these were acked or nacked. */
+  settled?(deliveries: readonly WireDelivery[]): void;
   /** Stops reading ahead, if it does so only for callers that have kept coming back. */
   startOver?(): void;
 }
@@ -73,24 +74,14 @@ export class FixedWindow implements CreditPolicy {
   }
 }
 
-/** Callers that stay away for this long have paused. */
-export const PAUSE_MS = 250;
-/** A caller that keeps a message longer than this is slow, and gains little from reading ahead. */
-const SLOW_MS = 1000;
 /** Reading ahead starts once callers have settled this many messages with no slow one among them. */
 const STREAK = { any: 64, steady: 8 };
-/** Their pace is what they settle in this time, and it stays no further ahead. */
-const PACE_MS = 100;
-/** More would not help, and messages that wait long outlive the quick garbage collections. */
-const AHEAD_ROUND_TRIPS = 4;
-/** With a broker close by, less would bring so few messages at a time that credits and markers cost more than they. */
-const LEAST_SHARE_OF_PACE = 1 / 4;
-/** An estimate covers at most this many messages for each one that has come. Means weigh about as many. */
+/** An estimate covers at most this many messages for each one that has come. */
 const SAMPLES = 8;
 
 /**
  * Follows the callers. In windowed mode it fetches the rest of a backlog that callers are waiting for by the
- * smallest of its messages so far, and reads ahead while they keep coming back.
+ * smallest of its messages so far, and reads ahead by their pace while they keep coming back.
  */
 export class PacedWindow implements CreditPolicy {
   purpose: CreditPolicy['purpose'] = 'demand';
@@ -101,7 +92,6 @@ export class PacedWindow implements CreditPolicy {
   #pace = { current: 0, previous: 0, since: 0 };
   #lastBatch = 0;
   #meanBytes = 0;
-  #roundTripMs: number | undefined;
 
   constructor(maxBytes: number) {
     this.#maxBytes = maxBytes;
@@ -129,11 +119,10 @@ export class PacedWindow implements CreditPolicy {
     if (isSteady) this.#streak.needed = STREAK.steady;
   }
 
-  settled(deliveries: readonly WireDelivery[], ms: number): void {
+  settled(deliveries: readonly WireDelivery[]): void {
     const now = time.now();
     const streak = this.#streak;
     const handedOutAt = deliveries[0]?.handedOutAt ?? now;
-    this.#roundTripMs = (this.#roundTripMs ?? ms) * (1 - 1 / SAMPLES) + ms / SAMPLES;
     if (now - handedOutAt > SLOW_MS || handedOutAt - streak.at > SLOW_MS) this.startOver();
     streak.messages += deliveries.length;
     streak.commits++;
@@ -182,10 +171,8 @@ export class PacedWindow implements CreditPolicy {
     const { current, previous } = this.#pace;
     const { messages, unseenBytes, roomMessages } = demand;
     const mean = this.#meanBytes;
-    const share = (AHEAD_ROUND_TRIPS * (this.#roundTripMs ?? 0)) / PACE_MS;
-    const paced = Math.min(Math.max(share, LEAST_SHARE_OF_PACE), 1) * Math.max(current, previous);
     const window = Math.min(
-      Math.max(paced, 2 * this.#lastBatch) * mean,
+      Math.max(current, previous, 2 * this.#lastBatch) * mean,
       unseenBytes + roomMessages * mean,
       this.#maxBytes,
     );

@@ -18,11 +18,19 @@ export interface Readiness {
   isFull: boolean;
 }
 
+export const NOTHING: Readiness = { count: 0, bytes: 0, isFull: false };
+
 /**
  * With `groups`, messages go out by priority, and each group to one caller at a time. An exclusive queue is one
  * group. With `arrival` they go out as they came, which suits a single caller.
  */
-export type Ordering = 'groups' | 'arrival';
+type Ordering = 'groups' | 'arrival';
+
+export interface BufferOptions {
+  ordering: Ordering;
+  /** What it may hold that no caller is about to get. The default leaves that to the credits. */
+  cap?: { messages: number; bytes: number } | undefined;
+}
 
 /** A nacked message whose group waits to learn if it is coming again. */
 export interface Returning {
@@ -36,7 +44,10 @@ export class DeliveryBuffer {
   bytes = 0;
   /** How many messages in a row have come for groups that are busy. */
   heldBackRun = 0;
-  readonly #ordering: Ordering;
+  /** How many large bodies are being read into memory. */
+  assembling = 0;
+  readonly ordering: Ordering;
+  readonly #cap: BufferOptions['cap'];
   readonly #isExclusive: () => boolean;
   readonly #deliveries = new LinkedList<WireDelivery>();
   /** For each busy group, how many of its messages are out or returning. */
@@ -45,8 +56,9 @@ export class DeliveryBuffer {
   #lastSequence = 0;
   #earliestExpiration = Infinity;
 
-  constructor(ordering: Ordering, isExclusive: () => boolean) {
-    this.#ordering = ordering;
+  constructor({ ordering, cap }: BufferOptions, isExclusive: () => boolean) {
+    this.ordering = ordering;
+    this.#cap = cap;
     this.#isExclusive = isExclusive;
   }
 
@@ -62,15 +74,32 @@ export class DeliveryBuffer {
     return this.#returning;
   }
 
-  add(delivery: WireDelivery): void {
+  /** How many more messages it may hold besides those that are `ready` for the first caller. */
+  room(ready = NOTHING): number {
+    const cap = this.#cap;
+    if (cap === undefined) return Infinity;
+    return this.bytes - ready.bytes >= cap.bytes ? 0 : Math.max(cap.messages - (this.size - ready.count), 0);
+  }
+
+  /** No message goes out past one that `isAssembling`, until it is `assembled`. */
+  add(delivery: WireDelivery, isAssembling: boolean): void {
+    if (isAssembling) {
+      delivery.state = 'assembling';
+      this.assembling++;
+    }
     const returned = this.#returning.size > 0 ? this.#returning.get(delivery.id) : undefined;
     delivery.sequence = returned?.delivery.sequence ?? ++this.#lastSequence;
     if (returned) this.stopExpecting(returned);
-    if (this.#ordering === 'groups') {
+    if (this.ordering === 'groups') {
       delivery.group = this.#isExclusive() ? '' : groupIdOf(delivery);
       this.heldBackRun = this.#isFree(delivery) ? 0 : this.heldBackRun + 1;
     }
     this.#insert(delivery, returned !== undefined);
+  }
+
+  assembled(delivery: WireDelivery): void {
+    delivery.state = 'buffered';
+    this.assembling--;
   }
 
   readiness({ max, maxBytes }: BatchLimits): Readiness {
@@ -158,7 +187,7 @@ export class DeliveryBuffer {
     const deliveries = this.#deliveries;
     deliveries.insert(
       delivery,
-      this.#ordering === 'groups' ? successorOf(deliveries, delivery, isBack) : undefined,
+      this.ordering === 'groups' ? successorOf(deliveries, delivery, isBack) : undefined,
     );
     this.bytes += delivery.bytes;
     const { expiration } = delivery.message;

@@ -4,8 +4,8 @@ import { filterLiteral } from '../../admin/filters.js';
 import type { BrokerConsumer, WireDelivery } from '../session/broker-consumer.js';
 import { syncWithin } from '../session/queue-browser.js';
 import type { QueueBrowser } from '../session/queue-browser.js';
+import { MOMENT_MS, PAUSE_MS } from '../timing.js';
 import type { BrokerConsumers } from './broker-consumers.js';
-import { PAUSE_MS } from './credit-policy.js';
 import { groupIdOf } from './delivery-buffer.js';
 import type { DeliveryBuffer, Returning } from './delivery-buffer.js';
 
@@ -14,15 +14,11 @@ export interface GroupWatchOwner {
   consumers: BrokerConsumers;
   browser: QueueBrowser;
   timeoutMs: number;
-  /** How many more messages the consumer may hold. */
-  room(): number;
   /** A nacked message cannot come while the consumer holds what it does. */
   onStuck(): void;
   onChange(): void;
 }
 
-/** It looks this soon after a change, and then ever more rarely, down to once in `PAUSE_MS`. */
-const FIRST_LOOK_MS = 10;
 /** How much of a run at the head one look takes. */
 const RUN_BYTES = 64 * 1024;
 const MAX_TIED_GROUPS = 10_000;
@@ -44,7 +40,8 @@ export class GroupWatch {
   readonly #alarm: Alarm;
   /** The groups, or their buckets, that the broker has tied to the active consumer. The oldest comes first. */
   #tied = { consumer: undefined as BrokerConsumer | undefined, keys: new Set<string>() };
-  #intervalMs = FIRST_LOOK_MS;
+  /** It looks a moment after a change, and then ever more rarely, down to once in `PAUSE_MS`. */
+  #intervalMs = MOMENT_MS;
   #dueAt = Infinity;
   #nacks = { confirmed: 0, lookedFor: 0 };
   #isInRun = false;
@@ -71,13 +68,13 @@ export class GroupWatch {
     const { keys } = this.#tied;
     if (keys.has(key)) return;
     if (keys.add(key).size > MAX_TIED_GROUPS) keys.delete(keys.values().next().value as string);
-    this.#intervalMs = FIRST_LOOK_MS;
-    this.#dueAt = Math.min(this.#dueAt, time.now() + FIRST_LOOK_MS);
+    this.#intervalMs = MOMENT_MS;
+    this.#dueAt = Math.min(this.#dueAt, time.now() + MOMENT_MS);
   }
 
   nackConfirmed(): void {
     this.#nacks.confirmed++;
-    this.#intervalMs = FIRST_LOOK_MS;
+    this.#intervalMs = MOMENT_MS;
   }
 
   /** Looks if it is time to. `mayBlock` says that the consumer has messages out, or cannot give its groups back. */
@@ -85,7 +82,7 @@ export class GroupWatch {
     const { buffer, consumers } = this.#owner;
     if (this.phase !== 'resting') return;
     const isBlocking = mayBlock && this.hasTiedGroups && (consumers.active as BrokerConsumer).credits <= 0;
-    if (buffer.returning.size === 0 && !(isBlocking && this.#owner.room() > 0)) return;
+    if (buffer.returning.size === 0 && !(isBlocking && buffer.room() > 0)) return;
     const now = time.now();
     if (this.#dueAt === Infinity) this.#dueAt = now + this.#intervalMs;
     if (now < this.#dueAt && !this.isUndecided) {
@@ -101,7 +98,7 @@ export class GroupWatch {
         this.#nacks.lookedFor = confirmed;
         this.#isInRun = hasFetched === true;
         this.#dueAt = hasFetched ? 0 : time.now() + this.#intervalMs;
-        this.#intervalMs = hasFetched ? FIRST_LOOK_MS : Math.min(2 * this.#intervalMs, PAUSE_MS);
+        this.#intervalMs = hasFetched ? MOMENT_MS : Math.min(2 * this.#intervalMs, PAUSE_MS);
         this.#owner.onChange();
       });
   }
@@ -135,7 +132,7 @@ export class GroupWatch {
     const isShutOut = ({ delivery: { consumer } }: Returning): boolean =>
       consumer !== active || consumer.arriving !== undefined;
     const cannotCome =
-      this.#owner.room() <= 0 || consumers.traits?.pausesToRebalance === true || awaited.some(isShutOut);
+      buffer.room() <= 0 || consumers.traits?.pausesToRebalance === true || awaited.some(isShutOut);
     if (awaited.length > 0 && cannotCome && !hasFetched && isUnchanged) this.#owner.onStuck();
     return hasFetched;
   }
@@ -143,7 +140,7 @@ export class GroupWatch {
   /** Gives credits for those messages at the head that only this consumer can take. */
   async #fetch(active: BrokerConsumer, head: readonly WireDelivery[], hasRivals: boolean): Promise<boolean> {
     const { buffer, timeoutMs } = this.#owner;
-    let room = hasRivals && this.hasTiedGroups ? this.#owner.room() : 0;
+    let room = hasRivals && this.hasTiedGroups ? buffer.room() : 0;
     const isOurs = (delivery: WireDelivery): boolean =>
       buffer.returning.has(delivery.id) ||
       (this.#tied.keys.has(this.#keyOf(groupIdOf(delivery)) ?? '') && room-- > 0);

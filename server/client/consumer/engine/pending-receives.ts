@@ -1,6 +1,7 @@
 import { abortError, LinkedList, Watchdog } from '../../../support/index.js';
 import type { ListNode, Waiter } from '../../../support/index.js';
 import type { WireDelivery } from '../session/broker-consumer.js';
+import { LATE_MS } from '../timing.js';
 import type { BatchLimits } from './delivery-buffer.js';
 
 export interface ReceiveTerms extends BatchLimits {
@@ -14,9 +15,6 @@ export interface ReceiveTerms extends BatchLimits {
   readonly mustLook?: boolean | undefined;
   readonly signal: AbortSignal | undefined;
 }
-
-/** So long after its `waitMs`, a receive goes with what it has, however much more the broker is sending. */
-const LATE_MS = 2000;
 
 /** A caller that is waiting for messages. */
 export class PendingReceive implements Waiter {

@@ -1,3 +1,4 @@
+import { CoreMessage } from '../../../../codec/index.js';
 import { ignore, invariant, MAX_TIMER_MS, time } from '../../../support/index.js';
 import { ClientError, wholeNumber } from '../../errors.js';
 import type { BrokerConsumer, WireDelivery } from '../session/broker-consumer.js';
@@ -18,6 +19,9 @@ export interface SettlementEvents {
   onNoneOut(consumer: BrokerConsumer): void;
   onChange(): void;
 }
+
+/** Stands in for a message that has been let go of. */
+export const NOT_KEPT = new CoreMessage();
 
 function alreadySettled(): ClientError {
   return new ClientError('ALREADY_SETTLED', 'The message was already acked or nacked');
@@ -68,6 +72,8 @@ export class Settlements {
   settle(delivery: WireDelivery, settlement: Settlement, options?: SettleOptions): Promise<void> {
     if (delivery.state !== 'handed out') return Promise.reject(alreadySettled());
     this.#begin(delivery);
+    // A message that lives until the broker's answer would be copied by the garbage collector.
+    if (settlement === 'ack') delivery.message = NOT_KEPT;
     // A group waits for the broker's answer. Otherwise a break could repeat a message after its follower.
     const isLazy = options?.isLazy === true && settlement === 'ack' && delivery.group === undefined;
     return this.#commit(delivery, settlement, isLazy);
@@ -172,9 +178,9 @@ export class Settlements {
     return this.#committer.settle(delivery, settlement, isLazy, this.#committed);
   }
 
-  readonly #committed: OnCommitted = (settlement, deliveries, ms) => {
+  readonly #committed: OnCommitted = (settlement, deliveries) => {
     this.#committing -= deliveries.length;
-    this.#events.onCommitted(settlement, deliveries, ms);
+    this.#events.onCommitted(settlement, deliveries);
     this.#end(deliveries, 'settled');
     this.#finished(deliveries.length);
   };

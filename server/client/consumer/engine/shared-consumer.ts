@@ -3,30 +3,28 @@ import type { Budget } from '../../../support/index.js';
 import type { ConnectionState } from '../../connection/connection-state.js';
 import { ClientError } from '../../errors.js';
 import { assemble, bodySizeOf } from '../bodies/received-body.js';
-import type { Recovery } from '../recovery/recovery.js';
 import type { BrokerConsumer, WireDelivery } from '../session/broker-consumer.js';
 import type { ConsumerSession } from '../session/consumer-session.js';
 import { QueueBrowser } from '../session/queue-browser.js';
 import type { Settlement } from '../settling/committer.js';
+import { deadLetter } from '../settling/dead-letter.js';
+import { PAUSE_MS } from '../timing.js';
 import { BrokerConsumers } from './broker-consumers.js';
 import type { ConsumerTarget } from './broker-consumers.js';
-import { PAUSE_MS } from './credit-policy.js';
 import type { CreditPolicy } from './credit-policy.js';
-import { DeliveryBuffer } from './delivery-buffer.js';
-import type { BatchLimits, Ordering, Readiness } from './delivery-buffer.js';
+import { DeliveryBuffer, NOTHING } from './delivery-buffer.js';
+import type { BatchLimits, BufferOptions, Readiness } from './delivery-buffer.js';
+import { Fetcher } from './fetcher.js';
 import { GroupWatch } from './group-watch.js';
 import { GRACE_MS, PagingGrace } from './paging-grace.js';
 import { PendingReceives } from './pending-receives.js';
 import type { PendingReceive, ReceiveTerms } from './pending-receives.js';
-import type { QueueTraits } from './queue-traits.js';
 import { Questions } from './questions.js';
+import type { QueueTraits } from './queue-traits.js';
 import { Settlements } from './settlements.js';
 
-export interface SharedConsumerOptions extends ConsumerTarget {
+export interface SharedConsumerOptions extends ConsumerTarget, BufferOptions {
   credits: CreditPolicy;
-  ordering: Ordering;
-  /** What it may hold that no caller is about to get. The default leaves that to `credits`. */
-  cap?: { messages: number; bytes: number } | undefined;
   /** Large bodies take turns in it as they are read into memory. */
   assembling?: Budget | undefined;
   /** No caller waits or has a message. */
@@ -48,14 +46,10 @@ type Phase =
 const RESOLVED = Promise.resolve();
 const RUNNING: Phase = { name: 'running' };
 const ONE: BatchLimits = { max: 1, maxBytes: Infinity };
-const NOTHING: Readiness = { count: 0, bytes: 0, isFull: false };
-const NO_CAP = { messages: Infinity, bytes: Infinity };
-/** While callers wait, the broker is asked this often whether it has messages, which also shows that it answers. */
-const HEARTBEAT_MS = 5000;
 
 /**
  * Consumes one queue on one connection for any number of callers. Every event leads to `#advance`, which serves
- * the callers that can be served, and then asks the broker for what the others lack.
+ * the callers that can be served, and then has its `Fetcher` ask for what the others lack.
  */
 export class SharedConsumer {
   readonly state: ConnectionState;
@@ -67,24 +61,23 @@ export class SharedConsumer {
   readonly #consumers: BrokerConsumers;
   readonly #buffer: DeliveryBuffer;
   readonly #pending: PendingReceives;
-  readonly #browser: QueueBrowser;
+  readonly #fetcher: Fetcher;
   readonly #groupWatch: GroupWatch;
   readonly #pagingGrace: PagingGrace;
   readonly #questions: Questions;
   readonly #alarm = new Alarm(() => this.#advance());
   readonly #closing = new AbortController();
   #phase: Phase = RUNNING;
-  #assembling = 0;
   #isScheduled = false;
 
   constructor(state: ConnectionState, session: ConsumerSession, options: SharedConsumerOptions) {
-    const { queue, filter, ordering } = options;
+    const { queue, filter, credits, recovery } = options;
     const onChange = (): void => this.#schedule();
     this.state = state;
     this.options = options;
     this.#session = session;
-    const buffer = (this.#buffer = new DeliveryBuffer(ordering, () => this.traits?.isExclusive === true));
-    const browser = (this.#browser = new QueueBrowser(session, queue, filter));
+    const buffer = (this.#buffer = new DeliveryBuffer(options, () => this.traits?.isExclusive === true));
+    const browser = new QueueBrowser(session, queue, filter);
     this.#pagingGrace = new PagingGrace(state, queue, filter === undefined ? browser : undefined);
     this.#pending = new PendingReceives(session.timeoutMs, {
       onChange,
@@ -92,7 +85,7 @@ export class SharedConsumer {
     });
     this.#questions = new Questions(
       (isDrained) => {
-        if (isDrained) options.credits.fetchEnded?.();
+        if (isDrained) credits.fetchEnded?.();
         onChange();
       },
       () => void session.ping().catch(ignore),
@@ -117,13 +110,24 @@ export class SharedConsumer {
       consumers,
       browser,
       timeoutMs: session.timeoutMs,
-      room: () => this.#room(NOTHING),
       onStuck: () => this.#makeRoomForReturns(),
       onChange,
     });
+    this.#fetcher = new Fetcher({
+      credits,
+      recovery,
+      consumers,
+      buffer,
+      browser,
+      pending: this.#pending,
+      groupWatch: this.#groupWatch,
+      questions: this.#questions,
+      alarm: this.#alarm,
+      isDrained: (consumer) => this.#isDrained(consumer),
+    });
     this.settlements = new Settlements(session.committer, buffer, {
       onNack: (delivery) => this.#nacking(delivery),
-      onCommitted: (settlement, deliveries, ms) => this.#committed(settlement, deliveries, ms),
+      onCommitted: (settlement, deliveries) => this.#committed(settlement, deliveries),
       onNoneOut: (consumer) => consumers.closeIfDone(consumer),
       onChange,
     });
@@ -153,7 +157,7 @@ export class SharedConsumer {
 
   /** The consumer on the broker, which otherwise opens at the first receive. */
   open(): BrokerConsumer {
-    return this.#consumers.active ?? this.#consumers.open();
+    return this.#consumers.ensureOpen();
   }
 
   /** Resolves to no messages if none came in time, or if the consumer is closed. Rejects at a break. */
@@ -172,6 +176,15 @@ export class SharedConsumer {
     const delivery = this.#readyFor(ONE)?.[0];
     if (delivery) this.idleSince = undefined;
     return delivery;
+  }
+
+  /** Moves messages that callers have to their dead-letter address. If that is refused, they can still be settled. */
+  async reject(deliveries: readonly WireDelivery[], reason: string | undefined): Promise<void> {
+    this.settlements.check(deliveries);
+    await this.settlements.ackIn(
+      deliveries,
+      deadLetter(this.state, this.traits as QueueTraits, deliveries, reason),
+    );
   }
 
   /**
@@ -223,22 +236,14 @@ export class SharedConsumer {
     return this.#questions.answers + (this.#consumers.active?.spent ?? 0);
   }
 
-  /** How many more messages it may hold besides those that are `ready` for the first caller. */
-  #room(ready: Readiness): number {
-    const { cap = NO_CAP } = this.options;
-    const buffer = this.#buffer;
-    return buffer.bytes - ready.bytes >= cap.bytes
-      ? 0
-      : Math.max(cap.messages - (buffer.size - ready.count), 0);
-  }
-
   #readyFor(limits: BatchLimits & Pick<ReceiveTerms, 'isSteady'>): WireDelivery[] | undefined {
     if (this.#pending.size > 0 || !this.#mayHandOut) return undefined;
     const { count, isFull } = this.#buffer.readiness(limits);
     if (!isFull) return undefined;
     const deliveries = this.#handOut(count, limits);
-    if (this.options.ordering === 'groups') this.#schedule();
-    else this.#grant(0, NOTHING);
+    // Only a group that has become busy can need more than credits.
+    if (this.#groupWatch.hasTiedGroups) this.#schedule();
+    else this.#fetcher.topUp(true);
     return deliveries;
   }
 
@@ -252,18 +257,16 @@ export class SharedConsumer {
   #arrived(delivery: WireDelivery): void {
     const { credits, assembling } = this.options;
     const size = delivery.large ? bodySizeOf(delivery) : Infinity;
-    if (size <= this.state.settings.maxInlineBytes) {
-      delivery.state = 'assembling';
-      this.#assembling++;
+    const isAssembling = size <= this.state.settings.maxInlineBytes;
+    this.#buffer.add(delivery, isAssembling);
+    if (isAssembling) {
       const work = (): Promise<void> => assemble(delivery);
       // It fails only with its consumer, which takes it out of the buffer.
       void (assembling?.spend(size, this.#closing.signal, work) ?? work()).catch(ignore).then(() => {
-        delivery.state = 'buffered';
-        this.#assembling--;
+        this.#buffer.assembled(delivery);
         this.#schedule();
       });
     }
-    this.#buffer.add(delivery);
     if (delivery.group !== undefined) this.#groupWatch.arrived(delivery);
     credits.arrived?.(delivery.bytes);
     this.#pagingGrace.arrived();
@@ -284,8 +287,8 @@ export class SharedConsumer {
     }
   }
 
-  #committed(settlement: Settlement, deliveries: readonly WireDelivery[], ms: number): void {
-    this.options.credits.settled?.(deliveries, ms);
+  #committed(settlement: Settlement, deliveries: readonly WireDelivery[]): void {
+    this.options.credits.settled?.(deliveries);
     // The broker does not look again by itself whether its pause may end.
     if (this.traits?.pausesToRebalance) deliveries[0]?.consumer.prompt();
     if (settlement === 'ack') return;
@@ -335,35 +338,32 @@ export class SharedConsumer {
       this.options.credits.startOver?.();
       void this.#consumers.giveBack();
     } else if (name !== 'giving back' && this.#serve()) {
-      if (this.#pending.size > 0) this.#fetch();
+      const { first } = this.#pending;
+      if (first) this.#fetch(first);
       else this.#rest();
       this.#consumers.active?.checkForGaps();
-      this.#watchGroups();
+      // Also while paused, since the queue may have been resumed and its other consumers must not wait.
+      if (this.traits && !this.#consumers.isChanging) this.#groupWatch.advance(!this.#mayGiveBack);
     }
   };
-
-  /** Also while paused, since the queue may have been resumed and its other consumers must not wait. */
-  #watchGroups(): void {
-    if (this.options.ordering === 'groups' && this.traits && !this.#consumers.isChanging)
-      this.#groupWatch.advance(!this.#mayGiveBack);
-  }
 
   /** Returns false if callers must wait until a surplus has been dealt with. */
   #serve(isDrained = false): boolean {
     const pending = this.#pending;
+    const isAssembling = this.#buffer.assembling > 0;
     const readinessFor = ({ terms }: PendingReceive): Readiness =>
       this.#mayHandOut ? this.#buffer.readiness(terms) : NOTHING;
     // A large body that is being read is part of what a marker found, and so are followers about to go free.
-    const isSettled = this.#assembling === 0 && !(this.#mayHandOut && this.#groupWatch.isUndecided);
+    const isSettled = !isAssembling && !(this.#mayHandOut && this.#groupWatch.isUndecided);
     const drainedAt = isSettled ? Math.max(this.#questions.takeDrainedAt(), isDrained ? Infinity : 0) : 0;
     for (let receive; (receive = pending.first);) {
       const { count, isFull } = readinessFor(receive);
       if (count === 0 || !(isFull || receive.since < drainedAt || receive.phase === 'late')) break;
-      if (isFull && receive.surplus === 'possible' && this.#dealWithSurplus(receive, count)) return false;
+      if (isFull && this.#mayGiveBack && this.#fetcher.dealWithSurplus(receive, count)) return false;
       pending.answer(receive, this.#handOut(count, receive.terms));
     }
     for (const receive of pending.due) {
-      const mustWait = receive.terms.mustLook === true || (this.#assembling > 0 && receive === pending.first);
+      const mustWait = receive.terms.mustLook === true || (isAssembling && receive === pending.first);
       const hasHadItsTime = receive.phase === 'late' && receive.progress !== this.#progress && !mustWait;
       receive.hasLooked ||= receive.since < drainedAt;
       if (receive.hasLooked || hasHadItsTime)
@@ -372,106 +372,19 @@ export class SharedConsumer {
     return true;
   }
 
-  /**
-   * Messages that were smaller than estimated may have come in greater number than a lone caller wants. Nobody has
-   * seen them, so they can all go back at no cost. Returns true if the caller must wait.
-   */
-  #dealWithSurplus(receive: PendingReceive, count: number): boolean {
-    const { active } = this.#consumers;
-    if (!active || this.#pending.size > 1 || !this.#mayGiveBack || receive.phase === 'late') return false;
-    if (this.#buffer.readiness({ max: count + 1, maxBytes: Infinity }).count > count) {
-      receive.surplus = 'given back';
-      void this.#consumers.giveBack();
-      return true;
-    }
-    if (!active.mayStillDeliver || active.arriving) return false;
-    active.revoke();
-    this.#questions.ask(() => active.sync());
-    return true;
-  }
-
-  #fetch(): void {
-    const first = this.#pending.first as PendingReceive;
-    const { recovery } = this.options;
+  #fetch(first: PendingReceive): void {
     const phase = this.#phase;
-    if (phase.name === 'paused') {
-      this.#alarm.ringBy(
-        this.#questions.askInTime(this.#pending.due.size > 0, PAUSE_MS, () => this.#askIfPaused(phase)),
-      );
-      return;
+    const { size, due } = this.#pending;
+    if (phase.name === 'paused')
+      this.#alarm.ringBy(this.#questions.askInTime(due.size > 0, PAUSE_MS, () => this.#isPaused(phase)));
+    else if (!this.#fetcher.fetch(first)) {
+      // To a caller that is an empty queue.
+      this.#serve(true);
+      if (this.#pending.size < size) this.#schedule();
     }
-    const ready = this.traits
-      ? this.#buffer.readiness(first.terms)
-      : { ...NOTHING, count: this.open().unsettled.size };
-    const wanted = this.#wanted(first, ready);
-    if (this.traits && recovery?.isActive) {
-      if (this.#assembling === 0) this.#fetchInRecovery(recovery, ready.count === 0 && wanted > 0);
-      return;
-    }
-    let active = this.open();
-    // The broker sends nothing behind a body that is not being read, which must not hold up other callers.
-    const isBlocked = (): boolean => active.arriving !== undefined && this.#assembling === 0;
-    if (isBlocked() && wanted > 0 && ready.count === 0 && this.options.ordering === 'groups')
-      if (this.#consumers.mayRetire) active = this.#consumers.open();
-    this.#grant(wanted, ready);
-    if (this.#assembling > 0 || (ready.count === 0 && active.arriving?.destroyed)) return;
-    if (wanted === 0 || isBlocked()) {
-      if (this.traits) this.#serveAsDrained();
-      return;
-    }
-    const isEstimate = this.options.credits.purpose === 'estimate';
-    if (isEstimate && first.surplus === 'none') first.surplus = 'possible';
-    const intervalMs = this.traits?.delaysDispatch ? PAUSE_MS : HEARTBEAT_MS;
-    const isUrgent = isEstimate || ready.count > 0 || this.#pending.due.size > 0;
-    this.#alarm.ringBy(this.#questions.askInTime(isUrgent, intervalMs, () => this.#askIfDrained(active)));
   }
 
-  /** How many messages to ask for. Whatever comes may belong to a busy group, and must then fit under the cap. */
-  #wanted(first: PendingReceive, ready: Readiness): number {
-    const { hasBusyGroup, returning } = this.#buffer;
-    const { isExclusive = false } = this.traits ?? {};
-    if (isExclusive && hasBusyGroup && returning.size === 0) return 0;
-    const sureToGo = hasBusyGroup ? 0 : first.terms.max - ready.count;
-    const mayStay = isExclusive && !hasBusyGroup ? 0 : this.#room(ready);
-    return Math.max(Math.min(this.#pending.wanted - ready.count, sureToGo + mayStay), 0);
-  }
-
-  #fetchInRecovery(recovery: Recovery, isWanted: boolean): void {
-    const stepsAt = isWanted ? recovery.nextStepAt(this.#pending.due.size > 0) : Infinity;
-    const askedAt = this.#questions.tick();
-    const onDone = (wasReady: boolean): void => this.#questions.answer(askedAt, !wasReady);
-    if (stepsAt > time.now()) this.#alarm.ringBy(stepsAt);
-    else if (this.#consumers.recover(recovery, this.#browser, onDone)) return;
-    this.#serveAsDrained();
-  }
-
-  /** Nothing more can come for now, which to a caller is an empty queue. */
-  #serveAsDrained(): void {
-    const waiting = this.#pending.size;
-    this.#serve(true);
-    if (this.#pending.size < waiting) this.#schedule();
-  }
-
-  #grant(messages: number, ready: Readiness): void {
-    const { active } = this.#consumers;
-    const { credits, recovery } = this.options;
-    if (active === undefined || recovery?.isActive || this.#groupWatch.phase === 'fetching') return;
-    // A body that a caller streams comes only as fast as it is read.
-    if (active.arriving && this.#assembling === 0) return;
-    const demand = {
-      messages,
-      bytes: Math.max((this.#pending.first?.terms.maxBytes ?? 0) - ready.bytes, 1),
-      unseenBytes: this.#buffer.bytes - ready.bytes,
-      roomMessages: this.#room(ready),
-      heldBackRun: this.#buffer.heldBackRun,
-    };
-    const mayReadAhead =
-      this.traits?.mayReadAhead && this.#phase.name === 'running' && demand.roomMessages > 0;
-    credits.grant(active, demand, mayReadAhead ? 'windowed' : 'exact');
-    this.#alarm.ringBy(credits.validUntil);
-  }
-
-  async #askIfDrained(active: BrokerConsumer): Promise<boolean> {
+  async #isDrained(active: BrokerConsumer): Promise<boolean> {
     if (!(await active.sync())) return false;
     const isHurried = (receive: PendingReceive): boolean =>
       receive.terms.waitMs < GRACE_MS.max && this.#buffer.readiness(receive.terms).count === 0;
@@ -480,7 +393,7 @@ export class SharedConsumer {
   }
 
   /** If the broker will not say, it is the judge of what it sends, and what has come goes out. */
-  async #askIfPaused(phase: Extract<Phase, { name: 'paused' }>): Promise<boolean> {
+  async #isPaused(phase: Extract<Phase, { name: 'paused' }>): Promise<boolean> {
     const isPaused = await phase.isStillPaused().catch(() => false);
     if (!isPaused && this.#phase === phase) this.#phase = RUNNING;
     return isPaused;
@@ -489,7 +402,7 @@ export class SharedConsumer {
   #rest(): void {
     this.#questions.rest();
     this.options.credits.fetchEnded?.();
-    this.#grant(0, NOTHING);
+    this.#fetcher.topUp(this.#phase.name === 'running');
     if (this.settlements.handedOut > 0) return;
     this.idleSince ??= time.now();
     this.options.onIdle?.();

@@ -12,7 +12,7 @@ import { warnOfUnknownOptions, warnOnce, type OptionNames } from '../../unknown-
 import { ackWithSends, routedSendsOf } from '../settling/ack-with-sends.js';
 import type { Settlement } from '../settling/committer.js';
 import type { WireDelivery } from '../session/broker-consumer.js';
-import { deadLetter, rejectWarningOf } from '../engine/dead-letter.js';
+import { rejectWarningOf } from '../settling/dead-letter.js';
 import { ReceivedMessage } from './received-message.js';
 import type { SettleOptions } from '../engine/settlements.js';
 import type { SharedConsumer } from '../engine/shared-consumer.js';
@@ -133,7 +133,7 @@ export class Delivery<Content = unknown> extends ReceivedMessage<Content> {
   async reject(options: RejectOptions = {}): Promise<void> {
     const { reason, signal } = options;
     warnOfUnknownOptions(this.#consumer.state.settings, 'reject', options, REJECT_OPTIONS);
-    await abortable(this.#begin('reject', deadLetter(this.#consumer, [this.#delivery], reason)), signal);
+    await abortable(this.#begin('reject', this.#consumer.reject([this.#delivery], reason)), signal);
     this.#unlink();
     warnOnce(this.#consumer.state.settings, 'reject', rejectWarningOf([this.#delivery]));
   }

@@ -41,7 +41,7 @@ export class ReceivedMessage<Content = unknown> {
    * same on every delivery, and a reply that has it as its `correlationId` is matched by the sender.
    */
   get id(): string {
-    return messageIdOf(this.#wire.message);
+    return messageIdOf(this.wireMessage);
   }
 
   /** The body's size in Core's encoding, where text takes two bytes a character. */
@@ -56,13 +56,13 @@ export class ReceivedMessage<Content = unknown> {
 
   /** The whole Core message, inflated, ready to be sent on. Only its headers if `isStreamed`. */
   get message(): CoreMessage {
-    if (this.isStreamed) return this.#wire.message;
-    return (this.#inflated ??= inflateMessage(this.#wire.message, this.#maxInlineBytes));
+    if (this.isStreamed) return this.wireMessage;
+    return (this.#inflated ??= inflateMessage(this.wireMessage, this.#maxInlineBytes));
   }
 
   /** The values of the properties. `message.properties` has their types too. */
   get properties(): Record<string, Value> {
-    const { properties } = this.#wire.message;
+    const { properties } = this.wireMessage;
     const values = properties.toObject();
     for (const property of properties) {
       if (isAddedProperty(property, properties)) Reflect.deleteProperty(values, property.name);
@@ -72,7 +72,7 @@ export class ReceivedMessage<Content = unknown> {
 
   /** The correlation id, reply address, content type and the like, whichever protocol's sender set them. */
   get headers(): MessageHeaders {
-    return readHeaders(this.#wire.message);
+    return readHeaders(this.wireMessage);
   }
 
   /** A string, parsed JSON if the message is marked so, a Buffer, a map's object or a stream's array. */
@@ -117,9 +117,8 @@ export class ReceivedMessage<Content = unknown> {
 
   /** The body's bytes, with text as UTF-8. If `isStreamed`, once only, and before the message is settled. */
   stream(): Readable {
-    return decodedBodyStream(
-      this.isStreamed ? this.#wire : { message: this.#wire.message, large: undefined },
-    );
+    const large = this.isStreamed ? this.#wire.large : undefined;
+    return decodedBodyStream({ message: this.wireMessage, large });
   }
 }
 

@@ -4,18 +4,12 @@ import { queryQueue } from '../../admin/queues.js';
 import { hasCode } from '../../errors.js';
 import type { BrokerConsumer, WireDelivery } from '../session/broker-consumer.js';
 import { syncWithin } from '../session/queue-browser.js';
+import { BELIEF_MS, HEARTBEAT_MS, LATE_MS, PACE_MS } from '../timing.js';
 import type { ClosedOn, Recovery, RecoveryTarget } from './recovery.js';
 import { victimConditionOf } from './victim-condition.js';
 
 /** The broker's default `max-delivery-attempts`. So many closes in a row get no pause. */
 const QUICK_CLOSES = 10;
-/** How often the queue is looked at while victims are away, and the first pause after more closes. */
-const LOOK_AGAIN_MS = 100;
-const MAX_PAUSE_MS = 2000;
-/** How long a session may take to show that it was not closed together with its consumer. */
-const SESSION_PATIENCE_MS = 3000;
-/** Victims that have not come again this long after the last one have gone to another consumer. */
-const FORGET_AFTER_MS = 60_000;
 const MAX_CONSUMERS_AT_ONCE = 32;
 
 function consumerClosedWarning(queue: string): string {
@@ -58,9 +52,9 @@ export class CloseRecovery implements Recovery {
   #hasRivals = false;
   #lastCondition: string | undefined;
 
-  /** Whether a consumer that opens now would still gain from knowing of it. */
+  /** Victims that have not come again for long have gone to another consumer. */
   get isRecent(): boolean {
-    return this.isActive && time.now() - this.#lastVictimAt < FORGET_AFTER_MS;
+    return this.isActive && time.now() - this.#lastVictimAt < BELIEF_MS;
   }
 
   /** What to tell a caller that began to wait at `since`, if the recovery concerned it. */
@@ -75,16 +69,15 @@ export class CloseRecovery implements Recovery {
       return false;
     }
     // A session that an operator closes loses its consumers first, and answers for a moment longer.
-    if (!this.isActive) await sleep(LOOK_AGAIN_MS / 2);
+    if (!this.isActive) await sleep(PACE_MS / 2);
     const answered = session.ping();
-    session.suspect(SESSION_PATIENCE_MS);
+    session.suspect(HEARTBEAT_MS);
     await answered;
     for (const { id, message } of victims) this.#victims.set(id, message.timestamp);
     this.isActive = true;
     this.#closedAt = this.#lastVictimAt = time.now();
     const pauses = ++this.#closesInARow - QUICK_CLOSES;
-    if (pauses > 0)
-      this.#resumesAt = this.#closedAt + Math.min(LOOK_AGAIN_MS * 2 ** (pauses - 1), MAX_PAUSE_MS);
+    if (pauses > 0) this.#resumesAt = this.#closedAt + Math.min(PACE_MS * 2 ** (pauses - 1), LATE_MS);
     state.emit('consumerClosed', queue, consumerClosedWarning(queue));
     return true;
   }
@@ -123,7 +116,7 @@ export class CloseRecovery implements Recovery {
         return true;
       }
     }
-    this.#looksAgainAt = time.now() + LOOK_AGAIN_MS;
+    this.#looksAgainAt = time.now() + PACE_MS;
     return false;
   }
 

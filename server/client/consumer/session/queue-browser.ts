@@ -3,13 +3,12 @@ import { narrowed } from '../../admin/filters.js';
 import { queueInfoOf } from '../../admin/queues.js';
 import { hasCode } from '../../errors.js';
 import { timeLimited } from '../../time-limit.js';
+import { BELIEF_MS } from '../timing.js';
 import type { BrokerConsumer, WireDelivery } from './broker-consumer.js';
 import type { ConsumerSession } from './consumer-session.js';
 
 /** How many messages in a row the broker may fail to send before a browser takes that for the queue's end. */
 export const MAX_SKIPPED_IN_A_ROW = 256;
-/** The broker logs each refusal, so a login that may not browse is asked no more often than this. */
-const REFUSAL_MEMORY_MS = 60_000;
 
 export interface PeekOptions {
   /** Narrows the consumer's filter. */
@@ -51,7 +50,8 @@ export class QueueBrowser {
       return [...browser.unsettled];
     } catch (error) {
       if (!hasCode(error, 'SECURITY_EXCEPTION')) throw error;
-      this.#refusedUntil = time.now() + REFUSAL_MEMORY_MS;
+      // The broker logs each refusal.
+      this.#refusedUntil = time.now() + BELIEF_MS;
       return undefined;
     } finally {
       void browser.close();

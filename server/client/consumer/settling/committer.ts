@@ -3,13 +3,14 @@ import type { Session } from '../../connection/session.js';
 import { ClientError, hasCode, isInDoubt, outcomeUnknown } from '../../errors.js';
 import type { ClientSettings } from '../../options.js';
 import type { BrokerConsumer, WireDelivery } from '../session/broker-consumer.js';
+import { MOMENT_MS } from '../timing.js';
 import { Branch } from './branch.js';
 import type { Ack } from './branch.js';
 
 export type Settlement = 'ack' | 'nack';
 
-/** Hears of a commit's end before its callers do. `ms` is how long the broker took. */
-export type OnCommitted = (settlement: Settlement, deliveries: readonly WireDelivery[], ms: number) => void;
+/** Hears of a commit's end before its callers do. */
+export type OnCommitted = (settlement: Settlement, deliveries: readonly WireDelivery[]) => void;
 
 /** The acks or the nacks of one consumer that share a transaction. */
 interface Gathering {
@@ -37,12 +38,10 @@ interface WaitingTransfer extends Transfer {
 export const MAX_SHARED_BYTES = 1024 * 1024;
 /** Outside a branch each ack packet is a transaction of its own. For a few, that costs less than a branch's three replies. */
 const MAX_ACKS_WITHOUT_BRANCH = 16;
-/** A commit costs the broker the same however much it holds, so past this many, settlements wait and gather. */
-const COMMITS_AT_ONCE = 4;
-/** How long they wait at most. Acks that nobody awaits always do, until there are `MAX_LAZY_ACKS`. */
-const GATHER_MS = 20;
-const MAX_LAZY_ACKS = 200;
-const QUIET_MS = 5;
+/** A commit costs the broker the same however much it holds, so past this many, settlements gather for a moment. */
+const COMMITS_AT_ONCE = 2;
+/** So many are worth a commit at once, even if nobody awaits them. */
+const FULL_COMMIT = 100;
 
 export function deliveryLost(cause: Error): ClientError {
   const message = `The message went back to its queue before it was settled: ${cause.message}`;
@@ -83,8 +82,8 @@ export class Committer {
       this.#gatherings[settlement].get(delivery.consumer) ??
       this.#gather(delivery.consumer, settlement, onEnd);
     const count = gathering.deliveries.push(delivery);
-    this.#isAwaited ||= !isLazy || count >= MAX_LAZY_ACKS;
-    this.#flushSoon();
+    this.#isAwaited ||= !isLazy;
+    this.#flushSoon(count >= FULL_COMMIT);
     return gathering.done;
   }
 
@@ -104,7 +103,7 @@ export class Committer {
       this.#inTurn(async () => {
         await Promise.all(this.#underWay);
         // The thread that wrote the last reply counts as such work until it has returned, which no packet shows.
-        await sleep(QUIET_MS);
+        await sleep(MOMENT_MS);
         await this.#session.request({ packet: 'XaGetTimeout' }).catch(ignore);
         await close().finally(resolve);
       }),
@@ -116,9 +115,8 @@ export class Committer {
     let commit = ignore;
     const done = new Promise<void>((resolve) => {
       commit = (): void => {
-        const startedAt = time.now();
         const committed = this.#track(this.#commit(consumer, settlement, deliveries));
-        resolve(committed.finally(() => onEnd(settlement, deliveries, time.now() - startedAt)));
+        resolve(committed.finally(() => onEnd(settlement, deliveries)));
       };
     });
     done.catch(ignore);
@@ -127,15 +125,17 @@ export class Committer {
     return gathering;
   }
 
-  #flushSoon(): void {
+  #flushSoon(isFull = false): void {
     if (this.#immediate) return;
-    if (this.#isAwaited && this.#underWay.size < COMMITS_AT_ONCE)
+    if (isFull || (this.#isAwaited && this.#underWay.size < COMMITS_AT_ONCE))
       this.#immediate = time.setImmediate(this.#flushUnlessTaken);
-    else this.#timer ??= time.setTimeout(this.#flushUnlessTaken, GATHER_MS);
+    else this.#timer ??= time.setTimeout(this.#flushUnlessTaken, MOMENT_MS);
   }
 
   readonly #flushUnlessTaken = (): void => {
-    if (this.#turns.length === 0) this.#flush();
+    if (this.#turns.length > 0) return;
+    this.#flush();
+    this.#session.flush();
   };
 
   #flush(): void {

@@ -6,51 +6,40 @@ import { isAccepting, routeTo } from '../../routing/destination-route.js';
 import type { DestinationRoute } from '../../routing/destination-route.js';
 import { destinationOf } from '../../routing/destination.js';
 import { filterLiteral } from '../../admin/filters.js';
+import { ORIGINAL_ADDRESS, ORIGINAL_QUEUE, REJECT_REASON } from '../../admin/message-counter.js';
 import { createQueue, MAX_QUEUES_EXAMINED, queryAddress, queryQueue } from '../../admin/queues.js';
 import type { QueueInfo } from '../../admin/queues.js';
 import type { ConnectionState } from '../../connection/connection-state.js';
 import { ClientError } from '../../errors.js';
-import { ackWithSends } from '../settling/ack-with-sends.js';
-import type { QueueTraits } from './queue-traits.js';
 import type { WireDelivery } from '../session/broker-consumer.js';
-import type { SharedConsumer } from './shared-consumer.js';
+import { ackWithSends } from './ack-with-sends.js';
 
-/** The property in which a rejected message carries its caller's reason. */
-const REASON = 'corewireRejectReason';
+type Queue = Pick<QueueInfo, 'address' | 'name'>;
+
 const MAX_REASON_LENGTH = 1024;
-const ORIGINAL_ADDRESS = '_AMQ_ORIG_ADDRESS';
-const ORIGINAL_QUEUE = '_AMQ_ORIG_QUEUE';
 const ORIGINAL_ID = '_AMQ_ORIG_MESSAGE_ID';
 const ORIGINAL_ROUTING_TYPE = '_AMQ_ORIG_ROUTING_TYPE';
 /** The broker's Core form of an AMQP value that Core has no type for is that section's own bytes. */
 const AMQP_VALUE_SECTION = Buffer.from([0x00, 0x53, 0x77]);
 const AMQP_MARKS = [AmqpProperty.encoding, AmqpProperty.messageId, 'JMS_AMQP_HEADER'];
 
-/**
- * Moves messages of one consumer to their dead-letter address. Core has no such request, so this acks them and
- * sends copies in one transaction. If it is refused, the messages can still be settled.
- */
+/** Core has no request for it, so this acks the messages and sends copies in one transaction. */
 export async function deadLetter(
-  consumer: SharedConsumer,
+  state: ConnectionState,
+  queue: Queue,
   deliveries: readonly WireDelivery[],
   reason: string | undefined,
 ): Promise<void> {
-  const { state, settlements } = consumer;
-  settlements.check(deliveries);
-  const queue = consumer.traits as QueueTraits;
   const copies = deliveries.map((delivery) => ({
     source: unreadBodyOf(delivery),
     message: marked(delivery, queue, reason),
   }));
-  const move = async (): Promise<void> => {
-    const route = await deadLetterRoute(state, queue);
-    await ackWithSends(
-      state,
-      deliveries,
-      copies.map((copy) => ({ ...copy, route })),
-    );
-  };
-  await settlements.ackIn(deliveries, move());
+  const route = await deadLetterRoute(state, queue);
+  await ackWithSends(
+    state,
+    deliveries,
+    copies.map((copy) => ({ ...copy, route })),
+  );
 }
 
 /**
@@ -84,7 +73,7 @@ function unreadBodyOf({ large, message }: WireDelivery): AsyncIterable<Buffer> |
   );
 }
 
-function marked({ id, message }: WireDelivery, queue: QueueTraits, reason: string | undefined): CoreMessage {
+function marked({ id, message }: WireDelivery, queue: Queue, reason: string | undefined): CoreMessage {
   const copy = message.clone();
   const { properties } = copy;
   const routingType = properties.get(Header.routingType);
@@ -93,13 +82,13 @@ function marked({ id, message }: WireDelivery, queue: QueueTraits, reason: strin
   if (typeof routingType === 'number') properties.set(ORIGINAL_ROUTING_TYPE, routingType, 'byte');
   // The dead-letter address would drop the second message that dies under one key.
   properties.delete(Header.duplicateId);
-  if (reason === undefined) properties.delete(REASON);
-  else properties.set(REASON, reason.slice(0, MAX_REASON_LENGTH));
+  if (reason === undefined) properties.delete(REJECT_REASON);
+  else properties.set(REJECT_REASON, reason.slice(0, MAX_REASON_LENGTH));
   copy.expiration = 0;
   return copy;
 }
 
-async function deadLetterRoute(state: ConnectionState, queue: QueueTraits): Promise<DestinationRoute> {
+async function deadLetterRoute(state: ConnectionState, queue: Queue): Promise<DestinationRoute> {
   const { session } = state;
   const settings = await addressSettingsOf(state, queue.address);
   const address = settings.deadLetterAddress;
