@@ -2,7 +2,6 @@ import { CodecError } from '../errors.js';
 import type { Packet } from '../packets/registry.js';
 import { LATEST_VERSION } from '../packets/versions.js';
 import { ActiveMQBuffer } from '../wire/active-mq-buffer.js';
-import type { ReadCursor } from '../wire/read-cursor.js';
 import { EXCERPT_BYTES, traceFrame } from './annotate.js';
 import { DecodeError } from './decode-error.js';
 import type { DecodeErrorCode } from './decode-error.js';
@@ -10,7 +9,7 @@ import { DEFAULT_BUFFER_USAGE_RATIO, discardAtRatio } from './discard-policy.js'
 import type { DiscardPolicy } from './discard-policy.js';
 import { foreignProtocolOf } from './foreign-peer.js';
 import { FRAME_HEADER_BYTES, HANDSHAKE, LENGTH_BYTES, packetNameOf, readFrame } from './frame.js';
-import { readFrequentFrame } from './frequent-frames.js';
+import { PIECE_CODE, readLentPiece } from './lent-piece.js';
 
 export const DEFAULT_MAX_FRAME_BYTES = 64 * 1024 * 1024;
 const INITIAL_CAPACITY = 4096;
@@ -113,17 +112,13 @@ export class FrameDecoder {
   #read(size: number): Packet {
     const buffer = this.#buffer;
     try {
-      return (
-        buffer.peekParts(size, this.#readFrequent) ??
-        readFrame(buffer.slice(buffer.readerIndex, size), this.version)
-      );
+      const isLent = this.#lendsPieces && buffer.getByte(buffer.readerIndex + LENGTH_BYTES) === PIECE_CODE;
+      const piece = isLent ? buffer.peekParts(size, readLentPiece) : undefined;
+      return piece ?? readFrame(buffer.slice(buffer.readerIndex, size), this.version);
     } catch {
       return traceFrame(buffer.readableView().subarray(0, size), this.version, this.#offset);
     }
   }
-
-  readonly #readFrequent = (cursor: ReadCursor): Packet | undefined =>
-    readFrequentFrame(cursor, this.version, this.#lendsPieces);
 
   #nextSize(): number | undefined {
     const buffer = this.#buffer;

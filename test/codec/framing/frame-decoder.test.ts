@@ -232,7 +232,7 @@ test('a lent piece decodes as a copied one does, and a wrong length is still an 
   }
 });
 
-test('the readers of replies and deliveries give what their declarations do, for damaged frames too', () => {
+test('a decoder that lends pieces gives what the declarations do, for damaged frames too', () => {
   const frames = [
     { packet: 'NullResponse' },
     { packet: 'NullResponse', correlationId: '9007199254740993' },
