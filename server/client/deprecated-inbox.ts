@@ -56,8 +56,44 @@ class InboxConsumer {
     return this.consumer.opened;
   }
 
+  get id(): number {
+    return this.consumer.id;
+  }
+
+  get unsettled(): BrokerConsumer['unsettled'] {
+    return this.consumer.unsettled;
+  }
+
+  get credits(): number {
+    return this.consumer.credits;
+  }
+
+  get spent(): number {
+    return this.consumer.spent;
+  }
+
+  get error(): Error | undefined {
+    return this.consumer.error;
+  }
+
+  get arriving(): BrokerConsumer['arriving'] {
+    return this.consumer.arriving;
+  }
+
+  get isStreaming(): boolean {
+    return this.consumer.arriving !== undefined;
+  }
+
   get isSynced(): boolean {
     return this.#markers.seen === this.#markers.asked;
+  }
+
+  holds(delivery: WireDelivery): boolean {
+    return this.consumer.holds(delivery);
+  }
+
+  expire(delivery: WireDelivery): void {
+    this.consumer.expire(delivery);
   }
 
   allow(bytes: number): void {

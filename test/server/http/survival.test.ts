@@ -79,7 +79,8 @@ test('it serves on when the reader of its log has gone', async () => {
 test('after a burst of large sends under tight memory limits it takes work again', async () => {
   const { caller, stop } = await serve(
     'ignore',
-    ['--max-rss-bytes', String(192 << 20)],
+    // The broker shares its thread with the caller, which takes seconds to write the burst on a busy machine.
+    ['--max-rss-bytes', String(192 << 20), '--broker-timeout-ms', '120000'],
     ['--max-old-space-size=256'],
   );
   const json = { body: 'x'.repeat((8 << 20) - 100) };

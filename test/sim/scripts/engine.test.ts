@@ -193,6 +193,23 @@ test('a nacked message comes back though an unread body of its group blocks its 
     assert.equal(bodiesOf(await waiting), ['first']);
   }));
 
+test('the deprecated link still receives, acks and nacks by hand', () =>
+  simulate(async (rig) => {
+    fill(rig, 'q', 2);
+    const inbox = await (await (await rig.connect()).link.ready()).inbox();
+    const consumer = inbox.openConsumer('q', {});
+    consumer.allow(10_000);
+    consumer.sync();
+    while (!consumer.isSynced) await consumer.changed(undefined, 1000);
+    assert.equal([consumer.unsettled.size, consumer.credits + consumer.spent], [2, 10_000]);
+    const [first, second] = consumer.arrived.splice(0);
+    await Promise.all([inbox.ack(consumer, [first]), inbox.nack(consumer, [second])]);
+    assert.not(consumer.holds(first));
+    while (consumer.arrived.length === 0) assert.ok(await consumer.changed(undefined, 1000));
+    const [again] = consumer.arrived;
+    assert.equal([again.id, again.deliveryCount, rig.broker.queue('q').acknowledged], [second.id, 2, 1]);
+  }));
+
 test('rule 1: a consumer holds no more of a busy group than maxHeldBack', () =>
   simulate(async (rig) => {
     fill(rig, 'q', 40, { groupId: 'g' });
