@@ -9,7 +9,8 @@ import { HOW_TO_GET_JAVA, javaAvailable } from './support/java.js';
 import { runSideBySide } from './support/side-by-side.js';
 import { type Counts, type FileResult, runTestFile } from './support/test-file.js';
 
-const NEEDS_JAVA = /^test\/(interop\/|faults\/(?!ledger))/;
+const FROM_SCRATCH = /^test\/from-scratch\//;
+const NEEDS_JAVA = /^test\/(interop\/|from-scratch\/|faults\/(?!ledger))/;
 const OLD_BROKER_MARK = /^\/\/ Also runs on the old broker\.$/m;
 const SLOW_MARK = /^\/\/ Takes minutes, so it starts first\.$/m;
 
@@ -59,7 +60,9 @@ function skip(files: string[]): string {
 
 async function brokerEnvironment(version: string): Promise<NodeJS.ProcessEnv> {
   if (version === defaultVersion() && process.env.SHARED_ARTEMIS_URL) return {};
-  const broker = sharedBrokers.get(version) ?? startArtemis({ version });
+  // Each scan visits every queue, and this broker comes to have thousands.
+  const core = { messageExpiryScanPeriod: 3000 };
+  const broker = sharedBrokers.get(version) ?? startArtemis({ version, core });
   sharedBrokers.set(version, broker);
   return { ARTEMIS_VERSION: version, SHARED_ARTEMIS_URL: (await broker).url };
 }
@@ -96,12 +99,15 @@ process.chdir(fileURLToPath(new URL('..', import.meta.url)));
 for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP']) process.on(signal, () => process.exit(1));
 
 const { values, positionals } = parseArgs({
-  options: { quick: { type: 'boolean' } },
+  options: { quick: { type: 'boolean' }, 'from-scratch': { type: 'boolean' } },
   allowPositionals: true,
 });
 if (values.quick) process.env.QUICK_TESTS = 'true';
+if (values['from-scratch']) process.env.FROM_SCRATCH = 'true';
 
-const files = findFiles(positionals).filter((file) => !values.quick || !NEEDS_JAVA.test(file));
+const files = findFiles(positionals)
+  .filter((file) => !values.quick || !NEEDS_JAVA.test(file))
+  .filter((file) => values['from-scratch'] || positionals.length > 0 || !FROM_SCRATCH.test(file));
 const javaFiles = files.filter((file) => NEEDS_JAVA.test(file));
 const plainJobs = files.filter((file) => !NEEDS_JAVA.test(file)).map((file) => ({ file }));
 const skipNotice = javaFiles.length > 0 && !javaAvailable() ? skip(javaFiles) : undefined;

@@ -1,5 +1,5 @@
 // Takes minutes, so it starts first.
-// The package is packed once, from a git URL, and installed once. PACKAGE_FILE names a packed file to test instead.
+// The package is packed once and installed once. PACKAGE_FILE names a packed file to test instead.
 // The user's programs are in test/package.
 import { cpSync, mkdirSync, readdirSync, readFileSync, statSync, symlinkSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
@@ -10,7 +10,7 @@ import * as assert from 'uvu/assert';
 import { VERSION } from '../../server/support/version.js';
 import { sharedArtemis, uniqueName } from '../support/artemis.js';
 import { CHECKOUT, copyCheckout, QUIET_NPM } from '../support/checkout-copy.js';
-import { type CommandLine, outputOf } from '../support/command.js';
+import { type CommandLine, IS_BUILT, outputOf } from '../support/command.js';
 import { examplesIn } from '../support/doc-examples.js';
 import { startGateway } from '../support/gateway-process.js';
 import { interopSuite } from '../support/interop-suite.js';
@@ -50,6 +50,18 @@ async function packFromGit(): Promise<string> {
   return join(cwd, readdirSync(cwd)[0]);
 }
 
+async function packAsBuilt(): Promise<string> {
+  const [clone, cwd] = [copyCheckout(), tempFolder('packed')];
+  cpSync(join(CHECKOUT, 'dist'), join(clone, 'dist'), { recursive: true });
+  // Before version 11, npm builds even with --ignore-scripts.
+  symlinkSync(join(CHECKOUT, 'node_modules'), join(clone, 'node_modules'));
+  await outputOf(['npm', 'pack', '--ignore-scripts', '--pack-destination', cwd], {
+    cwd: clone,
+    env: QUIET_NPM,
+  });
+  return join(cwd, readdirSync(cwd)[0]);
+}
+
 /** Runs a bundle where no package is installed. */
 async function runBundle(entry: string, options: BuildOptions): Promise<string> {
   const outfile = join(tempFolder('bundle'), options.format === 'esm' ? 'app.mjs' : 'app.cjs');
@@ -82,7 +94,9 @@ function examplesAsModule(examples: string[]): string {
 }
 
 test.before(async () => {
-  packedFile = process.env.PACKAGE_FILE ?? (await packFromGit());
+  packedFile =
+    process.env.PACKAGE_FILE ??
+    (await (IS_BUILT && !process.env.FROM_SCRATCH ? packAsBuilt() : packFromGit()));
   cpSync(join(CHECKOUT, 'test/package'), app, { recursive: true });
   writeFileSync(join(app, 'package.json'), '{}');
   await outputOf(['npm', 'install', packedFile], { cwd: app, env: QUIET_NPM });

@@ -6,6 +6,7 @@ import { CURRENT_VERSION, defaultVersion, releaseLibraries } from './artemis-rel
 import { freePort } from './free-port.js';
 import { javaCommand } from './java.js';
 import { Jvm } from './jvm.js';
+import { withTail } from './log-tail.js';
 import { removeFolder, tempFolder } from './temp-folder.js';
 import { until } from './until.js';
 
@@ -127,7 +128,7 @@ export class Artemis {
       onJson: (line) => (this.status = JSON.parse(line)),
       onLog: (line) => {
         if (ROUTINE_WARNING.test(line)) return;
-        this.log = `${this.log}${line}\n`.slice(-LOG_LIMIT);
+        this.log = withTail(this.log, `${line}\n`, LOG_LIMIT);
         onLog?.(line);
       },
     });

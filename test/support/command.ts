@@ -17,9 +17,12 @@ export function sourceProgram(path: string): CommandLine {
   return [process.execPath, '--import', import.meta.resolve('tsx'), resolve(fromRoot('.'), path)];
 }
 
-/** A file of `server/cli`. `npm test` has just built it, so there the tests run what users get. */
+/** `npm test` has just built `dist`, so there the tests run what users get. */
+export const IS_BUILT = process.env.npm_lifecycle_event === 'test';
+
+/** A file of `server/cli`. */
 export function cliProgram(name: 'main' | 'start'): CommandLine {
-  if (process.env.npm_lifecycle_event !== 'test') return sourceProgram(`server/cli/${name}.ts`);
+  if (!IS_BUILT) return sourceProgram(`server/cli/${name}.ts`);
   return [process.execPath, fromRoot(name === 'main' ? 'dist/bin/main.js' : 'dist/server/cli/start.js')];
 }
 

@@ -3,6 +3,7 @@ import { once } from 'node:events';
 import { connect, type Socket } from 'node:net';
 import { type CommandLine, type CommandOptions, COREWIRE, startCommand } from './command.js';
 import { freePort } from './free-port.js';
+import { withTail } from './log-tail.js';
 import { until, within } from './until.js';
 
 const START_LIMIT_MS = 150_000;
@@ -135,8 +136,7 @@ export class GatewayProcess {
     for (const handle of [child, child.stdin, child.stdout, child.stderr] as Socket[]) handle.unref();
     for (const stream of [child.stdout, child.stderr]) {
       stream.setEncoding('utf8').on('data', (text: string) => {
-        this.output += text;
-        if (this.output.length > 2 * LOG_LIMIT) this.output = this.output.slice(-LOG_LIMIT);
+        this.output = withTail(this.output, text, LOG_LIMIT);
       });
     }
     this.exited = once(child, 'close').then(([code, signal]) => {

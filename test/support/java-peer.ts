@@ -16,6 +16,7 @@ import type {
   Waiting,
 } from './java-peer-types.js';
 import { Jvm } from './jvm.js';
+import { withTail } from './log-tail.js';
 import { within } from './until.js';
 
 export type * from './java-peer-types.js';
@@ -41,7 +42,7 @@ export class JavaPeer {
   constructor(command: { command: string; args: string[] }) {
     this.#jvm = new Jvm(command, {
       onJson: (line) => this.#onAnswer(line),
-      onLog: (line) => (this.log = `${this.log}${line}\n`.slice(-LOG_LIMIT)),
+      onLog: (line) => (this.log = withTail(this.log, `${line}\n`, LOG_LIMIT)),
     });
     void this.#jvm.exited.then(() => this.#pending.forEach((call) => call.reject(this.#exitError())));
   }

@@ -2,10 +2,13 @@ import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { stripVTControlCharacters } from 'node:util';
 import { sourceProgram } from './command.js';
+import { withTail } from './log-tail.js';
 
 const RUN_LIMIT_MS = 12 * 60_000;
 const EXIT_LIMIT_MS = 30_000;
 const OUTPUT_LIMIT = 4 << 20;
+/** A test process is too short-lived to gain from optimising any but its hottest code. */
+const NODE_FLAGS = ['--enable-source-maps', '--interrupt-budget=2000000', '--single-threaded-gc'];
 const UVU_SUMMARY = /^ {2}Total: +(\d+)\n {2}Passed: +(\d+)\n {2}Skipped: +(\d+)$/gm;
 
 export interface Counts {
@@ -28,7 +31,7 @@ process.on('exit', () => groups.forEach(killGroup));
 export async function runTestFile(file: string, env: NodeJS.ProcessEnv): Promise<FileResult> {
   const started = performance.now();
   const [node, ...args] = sourceProgram(file);
-  const child = spawn(node, ['--enable-source-maps', ...args], {
+  const child = spawn(node, [...NODE_FLAGS, ...args], {
     env: { ...process.env, ...env },
     stdio: ['ignore', 'pipe', 'pipe'],
     detached: true,
@@ -48,7 +51,7 @@ export async function runTestFile(file: string, env: NodeJS.ProcessEnv): Promise
   const runTimer = giveUpAfter(RUN_LIMIT_MS, `still running after ${RUN_LIMIT_MS / 1000} s`);
   let exitTimer: NodeJS.Timeout | undefined;
   const collect = (text: string): void => {
-    output = (output + stripVTControlCharacters(text)).slice(-OUTPUT_LIMIT);
+    output = withTail(output, stripVTControlCharacters(text), OUTPUT_LIMIT);
     if (text.includes('  Duration:  '))
       exitTimer ??= giveUpAfter(EXIT_LIMIT_MS, 'did not exit after its tests');
   };

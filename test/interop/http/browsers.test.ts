@@ -5,14 +5,14 @@ import type { Browser, Page } from 'playwright-core';
 import * as assert from 'uvu/assert';
 import { connect } from '../../../server/client/index.js';
 import { sharedArtemis, uniqueName } from '../../support/artemis.js';
+import { chromium, launchChromium } from '../../support/chromium.js';
 import { startGateway } from '../../support/gateway.js';
 import { interopSuite } from '../../support/interop-suite.js';
-import { findProgram, needing } from '../../support/tools.js';
+import { needing } from '../../support/tools.js';
 import { until } from '../../support/until.js';
 
 const test = interopSuite('browsers');
-const executablePath = ['chromium', 'chromium-browser', 'google-chrome'].map(findProgram).find(Boolean);
-const browserTest = needing(test, { name: 'Chromium', isPresent: executablePath !== undefined });
+const browserTest = needing(test, chromium);
 
 const pages = createServer(({ url }, response) => {
   const to = new URL(url, 'http://pages').searchParams.get('to');
@@ -41,7 +41,7 @@ gateway.app.server.on('request', ({ url }, response) =>
 let browser: Browser | undefined;
 async function open(url: string): Promise<Page> {
   const args = ['--host-resolver-rules=MAP corewire 127.0.0.1,MAP *.test 127.0.0.1', '--no-proxy-server'];
-  browser ??= await (await import('playwright-core')).chromium.launch({ executablePath, args });
+  browser ??= await launchChromium(args);
   const page = await browser.newPage();
   await page.goto(url);
   return page;

@@ -1,16 +1,13 @@
 import type { Browser, BrowserContextOptions, Page } from 'playwright-core';
+import { launchChromium } from '../../support/chromium.js';
 import type { GatewayCaller } from '../../support/gateway.js';
-import { findProgram } from '../../support/tools.js';
-
-const executablePath = ['chromium', 'chromium-browser', 'google-chrome'].map(findProgram).find(Boolean);
-export const chromium = { name: 'Chromium', isPresent: executablePath !== undefined };
 
 /** Script errors, prompts, breaches of the page's policy and requests to other hosts. */
 export const problems: string[] = [];
 let browser: Browser | undefined;
 
 export async function open(url: string, options: BrowserContextOptions = {}): Promise<Page> {
-  browser ??= await (await import('playwright-core')).chromium.launch({ executablePath });
+  browser ??= await launchChromium();
   const page = await browser.newPage({ viewport: { width: 1280, height: 800 }, ...options });
   page.setDefaultTimeout(30_000);
   page.on('pageerror', (error) => problems.push(error.message));

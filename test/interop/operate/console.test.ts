@@ -10,13 +10,14 @@ import { connect } from '../../../server/client/index.js';
 import { createGateway, gatewayPlugin } from '../../../server/http/index.js';
 import { startEmbeddedBroker } from '../../../server/testing.js';
 import { startArtemis } from '../../support/artemis.js';
+import { chromium } from '../../support/chromium.js';
 import { queuePath, startGateway } from '../../support/gateway.js';
 import { interopSuite } from '../../support/interop-suite.js';
 import { startNginx } from '../../support/nginx.js';
 import { startTcpProxy } from '../../support/tcp-proxy.js';
 import { needing } from '../../support/tools.js';
 import { until } from '../../support/until.js';
-import { chromium, closeBrowser, closePages, open, problems, reject, rejectNext } from './console-browser.js';
+import { closeBrowser, closePages, open, problems, reject, rejectNext } from './console-browser.js';
 import { bodiesOn, browse, depthOf, kill } from './helpers.js';
 
 const test = interopSuite('the console');

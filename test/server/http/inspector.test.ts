@@ -3,14 +3,14 @@ import { readFileSync } from 'node:fs';
 import type { Browser, Page } from 'playwright-core';
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
-import { findProgram, needing } from '../../support/tools.js';
+import { chromium, launchChromium } from '../../support/chromium.js';
+import { needing } from '../../support/tools.js';
 import { until } from '../../support/until.js';
 import { captureOf, Connection } from '../fixtures/captures/write-capture.js';
 import { framesOf, PING_HEX } from '../fixtures/helpers.js';
 import { codecApp } from './codec-app.js';
 
-const executablePath = ['chromium', 'chromium-browser', 'google-chrome'].map(findProgram).find(Boolean);
-const inBrowser = needing(test, { name: 'Chromium', isPresent: executablePath !== undefined });
+const inBrowser = needing(test, chromium);
 
 test('the page allows no other source of script or style', async () => {
   const { headers, body } = await codecApp().inject('/inspect');
@@ -35,10 +35,9 @@ let page: Page;
 const statusSays = (text: string) => page.locator('#status', { hasText: text }).waitFor();
 const field = (name: string) => page.locator('.field', { hasText: name });
 
-if (executablePath !== undefined) {
+if (chromium.isPresent) {
   origin = await app.listen({ host: '127.0.0.1', port: 0 });
-  const { chromium } = await import('playwright-core');
-  browser = await chromium.launch({ executablePath });
+  browser = await launchChromium();
   page = await browser.newPage({ viewport: { width: 1280, height: 860 } });
   page.on('pageerror', (error) => problems.push(error.message));
   page.on('console', (line) => /Content.Security.Policy/.test(line.text()) && problems.push(line.text()));

@@ -1,8 +1,9 @@
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
 import { startEmbeddedBroker } from '../../../server/embedded/index.js';
+import { chromium, launchChromium } from '../../support/chromium.js';
 import { bearer, startGateway } from '../../support/gateway.js';
-import { findProgram, needing } from '../../support/tools.js';
+import { needing } from '../../support/tools.js';
 
 const TOKEN = 'a-token-0123456789';
 const broker = await startEmbeddedBroker();
@@ -14,9 +15,8 @@ test('the viewer serves only its own files', async () => {
     assert.is((await gateway.call('GET', `/docs/${file}`)).status, 404);
 });
 
-needing(test, 'chromium')('the page tries a request, and loads nothing from elsewhere', async () => {
-  const { chromium } = await import('playwright-core');
-  const browser = await chromium.launch({ executablePath: findProgram('chromium') });
+needing(test, chromium)('the page tries a request, and loads nothing from elsewhere', async () => {
+  const browser = await launchChromium();
   try {
     const page = await browser.newPage();
     page.setDefaultTimeout(60_000);
