@@ -82,6 +82,7 @@ async function bundleCommonJs(entries) {
     define: { 'import.meta.url': '__filename' },
     banner: { js: "'use strict';" },
   });
+  writeFileSync('dist/cjs/corewire.js', withClassNames(readFileSync('dist/cjs/corewire.js', 'utf8')));
   mkdirSync('dist/import', { recursive: true });
   writeFileSync('dist/cjs/package.json', '{ "type": "commonjs" }\n');
   for (const { name, module, commonJs } of entries) {
@@ -93,6 +94,12 @@ async function bundleCommonJs(entries) {
     writeFileSync(`dist/import/${name}.js`, `export * from '#${name}';\n`);
   }
   return result;
+}
+
+/** esbuild renames a class that refers to itself, which logs would show. Its `keepNames` would slow every closure. */
+function withClassNames(code) {
+  const naming = "static { Object.defineProperty(this, 'name', { value: '$1' }); }";
+  return code.replace(/= class _(\w+)(?: extends [\w.]+)? \{/g, `$& ${naming}`);
 }
 
 async function exportsOf(module) {

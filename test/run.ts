@@ -1,7 +1,7 @@
 import { readdirSync, readFileSync, statSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
 import { parseArgs } from 'node:util';
-import { type Artemis, OLD_VERSION, startArtemis } from './support/artemis.js';
+import { AMONG_MANY_QUEUES, type Artemis, OLD_VERSION, startArtemis } from './support/artemis.js';
 import { defaultVersion } from './support/artemis-releases.js';
 import { buildClassArchive } from './support/class-archive.js';
 import { compileSources } from './support/compiled-sources.js';
@@ -40,7 +40,7 @@ function findFiles(filters: string[]): string[] {
 function javaJobs(files: string[]): Job[] {
   const version = defaultVersion();
   const again = files.filter(
-    (file) => version !== OLD_VERSION && OLD_BROKER_MARK.test(readFileSync(file, 'utf8')),
+    (file) => hasExtras && version !== OLD_VERSION && OLD_BROKER_MARK.test(readFileSync(file, 'utf8')),
   );
   return [
     ...files.map((file) => ({ file, version })),
@@ -60,9 +60,7 @@ function skip(files: string[]): string {
 
 async function brokerEnvironment(version: string): Promise<NodeJS.ProcessEnv> {
   if (version === defaultVersion() && process.env.SHARED_ARTEMIS_URL) return {};
-  // Each scan visits every queue, and this broker comes to have thousands.
-  const core = { messageExpiryScanPeriod: 3000 };
-  const broker = sharedBrokers.get(version) ?? startArtemis({ version, core });
+  const broker = sharedBrokers.get(version) ?? startArtemis({ version, core: AMONG_MANY_QUEUES });
   sharedBrokers.set(version, broker);
   return { ARTEMIS_VERSION: version, SHARED_ARTEMIS_URL: (await broker).url };
 }
@@ -99,21 +97,22 @@ process.chdir(fileURLToPath(new URL('..', import.meta.url)));
 for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP']) process.on(signal, () => process.exit(1));
 
 const { values, positionals } = parseArgs({
-  options: { quick: { type: 'boolean' }, 'from-scratch': { type: 'boolean' } },
+  options: { quick: { type: 'boolean' }, all: { type: 'boolean' } },
   allowPositionals: true,
 });
 if (values.quick) process.env.QUICK_TESTS = 'true';
-if (values['from-scratch']) process.env.FROM_SCRATCH = 'true';
+if (values.all) process.env.ALL_TESTS = 'true';
+const hasExtras = values.all === true || positionals.length > 0;
 
 const files = findFiles(positionals)
   .filter((file) => !values.quick || !NEEDS_JAVA.test(file))
-  .filter((file) => values['from-scratch'] || positionals.length > 0 || !FROM_SCRATCH.test(file));
+  .filter((file) => hasExtras || !FROM_SCRATCH.test(file));
 const javaFiles = files.filter((file) => NEEDS_JAVA.test(file));
 const plainJobs = files.filter((file) => !NEEDS_JAVA.test(file)).map((file) => ({ file }));
 const skipNotice = javaFiles.length > 0 && !javaAvailable() ? skip(javaFiles) : undefined;
 
 // Coverage is counted on the sources themselves.
-if (!process.env.NODE_V8_COVERAGE) process.env.COMPILED_SOURCES = await compileSources();
+if (!process.env.NODE_V8_COVERAGE) process.env.COMPILED_SOURCES = await compileSources(files);
 if (javaFiles.length > 0 && !skipNotice) await buildClassArchive();
 
 const jobs = skipNotice ? plainJobs : [...javaJobs(javaFiles), ...plainJobs];

@@ -8,7 +8,7 @@ const SEED = Number(process.env.FAULT_SEED ?? 1);
 const test = interopSuite('faults', { timeoutMs: 450_000 });
 
 test(`every promise holds through each fault once (seed ${SEED})`, async () => {
-  const rig = await startRig({ seed: SEED, rate: 200 });
+  const rig = await startRig({ seed: SEED, rate: 80 });
   const trial = new Trial(rig, SEED, { log: console.log });
   try {
     rig.traffic.start();

@@ -21,7 +21,7 @@ test.after(() => embedded.close());
 /** Gives each input to both brokers, and fails with those on which they differ. */
 async function compare<Input>(
   inputs: Record<string, Input>,
-  outcome: (session: RawSession, queue: string, input: Input, client: RawClient) => Promise<string>,
+  outcome: (session: RawSession, queue: string, input: Input, port: number) => Promise<string>,
   prepare?: (session: RawSession, queue: string) => Promise<unknown>,
 ): Promise<string[]> {
   const queue = uniqueName();
@@ -33,7 +33,7 @@ async function compare<Input>(
       const refused = (error: unknown) =>
         error instanceof Refused ? `refused with ${error.code}` : Promise.reject(error);
       const steps = Object.values(inputs).map(
-        (input, n) => () => outcome(session, prepare ? queue : `${queue}.${n}`, input, client).catch(refused),
+        (input, n) => () => outcome(session, prepare ? queue : `${queue}.${n}`, input, port).catch(refused),
       );
       const outcomes: string[] = [];
       try {
@@ -177,15 +177,21 @@ for (const headers of [
 }
 
 test('messages of odd shapes are refused alike, and delivered alike', async () => {
-  await compare(SHAPES, async (_, queue, shape, client) => {
-    const session = await client.session();
-    const sample = message(queue, 'a');
-    shape(sample);
-    await session.createQueue(queue);
-    await session.call('Send', { message: sample });
-    const consumer = await session.consume(queue, { browseOnly: true });
-    const whole = await consumer.drain();
-    return `${whole.length} whole, ${session.inbox.filter(({ packet }) => packet === 'ReceiveLarge').length} large`;
+  await compare(SHAPES, async (_, queue, shape, port) => {
+    // On a shared connection, a marker would pass this message while another's large one backs the socket up.
+    const client = await RawClient.connect(port);
+    try {
+      const session = await client.session();
+      const sample = message(queue, 'a');
+      shape(sample);
+      await session.createQueue(queue);
+      await session.call('Send', { message: sample });
+      const consumer = await session.consume(queue, { browseOnly: true });
+      const whole = await consumer.drain();
+      return `${whole.length} whole, ${session.inbox.filter(({ packet }) => packet === 'ReceiveLarge').length} large`;
+    } finally {
+      client.socket.destroy();
+    }
   });
 });
 

@@ -95,8 +95,7 @@ function examplesAsModule(examples: string[]): string {
 
 test.before(async () => {
   packedFile =
-    process.env.PACKAGE_FILE ??
-    (await (IS_BUILT && !process.env.FROM_SCRATCH ? packAsBuilt() : packFromGit()));
+    process.env.PACKAGE_FILE ?? (await (IS_BUILT && !process.env.ALL_TESTS ? packAsBuilt() : packFromGit()));
   cpSync(join(CHECKOUT, 'test/package'), app, { recursive: true });
   writeFileSync(join(app, 'package.json'), '{}');
   await outputOf(['npm', 'install', packedFile], { cwd: app, env: QUIET_NPM });

@@ -11,6 +11,9 @@ async function main() {
   for (const [name, entry] of Object.entries(required)) {
     const imported = await import(`corewire/${name}`);
     for (const key of Object.keys(entry)) assert.strictEqual(imported[key], entry[key], `${name}.${key}`);
+    for (const key of Object.keys(entry))
+      if (/^class /.test(typeof entry[key] === 'function' ? entry[key] : ''))
+        assert.strictEqual(entry[key].name, key);
   }
   assert.strictEqual(require('corewire').connect, required.client.connect);
   assert.strictEqual((await import('corewire')).ClientError, required.client.ClientError);

@@ -26,8 +26,8 @@ export class Build {
   ) {}
 
   load(module: string) {
-    const path = `${module}.js`;
-    return import(this === Build.current ? `../../${path}` : pathToFileURL(join(this.root, path)).href);
+    const root = this === Build.current ? (process.env.COMPILED_SOURCES ?? this.root) : this.root;
+    return import(pathToFileURL(join(root, `${module}.js`)).href);
   }
 
   entry(name: keyof typeof ENTRY_POINTS) {

@@ -13,6 +13,9 @@ import { until } from './until.js';
 export type { ArtemisOptions } from './artemis-options.js';
 export { CURRENT_VERSION, OLD_VERSION } from './artemis-releases.js';
 
+/** Settings for a broker that comes to have thousands of queues, each of which a scan visits. */
+export const AMONG_MANY_QUEUES = { messageExpiryScanPeriod: 3000 };
+
 const START_LIMIT_MS = 120_000;
 const LOG_LIMIT = 1 << 20;
 /** Logged for every new queue that has no dead-letter or expiry address. */

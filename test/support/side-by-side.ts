@@ -6,7 +6,7 @@ const LEAST = FIXED || Math.min(availableParallelism() + 1, 6);
 const MOST = FIXED || LEAST + 3;
 const LOOK_MS = 500;
 /** How much of one core must have been idle for a further job to start. */
-const SPARE_CORES = 0.4;
+const SPARE_CORES = 0.25;
 
 const idleMs = (): number => cpus().reduce((sum, { times }) => sum + times.idle, 0);
 

@@ -9,7 +9,7 @@ import * as assert from 'uvu/assert';
 import { connect } from '../../../server/client/index.js';
 import { createGateway, gatewayPlugin } from '../../../server/http/index.js';
 import { startEmbeddedBroker } from '../../../server/testing.js';
-import { startArtemis } from '../../support/artemis.js';
+import { AMONG_MANY_QUEUES, startArtemis } from '../../support/artemis.js';
 import { chromium } from '../../support/chromium.js';
 import { queuePath, startGateway } from '../../support/gateway.js';
 import { interopSuite } from '../../support/interop-suite.js';
@@ -24,7 +24,7 @@ const test = interopSuite('the console');
 const browserTest = needing(test, chromium);
 
 const broker = await startArtemis({
-  core: { name: 'shop-broker' },
+  core: { ...AMONG_MANY_QUEUES, name: 'shop-broker' },
   addressSettings: { '#': { deadLetterAddress: 'DLQ' } },
   security: {
     users: { root: { password: 'secret', roles: ['admin'] }, app: { password: 'secret', roles: ['app'] } },

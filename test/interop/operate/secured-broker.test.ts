@@ -1,7 +1,7 @@
 // Also runs on the old broker.
 import * as assert from 'uvu/assert';
 import { connect } from '../../../server/client/index.js';
-import { OLD_VERSION, startArtemis, uniqueName } from '../../support/artemis.js';
+import { AMONG_MANY_QUEUES, OLD_VERSION, startArtemis, uniqueName } from '../../support/artemis.js';
 import { basic, queuePath, startGateway, topicPath } from '../../support/gateway.js';
 import { interopSuite } from '../../support/interop-suite.js';
 import { until } from '../../support/until.js';
@@ -11,7 +11,7 @@ const test = interopSuite('operating a broker with logins');
 const user = (role: string) => ({ password: 'secret', roles: [role] });
 const everyone = ['admin', 'app', 'operator'];
 const broker = await startArtemis({
-  core: { managementNotificationAddress: 'acme.events' },
+  core: { ...AMONG_MANY_QUEUES, managementNotificationAddress: 'acme.events' },
   addressSettings: {
     'drop.#': { addressFullMessagePolicy: 'DROP', maxSizeBytes: 20_000, pageSizeBytes: 10_000 },
   },
