@@ -75,6 +75,13 @@ function withinReach(scene: Scene, { host, lane, wants }: OpenWait): Tracked[] {
       !books.messages.some((other) => other.headers.groupId === groupId && isLeased(other)));
   const waitsForPages = lane.address.whenFull === 'page' && consumers.some(({ held }) => held.size > 0);
   const waitsToRebalance = lane.options.groupRebalancePauseDispatch === true;
-  const reachable = isBlocked || waitsForPages || waitsToRebalance ? own : [...own, ...ready];
+  // A follower waits for a nacked message of its group, which is out of reach like the rest of the queue.
+  const isFirst = (message: Tracked) =>
+    message?.headers.groupId === undefined ||
+    !ready.some(
+      ({ headers, entry }) =>
+        headers.groupId === message.headers.groupId && entry.number < message.entry.number,
+    );
+  const reachable = isBlocked || waitsForPages || waitsToRebalance ? own.filter(isFirst) : [...own, ...ready];
   return reachable.filter((message) => message && (wants?.(message) ?? true) && isFree(message));
 }

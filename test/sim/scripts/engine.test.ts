@@ -193,6 +193,49 @@ test('a nacked message comes back though an unread body of its group blocks its 
     assert.equal(bodiesOf(await waiting), ['first']);
   }));
 
+test('a nacked message that is back does not wait for a later one of its group', () =>
+  simulate(async (rig) => {
+    rig.broker.send('q', 'kept');
+    // The first two fill the cap, and the one with no group then stands before the last.
+    for (const [body, groupId] of ['g', 'g', undefined, 'g'].entries())
+      rig.broker.send('q', { body: String(body), groupId });
+    const replica = await farReplica(rig, { maxHeldBack: 2 });
+    await replica.receive('q', { leaseMs: 600_000 });
+    const batch = await replica.receive('q', { max: 6 });
+    await replica.nack(batch);
+    const again = [];
+    while (again.length < batch.length) {
+      const messages = await replica.receive('q', { max: 6, waitMs: 5000 });
+      assert.ok(messages.length > 0, `nothing came after ${bodiesOf(again)}`);
+      again.push(...messages);
+      await replica.ack(messages);
+    }
+    assert.equal(bodiesOf(again.filter(({ groupId }) => groupId)), ['0', '1', '3']);
+  }));
+
+test('a group keeps its order and drains when it is nacked while its consumer recovers', async () => {
+  const script = (nacksOfEach: number) => async (rig: Rig) => {
+    fill(rig, 'q', 5, { groupId: 'g' });
+    rig.broker.faults.sendWithoutCoreForm('q');
+    const replica = await farReplica(rig);
+    const seen = [];
+    const nacks = new Map();
+    const work = async () => {
+      while (rig.broker.queue('q').messageCount > 0 && rig.world.now < 120_000) {
+        const [message] = await replica.receive('q', { waitMs: 1000 });
+        if (message === undefined) continue;
+        seen.push(message.body);
+        const count = nacks.set(message.body, (nacks.get(message.body) ?? 0) + 1).get(message.body);
+        await replica.settle({ action: count <= nacksOfEach ? 'nack' : 'ack' }, [message]);
+      }
+    };
+    await Promise.all([work(), work(), work()]);
+    assert.equal([seen, rig.broker.queue('q').messageCount], [seen.toSorted(), 0]);
+  };
+  const broker = { deadLetterAddress: 'DLQ', maxDeliveryAttempts: 4 };
+  for (const nacksOfEach of [2, 9]) await simulate(script(nacksOfEach), { broker });
+});
+
 test('the deprecated link still receives, acks and nacks by hand', () =>
   simulate(async (rig) => {
     fill(rig, 'q', 2);

@@ -3,7 +3,7 @@ import type { Int64 } from '../../../../codec/index.js';
 import { invariant, LinkedList, time } from '../../../support/index.js';
 import { ClientError } from '../../errors.js';
 import type { BrokerConsumer, WireDelivery } from '../session/broker-consumer.js';
-import { successorOf } from './delivery-order.js';
+import { precedes, successorOf } from './delivery-order.js';
 
 /** A batch ends at `max` messages, or with the message that crosses `maxBytes`. */
 export interface BatchLimits {
@@ -39,6 +39,8 @@ export interface Returning {
   isConfirmed: boolean;
 }
 
+type ReturningByGroup = Map<string | undefined, { count: number; first: WireDelivery }>;
+
 /** The messages that a consumer has and no caller does. */
 export class DeliveryBuffer {
   bytes = 0;
@@ -53,6 +55,8 @@ export class DeliveryBuffer {
   /** For each busy group, how many of its messages are out or returning. */
   readonly #holds = new Map<string, number>();
   readonly #returning = new Map<Int64, Returning>();
+  /** Worked out when it is needed. */
+  #returningByGroup: ReturningByGroup | undefined;
   #lastSequence = 0;
   #earliestExpiration = Infinity;
 
@@ -140,6 +144,7 @@ export class DeliveryBuffer {
   /** Keeps the group of a message that is being nacked busy, until it is back or `stopExpecting` is called. */
   expectReturn(delivery: WireDelivery): void {
     this.#returning.set(delivery.id, { delivery, isConfirmed: false });
+    this.#returningByGroup = undefined;
     this.#hold(delivery, 1);
   }
 
@@ -151,6 +156,7 @@ export class DeliveryBuffer {
   stopExpecting(returning: Returning): void {
     if (this.#returning.get(returning.delivery.id) !== returning) return;
     this.#returning.delete(returning.delivery.id);
+    this.#returningByGroup = undefined;
     this.#hold(returning.delivery, -1);
   }
 
@@ -161,13 +167,30 @@ export class DeliveryBuffer {
 
   /** Forgets the messages of a consumer that has closed, which the broker has back in their order. */
   drop(consumer: BrokerConsumer): void {
-    this.#remove((delivery) => delivery.consumer === consumer);
-    if (this.size > 0) return;
+    const dropped = this.#remove((delivery) => delivery.consumer === consumer);
+    if (dropped.length === 0 || this.size > 0) return;
     for (const returning of this.#returning.values())
       if (returning.isConfirmed) this.stopExpecting(returning);
   }
 
-  readonly #isFree = ({ group }: WireDelivery): boolean => group === undefined || !this.#holds.has(group);
+  /** A nacked message holds back only what comes after it. */
+  readonly #isFree = (delivery: WireDelivery): boolean => {
+    const holds = delivery.group === undefined ? undefined : this.#holds.get(delivery.group);
+    if (holds === undefined) return true;
+    const returning = (this.#returningByGroup ??= this.#groupReturning()).get(delivery.group);
+    return (
+      returning?.count === holds && precedes(delivery, returning.first) && delivery.id < returning.first.id
+    );
+  };
+
+  #groupReturning(): ReturningByGroup {
+    const groups: ReturningByGroup = new Map();
+    for (const { delivery } of this.#returning.values()) {
+      const { count = 0, first = delivery } = groups.get(delivery.group) ?? {};
+      groups.set(delivery.group, { count: count + 1, first: precedes(delivery, first) ? delivery : first });
+    }
+    return groups;
+  }
 
   #held(taken: WireDelivery[]): WireDelivery[] {
     for (const delivery of taken) this.#hold(delivery, 1);

@@ -27,7 +27,7 @@ export function successorOf(
   return successor;
 }
 
-function precedes(one: WireDelivery, other: WireDelivery): boolean {
+export function precedes(one: WireDelivery, other: WireDelivery): boolean {
   return (other.message.priority - one.message.priority || one.sequence - other.sequence) < 0;
 }
 

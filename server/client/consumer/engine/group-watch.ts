@@ -124,8 +124,9 @@ export class GroupWatch {
     if (awaited.length === 0 && (rivals <= 0 || messages <= 0)) return false;
     const spent = active?.spent;
     const head = await browser.peek({ bytes: this.#isInRun ? RUN_BYTES : 1 });
-    const isUnchanged = active !== undefined && active === consumers.active && active.spent === spent;
-    const hasFetched = isUnchanged && (await this.#fetch(active, head ?? [], rivals > 0));
+    const isUnchanged = active === consumers.active && active?.spent === spent;
+    const hasFetched =
+      isUnchanged && active !== undefined && (await this.#fetch(active, head ?? [], rivals > 0));
     // Without the right to browse, the marker has to do.
     awaited = await this.#stillAwaited(awaited, (each) => this.#mayBeWaiting(each, head?.[0], messages));
     // A group stays tied to its consumer, which gets nothing behind an unread body or once it has stood aside.
