@@ -41,8 +41,12 @@ export const libraryWorker: Actor = async (part) => {
     const leaves = scene.isStormy && verdict !== 'ack' && (verdict === 'abandon' || lane.order !== 'none');
     if (verdict === 'nack later') keptBack.push(handout!);
     if (leaves) books.letGo([handout!]);
-    else await settle(part, delivery, handout!, lane.order === 'none' ? verdict : 'ack');
-    if (leaves || (scene.isStormy && dice.chance(closeChance))) await reopen();
+    const error = leaves
+      ? undefined
+      : await settle(part, delivery, handout!, lane.order === 'none' ? verdict : 'ack');
+    // A message whose ack has failed may come again, so what has been fetched behind it must not be taken.
+    if (leaves || (error && lane.order !== 'none') || (scene.isStormy && dice.chance(closeChance)))
+      await reopen();
     if (leaves) await world.sleep(500);
   }
   await books.call(name, name, 'closes its consumer', () => consumer.close());
@@ -71,9 +75,9 @@ async function settle({ scene, name }: Part, delivery: Delivery, handout: Handou
     answered(() => error);
     // A refused reject leaves the message with its caller.
     if (error) await delivery.nack().catch(() => {});
-    return;
+    return error;
   }
   const delayMs = verdict === 'nack later' ? 300 : 0;
   books.letGo([handout], delayMs);
-  await books.call(name, name, `nacks ${numbersOf([handout])}`, () => delivery.nack({ delayMs }), mayFail);
+  return books.call(name, name, `nacks ${numbersOf([handout])}`, () => delivery.nack({ delayMs }), mayFail);
 }

@@ -68,7 +68,13 @@ async function settle(part: Part, action: SettleAction, handouts: Handout[]): Pr
   answered?.((place) => failures.find(({ index }) => index === place)?.error);
   if (isLate && !error && !handouts.some(isFetched))
     world.fail('leases end', `${numbersOf(handouts)} could still be settled after its lease`);
+  if (action.action === 'reject') await nackIfRefused(part, handouts, error);
   return error === undefined;
+}
+
+/** A send that the broker refuses leaves the leases open. */
+async function nackIfRefused(part: Part, handouts: Handout[], error): Promise<void> {
+  if (error?.code === 'SECURITY_EXCEPTION') await settle(part, { action: 'nack' }, handouts);
 }
 
 async function extend(part: Part, handouts: Handout[], ms: number): Promise<void> {
@@ -101,6 +107,7 @@ async function ackAndSend(part: Part, handouts: Handout[]): Promise<boolean> {
   const error = await books.call(name, host, what, request, (error) => mayHaveEnded(part, handouts, error));
   answered(() => error);
   for (const { entry } of outputs) books.sent(entry.send, outcomeOf(error));
+  await nackIfRefused(part, handouts, error);
   return error === undefined;
 }
 

@@ -1,4 +1,5 @@
 // Orders of events that the seeds bring about too rarely, and limits that are tighter than theirs.
+import { text } from 'node:stream/consumers';
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
 import { createMessage } from '../../../server/client/index.js';
@@ -235,6 +236,33 @@ test('a group keeps its order and drains when it is nacked while its consumer re
   const broker = { deadLetterAddress: 'DLQ', maxDeliveryAttempts: 4 };
   for (const nacksOfEach of [2, 9]) await simulate(script(nacksOfEach), { broker });
 });
+
+test('the follower of a message whose ack got no answer waits for that message', () =>
+  simulate(async (rig) => {
+    fill(rig, 'q', 2, { groupId: 'g' });
+    const replica = await farReplica(rig, { brokerTimeoutMs: 2000 });
+    const first = await replica.receive('q');
+    assert.equal(await replica.receive('q'), []);
+    const [link] = rig.world.network.linksOf('far');
+    link.silence();
+    assert.is(await codeOf(replica.ack(first)), 'OUTCOME_UNKNOWN');
+    assert.equal(bodiesOf(await replica.receive('q', { waitMs: 120_000 })), ['0']);
+  }));
+
+test('a nacked message comes back to a consumer that stood aside for a large body', () =>
+  simulate(async (rig) => {
+    const client = await rig.connect();
+    await client.send('q', 'first', { groupId: 'g' });
+    await client.send('q', 'follower', { groupId: 'g' });
+    await client.send('q', 'x'.repeat(200_000));
+    const replica = await farReplica(rig, { maxInlineBytes: 1000 });
+    const first = await replica.receive('q');
+    const [{ receipt }] = await replica.receive('q', { leaseMs: 600_000 });
+    assert.equal(await replica.receive('q'), []);
+    await text((await replica.service.receipts.openBody(receipt, CALLER)).stream);
+    await replica.nack(first);
+    assert.equal(bodiesOf(await replica.receive('q', { waitMs: 5000 })), ['first']);
+  }));
 
 test('the deprecated link still receives, acks and nacks by hand', () =>
   simulate(async (rig) => {

@@ -130,6 +130,11 @@ export class DeliveryBuffer {
     return this.#held(this.#remove((delivery) => delivery.state !== 'assembling' && test(delivery)));
   }
 
+  /** Keeps the group of a message busy until one more `release`. */
+  retain(delivery: WireDelivery): void {
+    this.#hold(delivery, 1);
+  }
+
   /** A message that was taken no longer keeps its group busy. */
   release(delivery: WireDelivery): void {
     this.#hold(delivery, -1);

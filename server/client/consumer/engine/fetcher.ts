@@ -94,6 +94,8 @@ export class Fetcher {
     const { consumers, buffer, pending } = this.#owner;
     const { hasBusyGroup } = buffer;
     const isExclusive = consumers.traits?.isExclusive === true;
+    // What is ready cannot be counted until the large bodies among it are whole.
+    if (buffer.assembling > 0) return 0;
     if (isExclusive && hasBusyGroup && buffer.returning.size === 0) return 0;
     const sureToGo = hasBusyGroup ? 0 : first.terms.max - ready.count;
     const mayStay = isExclusive && !hasBusyGroup ? 0 : buffer.room(ready);

@@ -125,8 +125,7 @@ export class GroupWatch {
     const spent = active?.spent;
     const head = await browser.peek({ bytes: this.#isInRun ? RUN_BYTES : 1 });
     const isUnchanged = active === consumers.active && active?.spent === spent;
-    const hasFetched =
-      isUnchanged && active !== undefined && (await this.#fetch(active, head ?? [], rivals > 0));
+    const hasFetched = isUnchanged && (await this.#fetch(head ?? [], rivals > 0));
     // Without the right to browse, the marker has to do.
     awaited = await this.#stillAwaited(awaited, (each) => this.#mayBeWaiting(each, head?.[0], messages));
     // A group stays tied to its consumer, which gets nothing behind an unread body or once it has stood aside.
@@ -139,22 +138,26 @@ export class GroupWatch {
   }
 
   /** Gives credits for those messages at the head that only this consumer can take. */
-  async #fetch(active: BrokerConsumer, head: readonly WireDelivery[], hasRivals: boolean): Promise<boolean> {
-    const { buffer, timeoutMs } = this.#owner;
+  async #fetch(head: readonly WireDelivery[], hasRivals: boolean): Promise<boolean> {
+    const { buffer, consumers, timeoutMs } = this.#owner;
+    // A nacked message's group stays tied to a consumer that has stood aside.
+    const tied = head[0] && buffer.returning.get(head[0].id)?.delivery.consumer;
+    const consumer = tied && tied.error === undefined ? tied : consumers.active;
     let room = hasRivals && this.hasTiedGroups ? buffer.room() : 0;
     const isOurs = (delivery: WireDelivery): boolean =>
       buffer.returning.has(delivery.id) ||
       (this.#tied.keys.has(this.#keyOf(groupIdOf(delivery)) ?? '') && room-- > 0);
-    const end = head.findIndex((delivery) => !isOurs(delivery));
+    const end = consumer === consumers.active ? head.findIndex((delivery) => !isOurs(delivery)) : 1;
     const run = head.slice(0, end < 0 ? Infinity : end);
-    if (run.length === 0 || active.credits > 0 || active.arriving) return false;
-    const { spent } = active;
+    if (run.length === 0 || !consumer || consumer.credits > 0 || consumer.arriving) return false;
+    const { spent } = consumer;
     this.phase = 'fetching';
-    active.allow(run.slice(0, -1).reduce((sum, { bytes }) => sum + bytes, 1));
-    await syncWithin(active, timeoutMs);
+    consumer.allow(run.slice(0, -1).reduce((sum, { bytes }) => sum + bytes, 1));
+    await syncWithin(consumer, timeoutMs);
+    if (consumer !== consumers.active && !consumer.arriving) consumer.revoke();
     this.phase = 'looking';
     this.#owner.onChange();
-    return active.spent > spent;
+    return consumer.spent > spent;
   }
 
   async #stillAwaited(

@@ -14,7 +14,7 @@ export interface SettleOptions {
 export interface SettlementEvents {
   /** A nack is about to be written. */
   onNack(delivery: WireDelivery): void;
-  onCommitted: OnCommitted;
+  onCommitted(settlement: Settlement, deliveries: readonly WireDelivery[]): void;
   /** No message of this broker consumer is out any more. */
   onNoneOut(consumer: BrokerConsumer): void;
   onChange(): void;
@@ -122,6 +122,9 @@ export class Settlements {
     this.#settling += deliveries.length;
     try {
       await transaction;
+    } catch (error) {
+      this.#holdGroups(deliveries.filter((delivery) => !delivery.consumer.holds(delivery)));
+      throw error;
     } finally {
       for (const delivery of deliveries) {
         const { consumer } = delivery;
@@ -178,12 +181,25 @@ export class Settlements {
     return this.#committer.settle(delivery, settlement, isLazy, this.#committed);
   }
 
-  readonly #committed: OnCommitted = (settlement, deliveries) => {
+  readonly #committed: OnCommitted = (settlement, deliveries, isConfirmed) => {
+    if (!isConfirmed) this.#holdGroups(deliveries);
     this.#committing -= deliveries.length;
     this.#events.onCommitted(settlement, deliveries);
     this.#end(deliveries, 'settled');
     this.#finished(deliveries.length);
   };
+
+  /** A message whose ack got no answer may come again. So its group waits until the broker is heard from, or lost. */
+  #holdGroups(deliveries: readonly WireDelivery[]): void {
+    const grouped = deliveries.filter(({ group }) => group !== undefined);
+    if (grouped.length === 0) return;
+    for (const delivery of grouped) this.#buffer.retain(delivery);
+    const consumers = new Set(grouped.map(({ consumer }) => consumer));
+    void Promise.all([...consumers].map((consumer) => consumer.sync())).then(() => {
+      for (const delivery of grouped) this.#buffer.release(delivery);
+      this.#events.onChange();
+    });
+  }
 
   #end(deliveries: readonly WireDelivery[], state: 'settled' | 'buffered'): void {
     this.handedOut -= deliveries.length;

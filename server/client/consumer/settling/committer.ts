@@ -10,7 +10,11 @@ import type { Ack } from './branch.js';
 export type Settlement = 'ack' | 'nack';
 
 /** Hears of a commit's end before its callers do. */
-export type OnCommitted = (settlement: Settlement, deliveries: readonly WireDelivery[]) => void;
+export type OnCommitted = (
+  settlement: Settlement,
+  deliveries: readonly WireDelivery[],
+  isConfirmed: boolean,
+) => void;
 
 /** The acks or the nacks of one consumer that share a transaction. */
 interface Gathering {
@@ -115,8 +119,10 @@ export class Committer {
     let commit = ignore;
     const done = new Promise<void>((resolve) => {
       commit = (): void => {
+        let isConfirmed = false;
         const committed = this.#track(this.#commit(consumer, settlement, deliveries));
-        resolve(committed.finally(() => onEnd(settlement, deliveries)));
+        const confirmed = committed.then(() => void (isConfirmed = true));
+        resolve(confirmed.finally(() => onEnd(settlement, deliveries, isConfirmed)));
       };
     });
     done.catch(ignore);
