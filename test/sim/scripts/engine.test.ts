@@ -249,7 +249,7 @@ test('the follower of a message whose ack got no answer waits for that message',
     assert.equal(bodiesOf(await replica.receive('q', { waitMs: 120_000 })), ['0']);
   }));
 
-test('a nacked message comes back to a consumer that stood aside for a large body', () =>
+test('a group goes on at a consumer that stood aside for a large body', () =>
   simulate(async (rig) => {
     const client = await rig.connect();
     await client.send('q', 'first', { groupId: 'g' });
@@ -261,7 +261,12 @@ test('a nacked message comes back to a consumer that stood aside for a large bod
     assert.equal(await replica.receive('q'), []);
     await text((await replica.service.receipts.openBody(receipt, CALLER)).stream);
     await replica.nack(first);
-    assert.equal(bodiesOf(await replica.receive('q', { waitMs: 5000 })), ['first']);
+    await client.send('q', 'last', { groupId: 'g' });
+    for (const body of ['first', 'follower', 'last']) {
+      const messages = await replica.receive('q', { waitMs: 5000 });
+      assert.equal(bodiesOf(messages), [body]);
+      await replica.ack(messages);
+    }
   }));
 
 test('the deprecated link still receives, acks and nacks by hand', () =>

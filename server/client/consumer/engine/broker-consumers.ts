@@ -90,6 +90,11 @@ export class BrokerConsumers {
     return (this.active = this.#open(undefined));
   }
 
+  /** Whether it is open, and under its callers' own filter. */
+  takesAll(consumer: BrokerConsumer): boolean {
+    return (this.#all.get(consumer) ?? 'narrowed') !== 'narrowed';
+  }
+
   ensureOpen(): BrokerConsumer {
     return this.active ?? this.open();
   }

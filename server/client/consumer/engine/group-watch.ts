@@ -38,8 +38,9 @@ export class GroupWatch {
   phase: 'resting' | 'looking' | 'fetching' = 'resting';
   readonly #owner: GroupWatchOwner;
   readonly #alarm: Alarm;
-  /** The groups, or their buckets, that the broker has tied to the active consumer. The oldest comes first. */
-  #tied = { consumer: undefined as BrokerConsumer | undefined, keys: new Set<string>() };
+  /** The consumer to which the broker has tied each group, or its bucket. The oldest comes first. */
+  readonly #ties = new Map<string, BrokerConsumer>();
+  readonly #tiedConsumers = new Set<BrokerConsumer>();
   /** It looks a moment after a change, and then ever more rarely, down to once in `PAUSE_MS`. */
   #intervalMs = MOMENT_MS;
   #dueAt = Infinity;
@@ -52,7 +53,7 @@ export class GroupWatch {
   }
 
   get hasTiedGroups(): boolean {
-    return this.#tied.consumer === this.#owner.consumers.active && this.#tied.keys.size > 0;
+    return this.#tiedConsumers.size > 0;
   }
 
   /** Whether followers may be about to go free, so that the queue should not be called empty yet. */
@@ -62,14 +63,18 @@ export class GroupWatch {
 
   arrived(delivery: WireDelivery): void {
     const key = this.#keyOf(delivery.group);
-    if (key === undefined || delivery.consumer !== this.#owner.consumers.active) return;
-    if (this.#tied.consumer !== delivery.consumer)
-      this.#tied = { consumer: delivery.consumer, keys: new Set() };
-    const { keys } = this.#tied;
-    if (keys.has(key)) return;
-    if (keys.add(key).size > MAX_TIED_GROUPS) keys.delete(keys.values().next().value as string);
+    const { consumer } = delivery;
+    const ties = this.#ties;
+    if (key === undefined || ties.get(key) === consumer || !this.#owner.consumers.takesAll(consumer)) return;
+    this.#tiedConsumers.add(consumer);
+    if (ties.set(key, consumer).size > MAX_TIED_GROUPS) ties.delete(ties.keys().next().value as string);
     this.#intervalMs = MOMENT_MS;
     this.#dueAt = Math.min(this.#dueAt, time.now() + MOMENT_MS);
+  }
+
+  gone(consumer: BrokerConsumer): void {
+    if (!this.#tiedConsumers.delete(consumer)) return;
+    for (const [key, tied] of this.#ties) if (tied === consumer) this.#ties.delete(key);
   }
 
   nackConfirmed(): void {
@@ -79,9 +84,9 @@ export class GroupWatch {
 
   /** Looks if it is time to. `mayBlock` says that the consumer has messages out, or cannot give its groups back. */
   advance(mayBlock: boolean): void {
-    const { buffer, consumers } = this.#owner;
+    const { buffer } = this.#owner;
     if (this.phase !== 'resting') return;
-    const isBlocking = mayBlock && this.hasTiedGroups && (consumers.active as BrokerConsumer).credits <= 0;
+    const isBlocking = mayBlock && this.#withoutCredit().length > 0;
     if (buffer.returning.size === 0 && !(isBlocking && buffer.room() > 0)) return;
     const now = time.now();
     if (this.#dueAt === Infinity) this.#dueAt = now + this.#intervalMs;
@@ -107,6 +112,10 @@ export class GroupWatch {
     this.#alarm.cancel();
   }
 
+  #withoutCredit(): BrokerConsumer[] {
+    return [...this.#tiedConsumers].filter(({ credits, arriving }) => credits <= 0 && !arriving);
+  }
+
   /** Resolves to whether it has fetched a message. */
   async #look(): Promise<boolean> {
     const { buffer, consumers, browser, timeoutMs } = this.#owner;
@@ -118,36 +127,39 @@ export class GroupWatch {
       const groups = buffer.groups();
       awaited = await this.#stillAwaited(awaited, ({ delivery }) => groups.has(delivery.group));
     }
-    if (awaited.length === 0 && !(this.hasTiedGroups && (active as BrokerConsumer).credits <= 0))
-      return false;
+    const blocking = this.#withoutCredit();
+    if (awaited.length === 0 && blocking.length === 0) return false;
     const { rivals, messages } = await consumers.count();
-    if (awaited.length === 0 && (rivals <= 0 || messages <= 0)) return false;
+    // To a consumer that has stood aside, the active one is a rival.
+    const hasRivals = rivals > 0 || blocking.some((consumer) => consumer !== active);
+    if (awaited.length === 0 && (!hasRivals || messages <= 0)) return false;
     const spent = active?.spent;
     const head = await browser.peek({ bytes: this.#isInRun ? RUN_BYTES : 1 });
     const isUnchanged = active === consumers.active && active?.spent === spent;
-    const hasFetched = isUnchanged && (await this.#fetch(head ?? [], rivals > 0));
+    const hasFetched = isUnchanged && (await this.#fetch(head ?? [], hasRivals));
     // Without the right to browse, the marker has to do.
     awaited = await this.#stillAwaited(awaited, (each) => this.#mayBeWaiting(each, head?.[0], messages));
-    // A group stays tied to its consumer, which gets nothing behind an unread body or once it has stood aside.
+    // A group stays tied to its consumer, which gets nothing behind an unread body or under a narrow filter.
     const isShutOut = ({ delivery: { consumer } }: Returning): boolean =>
-      consumer !== active || consumer.arriving !== undefined;
+      !consumers.takesAll(consumer) || consumer.arriving !== undefined;
     const cannotCome =
       buffer.room() <= 0 || consumers.traits?.pausesToRebalance === true || awaited.some(isShutOut);
     if (awaited.length > 0 && cannotCome && !hasFetched && isUnchanged) this.#owner.onStuck();
     return hasFetched;
   }
 
-  /** Gives credits for those messages at the head that only this consumer can take. */
+  /** Gives credits for those messages at the head that only one of our consumers can take. */
   async #fetch(head: readonly WireDelivery[], hasRivals: boolean): Promise<boolean> {
     const { buffer, consumers, timeoutMs } = this.#owner;
-    // A nacked message's group stays tied to a consumer that has stood aside.
-    const tied = head[0] && buffer.returning.get(head[0].id)?.delivery.consumer;
-    const consumer = tied && tied.error === undefined ? tied : consumers.active;
-    let room = hasRivals && this.hasTiedGroups ? buffer.room() : 0;
+    const tieOf = (delivery: WireDelivery): BrokerConsumer | undefined =>
+      this.#ties.get(this.#keyOf(groupIdOf(delivery)) ?? '');
+    const consumer = (head[0] && tieOf(head[0])) ?? consumers.active;
+    let room = hasRivals ? buffer.room() : 0;
     const isOurs = (delivery: WireDelivery): boolean =>
-      buffer.returning.has(delivery.id) ||
-      (this.#tied.keys.has(this.#keyOf(groupIdOf(delivery)) ?? '') && room-- > 0);
-    const end = consumer === consumers.active ? head.findIndex((delivery) => !isOurs(delivery)) : 1;
+      buffer.returning.has(delivery.id)
+        ? (tieOf(delivery) ?? consumers.active) === consumer
+        : tieOf(delivery) === consumer && room-- > 0;
+    const end = head.findIndex((delivery) => !isOurs(delivery));
     const run = head.slice(0, end < 0 ? Infinity : end);
     if (run.length === 0 || !consumer || consumer.credits > 0 || consumer.arriving) return false;
     const { spent } = consumer;

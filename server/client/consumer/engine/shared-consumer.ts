@@ -96,6 +96,7 @@ export class SharedConsumer {
       hasOut: (consumer) => this.settlements.hasOut(consumer),
       onGone: (consumer) => {
         buffer.drop(consumer);
+        this.#groupWatch.gone(consumer);
         this.settlements.lose(consumer);
         if (this.settlements.hasOut(consumer)) options.onLost?.();
       },
