@@ -113,7 +113,7 @@ export class GroupWatch {
   }
 
   #withoutCredit(): BrokerConsumer[] {
-    return [...this.#tiedConsumers].filter(({ credits, arriving }) => credits <= 0 && !arriving);
+    return [...this.#tiedConsumers].filter(lacksCredit);
   }
 
   /** Resolves to whether it has fetched a message. */
@@ -161,7 +161,7 @@ export class GroupWatch {
         : tieOf(delivery) === consumer && room-- > 0;
     const end = head.findIndex((delivery) => !isOurs(delivery));
     const run = head.slice(0, end < 0 ? Infinity : end);
-    if (run.length === 0 || !consumer || consumer.credits > 0 || consumer.arriving) return false;
+    if (run.length === 0 || !consumer || !lacksCredit(consumer)) return false;
     const { spent } = consumer;
     this.phase = 'fetching';
     consumer.allow(run.slice(0, -1).reduce((sum, { bytes }) => sum + bytes, 1));
@@ -209,6 +209,11 @@ export class GroupWatch {
       ? `group ${group}`
       : `bucket ${(SimpleString.of(group).hashCode() & 0x7fffffff) % groupBuckets}`;
   }
+}
+
+/** A large body that is arriving asks for its own. */
+function lacksCredit({ credits, arriving }: BrokerConsumer): boolean {
+  return credits <= 0 && !arriving;
 }
 
 /** Whether a browsed message may be the nacked one, or stand before its place. */

@@ -343,10 +343,14 @@ export class SharedConsumer {
       if (first) this.#fetch(first);
       else this.#rest();
       this.#consumers.active?.checkForGaps();
-      // Also while paused, since the queue may have been resumed and its other consumers must not wait.
-      if (this.traits && !this.#consumers.isChanging) this.#groupWatch.advance(!this.#mayGiveBack);
+      this.#watchGroups();
     }
   };
+
+  /** Also while paused, since the queue may have been resumed and its other consumers must not wait. */
+  #watchGroups(): void {
+    if (this.traits && !this.#consumers.isChanging) this.#groupWatch.advance(!this.#mayGiveBack);
+  }
 
   /** Returns false if callers must wait until a surplus has been dealt with. */
   #serve(isDrained = false): boolean {
