@@ -5,8 +5,15 @@ import { managerOn } from './management.js';
 import { counted, message, newXid, RawClient } from './raw-client.js';
 import { XA, xaNack } from './settling.js';
 
-/** Checks what real Artemis and the embedded broker must both keep across a clean restart, or a crash. */
-export async function checkRestart(port: number, restart: () => Promise<void>, { crash = false } = {}) {
+/**
+ * Checks what real Artemis and the embedded broker must both keep across a clean restart, or a crash. Artemis's stop
+ * closes sessions without waiting for them, so it `mayMissCounts` of the messages that they held.
+ */
+export async function checkRestart(
+  port: number,
+  restart: () => Promise<void>,
+  { crash = false, mayMissCounts = false } = {},
+) {
   const [queue, fleeting, paused, stillPaused] = [uniqueName(), uniqueName(), uniqueName(), uniqueName()];
   const once = { properties: { [Header.duplicateId]: 'once' } };
   const before = await RawClient.connect(port);
@@ -40,7 +47,9 @@ export async function checkRestart(port: number, restart: () => Promise<void>, {
     const again = await after.session();
     const isPaused = await managerOn(again).then((ask) => (name: string) => ask(`queue.${name}`, 'isPaused'));
     await again.send(queue, 'a', once);
-    assert.equal(counted(await again.peek(queue)), crash ? ['a2', 'b1', 'c1'] : ['a3', 'b2', 'c2']);
+    const counts = counted(await again.peek(queue));
+    if (mayMissCounts) assert.match(counts.join(), /^a[23],b[12],c[12]$/);
+    else assert.equal(counts, crash ? ['a2', 'b1', 'c1'] : ['a3', 'b2', 'c2']);
     assert.equal(
       [(await again.queryQueue(fleeting)).exists, await isPaused(paused), await isPaused(stillPaused)],
       [false, false, true],

@@ -22,7 +22,9 @@ test('a persistent JMS message outlives a restart, unchanged; a non-persistent o
     });
 
     const isCurrent = artemis.version === CURRENT_VERSION;
-    await (isCurrent ? checkRestart(artemis.port, () => artemis.restart()) : artemis.restart());
+    await (isCurrent
+      ? checkRestart(artemis.port, () => artemis.restart(), { mayMissCounts: true })
+      : artemis.restart());
 
     const [received, ...others] = await peer.receive({ ...orders, count: 2, timeoutMs: 0 });
     assert.is(artemis.status.version, artemis.version);

@@ -38,6 +38,7 @@ interface Place {
 interface WorkOptions extends Place {
   /** Acks unless it gives `nack`. */
   handle?: (message: Message) => Verdict | void | Promise<Verdict | void>;
+  neverPauses?: boolean;
 }
 
 export async function nodeAt(url: string): Promise<Node> {
@@ -113,7 +114,12 @@ export class Scene {
   }
 
   /** Starts a worker. A message that it holds when it is stopped is nacked. */
-  work({ node = this.#node, queue = this.queue, handle = () => {} }: WorkOptions = {}): Worker {
+  work({
+    node = this.#node,
+    queue = this.queue,
+    handle = () => {},
+    neverPauses = false,
+  }: WorkOptions = {}): Worker {
     const stopping = new AbortController();
     const { signal } = stopping;
     const stopped = once(signal, 'abort').then((): Verdict => 'nack');
@@ -123,6 +129,7 @@ export class Scene {
       peer: this.#peer,
       brokerUrl: node.url,
       queue,
+      neverPauses,
       signal,
       onProblem,
       atEnd: (close) => this.#closers.push(close),

@@ -64,8 +64,9 @@ test('purge on no consumers: nothing goes while a worker is there, and the rest 
 test('exclusive: one worker gets everything in order, and the other takes over', () =>
   parity('exclusive', { bodies: numbers(1, 30), before: 1, after: 1, inAll: 2 }, async (scene) => {
     await scene.createQueue({ exclusive: true });
-    await scene.attach();
-    await scene.attach();
+    // A replica lets go of the queue when its callers pause, as a busy machine can make them.
+    await scene.attach({ neverPauses: true });
+    await scene.attach({ neverPauses: true });
     for (const body of numbers(1, 20)) await scene.send([body]);
     await scene.untilCount('MessageCount', 0);
     await scene.deliveries[0].worker.stop();

@@ -24,6 +24,8 @@ export interface Assignment {
   /** Gets one message at a time. */
   handle(message: Message): Promise<Verdict>;
   onProblem(text: string): void;
+  /** A poller then waits long and sends its ack with its next receive, so that its replica never sees it pause. */
+  neverPauses: boolean;
   /** Ends the work. */
   signal: AbortSignal;
   /** For what outlives the work, as a gateway outlives its callers. */
@@ -61,6 +63,7 @@ export const WORKERS: Record<Way, (assignment: Assignment) => Promise<void>> = {
   async poll(assignment) {
     const { queue, signal, onProblem } = assignment;
     const gateway = await startReplica(assignment);
+    if (assignment.neverPauses) return pollWithoutPause(gateway, assignment);
     while (!signal.aborted) {
       try {
         for (const message of await gateway.receive(queue, { waitMs: WAIT_MS, leaseMs: LEASE_MS }))
@@ -85,11 +88,7 @@ export const WORKERS: Record<Way, (assignment: Assignment) => Promise<void>> = {
       await (message ? settle(gateway, message, assignment) : sleep(5));
     }
     stream.close();
-    // A message that came before the gateway had seen the hang-up would stay leased to this stream.
-    await until(
-      async () => (await gateway.metric('corewire_waiters')) === 0,
-      'the gateway to see the hang-up',
-    );
+    await untilHungUp(gateway);
   },
 
   async webhook({ brokerUrl, queue, handle, signal, onProblem }) {
@@ -112,6 +111,27 @@ export const WORKERS: Record<Way, (assignment: Assignment) => Promise<void>> = {
     target.close().closeAllConnections();
   },
 };
+
+async function pollWithoutPause(gateway: TestGateway, { queue, signal, handle }: Assignment): Promise<void> {
+  try {
+    for (let ack: string[] = []; ;) {
+      const messages = await gateway.receive(queue, { waitMs: 30_000, leaseMs: LEASE_MS, ack }, signal);
+      ack = [];
+      for (const message of messages) {
+        if ((await handle(messageOf(message))) === 'ack') ack.push(message.receipt);
+        else await gateway.settle('nack', [message]);
+      }
+    }
+  } catch (error) {
+    if (!signal.aborted) throw error;
+  }
+  await untilHungUp(gateway);
+}
+
+/** A message that came before the gateway had seen the hang-up would stay leased to the caller that has gone. */
+async function untilHungUp(gateway: TestGateway): Promise<void> {
+  await until(async () => (await gateway.metric('corewire_waiters')) === 0, 'the gateway to see the hang-up');
+}
 
 async function startReplica({ brokerUrl, atEnd }: Assignment): Promise<TestGateway> {
   const gateway = await startGateway({ broker: brokerUrl });
