@@ -64,6 +64,9 @@ export class CloseRecovery implements Recovery {
 
   /** The broker gives no reason. If the queue and the session are still there, it was a message that it could not send. */
   async closed({ state, session, queue }: ClosedOn, victims: Iterable<WireDelivery>): Promise<boolean> {
+    // Another consumer of the present step may get a victim again before the broker has answered.
+    if (!this.isActive) this.#victims.clear();
+    for (const { id, message } of victims) this.#victims.set(id, message.timestamp);
     if ((await queryQueue(state.session, queue)) === undefined) {
       this.#end();
       return false;
@@ -73,7 +76,6 @@ export class CloseRecovery implements Recovery {
     const answered = session.ping();
     session.suspect(HEARTBEAT_MS);
     await answered;
-    for (const { id, message } of victims) this.#victims.set(id, message.timestamp);
     this.isActive = true;
     this.#closedAt = this.#lastVictimAt = time.now();
     const pauses = ++this.#closesInARow - QUICK_CLOSES;
